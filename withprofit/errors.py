@@ -1,0 +1,42 @@
+"""The one exception tree."""
+
+from collections.abc import Iterable
+
+from pydantic import BaseModel, Field
+
+
+class Problem(BaseModel, frozen=True):
+    """One fault in a request: where it is and how to mend it."""
+
+    pointer: str = Field(description="JSON pointer (RFC 6901) to the part of the request at fault.")
+    message: str = Field(description="What is wrong, and how to mend it.")
+
+    def __str__(self) -> str:
+        return f"{self.pointer or 'request'}: {self.message}"
+
+
+class WithProfitError(Exception):
+    """The base of every error that withprofit raises on purpose."""
+
+
+class InvalidRequest(WithProfitError):
+    """The request cannot be valued, and that is known before any work is done."""
+
+    def __init__(self, problems: Iterable[Problem]) -> None:
+        self.problems = list(problems)
+        super().__init__(self.problems)
+
+    def __str__(self) -> str:
+        return "\n".join(map(str, self.problems))
+
+
+class ValuationError(WithProfitError):
+    """A fault that shows only in the run. The message names the cause; `policy` is the id, if one is at fault."""
+
+    def __init__(self, message: str, policy: str | None = None) -> None:
+        super().__init__(message, policy)
+        self.message = message
+        self.policy = policy
+
+    def __str__(self) -> str:
+        return self.message

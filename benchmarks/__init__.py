@@ -1,0 +1,1 @@
+"""The paper's own procedure, and programs that compare withprofit with it. Not part of the installed product."""

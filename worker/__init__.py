@@ -1,0 +1,1 @@
+"""Runs valuations as jobs: the ledger in Redis, the grid cache, and the Celery workers."""

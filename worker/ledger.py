@@ -1,0 +1,139 @@
+"""The truth about every job. Each method is one atomic step in the store; the rules are in worker/lua.
+
+Every method raises `RedisError` when the store is down.
+"""
+
+import hashlib
+import json
+import logging
+import secrets
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict
+from typing import cast
+
+from redis import Redis, RedisError
+
+from withprofit.workspace import Stage
+from worker import blobs
+from worker.blobs import Blob, MissingBlob
+from worker.records import Claim, Failure, Record
+from worker.store import PREFIX, Script
+
+ENDED_CHANNEL = f"{PREFIX}ended"
+"""Carries the id of each job that ends."""
+
+QUEUE = f"{PREFIX}queue"
+
+log = logging.getLogger(__name__)
+
+
+class Ledger:
+    def __init__(self, redis: Redis) -> None:
+        self.redis = redis
+        self._run = Script(redis, "jobs", "parts")
+
+    # What callers do. A job exists only for its owner.
+
+    def create(self, owner: str, request: bytes, idempotency_key: str | None = None) -> tuple[Record, list[str]]:
+        """Store a job, and return it with the tickets to publish. A used key returns its job, and no tickets."""
+        reply = self._run(
+            "create",
+            id=secrets.token_hex(16),
+            owner=owner,
+            request=blobs.write(self.redis, request),
+            digest=digest(request),
+            once=_once(idempotency_key),
+        )
+        if not reply:
+            raise RedisError("the store lost the request while it was being written")
+        return Record.parse(reply["job"]), list(reply["tickets"])
+
+    def repeated(self, owner: str, idempotency_key: str) -> Record | None:
+        """The job that this key has made, if any."""
+        return self._record("repeated", owner=owner, once=_once(idempotency_key))
+
+    def get(self, owner: str, job: str) -> Record | None:
+        return self._record("get", owner=owner, id=job)
+
+    def newest(self, owner: str, limit: int, before: int | None = None) -> list[Record]:
+        """Jobs, newest first, whose sequence number is below `before`."""
+        return [Record.parse(stored) for stored in self._run("list", owner=owner, limit=limit, before=before)]
+
+    def cancel(self, owner: str, job: str) -> Record | None:
+        """Cancel the job unless it has ended, and return it."""
+        return self._record("cancel", owner=owner, id=job)
+
+    def delete(self, owner: str, job: str) -> Record | None:
+        """Stop the job and remove every trace of it."""
+        return self._record("delete", owner=owner, id=job)
+
+    def blob(self, job: str, name: str) -> Blob:
+        stored = cast(bytes | None, self.redis.hget(f"{PREFIX}blobs:{job}", name))
+        if stored is None:
+            raise MissingBlob(name)
+        return Blob(*json.loads(stored))
+
+    def read(self, job: str, name: str) -> bytes:
+        return blobs.read(self.redis, self.blob(job, name))
+
+    # What workers do. A claim that is no longer current changes nothing.
+
+    def claim(self, ticket: str, pipeline: int, lease_seconds: float) -> Claim | None:
+        """Take a part that is on offer. A job begun under another `pipeline` restarts: the claim is its plan."""
+        reply = self._run("claim", ticket=ticket, pipeline=str(pipeline), lease=_milliseconds(lease_seconds))
+        return Claim(**reply) if reply else None
+
+    def renew(self, claim: Claim, fraction: float, lease_seconds: float) -> bool:
+        """Extend the lease and record progress. False tells the holder to stop."""
+        return bool(self._run("renew", **claim._asdict(), fraction=fraction, lease=_milliseconds(lease_seconds)))
+
+    def release(self, claim: Claim) -> bool:
+        """Put the part back on offer, without counting the attempt."""
+        return bool(self._run("release", **claim._asdict()))
+
+    def fail(self, claim: Claim, failure: Failure) -> bool:
+        return bool(self._run("fail", **claim._asdict(), error=failure.model_dump_json()))
+
+    def commit(self, claim: Claim, outputs: Mapping[str, bytes], stages: Sequence[Stage] | None = None) -> list[str]:
+        """End a part, and return the tickets that this puts on offer. The plan passes the job's `stages`."""
+        reply = self._run(
+            "commit",
+            **claim._asdict(),
+            blobs={name: blobs.write(self.redis, data) for name, data in outputs.items()},
+            stages=stages and json.dumps([asdict(stage) for stage in stages], allow_nan=False),
+        )
+        if reply and reply["ended"]:
+            log.info("job %s succeeded", claim.job)
+        return list(reply["tickets"]) if reply else []
+
+    def reconcile(self, max_attempts: int, idle_patience: float, busy_patience: float) -> list[str]:
+        """The tickets to publish again. Fails the jobs that have a part out of attempts.
+
+        An offer counts as lost after `idle_patience` seconds if the queue is empty, else after `busy_patience`.
+        """
+        patience = {"idle_patience": _milliseconds(idle_patience), "busy_patience": _milliseconds(busy_patience)}
+        return list(self._run("reconcile", queue=QUEUE, max_attempts=max_attempts, **patience))
+
+    def announce(self, name: str, slots: int, seconds: float) -> None:
+        """Say that this worker's processes are alive for so many seconds more."""
+        self._run("announce", name=name, slots=slots, life=_milliseconds(seconds))
+
+    def slots(self) -> int:
+        """How many worker processes are alive."""
+        return int(self._run("slots"))
+
+    def _record(self, operation: str, **arguments: object) -> Record | None:
+        stored = self._run(operation, **arguments)
+        return Record.parse(stored) if stored else None
+
+
+def digest(request: bytes) -> str:
+    return hashlib.sha256(request).hexdigest()
+
+
+def _once(idempotency_key: str | None) -> str | None:
+    return None if idempotency_key is None else digest(idempotency_key.encode())
+
+
+def _milliseconds(seconds: float) -> int:
+    return round(seconds * 1000)

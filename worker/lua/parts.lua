@@ -1,0 +1,131 @@
+-- The life of a part: offered, claimed under a lease, then committed. Follows jobs.lua.
+--
+-- Each claim draws a new token. Only the holder of a part's latest token may renew, commit, release or fail it.
+
+local function locate(name)
+  local id, stage, part = string.match(name, '^(%x+):(%d+):(%d+)$')
+  local job = id and load(id)
+  local record = unfinished(job) and job.stage == stage and call('HGET', key('parts', id), part)
+  if record then return job, part, cjson.decode(record) end
+end
+
+local function held(a)
+  local job, part, record = locate(a.ticket)
+  if job and record.token == a.token then return job, part, record end
+end
+
+local function save_part(job, part, record)
+  call('HSET', key('parts', job.id), part, cjson.encode(record))
+end
+
+local function move(name, from, to, score)
+  call('ZREM', from, name)
+  call('ZADD', to, score, name)
+end
+
+local function update_progress(job)
+  local stages, fraction, done = cjson.decode(job.stages), 0, tonumber(job.done)
+  for i = 1, tonumber(job.stage) do fraction = fraction + stages[i].weight end
+  for _, record in ipairs(call('HVALS', key('parts', job.id))) do done = done + cjson.decode(record).fraction end
+  local stage = stages[job.stage + 1]
+  fraction = math.min(fraction + stage.weight * done / stage.parts, 0.999)
+  if fraction > tonumber(job.fraction) then save(job, { fraction = fraction }) end
+end
+
+function op.claim(a)
+  local job, part, record = locate(a.ticket)
+  if not job or not call('ZSCORE', OFFERED, a.ticket) then return false end
+  if job.pipeline and job.pipeline ~= a.pipeline then
+    drop_parts(job)
+    drop_blobs(job, { request = true })
+    job, part, record = locate(begin(job)[1])
+  end
+  save(job, { status = 'running', started_at = job.started_at or now, pipeline = a.pipeline, claims = job.claims + 1 })
+  save_part(job, part, { token = tonumber(job.claims), attempts = record.attempts + 1, fraction = 0 })
+  move(ticket(job, part), OFFERED, LEASES, now + a.lease)
+  return { ticket = ticket(job, part), token = tonumber(job.claims) }
+end
+
+-- A holder whose lease has run out keeps the part, as long as nobody else has claimed it.
+function op.renew(a)
+  local job, part, record = held(a)
+  if not job then return false end
+  record.fraction = a.fraction
+  save_part(job, part, record)
+  move(a.ticket, OFFERED, LEASES, now + a.lease)
+  update_progress(job)
+  return true
+end
+
+function op.release(a)
+  local job, part, record = held(a)
+  if not job then return false end
+  save_part(job, part, { token = 0, attempts = record.attempts - 1, fraction = 0 })
+  move(a.ticket, LEASES, OFFERED, now)
+  return true
+end
+
+function op.fail(a)
+  local job = held(a)
+  if job then finish(job, 'failed', a.error) end
+  return job ~= nil
+end
+
+function op.commit(a)
+  local job, part = held(a)
+  local intact = true
+  for _, blob in pairs(a.blobs) do intact = intact and complete(blob) end
+  if not (job and intact) then
+    for _, blob in pairs(a.blobs) do discard(blob) end
+    return false
+  end
+  for name, blob in pairs(a.blobs) do adopt(job, name, blob) end
+  drop_part(job, part)
+  save(job, { done = job.done + 1, stages = a.stages })
+  local stages = cjson.decode(job.stages)
+  if tonumber(job.done) == stages[job.stage + 1].parts then
+    if job.stage + 1 == #stages then
+      finish(job, 'succeeded')
+      return { tickets = {}, ended = true }
+    end
+    save(job, { stage = job.stage + 1, stage_name = stages[job.stage + 2].name, next = 0, done = 0 })
+  end
+  update_progress(job)
+  return { tickets = offer(job), ended = false }
+end
+
+-- Returns the tickets to publish again: those whose holder is dead, and those whose message seems lost.
+function op.reconcile(a)
+  local tickets = {}
+  local patience = call('LLEN', a.queue) == 0 and a.idle_patience or a.busy_patience
+  for _, name in ipairs(call('ZRANGEBYSCORE', OFFERED, '-inf', now - patience, 'LIMIT', 0, 100)) do
+    if call('EXISTS', key('job', string.match(name, '^%x+'))) == 1 then
+      call('ZADD', OFFERED, now, name)
+      table.insert(tickets, name)
+    else
+      call('ZREM', OFFERED, name)
+    end
+  end
+  for _, name in ipairs(call('ZRANGEBYSCORE', LEASES, '-inf', now, 'LIMIT', 0, 100)) do
+    local job, _, record = locate(name)
+    if job and record.attempts >= a.max_attempts then
+      local message = string.format(
+        "The worker process died in the stage '%s' on each of %d attempts. The usual cause is too little memory: "
+          .. 'give the workers more, or run fewer of them.', job.stage_name, record.attempts)
+      finish(job, 'failed', cjson.encode({ code = 'worker_lost', message = message }))
+    else
+      move(name, LEASES, OFFERED, now)
+      table.insert(tickets, name)
+    end
+  end
+  return tickets
+end
+
+function op.announce(a)
+  call('ZREMRANGEBYSCORE', SLOTS, '-inf', now)
+  for slot = 1, a.slots do call('ZADD', SLOTS, now + a.life, a.name .. ':' .. slot) end
+end
+
+function op.slots()
+  return call('ZCOUNT', SLOTS, '(' .. now, '+inf')
+end

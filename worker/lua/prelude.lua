@@ -1,0 +1,17 @@
+-- Shared by every script. Each later file adds operations to `op`; worker/store.py calls one of them.
+
+local op = {}
+local call = redis.call
+
+-- Milliseconds on the store's clock, the only one that the service compares.
+local clock = call('TIME')
+local now = clock[1] * 1000 + math.floor(clock[2] / 1000)
+
+local function key(...)
+  return PREFIX .. table.concat({ ... }, ':')
+end
+
+-- A blob is {key, pieces}. It is incomplete if the store lost data while it was being written.
+local function complete(blob)
+  return call('HLEN', blob[1]) == blob[2]
+end

@@ -1,0 +1,63 @@
+"""One Celery worker: a parent that takes messages and reconciles, and the forked processes that compute."""
+
+import logging
+import mmap
+import os
+import warnings
+
+from worker import kernels
+from worker.settings import Settings
+
+log = logging.getLogger(__name__)
+
+
+def run(settings: Settings) -> int:
+    """Work until SIGINT or SIGTERM, hand the running parts back, and return the exit code."""
+    for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"):
+        os.environ.setdefault(variable, "1")
+    log.info("loading the numerical kernels; the first start after an install compiles them")
+    kernels.load()  # before Numba is imported, and before the fork, so that every process has them
+
+    import billiard
+    from celery import signals
+
+    from worker.broker import TASK, Broker
+    from worker.reconciler import Reconciler
+    from worker.runner import Runner
+
+    # Celery's advice names options of its own command line, which this one does not have.
+    warnings.filterwarnings("ignore", message="You're running the worker with superuser privileges")
+    warnings.filterwarnings("ignore", message=r"\s*In Celery 5.1 we introduced an optional breaking change")
+    billiard.set_start_method("fork", force=True)
+    stopping = mmap.mmap(-1, 1)  # one byte that the forked processes share with this one
+    broker = Broker(settings.ledger_address)
+    runner = Runner(settings, broker, lambda: bool(stopping[0]))
+    reconciler = Reconciler(settings, broker)
+
+    def take_turn(ticket: str) -> None:
+        runner.take_turn(ticket)
+
+    def on_ready(**_: object) -> None:
+        reconciler.start()
+        log.info("ready; worker processes: %d", settings.workers)
+
+    def on_stop(**_: object) -> None:
+        stopping[0] = 1
+
+    broker.celery.task(take_turn, name=TASK)
+    signals.setup_logging.connect(lambda **_: None, weak=False)  # any receiver makes Celery leave the log alone
+    signals.worker_ready.connect(on_ready)
+    signals.worker_shutting_down.connect(on_stop)
+    worker = broker.celery.Worker(
+        pool="prefork",
+        concurrency=settings.workers,
+        quiet=True,
+        without_gossip=True,
+        without_mingle=True,
+        without_heartbeat=True,
+    )
+    try:
+        worker.start()
+    finally:
+        reconciler.stop()
+    return 0 if stopping[0] else int(worker.exitcode or 0)

@@ -1,0 +1,88 @@
+"""What the ledger knows about a job."""
+
+from datetime import UTC, datetime
+from typing import Literal, NamedTuple, Self
+
+from pydantic import BaseModel, Field
+
+from withprofit.errors import Problem
+
+FORMAT = "1"
+"""The layout of a stored job, as worker/lua/jobs.lua writes it."""
+
+Status = Literal["queued", "running", "succeeded", "failed", "cancelled"]
+
+
+class UnknownFormat(Exception):
+    """The job was stored by a later release."""
+
+
+class Failure(BaseModel, frozen=True):
+    """Why a job failed."""
+
+    code: str = Field(
+        description="`valuation_error` or `invalid_request`: mend the request. "
+        "`worker_lost` or `internal_error`: the fault is the service's."
+    )
+    message: str = Field(description="The cause, in words.")
+    policy: str | None = Field(default=None, description="The id of the policy at fault, if one is.")
+    errors: list[Problem] = Field(default=[], description="With `invalid_request`: each fault, and how to mend it.")
+
+
+class Record(NamedTuple):
+    """A job at one moment. `digest` is the SHA-256 of the request's bytes; `sequence` orders an owner's jobs."""
+
+    id: str
+    sequence: int
+    digest: str
+    status: Status
+    stage: str | None
+    fraction: float
+    created_at: datetime
+    started_at: datetime | None
+    ended_at: datetime | None
+    error: Failure | None
+
+    @property
+    def ended(self) -> bool:
+        return self.ended_at is not None
+
+    @classmethod
+    def parse(cls, stored: dict[str, str]) -> Self:
+        if stored["format"] != FORMAT:
+            raise UnknownFormat(f"Job {stored['id']} was stored by a later release of withprofit. Upgrade this one.")
+        return cls(
+            id=stored["id"],
+            sequence=int(stored["sequence"]),
+            digest=stored["digest"],
+            status=stored["status"],  # type: ignore[arg-type]
+            stage=stored["stage_name"] if "started_at" in stored and stored["status"] != "succeeded" else None,
+            fraction=float(stored["fraction"]),
+            created_at=_time(stored["created_at"]),
+            started_at=_time(stored["started_at"]) if "started_at" in stored else None,
+            ended_at=_time(stored["ended_at"]) if "ended_at" in stored else None,
+            error=Failure.model_validate_json(stored["error"]) if "error" in stored else None,
+        )
+
+
+class Claim(NamedTuple):
+    """The right to run one part. A ticket, "JOB:STAGE:PART", names the part and is all that a message carries."""
+
+    ticket: str
+    token: int
+
+    @property
+    def job(self) -> str:
+        return self.ticket.split(":")[0]
+
+    @property
+    def stage(self) -> int:
+        return int(self.ticket.split(":")[1])
+
+    @property
+    def part(self) -> int:
+        return int(self.ticket.split(":")[2])
+
+
+def _time(milliseconds: str) -> datetime:
+    return datetime.fromtimestamp(int(milliseconds) / 1000, UTC)

@@ -1,0 +1,120 @@
+"""Bases and products: how the insured moves between states, and what is paid."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import AfterValidator, Field, model_validator
+
+from withprofit.spec import limits
+from withprofit.spec.fields import Formula, Name, Part, Sex, States, distinct
+
+DEFAULT_MAX_AGE = 120.0
+SURRENDERED = "surrendered"
+FREE_POLICY_PREFIX = "free_policy:"
+
+
+class Window(Part):
+    """The ages between which something applies. In an age limit, `age` is the age at the valuation date."""
+
+    from_age: Formula | None = None
+    """Applies from this age, in years."""
+    until_age: Formula | None = None
+    """Applies until this age, in years."""
+
+
+class Rate(Window):
+    """An intensity. Entries that apply together add up."""
+
+    rate: Formula
+    """The intensity per year, μ: a number or a formula of `age`, `t`, `year`, the policy's fields and tables."""
+    sex: Sex | None = None
+    """Applies to this sex alone. Policies on such a basis must state their sex."""
+
+
+class Transition(Rate):
+    """The intensity μ_jk of a move from one state to another."""
+
+    source: States = Field(alias="from")
+    """The state, or states, j."""
+    target: Name = Field(alias="to")
+    """The state k."""
+
+    @model_validator(mode="after")
+    def _leads_elsewhere(self) -> Self:
+        if self.target in self.source:
+            raise ValueError(f"A transition cannot lead from {self.target!r} to itself; remove it from `from`.")
+        return self
+
+
+Transitions = Annotated[list[Transition], Field(max_length=limits.ENTRIES)]
+Rates = Annotated[list[Rate], Field(max_length=limits.ENTRIES)]
+
+
+class TechnicalBasis(Part):
+    """The first-order basis on which reserves are kept and bonus is bought."""
+
+    interest: Formula
+    """The technical interest rate r*, continuous: write "log(1.03)" for 3% a year."""
+    transitions: Transitions = []
+    """The technical intensities μ*."""
+
+
+class MarketBasis(Part):
+    """Best-estimate intensities and policyholder behaviour."""
+
+    transitions: Transitions = []
+    """The market intensities μ, for premium-paying and free policies alike."""
+    surrender: Rates = []
+    """The intensity of surrender from the product's first state. It pays the technical reserve, if positive."""
+    free_policy: Rates = []
+    """The intensity of conversion to a free policy from the product's first state. Benefits are reduced by ρ."""
+    free_policy_surrender: Rates | None = None
+    """The intensity of surrender of a free policy. By default that of `surrender`."""
+
+
+class Payment(Window):
+    """A yearly rate in a state (`in`), a lump sum (`in` and `at_age`), or a sum on a transition (`from` and `to`)."""
+
+    name: Name
+    """What messages call this payment."""
+    type: Literal["benefit", "premium", "bonus", "expense"]
+    """A `premium` stops in a free policy. `bonus` is only in the unit stream B†. An `expense` is the insurer's cost."""
+    amount: Formula
+    """A non-negative amount, per year for a rate: a number or a formula."""
+    states: States | None = Field(None, alias="in")
+    """The state, or states, in which it is paid."""
+    at_age: Formula | None = None
+    """With `in`: paid once, at this age. A lump sum due at the valuation date counts as already paid."""
+    source: States | None = Field(None, alias="from")
+    """Paid on a move from this state, or these."""
+    target: Name | None = Field(None, alias="to")
+    """Paid on a move to this state."""
+    bonus: bool = False
+    """This benefit, at this amount, is also part of the unit bonus stream B†."""
+
+    @model_validator(mode="after")
+    def _one_kind(self) -> Self:
+        on_transition = self.source is not None or self.target is not None
+        if on_transition == (self.states is not None) or (on_transition and None in (self.source, self.target)):
+            raise ValueError("Give either `in`, for a payment in a state, or both `from` and `to`.")
+        if on_transition and self.at_age is not None:
+            raise ValueError("`at_age` goes with `in`. Limit a transition sum with `from_age` and `until_age`.")
+        if self.source and self.target in self.source:
+            raise ValueError(f"There is no move from {self.target!r} to itself; remove it from `from`.")
+        if self.bonus and self.type in ("premium", "expense"):
+            raise ValueError(f"Only a benefit can be part of the bonus stream; remove `bonus` from this {self.type}.")
+        return self
+
+
+class Product(Part):
+    """A state space, its two bases and its payments."""
+
+    states: Annotated[list[Name], Field(min_length=1, max_length=limits.STATES), AfterValidator(distinct)]
+    """The states of the insured. The service adds the free-policy and surrender states itself."""
+    technical_basis: Name
+    """A key of `technical_bases`."""
+    market_basis: Name | None = None
+    """A key of `market_bases`. Only `/v1/reserves` does without it."""
+    max_age: Formula | None = None
+    """Everything stops at this age, n. By default the product runs to its last payment, and to age 120 at most."""
+    payments: Annotated[list[Payment], Field(min_length=1, max_length=limits.ENTRIES)]
+    """The predetermined payments B°, the unit bonus payments B† and the expenses."""

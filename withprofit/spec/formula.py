@@ -1,0 +1,214 @@
+"""Formulas: a small expression language, parsed to a tree and evaluated on arrays. Nothing reaches `eval`."""
+
+import math
+import re
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from withprofit.spec import limits
+
+COMPARISONS: dict[str, Any] = {
+    "<": np.less,
+    "<=": np.less_equal,
+    ">": np.greater,
+    ">=": np.greater_equal,
+    "==": np.equal,
+    "!=": np.not_equal,
+}
+FUNCTIONS: dict[str, Any] = {
+    "exp": np.exp,
+    "log": np.log,
+    "sqrt": np.sqrt,
+    "abs": np.abs,
+    "min": np.minimum,
+    "max": np.maximum,
+}
+_ARITHMETIC: dict[str, Any] = {"+": np.add, "-": np.subtract, "*": np.multiply, "/": np.divide, "^": np.power}
+NAME = r"[^\W\d]\w*"
+_TOKEN = re.compile(rf"\s*((?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?|{NAME}|\*\*|[<>=!]=|\S)")
+
+
+@dataclass(frozen=True)
+class Call:
+    """An operator or function, and what it is applied to."""
+
+    operator: str
+    arguments: tuple["Node", ...]
+    depth: int
+
+
+Node = float | str | Call
+"""A number, a name or a call."""
+
+
+class FormulaError(ValueError):
+    """The text is not a formula."""
+
+
+@lru_cache(maxsize=4096)
+def parse(formula: float | str) -> Node:
+    """The tree of a formula, with its constant parts worked out."""
+    if not isinstance(formula, str):
+        return float(formula)
+    if len(formula) > limits.FORMULA_CHARACTERS:
+        raise FormulaError(f"The formula is past the formula size limit of {limits.FORMULA_CHARACTERS:,} characters.")
+    return _Parser(formula).whole()
+
+
+def evaluate(node: Node, lookup: Callable[[str], Any]) -> Any:
+    """The value of a tree. What is undefined comes out as NaN or infinity, for the caller to report."""
+    with np.errstate(all="ignore"):
+        return _evaluate(node, lookup)
+
+
+def _evaluate(node: Node, lookup: Callable[[str], Any]) -> Any:
+    if isinstance(node, Call):
+        return _apply(node.operator, [_evaluate(argument, lookup) for argument in node.arguments])
+    return lookup(node) if isinstance(node, str) else node
+
+
+def _apply(operator: str, values: list[Any]) -> Any:
+    if operator in COMPARISONS:
+        # A comparison with NaN stays NaN, so that it cannot hide an undefined value.
+        return np.where(np.isnan(values[0]) | np.isnan(values[1]), np.nan, COMPARISONS[operator](*values))
+    if operator == "^" and isinstance(values[0], float) and values[0] > 0 and isinstance(values[1], np.ndarray):
+        return np.exp(math.log(values[0]) * values[1])  # several times as fast as a power
+    return (_ARITHMETIC.get(operator) or FUNCTIONS[operator])(*values)
+
+
+def walk(node: Node) -> Iterator[Node]:
+    """Every part of a tree, inner parts first."""
+    if isinstance(node, Call):
+        for argument in node.arguments:
+            yield from walk(argument)
+    yield node
+
+
+def names(node: Node) -> set[str]:
+    """The names that a tree reads."""
+    return {part for part in walk(node) if isinstance(part, str)}
+
+
+class _Parser:
+    """Recursive descent. From loose to tight: comparisons, sums, products, signs, powers."""
+
+    def __init__(self, text: str) -> None:
+        self.tokens = [(match[1], match.start(1) + 1) for match in _TOKEN.finditer(text.rstrip())]
+        self.tokens.append(("", len(text) + 1))
+        self.position = 0
+        self.nesting = 0
+
+    def whole(self) -> Node:
+        node = self.comparison()
+        if self.tokens[self.position][0]:
+            raise self.unexpected("an operator (+ - * / ^ or a comparison)")
+        return node
+
+    def take(self, *choices: str) -> str | None:
+        token = self.tokens[self.position][0]
+        if token not in choices:
+            return None
+        self.position += 1
+        return token
+
+    def unexpected(self, wanted: str) -> FormulaError:
+        token, column = self.tokens[self.position]
+        found = f"has {token!r} at character {column}" if token else "ends"
+        hint = {",": " Write decimals with a point.", "%": " Write 3% as 0.03.", "=": " Write == to compare."}
+        return FormulaError(f"The formula {found} where {wanted} should stand.{hint.get(token, '')}")
+
+    def comparison(self) -> Node:
+        left = self.sum()
+        chain: Node | None = None
+        while operator := self.take(*COMPARISONS):
+            right = self.sum()
+            link = _call(operator, left, right)
+            chain, left = link if chain is None else _call("*", chain, link), right
+        return left if chain is None else chain
+
+    def sum(self) -> Node:
+        node = self.product()
+        while operator := self.take("+", "-"):
+            node = _call(operator, node, self.product())
+        return node
+
+    def product(self) -> Node:
+        node = self.signed()
+        while operator := self.take("*", "/"):
+            node = _call(operator, node, self.signed())
+        return node
+
+    def signed(self) -> Node:
+        self.nesting += 1
+        _check_depth(self.nesting)
+        if sign := self.take("-", "+"):
+            node = _call("*", -1.0, self.signed()) if sign == "-" else self.signed()
+        else:
+            node = self.atom()
+            if self.take("^", "**"):
+                node = _call("^", node, self.signed())
+        self.nesting -= 1
+        return node
+
+    def atom(self) -> Node:
+        if self.take("("):
+            node = self.comparison()
+            self.close()
+            return node
+        token = self.tokens[self.position][0]
+        if re.match(r"\.?[0-9]", token):
+            self.position += 1
+            return _finite(float(token))
+        if not re.fullmatch(NAME, token):
+            raise self.unexpected("a number, a name or a bracket")
+        self.position += 1
+        return self.function(token) if self.take("(") else token
+
+    def function(self, name: str) -> Node:
+        if name not in FUNCTIONS:
+            raise FormulaError(
+                f"There is no function {name!r}; the functions are {', '.join(FUNCTIONS)}. A table stands by its name "
+                "alone, without brackets."
+            )
+        arguments = [self.comparison()]
+        while self.take(","):
+            arguments.append(self.comparison())
+        self.close()
+        if name not in ("min", "max"):
+            if len(arguments) != 1:
+                raise FormulaError(f"{name} takes one argument. Write decimals with a point.")
+            return _call(name, *arguments)
+        if len(arguments) < 2:
+            raise FormulaError(f"{name} takes two or more arguments.")
+        node = arguments[0]
+        for argument in arguments[1:]:
+            node = _call(name, node, argument)
+        return node
+
+    def close(self) -> None:
+        if not self.take(")"):
+            raise self.unexpected("a closing bracket")
+
+
+def _call(operator: str, *arguments: Node) -> Node:
+    if all(isinstance(argument, float) for argument in arguments):
+        with np.errstate(all="ignore"):
+            return _finite(float(_apply(operator, list(arguments))))
+    depth = 1 + max(argument.depth if isinstance(argument, Call) else 0 for argument in arguments)
+    _check_depth(depth)
+    return Call(operator, arguments, depth)
+
+
+def _check_depth(depth: int) -> None:
+    if depth > limits.FORMULA_DEPTH:
+        raise FormulaError(f"The formula is past the formula depth limit of {limits.FORMULA_DEPTH} nested operations.")
+
+
+def _finite(value: float) -> float:
+    if not math.isfinite(value):
+        raise FormulaError("A part of the formula is not a finite number: it overflows, or is undefined like 1/0.")
+    return value

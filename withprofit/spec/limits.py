@@ -1,0 +1,26 @@
+"""What one request may ask for. Each limit stands well above real use, and its error names it."""
+
+JSON_DEPTH = 32
+FORMULA_CHARACTERS = 2_000
+FORMULA_DEPTH = 64
+NAME_CHARACTERS = 200
+NAMED_PARTS = 500  # tables, bases of each kind, products
+ENTRIES = 200  # transitions of a basis, payments of a product
+TABLE_AGES = 2_000
+STATES = 30
+POLICY_FIELDS = 100
+POLICIES = 2_000_000
+AGE = 150.0
+SCENARIOS = 1_000_000
+STEPS = 50_000
+PATHS = 1_000
+QUANTILES = 25
+CASH_FLOW_TIMES = 50
+RESULT_NUMBERS = 10_000_000
+ENGINE_BYTES = 1_200_000_000
+WORK_SECONDS = 86_400.0
+
+RESERVE_POLICIES = 100
+RESERVE_NUMBERS = 2_000_000
+INLINE_POLICIES = 1_000  # rows that a result carries itself
+PROBLEMS = 100  # faults listed in one error

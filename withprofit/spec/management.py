@@ -1,0 +1,88 @@
+"""The management rules that a request can name."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import Field, PlainValidator, TypeAdapter
+
+from withprofit.spec.fields import AsConstant, Formula, Part
+
+SHAPE_NAMES = ("t", "short_rate", "assets", "technical_reserve", "guaranteed_value", "asset_return")
+AFFINE_NAMES = ("technical_rate", "reserve", "free_reserve", "unit_reserve")
+
+_FORMULA: TypeAdapter[float | str] = TypeAdapter(Formula)
+_BY_STATE = TypeAdapter(dict[str, Formula])
+
+
+def _by_state(value: Any) -> float | str | dict[str, float | str]:
+    return _BY_STATE.validate_python(value) if isinstance(value, dict) else _FORMULA.validate_python(value)
+
+
+ByState = Annotated[
+    float | str | dict[str, float | str],
+    PlainValidator(_by_state, json_schema_input_type=float | str | dict[str, float | str]),
+]
+
+
+class NoDividends(Part):
+    """No dividends, and so no future bonus."""
+
+    rule: Literal["none"]
+    """Chooses this rule."""
+
+
+class ExcessShare(Part):
+    """The paper's rule: dividends of κ·(U − max(V̄*, V̄^g))⁺ a year, as one rate on top of every technical rate."""
+
+    rule: Literal["excess_share"]
+    """Chooses this rule."""
+    kappa: Formula
+    """κ: the share of the excess assets that is credited per year."""
+
+
+class FixedRate(Part):
+    """A policy gets (r^δ − r*)⁺ on its technical reserve."""
+
+    rule: Literal["fixed_rate"]
+    """Chooses this rule."""
+    rate: Annotated[float, Field(ge=-1, le=1), AsConstant]
+    """The second-order rate r^δ, continuous: 0.04 for 4%."""
+
+
+class Affine(Part):
+    """The paper's whole class: δ = δ0 + δ1·ρ + δ2·Q.
+
+    Each part is a formula, or a map from state to formula. It sees the shape, the policy's names, `technical_rate`,
+    `reserve` (Ṽ*, zero in free-policy states), `free_reserve` (Ṽ*⁺, zero in the others) and `unit_reserve` (V*†).
+    """
+
+    rule: Literal["affine"]
+    """Chooses this rule."""
+    delta0: ByState = 0.0
+    """δ0: a dividend per year."""
+    delta1: ByState = 0.0
+    """δ1: a dividend per year, which a free policy gets times its factor ρ."""
+    delta2: ByState = 0.0
+    """δ2: a dividend per year for each bonus unit held."""
+
+
+class Hedge(Part):
+    """Hold the bonds that replicate the guaranteed cash flow, and the surplus in the bank."""
+
+    rule: Literal["hedge"]
+    """Chooses this rule."""
+
+
+RateDividends = NoDividends | ExcessShare | FixedRate
+Dividends = RateDividends | Affine
+Investment = Hedge
+
+
+class Management(Part):
+    """The assets today, and the rules by which they are shared and invested."""
+
+    initial_assets: Annotated[float, Field(ge=-1e18, le=1e18), AsConstant] = 0.0
+    """The market value of the assets today, u0."""
+    dividends: Dividends = Field(discriminator="rule")
+    """The dividend rule δ."""
+    investment: Investment = Hedge(rule="hedge")
+    """The investment rule η."""

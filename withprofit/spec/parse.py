@@ -1,0 +1,120 @@
+"""From JSON text to a request model, with errors that say where and how to mend."""
+
+import json
+import re
+from collections import Counter
+from typing import Any, TypeVar
+
+import numpy as np
+from pydantic import BaseModel, ValidationError
+from pydantic_core import ErrorDetails
+
+from withprofit.errors import InvalidRequest, Problem
+from withprofit.spec import limits
+from withprofit.spec.fields import UnknownField, suggestion
+
+ModelT = TypeVar("ModelT", bound=BaseModel)
+_NOT_STRUCTURE = bytes(set(range(256)) - set(b'"[]{}'))
+
+
+def pointer(*path: str | int) -> str:
+    """A JSON pointer."""
+    return "".join("/" + str(part).replace("~", "~0").replace("/", "~1") for part in path)
+
+
+def refuse(where: str, message: str) -> InvalidRequest:
+    """The error for one fault."""
+    return InvalidRequest([Problem(pointer=where, message=message)])
+
+
+def raise_any(problems: list[Problem]) -> None:
+    """Raise the faults found, if there are any."""
+    found = list(dict.fromkeys(problems))
+    if len(found) > limits.PROBLEMS:
+        more = Problem(pointer="", message="There are more faults than are listed; mend these and send it again.")
+        found = [*found[: limits.PROBLEMS], more]
+    if found:
+        raise InvalidRequest(found)
+
+
+def load_json(document: bytes) -> Any:
+    """The value of a JSON text. A repeated key, which parsers drop silently, is an error."""
+    try:
+        text = document.decode(json.detect_encoding(document))
+        if _depth(text.encode()) > limits.JSON_DEPTH:
+            raise refuse("", f"The request is past the JSON depth limit of {limits.JSON_DEPTH} nested levels.")
+        value = json.loads(text, object_pairs_hook=_object)
+        if re.search(r"\\u[dD][89a-fA-F]", text):
+            json.dumps(value, ensure_ascii=False).encode()  # half of a surrogate pair is not text
+    except json.JSONDecodeError as error:
+        raise refuse("", f"This is not JSON: {error.msg} at line {error.lineno}, column {error.colno}.") from None
+    except UnicodeError:
+        raise refuse("", "The request is not valid Unicode text; send it as UTF-8.") from None
+    except ValueError:
+        raise refuse("", "The request holds a number with too many digits.") from None
+    return value
+
+
+def _depth(text: bytes) -> int:
+    unescaped = text.replace(b"\\\\", b"").replace(b'\\"', b"")
+    marks = np.frombuffer(unescaped.translate(None, _NOT_STRUCTURE).replace(b'""', b""), dtype=np.uint8)
+    brackets = marks[~np.logical_xor.accumulate(marks == ord('"')) & (marks != ord('"'))]
+    steps = np.where(np.isin(brackets, list(b"[{")), np.int8(1), np.int8(-1))
+    return int(np.cumsum(steps, dtype=np.int32).max(initial=0))
+
+
+def _object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    result = dict(pairs)
+    if len(result) < len(pairs):
+        key = Counter(key for key, _ in pairs).most_common(1)[0][0]
+        raise refuse("", f"The key {key[:100]!r} stands twice in one object; keep the one you mean.")
+    return result
+
+
+def validate(model: type[ModelT], data: Any, *path: str | int) -> ModelT:
+    """`data`, which stands at `path` in the request, as a `model`."""
+    try:
+        return model.model_validate(data)
+    except ValidationError as error:
+        raise_any([_problem(item, data, path) for item in error.errors(include_url=False)[: limits.PROBLEMS + 1]])
+        raise
+
+
+def _problem(error: ErrorDetails, data: Any, prefix: tuple[str | int, ...]) -> Problem:
+    path = list(prefix)
+    for part in error["loc"]:  # pydantic adds the names of a union's members, which are not places
+        if (isinstance(data, dict) and part in data) or (isinstance(data, list) and isinstance(part, int)):
+            data = data[part]  # type: ignore[index]
+            path.append(part)
+    kind, context, given = error["type"], error.get("ctx", {}), error["input"]
+    message = error["msg"].removeprefix("Value error, ").rstrip(".") + "."
+    if kind == "missing":
+        path.append(error["loc"][-1])
+        message = f"The field {error['loc'][-1]!r} is required; add it."
+    elif isinstance(given, UnknownField):
+        message = f"Unknown field {str(path[-1])[:100]!r}. {given.advice}"
+    elif kind == "union_tag_not_found":
+        path.append(context["discriminator"].strip("'"))
+        message = f"The field {context['discriminator']} is required; add it."
+    elif kind == "union_tag_invalid":
+        path.append(context["discriminator"].strip("'"))
+        message = _unknown_choice(context["tag"], context["expected_tags"])
+    elif kind == "literal_error":
+        message = _unknown_choice(given, context["expected"])
+    elif kind in ("model_type", "dict_type", "model_attributes_type"):
+        message = "Give a JSON object here."
+    elif kind == "too_long":
+        message = f"There are {context['actual_length']:,} items; the limit on {path[-1]} is {context['max_length']:,}."
+    elif kind == "less_than_equal":
+        message = f"This is past the limit of {context['le']:,.15g} on {_last_name(path)}; give that or less."
+    return Problem(pointer=pointer(*path), message=message)
+
+
+def _last_name(path: list[str | int]) -> str:
+    return next((part for part in reversed(path) if isinstance(part, str)), "this value")
+
+
+def _unknown_choice(given: Any, expected: str) -> str:
+    return (
+        f"Unknown value {str(given)[:100]!r}. {suggestion(str(given), re.findall('[a-z_]+(?=.,|. or|.$)', expected))}"
+    )

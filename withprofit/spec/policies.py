@@ -1,0 +1,238 @@
+"""The portfolio as columns, and the checks that turn rows into it."""
+
+import datetime
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, fields
+from typing import Any, Self
+
+import numpy as np
+
+from withprofit.arrays import Floats, Ints, Mask
+from withprofit.errors import Problem
+from withprofit.spec import limits
+from withprofit.spec.fields import is_number, iso_date, nearest, suggestion
+from withprofit.spec.parse import pointer, raise_any, refuse
+from withprofit.spec.request import Business, Policy
+
+OWN_FIELDS = tuple(Policy.model_fields)
+SEXES = ("male", "female")
+Columns = dict[str, list[Any]]
+"""Field name to a JSON value for each row; None where the row has none."""
+Locate = Callable[[int, str, str], Problem]
+"""The problem for a row, a field and a message."""
+
+
+@dataclass(frozen=True)
+class Policies:
+    """Checked policies. `product`, `state` and `sex` are indices (no sex: −1); a missing number is NaN."""
+
+    id: list[str]
+    product: Ints
+    state: Ints
+    sex: Ints
+    free_policy: Mask
+    solve_premium: Mask
+    age: Floats
+    count: Floats
+    bonus_units: Floats
+    numbers: dict[str, Floats]
+
+    def __len__(self) -> int:
+        return len(self.id)
+
+    def take(self, rows: Ints, names: Iterable[str] | None = None) -> Self:
+        """Some rows, with all their numeric fields or only the named ones."""
+        kept = self.numbers.keys() if names is None else self.numbers.keys() & names
+        arrays = {field.name: getattr(self, field.name)[rows] for field in fields(self)[1:-1]}
+        numbers = {name: self.numbers[name][rows] for name in sorted(kept)}
+        return type(self)(id=[self.id[row] for row in rows.tolist()], numbers=numbers, **arrays)
+
+    def field(self, name: str) -> Floats:
+        """A numeric field, as a formula sees it."""
+        if name in ("count", "bonus_units"):
+            return self.count if name == "count" else self.bonus_units
+        return self.numbers[name] if name in self.numbers else np.full(len(self), np.nan)
+
+
+def locate_row(row: int, field: str, message: str) -> Problem:
+    """A fault in a row of the request's own list."""
+    return Problem(pointer=pointer("policies", row, field), message=message)
+
+
+def columns_of(rows: Any) -> Columns:
+    """The request's list of rows, turned on its side."""
+    if not isinstance(rows, list) or not rows:
+        raise refuse("/policies", "Give a list of one or more policies.")
+    if len(rows) > limits.POLICIES:
+        raise refuse("/policies", f"There are {len(rows):,} policies; the limit on policies is {limits.POLICIES:,}.")
+    strays = [index for index, row in enumerate(rows) if not isinstance(row, dict)][: limits.PROBLEMS + 1]
+    raise_any([Problem(pointer=pointer("policies", index), message="Give a JSON object here.") for index in strays])
+    names = set().union(*rows)
+    if len(names) > limits.POLICY_FIELDS:
+        raise refuse("/policies", f"The rows are past the limit of {limits.POLICY_FIELDS} different policy fields.")
+    return {name: [row.get(name) for row in rows] for name in sorted(names)}
+
+
+def decimal_year(date: datetime.date) -> float:
+    """Calendar time: 2012-01-01 is 2012.0."""
+    days = datetime.date(date.year, 12, 31).timetuple().tm_yday
+    return date.year + (date.timetuple().tm_yday - 1) / days
+
+
+def age_on(birth: datetime.date, date: datetime.date) -> float:
+    """Whole years, plus the share of the days between the last birthday and the next that have passed."""
+
+    def birthday(years: int) -> int:
+        # 29 February is 1 March in other years. The calendar repeats every 400 years, so its ends are never met.
+        year = birth.year + years
+        return datetime.date(2000 + year % 400, birth.month, 1).toordinal() + birth.day - 1 + year // 400 * 146_097
+
+    today = date.replace(year=2000 + date.year % 400).toordinal() + date.year // 400 * 146_097
+    years = date.year - birth.year - (birthday(date.year - birth.year) > today)
+    return years + (today - birthday(years)) / (birthday(years + 1) - birthday(years))
+
+
+class PolicyReader:
+    """Checks columns of policies against a request. `named` are the fields that its formulas read."""
+
+    def __init__(self, business: Business, columns: Columns, named: set[str], locate: Locate) -> None:
+        self.business, self.columns, self.named, self.locate = business, columns, named, locate
+        self.rows = len(next(iter(columns.values()), [None]))
+        self.problems: list[Problem] = []
+
+    def read(self) -> Policies:
+        """The policies, or an error with the faults of all their fields."""
+        product = self._choice("product", list(self.business.products))
+        self._report(~self._given("product"), "product", lambda _: "The field 'product' is required; add it.")
+        policies = Policies(
+            id=self._ids(),
+            product=product,
+            state=self._states(product),
+            sex=self._choice("sex", list(SEXES)),
+            free_policy=self._flag("free_policy"),
+            solve_premium=self._flag("solve_premium"),
+            age=self._ages(),
+            count=self._non_negative("count", 1.0),
+            bonus_units=self._non_negative("bonus_units", 0.0),
+            numbers={name: self._further(name) for name in self.columns if name not in OWN_FIELDS},
+        )
+        message = "A free policy pays no premiums, so there is none to solve; remove `solve_premium`."
+        self._report(policies.free_policy & policies.solve_premium, "solve_premium", lambda _: message)
+        raise_any(self.problems)
+        return policies
+
+    def _values(self, name: str) -> list[Any]:
+        return self.columns.get(name) or [None] * self.rows
+
+    def _where(self, name: str, test: Callable[[Any], bool]) -> Mask:
+        return np.fromiter(map(test, self._values(name)), bool, self.rows)
+
+    def _given(self, name: str) -> Mask:
+        if name not in self.columns:
+            return np.zeros(self.rows, bool)
+        return np.array([value is not None for value in self.columns[name]])
+
+    def _all_of_type(self, name: str, *types: type) -> bool:
+        return set(map(type, self._values(name))) <= {*types, type(None)}
+
+    def _report(self, faulty: Mask, name: str, message: Callable[[Any], str]) -> None:
+        values = self._values(name)
+        for row in np.flatnonzero(faulty)[: limits.PROBLEMS + 1].tolist():
+            self.problems.append(self.locate(row, name, message(values[row])))
+
+    def _ids(self) -> list[str]:
+        ids = [str(value) if type(value) in (str, int) else "" for value in self._values("id")]
+        lengths = np.fromiter(map(len, ids), np.int64, self.rows)
+        message = f"Every policy needs an `id`: a text of 1 to {limits.NAME_CHARACTERS} characters."
+        self._report((lengths == 0) | (lengths > limits.NAME_CHARACTERS), "id", lambda _: message)
+        if len(set(ids)) < self.rows:
+            first = {name: row for row, name in reversed(list(enumerate(ids)))}
+            repeated = np.array([bool(name) and first[name] != row for row, name in enumerate(ids)])
+            self._report(repeated, "id", lambda name: f"Duplicate id {name!r}; give each policy its own.")
+        return ids
+
+    def _codes(self, name: str, options: list[str]) -> Ints:
+        """The index of each value among the options: −1 for no value, −2 for an unknown one."""
+        codes: dict[str | None, int] = {option: index for index, option in enumerate(options)} | {None: -1}
+        values = self._values(name)
+        if not self._all_of_type(name, str):
+            values = [value if value is None or isinstance(value, str) else "" for value in values]
+        return np.array([codes.get(value, -2) for value in values], np.int64)
+
+    def _report_unknown(self, faulty: Mask, name: str, options: list[str]) -> None:
+        self._report(faulty, name, lambda value: f"Unknown {name} {value!r:.100}. {suggestion(str(value), options)}")
+
+    def _choice(self, name: str, options: list[str]) -> Ints:
+        codes = self._codes(name, options)
+        self._report_unknown(codes == -2, name, options)
+        return codes
+
+    def _states(self, product: Ints) -> Ints:
+        spaces = [item.states for item in self.business.products.values()]
+        everywhere = sorted(set().union(*spaces))
+        codes = self._codes("state", everywhere)
+        state = np.zeros(self.rows, np.int64)
+        for index, states in enumerate(spaces):
+            own = np.array([states.index(name) if name in states else -2 for name in everywhere] + [-2, 0])
+            rows = product == index
+            state[rows] = own[codes[rows]]
+            self._report_unknown(rows & (state == -2), "state", states)
+        return state
+
+    def _flag(self, name: str) -> Mask:
+        if not self._all_of_type(name, bool):
+            faulty = self._where(name, lambda value: value is not None and type(value) is not bool)
+            self._report(faulty, name, lambda value: f"Give true or false, not {value!r:.100}.")
+        return np.array([value is True for value in self._values(name)])
+
+    def _number(self, name: str) -> Floats:
+        values = self._values(name)
+        if self._all_of_type(name, int, float):
+            try:
+                numbers = np.array(values, np.float64)
+                if np.count_nonzero(np.abs(numbers) < 1e300) + values.count(None) == self.rows:
+                    return numbers
+            except OverflowError:
+                pass
+        valid = self._where(name, is_number)
+        self._report(self._given(name) & ~valid, name, lambda value: f"Give a finite number, not {value!r:.100}.")
+        return np.array([value if good else None for value, good in zip(values, valid, strict=True)], np.float64)
+
+    def _non_negative(self, name: str, default: float) -> Floats:
+        numbers = self._number(name)
+        self._report(numbers < 0, name, lambda value: f"`{name}` cannot be negative, as {value:g} is.")
+        return np.where(np.isnan(numbers), default, numbers)
+
+    def _further(self, name: str) -> Floats:
+        """A field of the user's own. One that no formula reads is an error if it is text, or looks like a slip."""
+        if name in self.named:
+            return self._number(name)
+        given, known = self._given(name), [*OWN_FIELDS, *sorted(self.named)]
+        slip = nearest(name, known, cutoff=0.8)
+        if not self._all_of_type(name, int, float) or (slip and (given & ~self._given(slip)).any()):
+            self._report(given, name, lambda _: f"Unknown field {name[:100]!r}. {suggestion(name, known)}")
+            return np.full(self.rows, np.nan)
+        return self._number(name)
+
+    def _ages(self) -> Floats:
+        age, born, stated = self._number("age"), self._given("birth_date"), self._given("age")
+        self._report(born == stated, "age", lambda _: "Give either `age` or `birth_date`.")
+        date = self.business.valuation_date
+        if date is None and born.any():
+            self.problems.append(Problem(pointer="/valuation_date", message="Birth dates need a `valuation_date`."))
+        elif date is not None:
+            texts = [str(value) for value, given in zip(self._values("birth_date"), born, strict=True) if given]
+            ages = {text: _age_or_nan(text, date) for text in set(texts)}
+            age[born] = [ages[text] for text in texts]
+            self._report(born & np.isnan(age), "birth_date", lambda _: 'Give a date as "1970-04-03".')
+        message = f"The age at the valuation date must lie between 0 and {limits.AGE:g}."
+        for name, given in (("age", stated), ("birth_date", born)):
+            self._report(given & ((age < 0) | (age > limits.AGE)), name, lambda _: message)
+        return age
+
+
+def _age_or_nan(text: str, date: datetime.date) -> float:
+    try:
+        return age_on(iso_date(text), date)
+    except ValueError:
+        return np.nan

@@ -1,0 +1,274 @@
+"""What a valuation returns. Benefits are positive and premiums negative; what is undefined is null."""
+
+from typing import Literal
+
+import polars as pl
+from pydantic import BaseModel, ConfigDict, PrivateAttr
+
+from withprofit.errors import WithProfitError
+
+Engine = Literal["statewise", "pooled"]
+
+
+class Output(BaseModel):
+    """A part of a result. It never holds NaN or infinity."""
+
+    model_config = ConfigDict(allow_inf_nan=False, use_attribute_docstrings=True)
+
+
+class Notice(Output):
+    """Something that a reader of the figures should know."""
+
+    code: str
+    """A stable name for this kind of warning."""
+    message: str
+    """What happened, and what it means for the figures."""
+    policies: list[str] = []
+    """The ids of the first few policies concerned."""
+
+
+class Values(Output):
+    """Values at time 0, in the currency of the amounts."""
+
+    predetermined: float
+    """V°(0): the market value of the predetermined payments, expenses included."""
+    accrued_bonus: float
+    """Q(0)·V†(0): the market value of the bonus units held today."""
+    guaranteed: float
+    """V̄^g(0): `predetermined` plus `accrued_bonus`."""
+    bonus: float
+    """V^b(0): the market value of future bonus."""
+    bonus_standard_error: float | None
+    """The Monte Carlo standard error of `bonus`. Null when there are too few scenarios to tell."""
+    total: float
+    """V(0): `guaranteed` plus `bonus`."""
+    technical_reserve: float
+    """V̄*(0): the technical reserve, bonus units held today included."""
+    residual: float
+    """The expected discounted assets left at the end."""
+
+
+class Checks(Output):
+    """Tests of the projection that can fail."""
+
+    leakage: float
+    """Initial assets less guaranteed, bonus as paid and residual, with no variance reduction. Zero but for noise."""
+    leakage_standard_error: float | None
+    """The Monte Carlo standard error of `leakage`."""
+
+
+class Distribution(Output):
+    """A quantity over the scenarios, at each of `shape.time`."""
+
+    mean: list[float]
+    """The mean."""
+    quantiles: dict[str, list[float]]
+    """The quantiles, by probability."""
+
+
+class Shape(Output):
+    """The projected shape of the business. A reserve at time t excludes a lump sum due at t."""
+
+    time: list[float]
+    """Years from the valuation date."""
+    assets: Distribution
+    """U(t): the market value of the assets."""
+    technical_reserve: Distribution
+    """V̄*(t): the technical reserve of the guaranteed payments."""
+    guaranteed_value: Distribution
+    """V̄^g(t): the market value of the guaranteed payments."""
+    bonus_cash_flow: Distribution
+    """a^b(0, t): what the units bought since time 0 pay, as a yearly rate over the step that starts at t."""
+    dividends: Distribution
+    """δ(t): the dividends that buy bonus, per year."""
+    second_order_rate: Distribution
+    """r^δ(t), continuous: as declared, or else the mean technical rate plus dividends over technical reserve."""
+    short_rate: Distribution
+    """r(t), continuous."""
+    guaranteed_cash_flows: dict[str, list[float]]
+    """For each of `run.cash_flow_times`, the mean of Ā^g(t, ds) in each period of `cash_flows.time`; zero before t."""
+
+
+class CashFlows(Output):
+    """Expected undiscounted amounts per period. The first four add up to today's guaranteed cash flow."""
+
+    time: list[float]
+    """The end of each period, in years. A period includes its end."""
+    premiums: list[float]
+    """Premiums, negative."""
+    benefits: list[float]
+    """Benefits guaranteed today, those of today's bonus units included."""
+    surrenders: list[float]
+    """Surrender values guaranteed today, those of today's bonus units included."""
+    expenses: list[float]
+    """The insurer's expenses."""
+    bonus: list[float]
+    """A^b(0, dt): the benefits and surrender values of future bonus."""
+
+
+class StatePaths(Output):
+    """One product in one scenario, by state: its own, `surrendered`, and each of those after `free_policy:`."""
+
+    q_probabilities: dict[str, list[float]]
+    """p^Q(0, t): the expected bonus units held in the state, Q(0) included, summed over the policies."""
+    bonus_cash_flow: dict[str, list[float]]
+    """The state's part of the scenario's `bonus_cash_flow`, per year."""
+
+
+class Path(Output):
+    """One whole scenario, at each of `shape.time`."""
+
+    scenario: int
+    """Its number, from 0."""
+    assets: list[float]
+    """U(t)."""
+    technical_reserve: list[float]
+    """V̄*(t)."""
+    guaranteed_value: list[float]
+    """V̄^g(t)."""
+    bonus_cash_flow: list[float]
+    """a^b(0, t), per year."""
+    dividends: list[float]
+    """δ(t), per year."""
+    second_order_rate: list[float]
+    """r^δ(t), continuous."""
+    short_rate: list[float]
+    """r(t), continuous."""
+    products: dict[str, StatePaths] | None
+    """By product and state. Null unless the statewise engine ran."""
+
+
+class Share(Output):
+    """Some policies' share of the values at time 0, times their count."""
+
+    predetermined: float
+    """V°(0)."""
+    guaranteed: float
+    """V°(0) + Q(0)·V†(0)."""
+    bonus: float
+    """V^b(0)."""
+    technical_reserve: float
+    """V*(0), bonus units held today included."""
+
+
+class PolicyValues(Share):
+    """One policy's values at time 0, times its count."""
+
+    id: str
+    """The policy's id."""
+    product: str
+    """Its product."""
+    premium_factor: float
+    """The scale of its premiums: 1 unless `solve_premium` is set."""
+
+
+class CacheUse(Output):
+    """How many chunks of policies had their grids from the cache."""
+
+    hits: int
+    """Chunks found in the cache."""
+    misses: int
+    """Chunks computed."""
+
+
+class Provenance(Output):
+    """Where the figures come from."""
+
+    version: str
+    """The release of withprofit."""
+    request_hash: str
+    """SHA-256 of the request's content, whatever its layout and order of keys."""
+    engine: Engine
+    """The engine that ran."""
+    scenarios: int
+    """The number of scenarios."""
+    step: float
+    """The time step used, in years."""
+    seconds: dict[str, float]
+    """The time from the start of each stage's first part to the end of its last."""
+    cache: CacheUse
+    """The use of the grid cache."""
+
+
+class Result(Output):
+    """A finished valuation."""
+
+    values: Values
+    """The market values at time 0."""
+    checks: Checks
+    """Tests of the projection."""
+    shape: Shape
+    """The projected shape of the business."""
+    cash_flows: CashFlows
+    """Expected cash flows by period."""
+    paths: list[Path]
+    """The first `run.paths` scenarios, whole."""
+    products: dict[str, Share]
+    """The values by product."""
+    policies: list[PolicyValues] | None
+    """The values by policy. Null above 1,000 rows; `/policies` has them all."""
+    warnings: list[Notice]
+    """What a reader of the figures should know."""
+    provenance: Provenance
+    """Where the figures come from."""
+
+    _policy_table: pl.DataFrame | None = PrivateAttr(None)
+
+    def policy_table(self) -> pl.DataFrame:
+        """Every policy's values, however many there are."""
+        if self._policy_table is not None:
+            return self._policy_table
+        if self.policies is None:
+            raise WithProfitError("This result came without its policies; fetch them from the job's `/policies`.")
+        return pl.DataFrame([row.model_dump() for row in self.policies]).select("id", "product", pl.nth(0, 1, 2, 3, 6))
+
+
+class Checked(Output):
+    """A request that can be valued."""
+
+    policies: int
+    """The number of rows."""
+    scenarios: int
+    """The number of scenarios."""
+    steps: int
+    """The number of time steps."""
+    engine: Engine
+    """The engine that would run."""
+    estimated_seconds: float
+    """A rough estimate of the work, in seconds of one core."""
+    request_hash: str
+    """As in a result's `provenance`."""
+    warnings: list[Notice]
+    """The warnings that are known before the run."""
+
+
+class PolicyReserves(Output):
+    """One policy on the technical basis. A reserve at time t excludes a lump sum due at t."""
+
+    id: str
+    """The policy's id."""
+    premium_factor: float
+    """The scale of its premiums: 1 unless `solve_premium` is set."""
+    technical_reserve: float
+    """V*(0) in its state, bonus units held today included, times its count."""
+    time: list[float]
+    """Years from the valuation date, every `run.report_step`."""
+    reserves: dict[str, list[float]]
+    """Ṽ*: the reserve of the predetermined payments for one insured, by state."""
+    benefit_reserves: dict[str, list[float]]
+    """Ṽ*⁺: the reserve of the benefits alone, by state."""
+    unit_reserves: dict[str, list[float]]
+    """V*†: the reserve of one bonus unit, by state."""
+    free_policy_factor: list[float | None]
+    """ρ: Ṽ* over Ṽ*⁺ in the first state, clipped to [0, 1]. Null where no benefit is left."""
+    surrender_value: list[float]
+    """Ṽ* in the first state, if positive. Each bonus unit adds its V*†."""
+
+
+class Reserves(Output):
+    """Technical reserves."""
+
+    policies: list[PolicyReserves]
+    """A row for each policy, in the order of the request."""
+    warnings: list[Notice]
+    """What a reader of the figures should know."""

@@ -1,0 +1,88 @@
+"""A product together with all that it refers to."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+from withprofit.spec import formula
+from withprofit.spec.contract import MarketBasis, Product, Rate, TechnicalBasis, Window
+from withprofit.spec.parse import pointer
+from withprofit.spec.policies import decimal_year
+from withprofit.spec.request import Business
+from withprofit.spec.tables import Table
+
+TIME_NAMES = frozenset({"age", "t", "year"})
+ALWAYS = Window()
+
+
+@dataclass(frozen=True)
+class Use:
+    """A formula where it stands. An age limit is read once, at time 0; anything else runs with time."""
+
+    pointer: str
+    node: formula.Node
+    window: Window = ALWAYS
+    is_age_limit: bool = False
+
+    @property
+    def sex(self) -> str | None:
+        """The sex to which the formula applies, if only to one."""
+        return self.window.sex if isinstance(self.window, Rate) else None
+
+
+@dataclass(frozen=True)
+class Terms:
+    """Everything but the policy's own row on which its reserves and cash flows depend."""
+
+    name: str
+    product: Product
+    technical: TechnicalBasis
+    market: MarketBasis
+    tables: dict[str, Table]
+    year: float | None
+
+    @classmethod
+    def of(cls, business: Business, name: str, *, technical_only: bool = False) -> Self:
+        """The terms of a product, as yet without tables."""
+        product = business.products[name]
+        technical = business.technical_bases[product.technical_basis]
+        market = MarketBasis() if technical_only else business.market_bases[str(product.market_basis)]
+        year = decimal_year(business.valuation_date) if business.valuation_date else None
+        return cls(name, product, technical, market, {}, year)
+
+    def reading(self, business: Business, names: set[str]) -> Self:
+        """These terms, with the tables among some names."""
+        return replace(self, tables={name: business.tables[name] for name in sorted(names & business.tables.keys())})
+
+    @cached_property
+    def uses(self) -> list[Use]:
+        """Every formula."""
+        product = ("products", self.name)
+        technical = ("technical_bases", self.product.technical_basis)
+        market = ("market_bases", str(self.product.market_basis))
+        uses = [Use(pointer(*technical, "interest"), formula.parse(self.technical.interest))]
+        if self.product.max_age is not None:
+            uses.append(Use(pointer(*product, "max_age"), formula.parse(self.product.max_age), is_age_limit=True))
+        for index, payment in enumerate(self.product.payments):
+            uses.extend(_uses(payment, *product, "payments", index))
+        for index, transition in enumerate(self.technical.transitions):
+            uses.extend(_uses(transition, *technical, "transitions", index))
+        for key in MarketBasis.model_fields:
+            for index, rate in enumerate(getattr(self.market, key) or []):
+                uses.extend(_uses(rate, *market, key, index))
+        return uses
+
+    def fields_read(self, names: set[str]) -> set[str]:
+        """The policy fields behind some names."""
+        return names - TIME_NAMES - self.tables.keys()
+
+    def varies(self, node: formula.Node) -> bool:
+        """Whether a formula changes with time."""
+        return any(name in TIME_NAMES or name in self.tables for name in formula.names(node))
+
+
+def _uses(entry: Window, *path: str | int) -> Iterator[Use]:
+    for key in ("rate", "amount", "from_age", "until_age", "at_age"):
+        if (text := getattr(entry, key, None)) is not None:
+            yield Use(pointer(*path, key), formula.parse(text), entry, is_age_limit=key.endswith("_age"))

@@ -1,0 +1,50 @@
+"""What is guaranteed today, added up over policies."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from withprofit.arrays import Floats
+
+IDS_KEPT = 10
+
+
+@dataclass(frozen=True)
+class Totals:
+    """Sums without future dividends.
+
+    `flows` has axes step, end, category. `reserve` is V̄* at the nodes, `creditable` the part of it on which bonus
+    can be bought, and `mean_reserve` its mean over each step; there is none after the time `last_reserve`.
+    `flagged` has the first few policies for each warning.
+    """
+
+    flows: Floats
+    reserve: Floats
+    creditable: Floats
+    mean_reserve: Floats
+    last_reserve: float
+    flagged: dict[str, list[str]]
+
+    @classmethod
+    def add(cls, parts: Sequence[Self], steps: int) -> Self:
+        """The sum, over `steps` steps."""
+
+        def total(name: str, length: int) -> Floats:
+            result = np.zeros((length, *getattr(parts[0], name).shape[1:]))
+            for part in parts:
+                result[: len(getattr(part, name))] += getattr(part, name)
+            return result
+
+        return cls(
+            flows=total("flows", steps),
+            reserve=total("reserve", steps + 1),
+            creditable=total("creditable", steps + 1),
+            mean_reserve=total("mean_reserve", steps),
+            last_reserve=max(part.last_reserve for part in parts),
+            flagged={
+                code: [name for part in parts for name in part.flagged[code][:IDS_KEPT]][:IDS_KEPT]
+                for code in parts[0].flagged
+            },
+        )

@@ -1,0 +1,49 @@
+"""The one time grid that serves a whole portfolio."""
+
+import math
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from withprofit.arrays import Floats
+from withprofit.precompute.mesh import steps_to
+
+
+@dataclass(frozen=True)
+class Timeline:
+    """Equal steps, in whole reporting periods."""
+
+    step: float
+    steps_per_period: int
+    periods: int
+
+    @classmethod
+    def covering(cls, horizon: float, step: float, report_step: float) -> Self:
+        """The timeline with the longest step that is no longer than `step`, give or take its rounding."""
+        steps_per_period = math.ceil(report_step / step * (1 - 1e-3))
+        return cls(report_step / steps_per_period, steps_per_period, steps_to(horizon, report_step))
+
+    @property
+    def steps(self) -> int:
+        """The number of steps; there is one node more."""
+        return self.steps_per_period * self.periods
+
+    @property
+    def nodes(self) -> Floats:
+        """The times of the nodes."""
+        return np.arange(self.steps + 1.0) * self.step
+
+    @property
+    def report_times(self) -> list[float]:
+        """Time 0 and the end of every period."""
+        return [round(time, 10) for time in self.nodes[:: self.steps_per_period].tolist()]
+
+    def node_at(self, time: float) -> int:
+        """The node nearest to a time."""
+        return min(round(time / self.step), self.steps)
+
+    def by_period(self, by_step: Floats) -> Floats:
+        """Amounts by step, added up by period."""
+        sums: Floats = by_step.reshape(self.periods, self.steps_per_period, *by_step.shape[1:]).sum(axis=1)
+        return sums

@@ -1,0 +1,119 @@
+"""A one-factor Gaussian short rate around today's curve. Vasicek's and Hull and White's models are both this.
+
+r(t) = f(0, t) + σ²B(t)²/2 + x(t), with dx = −αx dt + σ dW. x and its integral are drawn from their exact joint law,
+so there is no error in the step, and the second scenario of a pair mirrors the first.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from withprofit.arrays import Floats, compiled, ratio
+from withprofit.economy.market import Curve, Market, block_scenarios
+from withprofit.economy.reversion import duration, duration_integral
+from withprofit.spec.parse import refuse
+from withprofit.spec.request import Run
+from withprofit.timeline import Timeline
+
+_MOST_TERMS = 64
+_PRICE_ERROR = 1e-10
+
+
+class GaussianEconomy:
+    """Bond prices are exp(−B·(r − f) − B²·Var x / 2) on today's forward prices: smooth in the duration B.
+
+    So they are interpolated in B through Chebyshev points, as many as keep the error below 1e-10.
+    """
+
+    def __init__(self, curve: Curve, alpha: float, sigma: float, timeline: Timeline, run: Run) -> None:
+        self.curve, self.alpha, self.sigma, self.timeline, self.seed = curve, alpha, sigma, timeline, run.seed
+        self.is_random = sigma > 0
+        self.scenarios = run.scenarios
+        nodes = timeline.nodes
+        self.variance = sigma**2 * duration(2 * alpha, nodes)
+        self.convexity = (sigma * duration(alpha, nodes)) ** 2 / 2
+        self.durations = self._choose_durations()
+        self.weights = _lagrange(self.durations, duration(alpha, nodes))
+
+    def _choose_durations(self) -> Floats:
+        longest = float(duration(self.alpha, self.timeline.nodes[-1]))
+        spread, tested = np.sqrt(self.variance[-1]), np.linspace(0, longest, 201)
+        deviations = np.linspace(-7, 7, 29)
+
+        def prices(durations: Floats) -> Floats:
+            # An error counts for less the rarer its scenario is.
+            reach = durations[:, None] * spread
+            scaled: Floats = np.exp(-((reach + deviations) ** 2) / 2 - durations[:, None] * self.convexity[-1])
+            return scaled
+
+        for terms in range(1, _MOST_TERMS + 1):
+            durations: Floats = longest * (1 - np.cos(np.linspace(0, np.pi, terms))) / 2
+            if np.abs(_lagrange(durations, tested) @ prices(durations) - prices(tested)).max() < _PRICE_ERROR:
+                return durations
+        message = (
+            "Rates this volatile spread too far to be valued. Write one percentage point as 0.01, or raise `alpha`."
+        )
+        raise refuse("/economy/sigma", message)
+
+    def markets(self, block: int) -> Iterator[Market]:
+        """The market at every node in turn."""
+        alpha, sigma, step, nodes = self.alpha, self.sigma, self.timeline.step, self.timeline.nodes
+        numbers = block_scenarios(self.scenarios, block)
+        pairs, size = int(np.count_nonzero(numbers % 2 == 0)), len(numbers)
+        random = np.random.Generator(np.random.SFC64(np.random.SeedSequence(self.seed, spawn_key=(block, 0))))
+
+        # (x, ∫x) after a step, from (x, ∫x, ΔW/√h, an independent normal) before it.
+        first, second = float(duration_integral(alpha, step, 1)), float(duration_integral(alpha, step, 2))
+        integral = sigma * np.array([first / np.sqrt(step), np.sqrt(max(second - first**2 / step, 0))])
+        level = sigma * np.array([np.sqrt(step), 0]) - alpha * integral
+        update = np.array([[np.exp(-alpha * step), 0, *level], [float(duration(alpha, step)), 1, *integral]])
+
+        # Rows: the deflator, and the factor of each term but the first.
+        durations = self.durations[1:]
+        loadings = np.vstack([[0.0, -1.0], np.column_stack([-durations, np.zeros_like(durations)])])
+        scales = np.column_stack(
+            [
+                self.curve.discount(nodes) * np.exp(-(sigma**2) * duration_integral(alpha, nodes, 2) / 2),
+                np.exp(-np.outer(self.convexity, durations) - np.outer(self.variance, durations**2) / 2),
+            ]
+        )
+        centres = self.curve.forward(nodes) + self.convexity
+        state = np.zeros((4, pairs))
+        for node in range(len(nodes)):
+            if node and sigma:
+                random.standard_normal(out=state[2:])
+                state[:2] = update @ state
+            values = np.empty((len(loadings) + 2, size))
+            _mirror(values, state[0], centres[node], np.exp(loadings @ state[:2]), scales[node])
+            yield Market(short_rate=values[0], deflator=values[1], factors=values[2:])
+
+
+@compiled
+def _mirror(out: Floats, level: Floats, centre: float, growth: Floats, scales: Floats) -> None:
+    """The short rate, the deflator and the factors, in each pair's first scenario and then in its second."""
+    pairs = len(level)
+    for i in range(pairs):
+        out[0, i] = centre + level[i]
+    mirrored = out[0, pairs:]
+    for i in range(len(mirrored)):
+        mirrored[i] = centre - level[i]
+    for i in range(out.shape[1]):
+        out[2, i] = 1.0
+    for row in range(len(scales)):
+        target, scale, source = out[row + 2 if row else 1], scales[row], growth[row]
+        for i in range(pairs):
+            target[i] = scale * source[i]
+        mirrored = target[pairs:]
+        for i in range(len(mirrored)):
+            mirrored[i] = scale / source[i]
+
+
+def _lagrange(points: Floats, at: Floats) -> Floats:
+    """The weights (at, point) of polynomial interpolation through Chebyshev's extreme points, in barycentric form."""
+    signs = (-1.0) ** np.arange(len(points))
+    signs[[0, -1]] /= 2
+    gaps = at[:, None] - points
+    on_point = gaps == 0
+    terms = np.where(on_point.any(axis=1, keepdims=True), on_point, signs * np.sign(gaps) * ratio(1.0, np.abs(gaps)))
+    weights: Floats = terms / terms.sum(axis=1, keepdims=True)
+    return weights

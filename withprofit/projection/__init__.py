@@ -1,0 +1,1 @@
+"""The loop over time, the engines that hold the bonus, and the estimators."""

@@ -1,0 +1,109 @@
+"""The projection of one block of scenarios, second order in the step.
+
+All payments fall on nodes. Over a step the assets earn their return, and the engine carries the bonus forward. The
+step's dividend is first foreseen from its opening, which gives the shape at its end, and then settled from both ends.
+Bonus is valued when it is bought, at its market price, which leaves far less noise than valuing it when it is paid.
+"""
+
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from withprofit.arrays import Floats, compiled
+from withprofit.economy.market import Market
+from withprofit.management.dividends import DividendRule
+from withprofit.management.shape import Shape
+from withprofit.projection.book import Book
+from withprofit.projection.engine import DUE, PAID, TECHNICAL, WORTH, Engine
+from withprofit.projection.record import Recorder
+from withprofit.projection.returns import ReturnHistory
+from withprofit.timeline import Timeline
+
+_ASSETS, _TECHNICAL, _GUARANTEED, _DUE, _BONUS_DUE, _BONUS_RESERVE = range(6)
+
+
+def project(
+    book: Book,
+    timeline: Timeline,
+    markets: Iterator[Market],
+    engine: Engine[Any],
+    rule: DividendRule[Any],
+    initial_assets: float,
+    recorder: Recorder,
+    tick: Callable[[float], None],
+) -> None:
+    """Run a block from time 0 to the horizon, and tell the recorder of it."""
+    market = next(markets)
+    returns = ReturnHistory(market.short_rate, timeline.step)
+
+    def shape_of(sheet: Floats, node: int, market: Market) -> Shape:
+        past_year = partial(returns.past_year, node)
+        return Shape(
+            node * timeline.step, market.short_rate, sheet[_ASSETS], sheet[_TECHNICAL], sheet[_GUARANTEED], past_year
+        )
+
+    sheet = np.zeros((6, len(market.deflator)))
+    sheet[_ASSETS], sheet[_GUARANTEED] = initial_assets, book.readings[0, WORTH:] @ market.factors
+    sheet[_TECHNICAL], sheet[_DUE] = book.readings[0, TECHNICAL], book.readings[0, DUE]
+    shape = shape_of(sheet, 0, market)
+    opening = rule.declare(shape).after
+    for step in range(timeline.steps + 1):
+        if step % timeline.steps_per_period == 0:
+            creditable = book.creditable[step][:, None] + engine.reserves()
+            dividends, rate = rule.report(min(step, timeline.steps - 1), opening, shape, creditable)
+            recorder.node(step, shape, dividends * (step < timeline.steps), rate)
+        recorder.cash_flows(step, engine)
+        if step == timeline.steps:
+            break
+        previous, market = market, next(markets)
+        fixed, held = book.readings[step + 1], engine.advance(step, market)
+        worth = fixed[WORTH:] @ market.factors
+        wealth, mean_reserve, growth = _carry(
+            sheet, held, worth, previous.deflator, market.deflator, book.totals.mean_reserve[step]
+        )
+        returns.add(growth)
+        if step % timeline.steps_per_period == 0:
+            recorder.bonus_cash_flow(step, (sheet[_BONUS_DUE] + held[PAID]) / timeline.step)
+
+        foreseen = _settle(wealth, fixed, worth, held, engine.quote(rule.credit(step, opening, opening, mean_reserve)))
+        declared = rule.declare(shape_of(foreseen, step + 1, market))
+        bought = engine.buy(rule.credit(step, opening, declared.before, mean_reserve))
+        recorder.bonus(step, sheet[_BONUS_DUE], held, bought, previous.deflator, market.deflator)
+        sheet, opening = _settle(wealth, fixed, worth, held, bought), declared.after
+        shape = shape_of(sheet, step + 1, market)
+        tick((step + 1) / timeline.steps)
+    recorder.finish(sheet[_ASSETS] * market.deflator)
+
+
+@compiled
+def _carry(sheet: Floats, held: Floats, worth: Floats, opening: Floats, closing: Floats, reserve: float) -> Floats:
+    """The assets before the payments at the step's end, V̄*'s mean over the step, and the investments' growth.
+
+    The guaranteed cash flow is replicated, so only the surplus earns the bank's return.
+    """
+    out = np.empty((3, len(worth)))
+    for i in range(len(worth)):
+        bank, invested = opening[i] / closing[i], sheet[_ASSETS, i] - sheet[_DUE, i]
+        out[0, i] = (sheet[_ASSETS, i] - sheet[_GUARANTEED, i]) * bank + worth[i] + held[WORTH, i]
+        out[1, i] = reserve + (sheet[_BONUS_RESERVE, i] - sheet[_BONUS_DUE, i] + held[PAID, i] + held[TECHNICAL, i]) / 2
+        out[2, i] = out[0, i] / invested if invested > 0 and out[0, i] > 0 else bank
+    return out
+
+
+@compiled
+def _settle(wealth: Floats, fixed: Floats, worth: Floats, held: Floats, bought: Floats) -> Floats:
+    """The balance sheet at a node, after the payments of the step that ends there."""
+    sheet = np.empty((6, len(wealth)))
+    for i in range(len(wealth)):
+        sheet[_ASSETS, i] = wealth[i] - (fixed[PAID] + held[PAID, i] + bought[PAID, i])
+    for i in range(len(wealth)):
+        sheet[_GUARANTEED, i] = (
+            worth[i] + held[WORTH, i] + bought[WORTH, i] - (fixed[PAID] + held[PAID, i] + bought[PAID, i])
+        )
+    for row, bonus, total in ((TECHNICAL, _BONUS_RESERVE, _TECHNICAL), (DUE, _BONUS_DUE, _DUE)):
+        for i in range(len(wealth)):
+            sheet[bonus, i] = held[row, i] + bought[row, i]
+            sheet[total, i] = fixed[row] + sheet[bonus, i]
+    return sheet

@@ -1,0 +1,116 @@
+"""What is kept of a block of scenarios."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from withprofit.arrays import Floats, Ints, compiled
+from withprofit.management.shape import Shape
+from withprofit.projection.engine import PAID, WORTH, Engine
+from withprofit.spec.request import Run
+from withprofit.timeline import Timeline
+
+SERIES = (
+    "assets",
+    "technical_reserve",
+    "guaranteed_value",
+    "dividends",
+    "second_order_rate",
+    "short_rate",
+    "bonus_cash_flow",
+)
+BOUGHT, PAID_OUT, RESIDUAL = range(3)
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """One block.
+
+    `scenarios` are their numbers, and `values` has each one's discounted bonus as `BOUGHT` and as `PAID_OUT`, and
+    its `RESIDUAL`. `sums` (series, time), `bonus` (step) and `future` (cash flow time, step) are sums over them.
+    `quantiles` has axes series, time, quantile. `paths` (series, time, scenario) has those whose number is below
+    `run.paths`, and `states` has, for each batch, their p^Q and bonus payments (time, those two, state, scenario).
+    """
+
+    scenarios: Ints
+    values: Floats
+    sums: Floats
+    quantiles: Floats
+    bonus: Floats
+    future: Floats
+    paths: Floats
+    states: list[Floats]
+
+
+class Recorder:
+    """Reduces a block as it runs, so that memory does not grow with steps × scenarios."""
+
+    def __init__(
+        self, run: Run, timeline: Timeline, scenarios: Ints, by_state: Callable[[int, Ints], list[Floats]] | None
+    ) -> None:
+        self.timeline, self.by_state = timeline, by_state
+        self.columns = np.flatnonzero(scenarios < run.paths)
+        self.cash_flow_nodes = [timeline.node_at(time) for time in run.cash_flow_times]
+        position = np.array(run.quantiles) * (len(scenarios) - 1)
+        self.below, self.above, self.between = (
+            position.astype(np.int64),
+            np.ceil(position).astype(np.int64),
+            position % 1,
+        )
+        series = (len(SERIES), timeline.periods + 1)
+        self.details: list[list[Floats]] = []
+        self.outcome = Outcome(
+            scenarios=scenarios,
+            values=np.zeros((3, len(scenarios))),
+            sums=np.zeros(series),
+            quantiles=np.zeros((*series, len(run.quantiles))),
+            bonus=np.zeros(timeline.steps),
+            future=np.zeros((len(self.cash_flow_nodes), timeline.steps)),
+            paths=np.zeros((*series, len(self.columns))),
+            states=[],
+        )
+
+    def node(self, node: int, shape: Shape, dividends: Any, rate: Any) -> None:
+        """The shape at a reported node."""
+        series = (shape.assets, shape.technical_reserve, shape.guaranteed_value, dividends, rate, shape.short_rate)
+        self._keep(slice(0, -1), node, np.array(np.broadcast_arrays(*series)))
+        if self.by_state and len(self.columns):
+            self.details.append(self.by_state(node, self.columns))
+
+    def bonus_cash_flow(self, node: int, rate: Floats) -> None:
+        """The bonus cash flow over the step that starts at a reported node."""
+        self._keep(slice(-1, None), node, rate[None])
+
+    def _keep(self, series: slice, node: int, values: Floats) -> None:
+        time, outcome = node // self.timeline.steps_per_period, self.outcome
+        outcome.sums[series, time], outcome.paths[series, time] = values.sum(axis=1), values[:, self.columns]
+        ordered = np.sort(values, axis=1)
+        below = ordered[:, self.below]
+        outcome.quantiles[series, time] = below + self.between * (ordered[:, self.above] - below)
+
+    def cash_flows(self, node: int, engine: Engine[Any]) -> None:
+        """The bonus part of Ā^g, if it is asked for from this node."""
+        if node in self.cash_flow_nodes:
+            self.outcome.future[np.equal(self.cash_flow_nodes, node)] = engine.future_cash_flow(node)
+
+    def bonus(self, step: int, due: Floats, held: Floats, bought: Floats, opening: Floats, closing: Floats) -> None:
+        """A step's bonus payments and purchase. `opening` and `closing` are the deflators at its ends."""
+        self.outcome.bonus[step] = _add_bonus(self.outcome.values, due, held, bought, opening, closing)
+
+    def finish(self, residual: Floats) -> None:
+        """The discounted assets left at the end."""
+        self.outcome.values[RESIDUAL] = residual
+        self.outcome.states.extend(np.array(batch) for batch in zip(*self.details, strict=True))
+
+
+@compiled
+def _add_bonus(values: Floats, due: Floats, held: Floats, bought: Floats, opening: Floats, closing: Floats) -> float:
+    total = 0.0
+    for i in range(len(due)):
+        paid = held[PAID, i] + bought[PAID, i]
+        values[BOUGHT, i] += closing[i] * bought[WORTH, i]
+        values[PAID_OUT, i] += opening[i] * due[i] + closing[i] * paid
+        total += due[i] + paid
+    return total

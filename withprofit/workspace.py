@@ -1,5 +1,6 @@
 """What a part of a valuation needs from whoever runs it: a Celery task, or the library call."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -30,3 +31,36 @@ class Workspace(Protocol):
 
     def tick(self, fraction: float) -> None:
         """Report how much of this part is done. Called many times a second; may raise to stop the part."""
+
+
+class MemoryWorkspace:
+    """A workspace for a job that runs in this process. Its cache lasts as long as it does."""
+
+    def __init__(self, request: bytes, progress: Callable[[str, float], None] | None = None) -> None:
+        self.blobs = {"request": request}
+        self.cache: dict[str, bytes] = {}
+        self.progress = progress
+        self.begin("plan", 0.0, 0.0)
+
+    def begin(self, stage: str, done: float, weight: float) -> None:
+        """The next part: its stage, the share of the job before it, and its own."""
+        self.stage, self.done, self.weight, self.reported = stage, done, weight, -1.0
+        self.tick(0.0)
+
+    def read(self, name: str) -> bytes:
+        """An earlier part's blob."""
+        return self.blobs[name]
+
+    def cached(self, key: str) -> bytes | None:
+        """The cache's entry."""
+        return self.cache.get(key)
+
+    def remember(self, key: str, value: bytes) -> None:
+        """Keep an entry."""
+        self.cache[key] = value
+
+    def tick(self, fraction: float) -> None:
+        """Pass on the progress of the whole job, about once for each percent of a part."""
+        if self.progress and fraction >= self.reported + 0.01:
+            self.reported = fraction
+            self.progress(self.stage, min(self.done + self.weight * fraction, 1.0))

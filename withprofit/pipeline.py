@@ -1,0 +1,87 @@
+"""The one pipeline: the library call and the Celery tasks run the same parts of the same stages.
+
+A part reads blobs that earlier stages returned, and returns its own. It is deterministic, so it may be run twice.
+"""
+
+import json
+import time
+from collections.abc import Callable
+from functools import cache
+
+from threadpoolctl import ThreadpoolController
+
+from withprofit.blobs import pack, unpack
+from withprofit.spec.result import Checked
+from withprofit.stages.allocate import allocate, weigh
+from withprofit.stages.job import Blobs, Job
+from withprofit.stages.plan import Plan, Planner
+from withprofit.stages.precompute import merge, precompute
+from withprofit.stages.project import project
+from withprofit.stages.summarise import Log, summarise
+from withprofit.workspace import MemoryWorkspace, Stage, Workspace
+
+VERSION = 1
+"""The format of the blobs between stages. A job begun under another starts again from its request."""
+
+_STAGES: dict[str, Callable[[Job], Blobs]] = {
+    stage.__name__: stage for stage in (precompute, merge, project, weigh, allocate, summarise)
+}
+_threads = cache(ThreadpoolController)
+
+
+def check(document: bytes) -> Checked:
+    """Everything that can be known of a request without valuing it. Raises `InvalidRequest`."""
+    return Planner(document).checked
+
+
+def stages(workspace: Workspace) -> list[Stage]:
+    """All of a job's stages. Known once stage 0, which has one part, has ended."""
+    return unpack(Plan, workspace.read("plan")).stages
+
+
+def run_part(stage: int, part: int, workspace: Workspace) -> Blobs:
+    """One part. Those of the last stage return "result", as JSON, and "policies", as Parquet."""
+    started = time.time()
+    job = Job(workspace, stage, part)
+    # One thread, so that sums run in one order, and because the other cores have parts of their own.
+    with _threads().limit(limits=1):
+        if stage == 0:
+            plan, chunks = Planner(workspace.read("request")).plan()
+            blobs = {"plan": pack(plan)} | {f"chunk/{index}": pack(chunk) for index, chunk in enumerate(chunks)}
+        else:
+            blobs = _STAGES[job.plan.stages[stage].name](job)
+    return blobs | {f"log/{stage}/{part}": pack(Log(started, time.time(), job.found))}
+
+
+def run_all(workspace: MemoryWorkspace) -> None:
+    """Every part in turn, in this process."""
+    workspace.blobs |= run_part(0, 0, workspace)
+    first, *later = stages(workspace)
+    done = first.weight
+    for number, stage in enumerate(later, 1):
+        for part in range(stage.parts):
+            workspace.begin(stage.name, done, stage.weight / stage.parts)
+            workspace.blobs |= run_part(number, part, workspace)
+            done += stage.weight / stage.parts
+
+
+def warm_up() -> None:
+    """Compile the loops, or load them from Numba's cache, by valuing a tiny request on each engine."""
+    for engine in ("statewise", "pooled"):
+        request = {
+            "technical_bases": {"basis": {"interest": 0.01}},
+            "market_bases": {"basis": {"surrender": [{"rate": 0.1}]}},
+            "products": {
+                "annuity": {
+                    "states": ["alive"],
+                    "technical_basis": "basis",
+                    "market_basis": "basis",
+                    "payments": [{"name": "annuity", "type": "benefit", "in": "alive", "amount": 1, "bonus": True}],
+                }
+            },
+            "policies": [{"id": "one", "product": "annuity", "age": 117}],
+            "economy": {"model": "vasicek", "r0": 0.01, "alpha": 0.1, "beta": 0.003, "sigma": 0.01},
+            "management": {"dividends": {"rule": "excess_share", "kappa": 0.1}},
+            "run": {"scenarios": 4, "engine": engine},
+        }
+        run_all(MemoryWorkspace(json.dumps(request).encode()))

@@ -1,0 +1,1 @@
+"""The stages of a valuation. Each part of one is a pure function from blobs to blobs."""

@@ -1,0 +1,111 @@
+"""Chunks: the policies that are precomputed, and cached, together."""
+
+import hashlib
+import zlib
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from withprofit.arrays import Floats, Ints
+from withprofit.blobs import pack
+from withprofit.precompute.grids import NUMERICS
+from withprofit.precompute.mesh import steps_to
+from withprofit.precompute.scope import Cohort, Scope
+from withprofit.precompute.states import Detail
+from withprofit.spec import formula
+from withprofit.spec.policies import Policies
+from withprofit.spec.terms import Terms
+from withprofit.stages.portfolio import Portfolio
+from withprofit.timeline import Timeline
+
+_POLICIES_PER_CHUNK = 5_000
+_MOST_CHUNKS = 64  # each has a kernel of its own to cache, so a larger portfolio gets larger chunks
+_RATE_SAMPLES = 8
+
+
+@dataclass(frozen=True)
+class Chunk:
+    """Policies of one product and one technical rate, longest term first, with their rows in the request."""
+
+    terms: Terms
+    policies: Policies
+    rows: Ints
+
+    def batches(self, step: float) -> Iterator[Cohort]:
+        """The policies in batches that are solved side by side."""
+        size = batch_size(step)
+        for first in range(0, len(self.rows), size):
+            yield Cohort(self.terms, self.policies.take(np.arange(first, min(first + size, len(self.rows)))))
+
+    def key(self, step: float, detail: Detail, state_dependent: bool) -> str:
+        """A hash of exactly what the chunk's grids depend on."""
+        own = set().union(*(formula.names(use.node) for use in self.terms.uses))
+        terms = replace(self.terms, tables={name: table for name, table in self.terms.tables.items() if name in own})
+        policies = self.policies.take(np.arange(len(self.rows)), own)
+        content = (terms, replace(policies, product=policies.product[:0]), step, detail, state_dependent)
+        return f"grids-{NUMERICS}-{hashlib.sha256(pack(content)).hexdigest()}"
+
+
+@dataclass(frozen=True)
+class Group:
+    """The policies of a cohort, by index, that share the technical rate numbered `rate`."""
+
+    cohort: Cohort
+    rows: Ints
+    members: Ints
+    rate: int
+
+    def steps(self, step: float) -> int:
+        """The steps to its last payment."""
+        return steps_to(self.cohort.term[self.members].max(), step)
+
+
+def batch_size(step: float) -> int:
+    """Enough policies to fill the vector units, and few enough to stay in the processor's cache."""
+    return int(np.clip(768 * step, 4, 64))
+
+
+def group_by_rate(portfolio: Portfolio) -> list[Group]:
+    """Policies share a rate where r*(t) is the same function of time."""
+    numbers: dict[object, int] = {}
+    groups = []
+    for cohort, rows in zip(portfolio.cohorts, portfolio.rows, strict=True):
+        node, terms = formula.parse(cohort.terms.technical.interest), cohort.terms
+        names = formula.names(node)
+        if terms.varies(node):
+            own = sorted(terms.fields_read(names) | ({"age"} if names & {"age", *terms.tables} else set()))
+            columns = [cohort.today(name) for name in own]
+        else:
+            columns, node = [cohort.today(node)], 0.0
+        values = np.column_stack([np.zeros(len(rows)), *(np.broadcast_to(column, len(rows)) for column in columns)])
+        order = np.lexsort(values.T)
+        for members in np.split(order, 1 + np.flatnonzero(np.diff(values[order], axis=0).any(axis=1))):
+            rate = numbers.setdefault((node, *values[members[0]].tolist()), len(numbers))
+            groups.append(Group(cohort, rows, members, rate))
+    return groups
+
+
+def technical_rates(groups: list[Group], timeline: Timeline) -> Floats:
+    """The mean of each r* over each step. Axes: step, rate."""
+    rates = np.zeros((timeline.steps, 1 + max(group.rate for group in groups)))
+    times = (np.arange(timeline.steps * _RATE_SAMPLES)[:, None] + 0.5) * (timeline.step / _RATE_SAMPLES)
+    for rate, group in {group.rate: group for group in groups}.items():
+        one = Cohort(group.cohort.terms, group.cohort.policies.take(group.members[:1]))
+        values = Scope(one, times)(formula.parse(one.terms.technical.interest))
+        # Where a policy needs it, the precompute has checked it; after its end, anything will do.
+        values = np.clip(np.nan_to_num(values), -1, 1)
+        rates[:, rate] = values.reshape(timeline.steps, -1).mean(axis=1) if values.ndim == 2 else values
+    return rates
+
+
+def split(group: Group, portfolio_size: int, step: float, detail: Detail) -> Iterator[Chunk]:
+    """A group's chunks. A policy's id decides its chunk, so changing, adding or moving one leaves the others be."""
+    cohort, members = group.cohort, group.members
+    size = max(_POLICIES_PER_CHUNK, 2 * portfolio_size / _MOST_CHUNKS) if detail == "sums" else batch_size(step)
+    buckets = 2 ** max(0, int(np.ceil(np.log2(len(members) / size))))
+    hashes = np.array([zlib.crc32(cohort.policies.id[member].encode()) for member in members.tolist()])
+    bucket = (hashes * 2654435761 >> 16) % buckets
+    order = np.lexsort((hashes, -cohort.term[members], bucket))
+    for part in np.split(members[order], 1 + np.flatnonzero(np.diff(bucket[order]))):
+        yield Chunk(cohort.terms, cohort.policies.take(part), group.rows[part])

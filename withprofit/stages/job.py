@@ -1,0 +1,120 @@
+"""A valuation under way, as one of its parts sees it."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TypeVar
+
+import numpy as np
+
+from withprofit.arrays import Floats
+from withprofit.blobs import pack, unpack
+from withprofit.economy import build_economy
+from withprofit.economy.market import Economy
+from withprofit.precompute.grids import Grids, build_grids
+from withprofit.precompute.kernels import add_kernel, pack_kernel
+from withprofit.precompute.totals import Totals
+from withprofit.stages.chunks import Chunk, batch_size
+from withprofit.stages.plan import Plan
+from withprofit.workspace import Workspace
+
+T = TypeVar("T")
+Blobs = dict[str, bytes]
+
+
+@dataclass(frozen=True)
+class Sums:
+    """What the pooled engine needs of some policies. The kernel is packed."""
+
+    totals: Totals
+    kernel: Floats
+
+
+class Job:
+    """Reads the blobs of earlier stages, and the grids from the cache. What the cache has lost is computed again."""
+
+    def __init__(self, workspace: Workspace, stage: int, part: int) -> None:
+        self.workspace, self.stage, self.part = workspace, stage, part
+        self.found: dict[str, bool] = {}
+        self._progress = (0.0, 1.0)
+
+    def read(self, kind: type[T], name: str) -> T:
+        """An earlier stage's output."""
+        return unpack(kind, self.workspace.read(name))
+
+    def array(self, name: str) -> Floats:
+        """An earlier stage's output, which is one array."""
+        return self.read(Floats, name)
+
+    @cached_property
+    def plan(self) -> Plan:
+        """The first stage's output."""
+        return self.read(Plan, "plan")
+
+    @cached_property
+    def economy(self) -> Economy:
+        """The request's economy."""
+        return build_economy(self.plan.request, self.plan.timeline)
+
+    @cached_property
+    def discount(self) -> Floats:
+        """Today's discount factors at the nodes."""
+        return self.economy.curve.discount(self.plan.timeline.nodes)
+
+    def parts_of(self, stage: str) -> range:
+        """The parts of a stage."""
+        return next(range(item.parts) for item in self.plan.stages if item.name == stage)
+
+    def own(self, count: int) -> Iterator[int]:
+        """This part's share of some numbered items. `tick` reports on the item at hand."""
+        items = range(self.part, count, self.plan.stages[self.stage].parts)
+        for index, item in enumerate(items):
+            self._progress = (index / len(items), 1 / len(items))
+            self.tick(0.0)
+            yield item
+
+    def tick(self, fraction: float) -> None:
+        """Report progress, and give the runner the chance to stop the part."""
+        self.workspace.tick(self._progress[0] + self._progress[1] * fraction)
+
+    def chunk(self, index: int) -> Chunk:
+        """A chunk's policies."""
+        return self.read(Chunk, f"chunk/{index}")
+
+    def grids(self, index: int) -> Iterator[Grids]:
+        """A chunk's batches. Those of a large portfolio are too large to keep, and cheap to solve again."""
+        if self.plan.detail == "sums":
+            return self._solve(index)
+        return iter(self._cached(list[Grids], index, lambda: list(self._solve(index))))
+
+    def sums(self, index: int) -> Sums:
+        """A chunk's totals and kernel."""
+        if self.plan.detail == "sums":
+            return self._cached(Sums, index, lambda: self._add_up(index))
+        return self._add_up(index)
+
+    def _solve(self, index: int) -> Iterator[Grids]:
+        plan, chunk = self.plan, self.chunk(index)
+        for number, cohort in enumerate(chunk.batches(plan.timeline.step)):
+            self.tick(number * batch_size(plan.timeline.step) / len(chunk.rows))
+            yield build_grids(cohort, plan.timeline.step, plan.detail, plan.state_dependent)
+
+    def _add_up(self, index: int) -> Sums:
+        totals: list[Totals] = []
+        kernel = np.zeros((0, 3, 0))
+        for grids in self.grids(index):
+            if not totals:  # the first batch is the longest
+                kernel = np.zeros((len(grids.flows), 3, len(grids.flows)))
+            totals.append(grids.totals)
+            add_kernel(kernel, grids)
+        return Sums(Totals.add(totals, len(kernel)), pack_kernel(kernel))
+
+    def _cached(self, kind: type[T], index: int, compute: Callable[[], T]) -> T:
+        key = self.plan.chunks[index].key
+        blob = self.workspace.cached(key)
+        self.found.setdefault(key, blob is not None)
+        if blob is not None:
+            return unpack(kind, blob)
+        value = compute()
+        self.workspace.remember(key, pack(value))
+        return value

@@ -1,0 +1,74 @@
+"""A request's policies, checked against its products."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from itertools import islice
+
+import numpy as np
+
+from withprofit.arrays import Ints
+from withprofit.errors import InvalidRequest, Problem
+from withprofit.precompute.checks import age_faults, cohort_notices, missing_fields
+from withprofit.precompute.scope import Cohort
+from withprofit.spec import formula, limits
+from withprofit.spec.parse import raise_any
+from withprofit.spec.policies import OWN_FIELDS, PolicyReader, columns_of, locate_row
+from withprofit.spec.references import name_problems, structure_problems
+from withprofit.spec.request import Business
+from withprofit.spec.result import Notice
+from withprofit.spec.terms import Terms, Use
+
+
+@dataclass(frozen=True)
+class Portfolio:
+    """The policies by product, with their rows in the request. Products without policies are left out."""
+
+    size: int
+    cohorts: list[Cohort]
+    rows: list[Ints]
+    notices: list[Notice]
+
+
+def read_portfolio(
+    business: Business, *, technical_only: bool = False, rule_uses: Callable[[Terms], list[Use]] = lambda _: []
+) -> Portfolio:
+    """Check the policies. `rule_uses` gives the formulas of the dividend rule that read a product's policies."""
+    raise_any(list(islice(structure_problems(business, technical_only=technical_only), limits.PROBLEMS + 1)))
+    columns, locate = columns_of(business.policies), locate_row
+    chosen = {name for name in columns.get("product", []) if isinstance(name, str)}
+    products = {name: Terms.of(business, name, technical_only=technical_only) for name in business.products}
+    uses = {name: [*terms.uses, *rule_uses(terms)] for name, terms in products.items()}
+    read = {name: set().union(*(formula.names(use.node) for use in uses[name])) for name in products}
+    products = {name: terms.reading(business, read[name]) for name, terms in products.items()}
+    named = set().union(*(terms.fields_read(read[name]) for name, terms in products.items()))
+
+    problems: list[Problem] = []
+    for name in sorted(chosen & products.keys()):
+        problems.extend(islice(name_problems(business, products[name], uses[name], columns), limits.PROBLEMS + 1))
+    try:
+        policies = PolicyReader(business, columns, named, locate).read()
+    except InvalidRequest as error:
+        raise_any(problems + error.problems)
+        raise
+
+    rows = {name: np.flatnonzero(policies.product == index) for index, name in enumerate(products) if name in chosen}
+    cohorts = {name: Cohort(products[name], policies.take(own, read[name])) for name, own in rows.items()}
+    for check in (missing_fields, age_faults):
+        for name, cohort in cohorts.items():
+            faults = islice(check(cohort, uses[name]), limits.PROBLEMS + 1)
+            problems.extend(locate(int(rows[name][index]), field, message) for index, field, message in faults)
+        raise_any(problems)
+
+    notices = [notice for cohort in cohorts.values() for notice in cohort_notices(cohort)]
+    if not technical_only:
+        notices.extend(_unread(sorted(columns.keys() - named - set(OWN_FIELDS))))
+    unique = {(notice.code, notice.message): notice for notice in notices}
+    return Portfolio(len(policies), list(cohorts.values()), list(rows.values()), list(unique.values()))
+
+
+def _unread(fields: list[str]) -> Iterator[Notice]:
+    if fields:
+        listed = ", ".join(f"{name!r:.60}" for name in fields)
+        yield Notice(
+            code="unused_field", message=f"No formula reads these policy fields, so they have no effect: {listed}."
+        )

@@ -1,0 +1,46 @@
+"""The stages before the scenarios: solve each chunk, then add the chunks up."""
+
+import numpy as np
+
+from withprofit.arrays import Floats
+from withprofit.blobs import pack
+from withprofit.precompute.totals import Totals
+from withprofit.projection.book import Book
+from withprofit.projection.statewise import unit_readings
+from withprofit.stages.cost import has_one_rate
+from withprofit.stages.job import Blobs, Job
+
+
+def precompute(job: Job) -> Blobs:
+    """Put this part's chunks in the cache. For the statewise engine, also price a bonus unit in this economy."""
+    blobs = {}
+    for index in job.own(len(job.plan.chunks)):
+        if job.plan.detail == "sums":
+            job.sums(index)
+        elif job.plan.is_pooled:
+            job.grids(index)
+        else:
+            readings = [unit_readings(grids, job.discount, job.economy.weights) for grids in job.grids(index)]
+            blobs[f"readings/{index}"] = pack(readings)
+    return blobs
+
+
+def merge(job: Job) -> Blobs:
+    """The book of today's guarantees, and for the pooled engine a kernel for each pool."""
+    plan = job.plan
+    totals: list[list[Totals]] = [[] for _ in plan.technical_rates.T]
+    kernels: list[Floats] = []
+    for pool in range(plan.pools if plan.is_pooled else 0):
+        steps = max(chunk.steps for chunk in plan.chunks if plan.pool(chunk) == pool)
+        kernels.append(np.zeros((3, steps * (steps + 1) // 2)))
+    for index in job.own(len(plan.chunks)):
+        chunk = plan.chunks[index]
+        if plan.is_pooled:
+            sums = job.sums(index)
+            totals[chunk.rate].append(sums.totals)
+            kernels[plan.pool(chunk)][:, : sums.kernel.shape[1]] += sums.kernel
+        else:
+            totals[chunk.rate].extend(grids.totals for grids in job.grids(index))
+    by_rate = [Totals.add(parts, plan.timeline.steps) for parts in totals]
+    book = Book.of(by_rate, plan.technical_rates, has_one_rate(plan.request), job.economy, plan.timeline)
+    return {"book": pack(book)} | {f"kernel/{pool}": pack(kernel) for pool, kernel in enumerate(kernels)}

@@ -1,0 +1,91 @@
+"""The stage that runs blocks of scenarios."""
+
+from functools import cached_property
+from typing import Any, cast
+
+import numpy as np
+
+from withprofit.arrays import Floats
+from withprofit.blobs import pack
+from withprofit.economy.market import block_count, block_scenarios
+from withprofit.errors import ValuationError
+from withprofit.management import build_dividend_rule
+from withprofit.management.dividends import DividendRule
+from withprofit.precompute.grids import Grids
+from withprofit.precompute.kernels import unpack_kernel
+from withprofit.projection import loop
+from withprofit.projection.affine import AffineEngine, AffineRule
+from withprofit.projection.book import Book
+from withprofit.projection.engine import Engine
+from withprofit.projection.pooled import PooledEngine
+from withprofit.projection.record import Outcome, Recorder
+from withprofit.projection.statewise import StatewiseEngine
+from withprofit.spec.management import Affine
+from withprofit.stages.job import Blobs, Job
+
+
+def project(job: Job) -> Blobs:
+    """This part's blocks, and the sum of their shares."""
+    projector, blobs = _Projector(job), {}
+    shares: list[Floats] = []
+    for block in job.own(block_count(job.economy.scenarios)):
+        outcome, more = projector.run(block)
+        blobs[f"outcome/{block}"] = pack(outcome)
+        shares = [total + part for total, part in zip(shares, more, strict=True)] if shares else more
+    return blobs | {f"shares/{job.part}/{index}": pack(share) for index, share in enumerate(_bundles(job, shares))}
+
+
+def _bundles(job: Job, shares: list[Floats]) -> list[Floats]:
+    """A blob for each pool's matrix, or one for all the policies."""
+    return shares if job.plan.is_pooled else [np.concatenate(shares)]
+
+
+class _Projector:
+    """Sets up an engine and a rule for each block."""
+
+    def __init__(self, job: Job) -> None:
+        self.job, self.plan, self.book = job, job.plan, job.read(Book, "book")
+
+    @cached_property
+    def kernels(self) -> list[Floats]:
+        return [unpack_kernel(self.job.array(f"kernel/{pool}")) for pool in range(self.plan.pools)]
+
+    @cached_property
+    def batches(self) -> list[tuple[Grids, Floats, int]]:
+        return [
+            (grids, readings, self.plan.pool(chunk))
+            for index, chunk in enumerate(self.plan.chunks)
+            for grids, readings in zip(
+                self.job.grids(index), self.job.read(list[Floats], f"readings/{index}"), strict=True
+            )
+        ]
+
+    def run(self, block: int) -> tuple[Outcome, list[Floats]]:
+        job, plan, book, timeline = self.job, self.plan, self.book, self.plan.timeline
+        scenarios, management = block_scenarios(job.economy.scenarios, block), plan.request.management
+        engine: Engine[Any]
+        rule: DividendRule[Any]
+        by_state = None
+        if plan.is_pooled:
+            engine = PooledEngine(
+                self.kernels, book.discount, job.economy.weights, len(scenarios), timeline.steps, True
+            )
+        else:
+            engine = StatewiseEngine(self.batches, plan.pools, len(scenarios), timeline.steps, plan.state_dependent)
+            by_state = engine.by_state
+        if isinstance(management.dividends, Affine):
+            engine = AffineEngine(cast(StatewiseEngine, engine), timeline.step, plan.state_dependent)
+            cohorts = [one for index in range(len(plan.chunks)) for one in job.chunk(index).batches(timeline.step)]
+            rule = AffineRule(management.dividends, engine, cohorts, book, timeline.step)
+        else:
+            rule = build_dividend_rule(management.dividends, book.rates, timeline.step)
+        recorder = Recorder(plan.request.run, timeline, scenarios, by_state)
+        with np.errstate(all="ignore"):
+            markets = job.economy.markets(block)
+            loop.project(book, timeline, markets, engine, rule, management.initial_assets, recorder, job.tick)
+        if not (np.abs(recorder.outcome.values).max() < 1e150 and np.isfinite(recorder.outcome.sums).all()):
+            raise ValuationError(
+                "The projection overflows. Check that rates are fractions (0.03 for 3%), and that the dividend rule "
+                "does not feed on its own dividends without bound."
+            )
+        return recorder.outcome, engine.shares()

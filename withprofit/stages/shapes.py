@@ -1,0 +1,78 @@
+"""The projected shape, cash flows and whole paths, from the blocks' outcomes."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from withprofit.arrays import Floats
+from withprofit.precompute import kolmogorov
+from withprofit.precompute.states import StateSpace
+from withprofit.projection.book import Book
+from withprofit.projection.record import SERIES, Outcome
+from withprofit.spec.result import CashFlows, Distribution, Path, Shape, StatePaths
+from withprofit.stages.job import Job
+
+
+def _key(number: float) -> str:
+    return f"{number:.15g}"
+
+
+def shape(job: Job, book: Book, outcomes: Sequence[Outcome]) -> Shape:
+    """A quantile is the mean of the blocks' quantiles: its bias is far below its sampling error."""
+    run, timeline, scenarios = job.plan.request.run, job.plan.timeline, job.economy.scenarios
+    means = np.sum([outcome.sums for outcome in outcomes], axis=0) / scenarios
+    quantiles = np.sum([outcome.quantiles * (len(outcome.scenarios) / scenarios) for outcome in outcomes], axis=0)
+    series = {
+        name: Distribution(
+            mean=mean.tolist(), quantiles=dict(zip(map(_key, run.quantiles), own.T.tolist(), strict=True))
+        )
+        for name, mean, own in zip(SERIES, means, quantiles, strict=True)
+    }
+    future = np.sum([outcome.future for outcome in outcomes], axis=0) / scenarios + book.totals.flows.sum(axis=(1, 2))
+    guaranteed = {}
+    for time, flows in zip(run.cash_flow_times, future, strict=True):
+        flows[: timeline.node_at(time)] = 0
+        guaranteed[_key(time)] = timeline.by_period(flows).tolist()
+    return Shape(time=timeline.report_times, guaranteed_cash_flows=guaranteed, **series)
+
+
+def cash_flows(job: Job, book: Book, outcomes: Sequence[Outcome]) -> CashFlows:
+    """Expected amounts by period."""
+    timeline = job.plan.timeline
+    flows = timeline.by_period(book.totals.flows.sum(axis=1)).T
+    bonus = np.sum([outcome.bonus for outcome in outcomes], axis=0) / job.economy.scenarios
+    return CashFlows(
+        time=timeline.report_times[1:],
+        premiums=flows[kolmogorov.PREMIUMS].tolist(),
+        benefits=(flows[kolmogorov.BENEFITS] + flows[kolmogorov.ACCRUED_BENEFITS]).tolist(),
+        surrenders=(flows[kolmogorov.SURRENDERS] + flows[kolmogorov.ACCRUED_SURRENDERS]).tolist(),
+        expenses=flows[kolmogorov.EXPENSES].tolist(),
+        bonus=timeline.by_period(bonus).tolist(),
+    )
+
+
+def paths(job: Job, outcomes: Sequence[Outcome]) -> list[Path]:
+    """The scenarios that were kept whole, in order."""
+    plan, found = job.plan, []
+    spaces: list[tuple[str, StateSpace]] = []
+    if plan.request.run.paths and not plan.is_pooled:
+        spaces = [(chunk.product, grids.space) for index, chunk in enumerate(plan.chunks) for grids in job.grids(index)]
+    for outcome in outcomes:
+        by_product: dict[str, Floats] = {}
+        for (product, _), states in zip(spaces, outcome.states, strict=bool(outcome.states)):
+            by_product[product] = states + by_product.get(product, 0.0)
+        for column, scenario in enumerate(outcome.scenarios[outcome.scenarios < plan.request.run.paths].tolist()):
+            products = {
+                product: _state_paths(dict(spaces)[product], states[..., column], plan.timeline.step)
+                for product, states in by_product.items()
+            }
+            series = dict(zip(SERIES, outcome.paths[:, :, column].tolist(), strict=True))
+            found.append(Path(scenario=scenario, products=products or None, **series))
+    return sorted(found, key=lambda path: path.scenario)
+
+
+def _state_paths(space: StateSpace, states: Floats, step: float) -> StatePaths:
+    return StatePaths(
+        q_probabilities=dict(zip(space.unit_states, states[:, 0].T.tolist(), strict=True)),
+        bonus_cash_flow=dict(zip(space.unit_states, (states[:, 1].T / step).tolist(), strict=True)),
+    )

@@ -1,0 +1,119 @@
+"""The last stage: values, checks and warnings, and the result that holds them."""
+
+import io
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+
+from withprofit.economy.market import block_count
+from withprofit.precompute.totals import Totals
+from withprofit.projection.book import Book
+from withprofit.projection.estimators import estimate
+from withprofit.projection.record import BOUGHT, PAID_OUT, RESIDUAL, Outcome
+from withprofit.spec import limits
+from withprofit.spec.result import CacheUse, Checks, Notice, PolicyValues, Provenance, Result, Share, Values
+from withprofit.stages import shapes
+from withprofit.stages.allocate import COLUMNS, policy_rows
+from withprofit.stages.job import Blobs, Job
+from withprofit.version import __version__
+
+_MESSAGES = {
+    "negative_reserve": "Some policies have a negative technical reserve in a state they can reach. There the "
+    "surrender value is 0, ρ is clipped to [0, 1], and dividends on the reserve are negative.",
+    "reserve_without_bonus": "Some policies hold a reserve in a state, or at a time, with no bonus payment ahead. That "
+    "reserve buys no bonus; mark a benefit with `bonus` if it should.",
+    "bonus_without_reserve": "Some policies can be in a state whose unit reserve is 0, yet from which the market basis "
+    "leads to bonus payments. Units held there keep earning the credited rate. Add the missing technical transition.",
+}
+
+
+@dataclass(frozen=True)
+class Log:
+    """When a part ran, and for each cache key that it asked for, whether it was found."""
+
+    started: float
+    ended: float
+    found: dict[str, bool]
+
+
+def summarise(job: Job) -> Blobs:
+    """The result, and every policy's row."""
+    plan, book = job.plan, job.read(Book, "book")
+    outcomes = [job.read(Outcome, f"outcome/{block}") for block in range(block_count(job.economy.scenarios))]
+    order = np.argsort(np.concatenate([outcome.scenarios for outcome in outcomes]))
+    by_scenario = np.hstack([outcome.values for outcome in outcomes])[:, order]
+    table = _policy_table(job)
+
+    predetermined, guaranteed = (float(table[name].to_numpy().sum()) for name in ("predetermined", "guaranteed"))
+    bonus, residual = (estimate(by_scenario[row], job.economy.is_random) for row in (BOUGHT, RESIDUAL))
+    unexplained = plan.request.management.initial_assets - guaranteed - by_scenario[PAID_OUT] - by_scenario[RESIDUAL]
+    leakage = estimate(unexplained, job.economy.is_random)
+    result = Result(
+        values=Values(
+            predetermined=predetermined,
+            accrued_bonus=guaranteed - predetermined,
+            guaranteed=guaranteed,
+            bonus=bonus.value,
+            bonus_standard_error=bonus.standard_error,
+            total=guaranteed + bonus.value,
+            technical_reserve=float(book.totals.reserve[0]),
+            residual=residual.value,
+        ),
+        checks=Checks(leakage=leakage.value, leakage_standard_error=leakage.standard_error),
+        shape=shapes.shape(job, book, outcomes),
+        cash_flows=shapes.cash_flows(job, book, outcomes),
+        paths=shapes.paths(job, outcomes),
+        products=_products(job, table),
+        policies=[PolicyValues(**row) for row in table.to_dicts()] if len(table) <= limits.INLINE_POLICIES else None,
+        warnings=[*plan.checked.warnings, *flagged_notices(book.totals)],
+        provenance=_provenance(job),
+    )
+    parquet = io.BytesIO()
+    table.write_parquet(parquet, row_group_size=20_000)
+    return {"result": result.model_dump_json().encode(), "policies": parquet.getvalue()}
+
+
+def flagged_notices(totals: Totals) -> Iterator[Notice]:
+    """The warnings that the precompute found."""
+    return (Notice(code=code, message=_MESSAGES[code], policies=ids) for code, ids in totals.flagged.items() if ids)
+
+
+def _policy_table(job: Job) -> pl.DataFrame:
+    ids, products, rows = [], [], []
+    for index in range(len(job.plan.chunks)):
+        chunk = job.chunk(index)
+        ids += chunk.policies.id
+        products += [chunk.terms.name] * len(chunk.rows)
+        rows.append(chunk.rows)
+    columns = {"id": ids, "product": products} | dict(zip(COLUMNS, policy_rows(job), strict=True))
+    return pl.DataFrame(columns)[np.argsort(np.concatenate(rows))]
+
+
+def _products(job: Job, table: pl.DataFrame) -> dict[str, Share]:
+    parts = table.partition_by("product", as_dict=True)
+    return {
+        name: Share(**{column: parts[name,][column].to_numpy().sum() for column in Share.model_fields})
+        for name in job.plan.request.products
+        if (name,) in parts
+    }
+
+
+def _provenance(job: Job) -> Provenance:
+    plan, seconds = job.plan, {}
+    found: dict[str, bool] = {}
+    for number, stage in enumerate(plan.stages[:-1]):
+        logs = [job.read(Log, f"log/{number}/{part}") for part in range(stage.parts)]
+        seconds[stage.name] = round(max(log.ended for log in logs) - min(log.started for log in logs), 4)
+        for log in logs:
+            found |= {key: hit and found.get(key, True) for key, hit in log.found.items()}
+    return Provenance(
+        version=__version__,
+        request_hash=plan.checked.request_hash,
+        engine=plan.checked.engine,
+        scenarios=plan.checked.scenarios,
+        step=plan.timeline.step,
+        seconds=seconds,
+        cache=CacheUse(hits=sum(found.values()), misses=len(found) - sum(found.values())),
+    )

@@ -97,7 +97,7 @@ class ExcessShare:
 
     def report(self, step: int, opening: Any, shape: Shape, creditable: Floats) -> tuple[Any, Any]:
         """The dividends, and the mean technical rate plus the rate that they make."""
-        rate = ratio(opening, shape.technical_reserve)
+        rate = ratio(self.declare(shape).after, shape.technical_reserve)
         return rate * creditable.sum(axis=0), self.mean_technical_rate[step] + rate
 
 

@@ -5,11 +5,18 @@ from typing import Annotated, Literal, Self
 from pydantic import AfterValidator, Field, model_validator
 
 from withprofit.spec import limits
-from withprofit.spec.fields import Formula, Name, Part, Sex, States, distinct
+from withprofit.spec.fields import Formula, Name, NonNegative, Part, Sex, States, distinct
+from withprofit.spec.formula import parse
 
 DEFAULT_MAX_AGE = 120.0
 SURRENDERED = "surrendered"
 FREE_POLICY_PREFIX = "free_policy:"
+
+
+def _plausible_interest(text: float | str) -> float | str:
+    if isinstance(rate := parse(text), float) and abs(rate) > 1:
+        raise ValueError(f"An interest rate of {rate:g} is {rate:.0%}; write 3% as 0.03.")
+    return text
 
 
 class Window(Part):
@@ -24,7 +31,7 @@ class Window(Part):
 class Rate(Window):
     """An intensity. Entries that apply together add up."""
 
-    rate: Formula
+    rate: NonNegative
     """The intensity per year, μ: a number or a formula of `age`, `t`, `year`, the policy's fields and tables."""
     sex: Sex | None = None
     """Applies to this sex alone. Policies on such a basis must state their sex."""
@@ -52,7 +59,7 @@ Rates = Annotated[list[Rate], Field(max_length=limits.ENTRIES)]
 class TechnicalBasis(Part):
     """The first-order basis on which reserves are kept and bonus is bought."""
 
-    interest: Formula
+    interest: Annotated[Formula, AfterValidator(_plausible_interest)]
     """The technical interest rate r*, continuous: write "log(1.03)" for 3% a year."""
     transitions: Transitions = []
     """The technical intensities μ*."""
@@ -78,7 +85,7 @@ class Payment(Window):
     """What messages call this payment."""
     type: Literal["benefit", "premium", "bonus", "expense"]
     """A `premium` stops in a free policy. `bonus` is only in the unit stream B†. An `expense` is the insurer's cost."""
-    amount: Formula
+    amount: NonNegative
     """A non-negative amount, per year for a rate: a number or a formula."""
     states: States | None = Field(None, alias="in")
     """The state, or states, in which it is paid."""

@@ -74,6 +74,12 @@ def _formula(value: Any) -> float | str:
     return float(value)
 
 
+def _not_negative(text: float | str) -> float | str:
+    if isinstance(value := formula.parse(text), float) and value < 0:
+        raise ValueError(f"Intensities and amounts, a premium's too, cannot be negative as {value:g} is.")
+    return text
+
+
 def _constant(value: Any) -> Any:
     if not isinstance(value, str):
         return value
@@ -118,6 +124,7 @@ def _increasing(values: list[float]) -> list[float]:
 
 
 Formula = Annotated[float | str, PlainValidator(_formula, json_schema_input_type=float | str)]
+NonNegative = Annotated[Formula, AfterValidator(_not_negative)]
 AsConstant = BeforeValidator(_constant, json_schema_input_type=float | str)
 States = Annotated[list[str], PlainValidator(_states, json_schema_input_type=str | list[str])]
 Name = Annotated[str, Field(min_length=1, max_length=limits.NAME_CHARACTERS)]

@@ -151,13 +151,16 @@ class Share(Output):
     """V*(0), bonus units held today included."""
 
 
-class PolicyValues(Share):
-    """One policy's values at time 0, times its count."""
-
+class _PolicyKey(Output):
     id: str
     """The policy's id."""
     product: str
     """Its product."""
+
+
+class PolicyValues(Share, _PolicyKey):
+    """One policy's values at time 0, times its count."""
+
     premium_factor: float
     """The scale of its premiums: 1 unless `solve_premium` is set."""
 
@@ -220,7 +223,7 @@ class Result(Output):
             return self._policy_table
         if self.policies is None:
             raise WithProfitError("This result came without its policies; fetch them from the job's `/policies`.")
-        return pl.DataFrame([row.model_dump() for row in self.policies]).select("id", "product", pl.nth(0, 1, 2, 3, 6))
+        return pl.DataFrame([row.model_dump() for row in self.policies])
 
 
 class Checked(Output):

@@ -143,20 +143,22 @@ def _sum_series(
 def _square(x: Floats, generator: Floats, weights: Floats, p: Any, level: float, change: float) -> None:
     """One policy with a huge intensity: hold A constant on slices, and square each up from a tiny time.
 
-    `jump` is exp(A) − I, which keeps the slow intensities' digits. Unless A is all but constant, amounts are read at
-    a slice's middle as A is, so that what leaves a state is what is paid for.
+    A is read a little outside each slice's middle, so that its first moment, and the fourth order, are kept. `jump` is
+    exp(A) − I, which keeps the slow intensities' digits. Unless the huge intensity is all but constant, amounts are
+    read where A is, so that what leaves a state is what is paid for.
     """
     rows, states = x.shape[0], x.shape[1]
-    slices = 1 if change < 1e-7 * level else 64
+    slices = 2 if change < 1e-7 * level else 64
     doublings = math.ceil(math.log2(level / slices)) + 14
     tiny, jump, mean, moment, product = np.zeros((5, states, states))
     solution = np.zeros((rows, states))
     for part in range(slices):
         middle = (part + 0.5) / slices - 0.5
+        read_at = middle * slices**2 / (slices**2 - 1)
         for j in range(states):
             for k in range(states):
                 first, second = generator[0, j, k, p], generator[1, j, k, p]
-                tiny[j, k] = ((first + second) / 2 + ROOT_3 * (second - first) * middle) / slices / 2.0**doublings
+                tiny[j, k] = ((first + second) / 2 + ROOT_3 * (second - first) * read_at) / slices / 2.0**doublings
         _multiply(product, tiny, tiny)
         _multiply(jump, product, tiny)
         for j in range(states):
@@ -184,7 +186,7 @@ def _square(x: Floats, generator: Floats, weights: Floats, p: Any, level: float,
                     average += solution[i, j] * mean[j, k] / slices
                     tilt += solution[i, j] * moment[j, k]
                     moved += solution[i, j] * jump[j, k]
-                tilt = ROOT_3 * (tilt if slices == 1 else middle * average)
+                tilt = ROOT_3 * (middle * average + tilt / slices**2 if slices == 2 else read_at * average)
                 kept = 1.0 if part else 0.0
                 weights[0, i, k, p] = kept * weights[0, i, k, p] + average / 2 - tilt
                 weights[1, i, k, p] = kept * weights[1, i, k, p] + average / 2 + tilt

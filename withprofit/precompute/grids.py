@@ -27,11 +27,8 @@ NUMERICS = 1
 
 
 @dataclass(frozen=True)
-class StepMeans:
-    """Means over each step, with axes step, state, policy: p, p^ρ, Ṽ* and then Ṽ*⁺, and V*†.
-
-    The probabilities are means over the policy's term, and the reserves over the time in which bonus can be bought.
-    """
+class StateValues:
+    """What an affine rule reads, with axes step or node, state, policy: p, p^ρ, Ṽ* and then Ṽ*⁺, and V*†."""
 
     probability: Floats
     modified: Floats
@@ -48,6 +45,9 @@ class Grids:
 
     Crediting a fraction f of the reserve over a step adds f·`purchase` units by state at its end, and pays
     f·`purchase_paid` there, on what is guaranteed today. `flows` has axes step, end, category, policy.
+
+    In `means`, probabilities are averaged over the part of the step in the policy's term, and reserves over the part
+    in which bonus can be bought.
     """
 
     space: StateSpace
@@ -61,7 +61,8 @@ class Grids:
     bonus_units: Floats
     premium_factor: Floats
     technical_reserve: Floats
-    means: StepMeans | None
+    means: StateValues | None
+    nodes: StateValues | None
     totals: Totals
 
     def values(self, discount: Floats) -> tuple[Floats, Floats]:
@@ -88,14 +89,14 @@ def build_grids(cohort: Cohort, step: float, detail: Detail, state_dependent: bo
     per_open_time = ratio(1.0, forward.open_time)
     in_force = np.minimum(mesh.end.max(axis=0) - np.arange(mesh.steps)[:, None, None] * step, step)
     per_time = ratio(1.0, in_force)
-    means = StepMeans(
+    means = StateValues(
         probability=forward.occupancy * per_time,
         modified=forward.modified_occupancy * per_time,
         reserve=forward.reserves * np.tile(per_open_time, (2, 1)),
         unit_reserve=np.tile(forward.unit_reserves * per_open_time, (halves, 1)),
     )
     unit_reserve = np.tile(technical.nodes[:, UNIT], (halves, 1))
-    purchase, purchase_paid = _purchases(forward, means, cohort.policies.bonus_units, state_dependent)
+    purchase, purchase_paid = _purchases(forward, means, space.is_live, cohort.policies.bonus_units, state_dependent)
     return Grids(
         space=space,
         transition=forward.transition,
@@ -109,11 +110,19 @@ def build_grids(cohort: Cohort, step: float, detail: Detail, state_dependent: bo
         premium_factor=technical.premium_factor,
         technical_reserve=technical.today,
         means=None if detail == "sums" else means,
+        nodes=None if detail == "sums" else _at_nodes(forward, technical, unit_reserve),
         totals=_totals(cohort, forward, technical, unit_reserve, step, state_dependent),
     )
 
 
-def _purchases(forward: Forward, means: StepMeans, bonus_units: Floats, state_dependent: bool) -> tuple[Floats, Floats]:
+def _at_nodes(forward: Forward, technical: TechnicalReserves, unit_reserve: Floats) -> StateValues:
+    benefits, premiums = technical.nodes[:, BENEFIT], technical.nodes[:, PREMIUM]
+    return StateValues(forward.probability, forward.modified, np.hstack([benefits - premiums, benefits]), unit_reserve)
+
+
+def _purchases(
+    forward: Forward, means: StateValues, is_live: Mask, bonus_units: Floats, state_dependent: bool
+) -> tuple[Floats, Floats]:
     """Units bought evenly over a step count as half bought at each end, and get its late payments."""
     steps, units, policies = means.probability.shape
     late = forward.unit_payments[:, LATE]
@@ -126,7 +135,7 @@ def _purchases(forward: Forward, means: StepMeans, bonus_units: Floats, state_de
     bought = ratio(credited, means.unit_reserve)
     purchase = (bought + np.einsum("kjp,kjlp->klp", bought, forward.transition)) / 2
     paid = np.einsum("kjp,kjp->kp", bought, late)
-    return purchase + bonus_units * forward.probability[1:], paid + bonus_units * late_per_unit
+    return purchase + np.outer(is_live, bonus_units) * forward.probability[1:], paid + bonus_units * late_per_unit
 
 
 def _totals(

@@ -3,6 +3,9 @@
 from dataclasses import dataclass
 from typing import Literal, Self
 
+import numpy as np
+
+from withprofit.arrays import Mask
 from withprofit.spec.contract import FREE_POLICY_PREFIX, SURRENDERED
 from withprofit.spec.terms import Terms
 
@@ -39,6 +42,11 @@ class StateSpace:
         names = [*sorted(states, key=lambda state: state not in eventful), surrendered]
         merged = detail == "sums" and market.free_policy_surrender in (None, market.surrender)
         return cls(names, len(eventful), len(names) if detail == "states" else len(eventful), merged)
+
+    @property
+    def is_live(self) -> Mask:
+        """Which states of the unit stream are live."""
+        return np.less(np.arange(len(self.unit_states)) % self.carried, self.live)
 
     @property
     def unit_states(self) -> list[str]:

@@ -16,7 +16,7 @@ from withprofit.economy.market import Market
 from withprofit.errors import ValuationError
 from withprofit.management.dividends import Declared
 from withprofit.management.shape import Shape
-from withprofit.precompute.grids import StepMeans
+from withprofit.precompute.grids import StateValues
 from withprofit.precompute.kolmogorov import LATE
 from withprofit.precompute.scope import Cohort, Scope
 from withprofit.projection.book import Book
@@ -39,9 +39,10 @@ Credit = list[tuple[Dividend, Dividend]]
 """For each running batch, its dividends by the shape at each end of the step."""
 
 
-def _means(batch: Holding) -> StepMeans:
-    assert batch.grids.means is not None
-    return batch.grids.means
+def _values(batch: Holding, at_nodes: bool = False) -> StateValues:
+    values = batch.grids.nodes if at_nodes else batch.grids.means
+    assert values is not None
+    return values
 
 
 class AffineRule:
@@ -59,32 +60,30 @@ class AffineRule:
 
     def credit(self, step: int, opening: Shape, closing: Shape, mean_reserve: Floats) -> Credit:
         """The dividends by each of the two shapes."""
-        first = self._at_opening(step, opening)
+        if self._opening[0] != step:
+            self._opening = (step, self._evaluate(step, opening))
+        first = self._opening[1]
         return list(zip(first, first if closing is opening else self._evaluate(step, closing), strict=True))
 
     def report(self, step: int, opening: Shape, shape: Shape, creditable: Floats) -> tuple[Any, Any]:
-        """The dividends per year over the step, and the mean technical rate plus the rate that they make."""
+        """The dividends per year, and the mean technical rate plus the rate that they make."""
         dividends = np.zeros(len(shape.assets))
         batches = [batch for batch in self.engine.statewise.holdings if batch.is_running(step)]
-        for batch, dividend in zip(batches, self._at_opening(step, opening), strict=True):
-            total = dividend.amount + dividend.per_unit * self.engine.all_units(batch, step)
-            dividends += total.sum(axis=(0, 1))
+        for batch, dividend in zip(batches, self._evaluate(step, shape, at_node=True), strict=True):
+            dividends += (dividend.amount + dividend.per_unit * self.engine.all_units(batch, step)).sum(axis=(0, 1))
         return dividends, self.book.rates.mean[step] + ratio(dividends, shape.technical_reserve)
 
-    def _at_opening(self, step: int, shape: Shape) -> list[Dividend]:
-        if self._opening[0] != step:
-            self._opening = (step, self._evaluate(step, shape))
-        return self._opening[1]
-
-    def _evaluate(self, step: int, shape: Shape) -> list[Dividend]:
+    def _evaluate(self, step: int, shape: Shape, at_node: bool = False) -> list[Dividend]:
         pairs = zip(self.engine.statewise.holdings, self.cohorts, strict=True)
-        return [self._dividend(batch, cohort, step, shape) for batch, cohort in pairs if batch.is_running(step)]
+        return [
+            self._dividend(batch, cohort, step, shape, at_node) for batch, cohort in pairs if batch.is_running(step)
+        ]
 
-    def _dividend(self, batch: Holding, cohort: Cohort, step: int, shape: Shape) -> Dividend:
-        means, states = _means(batch), batch.grids.space.unit_states
+    def _dividend(self, batch: Holding, cohort: Cohort, step: int, shape: Shape, at_node: bool) -> Dividend:
+        means, states = _values(batch, at_node), batch.grids.space.unit_states
         free = np.arange(len(states)) >= len(states) // 2
         reserve, unit_reserve = means.reserve[step].T[:, :, None], means.unit_reserve[step].T[:, :, None]
-        scope = Scope(cohort, np.full(len(cohort.policies), (step + 0.5) * self.step))
+        scope = Scope(cohort, np.full(len(cohort.policies), (step + (1e-9 if at_node else 0.5)) * self.step))
         own = {
             "technical_rate": self.book.rates.technical[step, batch.rate],
             "reserve": reserve * ~free[:, None],
@@ -98,7 +97,7 @@ class AffineRule:
             return getattr(shape, name) if name != "t" and name in SHAPE_NAMES else scope(name)[:, None, None]
 
         buys = (unit_reserve if self.engine.state_dependent else unit_reserve.sum(axis=1, keepdims=True)) > 0
-        buys = buys & (np.arange(len(states)) % batch.grids.space.carried < batch.grids.space.live)[:, None]
+        buys = buys & batch.grids.space.is_live[:, None]
         deltas = []
         for key in ("delta0", "delta1", "delta2"):
             values = np.where(buys, _by_state(getattr(self.rule, key), states, lookup), 0.0)
@@ -180,7 +179,7 @@ class AffineEngine:
 
     def _units(self, batch: Holding, before: Floats, amount: Floats, per_unit: Floats) -> tuple[Floats, Floats]:
         """The units bought in the step, as if all at its start, and as they stand at its end."""
-        step, means, grids = self.statewise.step, _means(batch), batch.grids
+        step, means, grids = self.statewise.step, _values(batch), batch.grids
         price, after = means.unit_reserve[step].T[:, :, None], self.all_units(batch, step + 1)
         if not self.state_dependent:
             probability = means.probability[step].T[:, :, None]

@@ -62,7 +62,7 @@ class StatewiseEngine(RateEngine):
         for grids, readings, rate in batches:
             states, policies = grids.purchase.shape[1:]
             # An insured who has died buys no more, unless Q is the same in every state.
-            grows = np.arange(states) % grids.space.carried < (grids.space.live if state_dependent else states)
+            grows = grids.space.is_live | (not state_dependent)
             units, worth = np.zeros((policies, states, scenarios)), np.zeros((policies, scenarios))
             self.holdings.append(Holding(grids, readings, rate, grows, units, worth, np.zeros(policies)))
 

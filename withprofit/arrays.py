@@ -1,6 +1,10 @@
 """Array types, and the decorator for compiled loops."""
 
+import hashlib
+import os
 from collections.abc import Callable
+from functools import cache
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
@@ -20,10 +24,25 @@ def compiled(function: FunctionT) -> FunctionT:
     reordered so that they vectorise, which is the same reordering in every run. NaN and infinity keep their meaning.
     """
     options = {"nogil": True, "fastmath": {"contract", "reassoc", "nsz"}, "error_model": "numpy"}
+    chosen = numba.config.CACHE_DIR
+    numba.config.CACHE_DIR = str(_cache_folder(chosen, Path(function.__code__.co_filename).parent))
     try:
         return cast(FunctionT, numba.njit(cache=True, **options)(function))
     except RuntimeError:  # nowhere to write the cache
         return cast(FunctionT, numba.njit(**options)(function))
+    finally:
+        numba.config.CACHE_DIR = chosen
+
+
+@cache
+def _cache_folder(chosen: str, package: Path) -> Path:
+    """A folder for just this version of a package's loops.
+
+    Numba notices a change to a loop's own file, but not to the loops that it calls, and would run their old code.
+    """
+    sources = [text for path in sorted(package.glob("*.py")) if b"@compiled" in (text := path.read_bytes())]
+    home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111 (Path's raises with no home)
+    return Path(chosen or Path(home, "withprofit", "numba"), hashlib.sha256(b"".join(sources)).hexdigest()[:16])
 
 
 def ratio(numerator: Any, denominator: Any) -> Floats:

@@ -2,6 +2,7 @@
 
 import logging
 import mmap
+import multiprocessing
 import os
 import warnings
 
@@ -16,14 +17,23 @@ def run(settings: Settings) -> int:
     for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"):
         os.environ.setdefault(variable, "1")
     log.info("loading the numerical kernels; the first start after an install compiles them")
-    kernels.load()  # before Numba is imported, and before the fork, so that every process has them
+    kernels.choose_cache()  # before Numba is imported
 
     import billiard
     from celery import signals
 
+    from withprofit import pipeline
     from worker.broker import TASK, Broker
     from worker.reconciler import Reconciler
     from worker.runner import Runner
+
+    # This process must never compute: polars would start its threads, and then hang in every process forked later.
+    compiler = multiprocessing.get_context("fork").Process(target=kernels.load, daemon=True)
+    compiler.start()
+    compiler.join()
+    if compiler.exitcode != 0:
+        log.error("the numerical kernels could not be loaded")
+        return 1
 
     # Celery's advice names options of its own command line, which this one does not have.
     warnings.filterwarnings("ignore", message="You're running the worker with superuser privileges")
@@ -46,6 +56,7 @@ def run(settings: Settings) -> int:
 
     broker.celery.task(take_turn, name=TASK)
     signals.setup_logging.connect(lambda **_: None, weak=False)  # any receiver makes Celery leave the log alone
+    signals.worker_process_init.connect(lambda **_: pipeline.warm_up(), weak=False)
     signals.worker_ready.connect(on_ready)
     signals.worker_shutting_down.connect(on_stop)
     worker = broker.celery.Worker(

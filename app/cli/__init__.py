@@ -1,0 +1,78 @@
+"""The `withprofit` command. Each command imports what it needs when it runs, so that --help is quick."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+cli = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
+
+Host = Annotated[str, typer.Option(help="The address to listen on.")]
+Port = Annotated[int, typer.Option(min=0, max=65535, help="The port to listen on; 0 takes a free one.")]
+Workers = Annotated[int | None, typer.Option(min=1, help="Worker processes.", show_default="one for each core")]
+DataDir = Annotated[
+    Path | None, typer.Option(help="Where the embedded store keeps jobs.", show_default="~/.local/share/withprofit")
+]
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        print(f"withprofit {version('withprofit')}")
+        raise typer.Exit
+
+
+@cli.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version and exit.")
+    ] = False,
+) -> None:
+    """Market valuation of multi-state with-profit life insurance."""
+
+
+@cli.command()
+def serve(host: Host = "127.0.0.1", port: Port = 8000, data_dir: DataDir = None, workers: Workers = None) -> None:
+    """Start the API, workers and an embedded store (or use WITHPROFIT_REDIS_URL)."""
+    from app.cli import roles
+
+    raise typer.Exit(roles.serve(host, port, data_dir, workers))
+
+
+@cli.command()
+def api(host: Host = "127.0.0.1", port: Port = 8000) -> None:
+    """Start only the API, against WITHPROFIT_REDIS_URL."""
+    from app.cli import roles
+
+    raise typer.Exit(roles.api(host, port))
+
+
+@cli.command()
+def worker(workers: Workers = None) -> None:
+    """Start only workers, against WITHPROFIT_REDIS_URL."""
+    from app.cli import roles
+
+    raise typer.Exit(roles.worker(workers))
+
+
+@cli.command()
+def value(
+    request: Annotated[Path, typer.Argument(metavar="REQUEST.json", help="The request.", show_default=False)],
+    server: Annotated[str | None, typer.Option(metavar="URL", help="Value it on this service instead.")] = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print the whole result as JSON.")] = False,
+) -> None:
+    """Value a request in this process, and print the figures.
+
+    Exit codes: 0 valued; 1 the valuation failed; 2 the request is invalid; 3 the server cannot be used.
+    """
+    from worker import kernels
+
+    kernels.choose_cache()  # before Numba is imported
+    from app.cli import valuing
+
+    raise typer.Exit(valuing.value(request, server, as_json))
+
+
+def main() -> None:
+    cli(prog_name="withprofit")

@@ -1,0 +1,70 @@
+"""The commands that run until they are stopped. Each returns its exit code."""
+
+import sys
+from collections.abc import Callable
+from functools import wraps
+from pathlib import Path
+from typing import ParamSpec
+
+from pydantic import ValidationError
+
+from app.errors import CannotStart
+from app.listener import announce, listen
+from worker import process
+from worker.settings import Settings
+
+P = ParamSpec("P")
+
+
+def _role(run: Callable[P, int]) -> Callable[P, int]:
+    @wraps(run)
+    def reporting(*args: P.args, **kwargs: P.kwargs) -> int:
+        try:
+            if sys.platform == "win32":
+                raise CannotStart("The service needs Linux or macOS. On Windows, run it under WSL or Docker.")
+            return run(*args, **kwargs)
+        except CannotStart as error:
+            print(f"Error: {error}", file=sys.stderr)
+            return 1
+
+    return reporting
+
+
+@_role
+def serve(host: str, port: int, data_dir: Path | None, workers: int | None) -> int:
+    from app.launcher.supervisor import Supervisor
+
+    settings = _settings(needs_redis=False, data_dir=data_dir, workers=workers)
+    with listen(host, port, settings.allow_anonymous) as listener:
+        Supervisor(settings, listener).run()
+    return 0
+
+
+@_role
+def api(host: str, port: int) -> int:
+    from app.http import server
+
+    settings = _settings(needs_redis=True)
+    with listen(host, port, settings.allow_anonymous) as listener:
+        server.run(settings, listener, on_start=lambda: announce(listener))
+    return 0
+
+
+@_role
+def worker(workers: int | None) -> int:
+    from worker import node
+
+    return node.run(_settings(needs_redis=True, workers=workers))
+
+
+def _settings(needs_redis: bool, **options: object) -> Settings:
+    """The environment's settings, overridden by the options that were given."""
+    try:
+        settings = Settings()
+    except ValidationError as error:
+        faults = (f"WITHPROFIT_{str(fault['loc'][0]).upper()}: {fault['msg']}" for fault in error.errors())
+        raise CannotStart("; ".join(faults)) from None
+    if needs_redis and settings.redis_url is None:
+        raise CannotStart("Set WITHPROFIT_REDIS_URL, or run `withprofit serve`, which brings its own store.")
+    process.prepare(settings)
+    return settings.model_copy(update={name: value for name, value in options.items() if value is not None})

@@ -1,0 +1,63 @@
+"""A result's main figures, for a terminal."""
+
+from collections.abc import Iterable
+from typing import Any
+
+from rich import box
+from rich.console import Console
+from rich.table import Table
+
+_VALUES = {
+    "predetermined": "Predetermined payments, V°(0)",
+    "accrued_bonus": "Bonus already bought",
+    "guaranteed": "Guaranteed",
+    "bonus": "Future bonus, V^b(0)",
+    "total": "Total",
+    "technical_reserve": "Technical reserve",
+    "residual": "Assets left at the end",
+}
+_COLUMNS = {"guaranteed": "Guaranteed", "bonus": "Future bonus", "technical_reserve": "Technical reserve"}
+_MAX_ROWS = 20
+
+
+def show(result: dict[str, Any]) -> None:
+    console = Console(markup=False, highlight=False, emoji=False)
+    console.print(_values(result))
+    if len(result["products"]) > 1:
+        console.print(_breakdown("Product", result["products"].items()))
+    policies = result["policies"] or []
+    if 1 < len(policies) <= _MAX_ROWS:
+        console.print(_breakdown("Policy", ((row["id"], row) for row in policies)))
+    for warning in result["warnings"]:
+        ids = f" (policies: {', '.join(warning['policies'])})" if warning["policies"] else ""
+        console.print(f"Warning: {warning['message']}{ids}", style="yellow")
+    console.print(f"Engine: {result['provenance']['engine']}. --json prints the whole result.", style="dim")
+
+
+def _values(result: dict[str, Any]) -> Table:
+    values, checks = result["values"], result["checks"]
+    table = _table("At the valuation date", ["Value", "Standard error"])
+    for name, label in _VALUES.items():
+        error = _amount(values["bonus_standard_error"]) if name in ("bonus", "total") else ""
+        table.add_row(label, _amount(values[name]), error, style="bold" if name == "total" else None)
+    table.add_row("Leakage (should be near 0)", _amount(checks["leakage"]), _amount(checks["leakage_standard_error"]))
+    return table
+
+
+def _breakdown(heading: str, rows: Iterable[tuple[str, dict[str, Any]]]) -> Table:
+    table = _table(heading, _COLUMNS.values())
+    for name, row in rows:
+        table.add_row(name, *(_amount(row[column]) for column in _COLUMNS))
+    return table
+
+
+def _table(heading: str, figures: Iterable[str]) -> Table:
+    table = Table(box=box.SIMPLE_HEAD)
+    table.add_column(heading, overflow="fold")
+    for figure in figures:
+        table.add_column(figure, justify="right", no_wrap=True)
+    return table
+
+
+def _amount(amount: float | None) -> str:
+    return "n/a" if amount is None else f"{amount:z,.2f}"

@@ -1,0 +1,52 @@
+"""Wakes the clients that wait for a job. One subscription serves them all, and none of them holds a thread."""
+
+import asyncio
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+
+from redis import RedisError
+from redis.asyncio import Redis
+
+from worker.ledger import ENDED_CHANNEL
+from worker.store import TIMEOUT
+
+
+class Endings:
+    """Only a hint: a notice can be missed, so a waiter also looks at the ledger now and then."""
+
+    def __init__(self, url: str) -> None:
+        self.closing = False
+        self._url = url
+        self._waiters: dict[str, set[asyncio.Event]] = {}
+
+    @contextmanager
+    def watch(self, job: str) -> Iterator[asyncio.Event]:
+        event = asyncio.Event()
+        self._waiters.setdefault(job, set()).add(event)
+        try:
+            yield event
+        finally:
+            self._waiters[job].remove(event)
+            if not self._waiters[job]:
+                del self._waiters[job]
+
+    def close(self) -> None:
+        """The server is stopping: let every waiter answer now."""
+        self.closing = True
+        for job in self._waiters:
+            self._wake(job)
+
+    async def listen(self) -> None:
+        while not self.closing:
+            with suppress(RedisError, OSError):
+                redis = Redis.from_url(self._url, socket_timeout=TIMEOUT, health_check_interval=30)
+                async with redis, redis.pubsub(ignore_subscribe_messages=True) as subscription:
+                    await subscription.subscribe(ENDED_CHANNEL)
+                    while not self.closing:
+                        if message := await subscription.get_message(timeout=30):
+                            self._wake(message["data"].decode())
+            await asyncio.sleep(0.5)
+
+    def _wake(self, job: str) -> None:
+        for event in self._waiters.get(job, ()):
+            event.set()

@@ -1,0 +1,118 @@
+"""The API's own replies and query parameters. The request and the result belong to `withprofit.spec`."""
+
+from datetime import datetime
+from typing import Annotated, Literal, Self
+
+from pydantic import BaseModel, Field
+
+from withprofit.spec.result import PolicyValues, Result
+from worker.records import Failure, Record, Status
+
+VALUATIONS = "/v1/valuations"
+
+
+class Progress(BaseModel):
+    """How far a job has come."""
+
+    stage: str | None = Field(description="The stage it is in, or stopped in. Null while queued, and after success.")
+    fraction: float = Field(ge=0, le=1, description="The share of the work that is done, from 0 to 1.")
+
+
+class Links(BaseModel):
+    """The job's paths on this service."""
+
+    self: str = Field(description="The job itself: GET to poll, DELETE to remove.")
+    request: str = Field(description="The request as it was valued.")
+    result: str = Field(description="The result, once the job has succeeded.")
+    policies: str = Field(description="Every policy's values, in pages, once the job has succeeded.")
+    policies_csv: str = Field(description="The same as one CSV file.")
+    cancel: str = Field(description="POST here to stop the job.")
+
+
+class Job(BaseModel):
+    """One valuation, from submission to its end."""
+
+    id: str = Field(description="The job's id.")
+    status: Status = Field(description="`succeeded`, `failed` and `cancelled` are final.")
+    progress: Progress = Field(description="How far the job has come.")
+    created_at: datetime = Field(description="When it was accepted (UTC).")
+    started_at: datetime | None = Field(description="When a worker began on it (UTC).")
+    ended_at: datetime | None = Field(description="When it reached its final status (UTC).")
+    error: Failure | None = Field(description="Why it failed; null in every other status.")
+    links: Links = Field(description="The job's paths on this service.")
+    result: Result | None = Field(default=None, description="Present if `wait` was given and the job has succeeded.")
+
+    @classmethod
+    def of(cls, record: Record) -> Self:
+        path = f"{VALUATIONS}/{record.id}"
+        return cls(
+            id=record.id,
+            status=record.status,
+            progress=Progress(stage=record.stage, fraction=round(record.fraction, 4)),
+            created_at=record.created_at,
+            started_at=record.started_at,
+            ended_at=record.ended_at,
+            error=record.error,
+            links=Links(
+                self=path,
+                request=f"{path}/request",
+                result=f"{path}/result",
+                policies=f"{path}/policies",
+                policies_csv=f"{path}/policies.csv",
+                cancel=f"{path}/cancel",
+            ),
+        )
+
+    def encode(self, result: bytes | None = None) -> bytes:
+        """The job's JSON, with the stored result spliced in rather than parsed and written again."""
+        document = self.model_dump_json(exclude={"result"}).encode()
+        return document if result is None else b"".join([document[:-1], b',"result":', result, b"}"])
+
+
+class JobPage(BaseModel):
+    """Jobs, newest first."""
+
+    valuations: list[Job] = Field(description="The jobs on this page, without their results.")
+    next: str | None = Field(description="The path of the next page; null on the last.")
+
+
+class PolicyPage(BaseModel):
+    """Policies' values, in the order of the request."""
+
+    policies: list[PolicyValues] = Field(description="The rows on this page.")
+    total: int = Field(description="The number of rows on all pages together.")
+    next: str | None = Field(description="The path of the next page; null on the last.")
+
+
+class Health(BaseModel):
+    """The API process is alive."""
+
+    status: Literal["ok"] = Field(description="Always `ok`.")
+
+
+class Readiness(Health):
+    """The store answers and a worker is alive."""
+
+    workers: int = Field(description="The number of worker processes that are alive.")
+
+
+class PollQuery(BaseModel, extra="forbid"):
+    wait: Annotated[float, Field(ge=0, le=3600, allow_inf_nan=False)] | None = Field(
+        default=None,
+        description="Hold the reply until the job ends, for at most this many seconds. "
+        "A job that has succeeded then comes as 200, with `result` inside.",
+    )
+
+
+class SubmitQuery(PollQuery):
+    validate_only: bool = Field(default=False, description="Only check the request and size it up; make no job.")
+
+
+class JobsQuery(BaseModel, extra="forbid"):
+    limit: int = Field(default=50, ge=1, le=500, description="The most jobs on a page.")
+    cursor: str | None = Field(default=None, pattern=r"^[0-9]{1,14}$", description="Taken from a page's `next`.")
+
+
+class PoliciesQuery(BaseModel, extra="forbid"):
+    limit: int = Field(default=1000, ge=1, le=10_000, description="The most rows on a page.")
+    offset: int = Field(default=0, ge=0, le=10**9, description="The number of rows to skip.")

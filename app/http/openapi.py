@@ -1,0 +1,78 @@
+"""The OpenAPI document. Routes take raw bytes, so their bodies' schemas and examples are added here."""
+
+import json
+from importlib.resources import files
+from typing import Any
+
+from fastapi import APIRouter, FastAPI
+from fastapi.openapi.utils import get_openapi
+
+from app.http.models import VALUATIONS
+from app.http.problems import MEDIA_TYPE
+from withprofit.spec.request import Request, ReservesRequest
+
+DESCRIPTION = """
+Market values of multi-state with-profit life insurance: the guaranteed payments, and the future bonus.
+
+To try it, open **POST /v1/valuations** and press **Execute**. The example is that of Ahmad, Buchardt and Furrer,
+*Computation of bonus in multi-state life insurance*, with a fitted curve for the market mortality.
+
+Time is in years from the valuation date. Rates and intensities are continuous. In results, benefits are positive
+and premiums negative. Errors are RFC 9457 problem documents.
+"""
+
+# Never served. FastAPI names the bodies' schemas together with the replies', so that no two names clash.
+_bodies = APIRouter()
+
+
+@_bodies.post("/valuation")
+def _valuation_body(body: Request) -> None: ...
+
+
+@_bodies.post("/reserves")
+def _reserves_body(body: ReservesRequest) -> None: ...
+
+
+def describe(app: FastAPI) -> dict[str, Any]:
+    document = get_openapi(
+        title=app.title, version=app.version, description=DESCRIPTION, routes=[*app.routes, *_bodies.routes]
+    )
+    paths = document["paths"]
+    example = json.loads((files("app.http") / "example.json").read_bytes())
+    valuation, reserves = (paths.pop(path)["post"]["requestBody"] for path in ("/valuation", "/reserves"))
+
+    paths[f"{VALUATIONS}/{{id}}/request"]["get"]["responses"]["200"]["content"] = {
+        "application/json": dict(valuation["content"]["application/json"])
+    }
+    valuation["content"]["application/json"]["example"] = example
+    reserves["content"]["application/json"]["example"] = _technical_part(example)
+    paths[VALUATIONS]["post"]["requestBody"] = valuation
+    paths["/v1/reserves"]["post"]["requestBody"] = reserves
+    for parameter in paths[VALUATIONS]["post"]["parameters"]:
+        if parameter["name"] == "wait":
+            parameter["example"] = 120
+
+    for operations in paths.values():
+        for operation in operations.values():
+            _describe_errors(operation["responses"])
+    for unused in ("HTTPValidationError", "ValidationError"):
+        document["components"]["schemas"].pop(unused, None)
+    return document
+
+
+def _technical_part(request: dict[str, Any]) -> dict[str, Any]:
+    products = {
+        name: {field: value for field, value in product.items() if field != "market_basis"}
+        for name, product in request["products"].items()
+    }
+    return {"technical_bases": request["technical_bases"], "products": products, "policies": request["policies"]}
+
+
+def _describe_errors(responses: dict[str, Any]) -> None:
+    """Give errors their media type, and drop the 422 that FastAPI assumes of any route with a parameter."""
+    for status in [status for status in responses if int(status) >= 400]:
+        (content,) = responses[status]["content"].values()
+        if content["schema"]["$ref"].endswith("/HTTPValidationError"):
+            del responses[status]
+        else:
+            responses[status]["content"] = {MEDIA_TYPE: content}

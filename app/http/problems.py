@@ -1,0 +1,133 @@
+"""Every error as an RFC 9457 problem document."""
+
+import logging
+from collections.abc import Iterable, Mapping
+from http import HTTPStatus
+from typing import Any
+
+from fastapi import FastAPI, Request, Response
+from fastapi.exceptions import RequestValidationError
+from pydantic import BaseModel, Field
+from redis import RedisError
+from starlette.exceptions import HTTPException
+from starlette.requests import ClientDisconnect
+from starlette.routing import Match
+
+from withprofit.errors import InvalidRequest, Problem, ValuationError
+from worker.blobs import MissingBlob
+from worker.records import UnknownFormat
+
+MEDIA_TYPE = "application/problem+json"
+
+_MEANINGS = {
+    404: "There is no such job.",
+    409: "The job is not in a state that allows this.",
+    413: "The body is too large.",
+    422: "The request cannot be accepted. `errors` says where, and how to mend it.",
+    503: "The service cannot answer now. Try again after `Retry-After` seconds.",
+}
+
+log = logging.getLogger(__name__)
+
+
+class ProblemDocument(BaseModel):
+    """An error, as RFC 9457 describes it."""
+
+    type: str = Field(description="Always `about:blank`; `code` tells the errors of one status apart.")
+    title: str = Field(description="The name of the HTTP status.")
+    status: int = Field(description="The HTTP status.")
+    code: str = Field(description="The kind of error, for programs: `invalid_request`, `not_found` and so on.")
+    detail: str = Field(description="What went wrong, for people.")
+    errors: list[Problem] = Field(
+        default=[], description="With 422: each fault. A parameter's pointer is `/query/NAME` or `/header/NAME`."
+    )
+    policy: str | None = Field(default=None, description="With `valuation_error`: the id of the policy at fault.")
+
+
+class Refusal(Exception):
+    """Raise it in a route to answer with a problem document."""
+
+    def __init__(
+        self, status: int, code: str, detail: str, errors: Iterable[Problem] = (), policy: str | None = None
+    ) -> None:
+        super().__init__(detail)
+        self.document = ProblemDocument(
+            type="about:blank",
+            title=HTTPStatus(status).phrase,
+            status=status,
+            code=code,
+            detail=detail,
+            errors=list(errors),
+            policy=policy,
+        )
+
+    def response(self, headers: Mapping[str, str] | None = None) -> Response:
+        status = self.document.status
+        headers = {"Retry-After": "2"} if status == 503 else headers
+        return Response(self.document.model_dump_json(exclude_defaults=True), status, headers, MEDIA_TYPE)
+
+
+def documented(*statuses: int) -> dict[int | str, dict[str, Any]]:
+    """A route's errors, for its `responses`."""
+    return {status: {"model": ProblemDocument, "description": _MEANINGS[status]} for status in statuses}
+
+
+def install(app: FastAPI) -> None:
+    expected = (Refusal, InvalidRequest, ValuationError, RequestValidationError, HTTPException, ClientDisconnect)
+    for kind in (*expected, RedisError, MissingBlob, UnknownFormat, Exception):
+        app.add_exception_handler(kind, _answer)
+
+
+async def _answer(request: Request, error: Exception) -> Response:
+    if isinstance(error, HTTPException) and error.status_code == 405:
+        allowed = ", ".join(_methods(request))
+        detail = f"This path does not take {request.method}. It takes {allowed}."
+        return Refusal(405, "method_not_allowed", detail).response({"Allow": allowed})
+    return _refusal(error).response()
+
+
+def _refusal(error: Exception) -> Refusal:
+    match error:
+        case Refusal():
+            return error
+        case InvalidRequest():
+            return _invalid(error.problems)
+        case RequestValidationError():
+            return _invalid([_parameter_problem(fault) for fault in error.errors()])
+        case ValuationError():
+            problem = Problem(pointer="" if error.policy is None else "/policies", message=error.message)
+            return Refusal(422, "valuation_error", error.message, [problem], error.policy)
+        case HTTPException(status_code=404):
+            return Refusal(404, "not_found", "There is no such path. /docs lists the routes.")
+        case HTTPException():
+            return Refusal(error.status_code, HTTPStatus(error.status_code).name.lower(), error.detail)
+        case ClientDisconnect():
+            return Refusal(400, "bad_request", "The connection closed before the body was complete.")
+        case MissingBlob():
+            return Refusal(404, "not_found", "The job has been deleted.")
+        case UnknownFormat():
+            return Refusal(503, "unknown_format", str(error))
+        case RedisError():
+            log.warning("the store is unavailable: %s", error)
+            return Refusal(503, "store_unavailable", "The job store does not answer. Try again shortly.")
+    return Refusal(500, "internal_error", "withprofit failed. The server's log has the details.")
+
+
+def _invalid(problems: list[Problem]) -> Refusal:
+    more = f" (and {len(problems) - 1} more; see errors)" if len(problems) > 1 else ""
+    return Refusal(422, "invalid_request", f"{problems[0]}{more}", problems)
+
+
+def _parameter_problem(fault: Mapping[str, Any]) -> Problem:
+    pointer = "".join("/" + str(step).replace("~", "~0").replace("/", "~1") for step in fault["loc"])
+    unknown = fault["type"] == "extra_forbidden"
+    return Problem(pointer=pointer, message="Unknown parameter. /docs lists this route's." if unknown else fault["msg"])
+
+
+def _methods(request: Request) -> list[str]:
+    """Starlette names the methods of only the first route on a path."""
+    return [
+        method
+        for method in ("GET", "POST", "DELETE")
+        if any(route.matches({**request.scope, "method": method})[0] is Match.FULL for route in request.app.routes)
+    ]

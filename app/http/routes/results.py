@@ -1,0 +1,84 @@
+"""What a job holds: its request, its result and every policy's values."""
+
+import io
+from collections.abc import Iterator
+from functools import lru_cache
+from typing import Annotated
+
+import polars as pl
+from fastapi import APIRouter, Query
+from fastapi.responses import StreamingResponse
+
+from app.http.inputs import CallersJobs, JobId
+from app.http.jobs import Jobs
+from app.http.models import VALUATIONS, PoliciesQuery, PolicyPage
+from app.http.problems import documented
+from withprofit.spec.result import PolicyValues, Result
+from worker import blobs
+from worker.ledger import Ledger
+from worker.records import Record
+
+_CSV_ROWS = 20_000
+
+router = APIRouter(prefix=VALUATIONS + "/{id}", tags=["Results"])
+
+
+class CsvResponse(StreamingResponse):
+    media_type = "text/csv"
+
+
+@router.get("/result", summary="The result", response_model=Result, responses=documented(404, 409, 503))
+async def get_result(jobs: CallersJobs, id: JobId) -> StreamingResponse:
+    """409 until the job has succeeded."""
+    return await _stream(jobs, await jobs.succeeded(id), "result")
+
+
+@router.get("/request", summary="The request", responses=documented(404, 503))
+async def get_request(jobs: CallersJobs, id: JobId) -> StreamingResponse:
+    """The request as it was valued, byte for byte."""
+    return await _stream(jobs, await jobs.get(id), "request")
+
+
+@router.get("/policies", summary="Every policy's values, in pages", responses=documented(404, 409, 422, 503))
+async def get_policies(jobs: CallersJobs, id: JobId, query: Annotated[PoliciesQuery, Query()]) -> PolicyPage:
+    """In the order of the request, however many policies there are."""
+    record = await jobs.succeeded(id)
+    table = await jobs.backend.call(_table, jobs.backend.ledger, record.id)
+    end = query.offset + query.limit
+    return PolicyPage(
+        policies=[PolicyValues(**row) for row in table.slice(query.offset, query.limit).iter_rows(named=True)],
+        total=table.height,
+        next=f"{VALUATIONS}/{record.id}/policies?limit={query.limit}&offset={end}" if end < table.height else None,
+    )
+
+
+@router.get(
+    "/policies.csv",
+    summary="Every policy's values, as CSV",
+    response_class=CsvResponse,
+    status_code=200,
+    responses=documented(404, 409, 503),
+)
+async def get_policies_csv(jobs: CallersJobs, id: JobId) -> CsvResponse:
+    """UTF-8, with a header row. Text that a spreadsheet would run as a formula gets a leading apostrophe."""
+    record = await jobs.succeeded(id)
+    table = await jobs.backend.call(_table, jobs.backend.ledger, record.id)
+    return CsvResponse(_csv(table), headers={"Content-Disposition": f'attachment; filename="policies-{record.id}.csv"'})
+
+
+async def _stream(jobs: Jobs, record: Record, name: str) -> StreamingResponse:
+    ledger = jobs.backend.ledger
+    blob = await jobs.backend.call(ledger.blob, record.id, name)
+    return StreamingResponse(blobs.pieces(ledger.redis, blob), media_type="application/json")
+
+
+@lru_cache(maxsize=2)
+def _table(ledger: Ledger, job: str) -> pl.DataFrame:
+    """Kept, so that paging through a million rows reads them from the store once."""
+    return pl.read_parquet(io.BytesIO(ledger.read(job, "policies")))
+
+
+def _csv(table: pl.DataFrame) -> Iterator[bytes]:
+    as_text = pl.col(pl.String, pl.Categorical).cast(pl.String).str.replace(r"^(\s*[=+\-@]|[\t\r\n])", "'${1}")
+    for start in range(0, max(table.height, 1), _CSV_ROWS):
+        yield table.slice(start, _CSV_ROWS).with_columns(as_text).write_csv(include_header=start == 0).encode()

@@ -1,0 +1,94 @@
+"""Submit, follow, list, cancel and delete jobs."""
+
+from typing import Annotated
+
+from fastapi import APIRouter, Header, Query, Request, Response
+
+from app.http.inputs import CallersJobs, JobId, RawBody
+from app.http.jobs import Jobs
+from app.http.models import VALUATIONS, Job, JobPage, JobsQuery, PollQuery, SubmitQuery
+from app.http.problems import documented
+from withprofit.spec.result import Checked
+from worker.records import Record
+
+router = APIRouter(prefix=VALUATIONS, tags=["Valuations"])
+
+IdempotencyKey = Annotated[
+    str | None,
+    Header(
+        alias="Idempotency-Key",
+        min_length=1,
+        max_length=255,
+        description="Makes a retry safe: the same key and the same bytes return the job that the first call made.",
+    ),
+]
+_LOCATION = {"Location": {"description": "The job's path.", "schema": {"type": "string"}}}
+
+
+@router.post(
+    "",
+    summary="Value a portfolio",
+    status_code=202,
+    response_model=Job,
+    responses={
+        200: {
+            "model": Job | Checked,
+            "description": "With `wait`: the job and its result. With `validate_only`: valid.",
+        },
+        202: {"description": "The job is stored.", "headers": _LOCATION},
+        **documented(404, 413, 422, 503),
+    },
+)
+async def submit_valuation(
+    request: Request,
+    jobs: CallersJobs,
+    document: RawBody,
+    query: Annotated[SubmitQuery, Query()],
+    idempotency_key: IdempotencyKey = None,
+) -> Response:
+    """Checks the request, stores it as a job and answers at once. Give `wait` to get the result in the same call."""
+    if query.validate_only:
+        checked = await jobs.backend.compute.check(document)
+        return Response(checked.model_dump_json(), media_type="application/json")
+    record = await jobs.submit(document, idempotency_key)
+    if query.wait is not None:
+        record = await jobs.wait(record.id, query.wait, request.is_disconnected)
+    with_result = query.wait is not None and record.status == "succeeded"
+    response = await _reply(jobs, record, with_result, 200 if with_result else 202)
+    response.headers["Location"] = f"{VALUATIONS}/{record.id}"
+    return response
+
+
+@router.get("", summary="List jobs", response_model_exclude_unset=True, responses=documented(422, 503))
+async def list_valuations(jobs: CallersJobs, query: Annotated[JobsQuery, Query()]) -> JobPage:
+    """Newest first. Jobs that come or go between two pages do not shift the others."""
+    records = await jobs.newest(query.limit + 1, int(query.cursor) if query.cursor else None)
+    page, more = records[: query.limit], len(records) > query.limit
+    following = f"{VALUATIONS}?limit={query.limit}&cursor={page[-1].sequence}" if more else None
+    return JobPage(valuations=[Job.of(record) for record in page], next=following)
+
+
+@router.get("/{id}", summary="Poll a job, or wait for it", response_model=Job, responses=documented(404, 422, 503))
+async def get_valuation(
+    request: Request, jobs: CallersJobs, id: JobId, query: Annotated[PollQuery, Query()]
+) -> Response:
+    """The job's status and progress, and with `wait` its result."""
+    record = await jobs.wait(id, query.wait or 0, request.is_disconnected)
+    return await _reply(jobs, record, query.wait is not None and record.status == "succeeded")
+
+
+@router.post("/{id}/cancel", summary="Cancel a job", response_model=Job, responses=documented(404, 409, 503))
+async def cancel_valuation(jobs: CallersJobs, id: JobId) -> Response:
+    """Stops the work and keeps the job and its request. Cancelling twice does no harm."""
+    return await _reply(jobs, await jobs.cancel(id), with_result=False)
+
+
+@router.delete("/{id}", summary="Delete a job", status_code=204, responses=documented(404, 503))
+async def delete_valuation(jobs: CallersJobs, id: JobId) -> None:
+    """Stops the job if it is running, removes its request and result, and frees its Idempotency-Key."""
+    await jobs.delete(id)
+
+
+async def _reply(jobs: Jobs, record: Record, with_result: bool, status: int = 200) -> Response:
+    result = await jobs.read(record, "result") if with_result else None
+    return Response(Job.of(record).encode(result), status, media_type="application/json")

@@ -1,0 +1,48 @@
+"""Serves the API with uvicorn on a socket that is already listening.
+
+The launcher runs this module with the number of the socket's descriptor.
+"""
+
+import signal
+import socket
+import sys
+from collections.abc import Callable
+
+import uvicorn
+
+from worker import kernels, process
+from worker.settings import Settings
+
+
+def run(settings: Settings, listener: socket.socket, on_start: Callable[[], None] = lambda: None) -> None:
+    """Serve until SIGINT or SIGTERM."""
+    kernels.choose_cache()  # before Numba is imported
+    from app.http.application import create_app
+    from app.http.jobs import Backend
+
+    backend = Backend(settings)
+
+    class Server(uvicorn.Server):
+        async def startup(self, sockets: list[socket.socket] | None = None) -> None:
+            await super().startup(sockets)
+            on_start()
+
+        async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:
+            backend.endings.close()
+            await super().shutdown(sockets)
+
+    for stop in (signal.SIGINT, signal.SIGTERM):  # uvicorn raises the signal again once it has stopped
+        signal.signal(stop, lambda *_: sys.exit(0))
+    config = uvicorn.Config(
+        create_app(backend),
+        log_config=None,
+        log_level="info" if settings.log_level == "debug" else "warning",
+        server_header=False,
+        timeout_graceful_shutdown=5,
+    )
+    Server(config).run([listener])
+
+
+if __name__ == "__main__":
+    process.prepare(Settings())
+    run(Settings(), socket.socket(fileno=int(sys.argv[1])))

@@ -1,0 +1,35 @@
+"""The API's listening socket. It is opened first, so that a busy port is reported before anything starts."""
+
+import ipaddress
+import socket
+
+from app.errors import CannotStart
+
+
+def listen(host: str, port: int, allow_anonymous: bool) -> socket.socket:
+    try:
+        family, _, _, _, address = socket.getaddrinfo(host, port, type=socket.SOCK_STREAM)[0]
+        if not (allow_anonymous or ipaddress.ip_address(address[0]).is_loopback):
+            raise CannotStart(
+                f"On {host}, anybody who can reach this machine could read and delete every job. "
+                "If something else guards the port, set WITHPROFIT_ALLOW_ANONYMOUS=true."
+            )
+        listener = socket.create_server(address, family=family, backlog=2048)
+    except OSError as error:
+        raise CannotStart(
+            f"Cannot listen on {host}:{port}: {error.strerror}. Choose another --port or --host."
+        ) from None
+    listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    return listener
+
+
+def local_address(listener: socket.socket) -> tuple[str, int]:
+    """Where a client on this machine connects."""
+    host, port = listener.getsockname()[:2]
+    return {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(host, host), port
+
+
+def announce(listener: socket.socket) -> None:
+    """The one line on stdout. Scripts that pass --port 0 read the address from it."""
+    host, port = local_address(listener)
+    print(f"withprofit is serving on http://{f'[{host}]' if ':' in host else host}:{port}", flush=True)

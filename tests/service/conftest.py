@@ -1,0 +1,46 @@
+from collections.abc import Iterator
+
+import pytest
+from redis import Redis
+
+from tests.service import harness
+from tests.service.harness import Service
+from worker.store import connect
+
+
+@pytest.fixture(scope="session")
+def service(tmp_path_factory: pytest.TempPathFactory) -> Iterator[Service]:
+    """One `withprofit serve` with two workers, shared by every test that does it no harm."""
+    folder = tmp_path_factory.mktemp("a b#")  # the store's URL must quote it
+    with harness.serve(folder, workers=2, max_body_bytes=4_000_000) as running:
+        yield running
+
+
+@pytest.fixture(scope="session")
+def finished(service: Service) -> str:
+    """The path of a job that has succeeded."""
+    path = service.submit(harness.small_request())
+    service.result(path)
+    return path
+
+
+@pytest.fixture
+def endless(service: Service) -> Iterator[str]:
+    """The path of a job that keeps both workers busy for as long as the test lasts."""
+    path = service.submit(harness.endless_request())
+    yield path
+    service.client.delete(path)
+
+
+@pytest.fixture(scope="session")
+def _bare_store_url(tmp_path_factory: pytest.TempPathFactory) -> Iterator[str]:
+    with harness.store(tmp_path_factory.mktemp("store")) as store:
+        yield store.url
+
+
+@pytest.fixture
+def redis(_bare_store_url: str) -> Iterator[Redis]:
+    """An empty store that no API or worker uses."""
+    with connect(_bare_store_url) as client:
+        client.flushall()
+        yield client

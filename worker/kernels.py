@@ -1,7 +1,6 @@
 """Where Numba keeps its compiled code, and that only one process compiles it."""
 
 import atexit
-import importlib.util
 import os
 import shutil
 import tempfile
@@ -10,19 +9,16 @@ from pathlib import Path
 
 
 def choose_cache() -> Path:
-    """Make sure that Numba can write its cache, and return the folder. Call it before Numba is imported.
+    """Point NUMBA_CACHE_DIR at a folder that can be written, and return it. Call it before Numba is imported.
 
-    A writable install keeps Numba's default, beside the sources, and so shares its code with library calls.
+    The default is the library's own, so the service and library calls share their compiled code.
     """
+    home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111 (Path's can raise)
+    candidates = [Path(home, "withprofit", "numba")] if Path(home).is_absolute() else []
     if chosen := os.environ.get("NUMBA_CACHE_DIR"):
-        if _writable(Path(chosen)):
-            return Path(chosen)
-    else:
-        spec = importlib.util.find_spec("withprofit")
-        if spec and spec.origin and _writable(Path(spec.origin).parent):
-            return Path(spec.origin).parent
-    folder = Path(os.path.expanduser(os.environ.get("XDG_CACHE_HOME") or "~/.cache"), "withprofit")  # noqa: PTH111
-    if not folder.is_absolute() or not _writable(folder):
+        candidates.insert(0, Path(chosen))
+    folder = next(filter(_writable, candidates), None)
+    if folder is None:
         folder = Path(tempfile.mkdtemp(prefix="withprofit-kernels-"))
         atexit.register(shutil.rmtree, folder, ignore_errors=True)
     os.environ["NUMBA_CACHE_DIR"] = str(folder)

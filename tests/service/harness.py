@@ -44,7 +44,7 @@ def eventually(condition: Callable[[], T | None], seconds: float = 60) -> T:
     while not (value := condition()):
         if time.monotonic() > deadline:
             raise TimeoutError(f"still not true after {seconds} s")
-        time.sleep(0.02)
+        time.sleep(0.05)
     return value
 
 
@@ -78,7 +78,13 @@ class Service:
     process: subprocess.Popen[str]
 
     def await_workers(self) -> None:
-        eventually(lambda: self.client.get("/readyz").status_code == 200, seconds=600)  # they may have to compile
+        def ready() -> bool:
+            try:
+                return self.client.get("/readyz").status_code == 200
+            except httpx.TransportError:  # the API is restarting
+                return False
+
+        eventually(ready, seconds=300)  # they may have to compile
 
     def submit(self, request: Json) -> str:
         """The new job's path."""

@@ -34,5 +34,5 @@ def test_the_kernel_cache_falls_back_to_a_folder_that_can_be_written(tmp_path: P
     (tmp_path / "file").touch()
     impossible = tmp_path / "file" / "folder"
     assert chosen(NUMBA_CACHE_DIR=tmp_path / "given") == tmp_path / "given"
-    assert chosen(NUMBA_CACHE_DIR=impossible, XDG_CACHE_HOME=tmp_path) == tmp_path / "withprofit"
+    assert chosen(NUMBA_CACHE_DIR=impossible, XDG_CACHE_HOME=tmp_path) == tmp_path / "withprofit" / "numba"
     assert chosen(NUMBA_CACHE_DIR=impossible, XDG_CACHE_HOME=impossible, TMPDIR=tmp_path).parent == tmp_path

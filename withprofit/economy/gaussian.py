@@ -17,6 +17,7 @@ from withprofit.timeline import Timeline
 
 _MOST_TERMS = 64
 _PRICE_ERROR = 1e-10
+_STEPS_PER_DRAW = 16
 
 
 class GaussianEconomy:
@@ -78,14 +79,41 @@ class GaussianEconomy:
             ]
         )
         centres = self.curve.forward(nodes) + self.convexity
-        state = np.zeros((4, pairs))
+        state, exponents = np.zeros((2, pairs)), np.zeros((len(loadings), pairs))
+        draws = _normals(random, (2, pairs))
         for node in range(len(nodes)):
             if node and sigma:
-                random.standard_normal(out=state[2:])
-                state[:2] = update @ state
+                _step(state, next(draws), update, loadings, exponents)
             values = np.empty((len(loadings) + 2, size))
-            _mirror(values, state[0], centres[node], np.exp(loadings @ state[:2]), scales[node])
+            _mirror(values, state[0], centres[node], np.exp(exponents), scales[node])
             yield Market(short_rate=values[0], deflator=values[1], factors=values[2:])
+
+
+def _normals(random: np.random.Generator, shape: tuple[int, int]) -> Iterator[Floats]:
+    """Standard normal numbers, a step's at a time. Compiled, they come twice as fast as from NumPy."""
+    steps = np.empty((_STEPS_PER_DRAW, *shape))
+    while True:
+        _draw(random, steps.reshape(-1))
+        yield from steps
+
+
+@compiled
+def _draw(random: np.random.Generator, out: Floats) -> None:
+    for i in range(len(out)):
+        out[i] = random.standard_normal()
+
+
+@compiled
+def _step(state: Floats, normals: Floats, update: Floats, loadings: Floats, exponents: Floats) -> None:
+    (decay, _, first, second), (span, _, third, fourth) = update
+    for i in range(state.shape[1]):
+        state[1, i] += span * state[0, i] + third * normals[0, i] + fourth * normals[1, i]
+    for i in range(state.shape[1]):
+        state[0, i] = decay * state[0, i] + first * normals[0, i] + second * normals[1, i]
+    for row in range(len(loadings)):
+        level, integral = loadings[row]
+        for i in range(state.shape[1]):
+            exponents[row, i] = level * state[0, i] + integral * state[1, i]
 
 
 @compiled

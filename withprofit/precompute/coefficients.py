@@ -47,7 +47,8 @@ class Coefficients:
     def __init__(self, cohort: Cohort, mesh: Mesh, space: StateSpace) -> None:
         self.cohort, self.mesh, self.space = cohort, mesh, space
         self.time = mesh.start + np.reshape(GAUSS, (2, 1, 1)) * (mesh.end - mesh.start)
-        self.scope = Scope(cohort, self.time)
+        self.earliest, self.latest = mesh.start.min(axis=1), mesh.end.max(axis=1)
+        self.scopes: dict[tuple[int, int], Scope] = {}
 
     def interest(self) -> Floats:
         """r*."""
@@ -110,7 +111,7 @@ class Coefficients:
     def _lump(self, payment: Payment) -> Floats:
         cohort, mesh = self.cohort, self.mesh
         due, age = cohort.due(payment), cohort.age_limit(payment.at_age)
-        falls: Mask = (mesh.end == snap(due, mesh.step / mesh.cells)) & (mesh.end > mesh.start)
+        falls: Mask = (mesh.end == snap(due, mesh.cell)) & (mesh.end > mesh.start)
         amount = Scope(cohort, np.maximum(due, 0), age)(formula.parse(payment.amount))
         amount = np.where(falls.any(axis=0), amount, 0.0)
         for policy in np.flatnonzero(~((amount >= 0) & (amount <= _LARGEST))):
@@ -122,18 +123,23 @@ class Coefficients:
     ) -> None:
         """Add a formula's values to `total` where its window is open, and check them there."""
         opens, closes = self.cohort.span(window)
-        if not (np.maximum(opens, 0) < closes).any():
+        applies = np.maximum(opens, 0) < closes
+        if not applies.any():
             return
-        values = np.asarray(self.scope(formula.parse(text)), np.float64)
+        first = int(np.searchsorted(self.latest, opens[applies].min()))
+        last = int(np.searchsorted(self.earliest, closes[applies].max()))
+        time, start, end = self.time[:, first:last], self.mesh.start[first:last], self.mesh.end[first:last]
+        if (first, last) not in self.scopes:
+            self.scopes[first, last] = Scope(self.cohort, np.ascontiguousarray(time))
+        values = np.asarray(self.scopes[first, last](formula.parse(text)), np.float64)
         if values.ndim < 3:
             values = np.full((1, 1, len(opens)), values)
-        if _add_where_open(total, values, self.mesh.start, self.mesh.end, opens, closes, least, most):
-            values = np.broadcast_to(values, total.shape)
-            middle = (self.mesh.start + self.mesh.end) / 2
-            faulty = ~((values >= least) & (values <= most)) & (opens < middle) & (middle < closes)
-            first = np.argmin(np.where(faulty & (self.mesh.end > self.mesh.start), self.time, np.inf))
-            where = np.unravel_index(first, total.shape)
-            raise self._error(where[-1], what, values[where], self.scope("age")[where], least, most)
+        if _add_where_open(total, first, values, start, end, opens, closes, least, most):
+            values, middle = np.broadcast_to(values, time.shape), (start + end) / 2
+            faulty = ~((values >= least) & (values <= most)) & (opens < middle) & (middle < closes) & (end > start)
+            where = np.unravel_index(np.argmin(np.where(faulty, time, np.inf)), time.shape)
+            age = self.cohort.policies.age[where[-1]] + time[where]
+            raise self._error(where[-1], what, values[where], age, least, most)
 
     def _error(self, policy: Any, what: str, value: float, age: float, least: float, most: float) -> ValuationError:
         name = self.cohort.policies.id[policy]
@@ -155,9 +161,17 @@ def _table(rows: Sequence[tuple[int, ...]], columns: int) -> Ints:
 
 @compiled
 def _add_where_open(
-    total: Floats, values: Floats, start: Floats, end: Floats, opens: Floats, closes: Floats, least: float, most: float
+    total: Floats,
+    first: int,
+    values: Floats,
+    start: Floats,
+    end: Floats,
+    opens: Floats,
+    closes: Floats,
+    least: float,
+    most: float,
 ) -> int:
-    """Add the values in the open pieces, and count those out of range. Constant values have one point and piece."""
+    """Add the values from piece `first` on, and count those out of range. Constants have one point and piece."""
     faults = 0
     for point in range(2):
         for piece in range(start.shape[0]):
@@ -167,45 +181,47 @@ def _add_where_open(
                 is_open = (opens[p] < middle) & (middle < closes[p]) & (end[piece, p] > start[piece, p])
                 value = row[p] if is_open else 0.0
                 faults += not ((value >= least) & (value <= most))
-                total[point, piece, p] += value
+                total[point, first + piece, p] += value
     return faults
 
 
 @compiled
-def payment_rates(out: Floats, payments: Payments, intensities: Intensities, piece: int, lo: Any, hi: Any) -> None:
+def payment_rates(out: Floats, payments: Payments, intensities: Intensities, piece: int) -> None:
     """b_j + Σ_k μ_jk·b_jk in one piece. Axes of `out`: stream, Gauss point, state, policy."""
     running, amounts, edges, rates = payments.running, payments.amounts, intensities.edge, intensities.values
-    for stream in range(STREAMS):
-        for point in range(2):
-            for state in range(out.shape[2]):
-                for p in range(lo, hi):
-                    out[stream, point, state, p] = 0.0
+    clear(out.reshape(-1))
     for row in range(running.shape[0]):
         stream, state, target, amount = running[row, 0], running[row, 1], running[row, 2], running[row, 3]
         for point in range(2):
             if target < 0:
-                for p in range(lo, hi):
+                for p in range(out.shape[3]):
                     out[stream, point, state, p] += amounts[amount, point, piece, p]
             elif edges[state, target] >= 0:
                 edge = edges[state, target]
-                for p in range(lo, hi):
+                for p in range(out.shape[3]):
                     out[stream, point, state, p] += amounts[amount, point, piece, p] * rates[edge, point, piece, p]
 
 
 @compiled
-def fill_generator(out: Floats, intensities: Intensities, length: Floats, piece: int, lo: Any, hi: Any) -> None:
+def fill_generator(out: Floats, intensities: Intensities, length: Floats, piece: int) -> None:
     """The intensity matrix of one piece, times its length. Axes of `out`: Gauss point, from, to, policy."""
     edges, rates, states = intensities.edge, intensities.values, out.shape[1]
+    clear(out.reshape(-1))
     for point in range(2):
         for j in range(states):
-            for p in range(lo, hi):
-                out[point, j, j, p] = 0.0
             for k in range(edges.shape[1]):
                 edge = edges[j, k]
                 if edge < 0:
                     continue
-                for p in range(lo, hi):
+                for p in range(len(length)):
                     out[point, j, j, p] -= rates[edge, point, piece, p] * length[p]
                 if k < states:
-                    for p in range(lo, hi):
+                    for p in range(len(length)):
                         out[point, j, k, p] = rates[edge, point, piece, p] * length[p]
+
+
+@compiled
+def clear(values: Floats) -> None:
+    """Fill with zeros."""
+    for i in range(len(values)):
+        values[i] = 0.0

@@ -7,7 +7,7 @@ intensity makes it unstable.
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -48,22 +48,22 @@ def system(pattern: Mask, rows: int, policies: int) -> System:
 
 
 @compiled
-def flow(x: Floats, equation: System, lo: Any, hi: Any) -> None:
-    """Carry `x` (row, state, policy) from the start of the piece to its end, for the policies from `lo` to `hi`."""
-    generator, pattern, weights, line, _, size = equation
-    states = x.shape[1]
-    for p in range(lo, hi):
+def flow(x: Floats, equation: System) -> None:
+    """Carry `x` (row, state, policy) from the start of the piece to its end."""
+    generator, pattern, weights, line, series, size = equation
+    states, policies = x.shape[1], x.shape[2]
+    for p in range(policies):
         size[0, p] = size[1, p] = 0.0
     for j in range(states):
         for k in range(states):
             if pattern[j, k]:
-                for p in range(lo, hi):
+                for p in range(policies):
                     first, second = generator[0, j, k, p], generator[1, j, k, p]
                     size[0, p] = max(size[0, p], abs(first), abs(second))
                     size[1, p] = max(size[1, p], abs(second - first))
     level = change = 0.0
     huge = False
-    for p in range(lo, hi):
+    for p in range(policies):
         if size[0, p] > _HUGE:
             huge = True
         else:
@@ -77,17 +77,18 @@ def flow(x: Floats, equation: System, lo: Any, hi: Any) -> None:
         for j in range(states):
             for k in range(states):
                 if pattern[j, k]:
-                    for p in range(lo, hi):
-                        scale = 0.0 if size[0, p] > _HUGE else width
+                    for p in range(policies):
                         first, second = generator[0, j, k, p], generator[1, j, k, p]
                         slope = ROOT_3 * (second - first)
-                        line[0, j, k, p] = scale * ((first + second) / 2 + slope * offset)
-                        line[1, j, k, p] = scale * width * slope
-        _sum_series(x, equation, terms, offset, width, substep == 0, lo, hi)
-    if huge:
-        for p in range(lo, hi):
-            if size[0, p] > _HUGE:
-                _square(x, generator, weights, p, size[0, p], size[1, p])
+                        line[0, j, k, p] = width * ((first + second) / 2 + slope * offset)
+                        line[1, j, k, p] = width * width * slope
+                    for p in range(policies if huge else 0):
+                        if size[0, p] > _HUGE:
+                            line[0, j, k, p] = line[1, j, k, p] = 0.0
+        _sum_series(x, pattern, weights, line, series, terms, offset, width, substep == 0)
+    for p in range(policies if huge else 0):
+        if size[0, p] > _HUGE:
+            _square(x, generator, weights, p, size[0, p], size[1, p])
 
 
 @compiled
@@ -101,46 +102,52 @@ def _terms_needed(level: float, slope: float) -> int:
 
 @compiled
 def _sum_series(
-    x: Floats, equation: System, terms: int, offset: float, width: float, restart: bool, lo: Any, hi: Any
+    x: Floats,
+    pattern: Mask,
+    weights: Floats,
+    line: Floats,
+    series: Floats,
+    terms: int,
+    offset: float,
+    width: float,
+    restart: bool,
 ) -> None:
-    """X = Σ C_n·xⁿ, where n·C_n = C_{n−1}·A(0) + C_{n−2}·A′."""
-    _, pattern, weights, line, series, _ = equation
-    rows, states = x.shape[0], x.shape[1]
-    kept = 0.0 if restart else 1.0
+    """X = Σ C_n·xⁿ / n!, where C_n = C_{n−1}·A(0) + (n − 1)·C_{n−2}·A′."""
+    rows, states, policies = x.shape
+    total, sums, flat = x.reshape(-1), weights.reshape(2, -1), series.reshape(3, -1)
+    for i in range(len(total)):
+        flat[0, i] = total[i]
+    for i in range(len(total)):
+        flat[2, i] = total[i] = 0.0
+    for i in range(len(total) if restart else 0):
+        sums[0, i] = sums[1, i] = 0.0
+    scale = 1.0
     for n in range(terms):
-        # The integral of xⁿ against each Gauss point's Lagrange polynomial.
-        tilt = ROOT_3 * width * (offset / (n + 1) + width / (n + 2))
-        first, second = width / (2 * (n + 1)) - tilt, width / (2 * (n + 1)) + tilt
-        new, last, older, inverse = n % 3, (n + 2) % 3, (n + 1) % 3, 1.0 / max(n, 1)
-        for i in range(rows):
+        new, last, older, order = n % 3, (n + 2) % 3, (n + 1) % 3, n - 1.0
+        for i in range(rows if n else 0):
             for k in range(states):
-                if n == 0:
-                    for p in range(lo, hi):
-                        value = x[i, k, p]
-                        series[0, i, k, p], series[2, i, k, p] = value, 0.0
-                        weights[0, i, k, p] = kept * weights[0, i, k, p] + first * value
-                        weights[1, i, k, p] = kept * weights[1, i, k, p] + second * value
-                    continue
-                for p in range(lo, hi):
+                for p in range(policies):
                     series[new, i, k, p] = series[last, i, k, p] * line[0, k, k, p] + (
-                        series[older, i, k, p] * line[1, k, k, p]
+                        order * series[older, i, k, p] * line[1, k, k, p]
                     )
                 for j in range(states):
                     if j != k and pattern[j, k]:
-                        for p in range(lo, hi):
+                        for p in range(policies):
                             series[new, i, k, p] += series[last, i, j, p] * line[0, j, k, p] + (
-                                series[older, i, j, p] * line[1, j, k, p]
+                                order * series[older, i, j, p] * line[1, j, k, p]
                             )
-                for p in range(lo, hi):
-                    value = series[new, i, k, p] * inverse
-                    series[new, i, k, p] = value
-                    x[i, k, p] += value
-                    weights[0, i, k, p] += first * value
-                    weights[1, i, k, p] += second * value
+        # The integral of xⁿ against each Gauss point's Lagrange polynomial.
+        scale /= max(n, 1)
+        mean, tilt = scale * width / (2 * (n + 1)), scale * ROOT_3 * width * (offset / (n + 1) + width / (n + 2))
+        for i in range(len(total)):
+            term = flat[new, i]
+            total[i] += scale * term
+            sums[0, i] += (mean - tilt) * term
+            sums[1, i] += (mean + tilt) * term
 
 
 @compiled
-def _square(x: Floats, generator: Floats, weights: Floats, p: Any, level: float, change: float) -> None:
+def _square(x: Floats, generator: Floats, weights: Floats, p: int, level: float, change: float) -> None:
     """One policy with a huge intensity: hold A constant on slices, and square each up from a tiny time.
 
     A is read a little outside each slice's middle, so that its first moment, and the fourth order, are kept. `jump` is

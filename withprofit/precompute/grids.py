@@ -4,19 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from withprofit.arrays import Floats, Mask, ratio
+from withprofit.arrays import Floats, Mask, compiled, ratio
 from withprofit.errors import ValuationError
 from withprofit.precompute.coefficients import BENEFIT, PREMIUM, UNIT, Coefficients
-from withprofit.precompute.kolmogorov import (
-    ACCRUED_BENEFITS,
-    LAST_RESERVE,
-    LATE,
-    NEGATIVE,
-    UNCREDITED,
-    Forward,
-    solve_forward,
-)
+from withprofit.precompute.kolmogorov import LAST_RESERVE, NEGATIVE, UNCREDITED, Forward, solve_forward
 from withprofit.precompute.mesh import build_mesh
+from withprofit.precompute.payments import ACCRUED_BENEFITS, CATEGORIES, LATE
 from withprofit.precompute.scope import Cohort
 from withprofit.precompute.states import Detail, StateSpace
 from withprofit.precompute.thiele import TechnicalReserves, solve_thiele
@@ -69,7 +62,7 @@ class Grids:
         """V°(0) and Q(0)·V†(0) by policy, given today's discount factors at the nodes."""
         steps = len(self.flows)
         ends = np.column_stack([discount[:steps], discount[1 : steps + 1]])
-        by_category = (ends.ravel() @ self.flows.reshape(2 * steps, -1)).reshape(self.flows.shape[2:])
+        by_category = np.einsum("ke,kecp->cp", ends, self.flows)
         return by_category[:ACCRUED_BENEFITS].sum(axis=0), by_category[ACCRUED_BENEFITS:].sum(axis=0)
 
 
@@ -80,15 +73,14 @@ def build_grids(cohort: Cohort, step: float, detail: Detail, state_dependent: bo
     coefficients = Coefficients(cohort, mesh, space)
     payments = coefficients.payments()
     technical = solve_thiele(coefficients, payments)
-    forward = solve_forward(coefficients, payments, technical, state_dependent)
+    forward, marks = solve_forward(coefficients, payments, technical, state_dependent)
     for index in np.flatnonzero(~np.isfinite(forward.total_reserve.sum(axis=0) + forward.probability[-1].sum(axis=0))):
         name = cohort.policies.id[index]
         raise ValuationError(f"Policy {name!r}: its reserves overflow. Check its amounts and intensities.", name)
 
     halves = len(space.unit_states) // space.carried
+    per_time = ratio(1.0, np.minimum(mesh.end[-1] - np.arange(mesh.steps)[:, None, None] * step, step))
     per_open_time = ratio(1.0, forward.open_time)
-    in_force = np.minimum(mesh.end.max(axis=0) - np.arange(mesh.steps)[:, None, None] * step, step)
-    per_time = ratio(1.0, in_force)
     means = StateValues(
         probability=forward.occupancy * per_time,
         modified=forward.modified_occupancy * per_time,
@@ -99,19 +91,19 @@ def build_grids(cohort: Cohort, step: float, detail: Detail, state_dependent: bo
     purchase, purchase_paid = _purchases(forward, means, space.is_live, cohort.policies.bonus_units, state_dependent)
     return Grids(
         space=space,
-        transition=forward.transition,
-        unit_payments=forward.unit_payments,
+        transition=np.ascontiguousarray(forward.transition),
+        unit_payments=np.ascontiguousarray(forward.payments[:, :, CATEGORIES:]),
         unit_reserve=unit_reserve,
         probability=forward.probability,
         purchase=purchase,
         purchase_paid=purchase_paid,
-        flows=forward.flows,
+        flows=forward.payments[:, :, :CATEGORIES],
         bonus_units=cohort.policies.bonus_units,
         premium_factor=technical.premium_factor,
         technical_reserve=technical.today,
         means=None if detail == "sums" else means,
         nodes=None if detail == "sums" else _at_nodes(forward, technical, unit_reserve),
-        totals=_totals(cohort, forward, technical, unit_reserve, step, state_dependent),
+        totals=_totals(cohort, forward, marks, technical, unit_reserve, step, state_dependent),
     )
 
 
@@ -125,7 +117,7 @@ def _purchases(
 ) -> tuple[Floats, Floats]:
     """Units bought evenly over a step count as half bought at each end, and get its late payments."""
     steps, units, policies = means.probability.shape
-    late = forward.unit_payments[:, LATE]
+    late = forward.payments[:, LATE, CATEGORIES:]
     credited = (means.modified * means.reserve).reshape(steps, -1, units, policies).sum(axis=1)
     late_per_unit = np.einsum("kjp,kjp->kp", forward.probability[:-1], late)
     if not state_dependent:
@@ -141,32 +133,30 @@ def _purchases(
 def _totals(
     cohort: Cohort,
     forward: Forward,
+    marks: Floats,
     technical: TechnicalReserves,
     unit_reserve: Floats,
     step: float,
     state_dependent: bool,
 ) -> Totals:
-    nodes, policies = technical.nodes, cohort.policies
-    paying, free = np.split(forward.modified, 2, axis=1)
-    held = (paying + free) * nodes[:, BENEFIT] - paying * nodes[:, PREMIUM]
-    accrued = np.einsum("kjp,kjp->kp", forward.probability, unit_reserve) @ policies.bonus_units
-    priced = nodes[:, UNIT] > 0
-    creditable = held * (priced if state_dependent else priced.any(axis=1, keepdims=True))
-    reserve = held.sum(axis=(1, 2)) + accrued
+    policies = cohort.policies
+    reserve, creditable = _node_reserves(
+        technical.nodes, np.ascontiguousarray(forward.modified), np.ascontiguousarray(forward.probability),
+        policies.bonus_units, state_dependent,
+    )  # fmt: skip
     reserve[0] = technical.today.sum()
-
     noise = 1e-9 * np.abs(forward.total_reserve).sum(axis=0)
     flagged: dict[str, Mask] = {
-        "negative_reserve": forward.marks[NEGATIVE] > noise,
-        "reserve_without_bonus": forward.marks[UNCREDITED] > noise,
+        "negative_reserve": marks[NEGATIVE] > noise,
+        "reserve_without_bonus": marks[UNCREDITED] > noise,
         "bonus_without_reserve": _unreserved(forward, unit_reserve) & state_dependent,
     }
     return Totals(
-        flows=forward.flows.sum(axis=3),
+        flows=np.einsum("kecp->kec", forward.payments[:, :, :CATEGORIES]),
         reserve=reserve,
-        creditable=creditable.sum(axis=(1, 2)) + accrued,
+        creditable=creditable,
         mean_reserve=forward.total_reserve.sum(axis=1) / step,
-        last_reserve=float(forward.marks[LAST_RESERVE].max()),
+        last_reserve=float(marks[LAST_RESERVE].max()),
         flagged={code: [policies.id[index] for index in np.flatnonzero(mask)] for code, mask in flagged.items()},
     )
 
@@ -174,8 +164,35 @@ def _totals(
 def _unreserved(forward: Forward, unit_reserve: Floats) -> Mask:
     """Policies with a state that has no V*†, from which the market basis still leads to bonus payments."""
     states = forward.open_time.shape[1]
-    step, state, policy = np.nonzero((forward.open_time == 0) & (forward.occupancy[:, :states] > 0))
+    closed = (forward.open_time == 0) & (forward.occupancy[:, :states] > 0)
+    step, state, policy = np.unravel_index(np.flatnonzero(closed), closed.shape)
     ahead = (forward.transition[step, state, :, policy] * unit_reserve[step + 1, :, policy]).sum(axis=1)
     found = np.zeros(unit_reserve.shape[2], bool)
-    found[policy[ahead + forward.unit_payments[step, LATE, state, policy] > 0]] = True
+    found[policy[ahead + forward.payments[step, LATE, CATEGORIES + state, policy] > 0]] = True
     return found
+
+
+@compiled
+def _node_reserves(
+    nodes: Floats, modified: Floats, probability: Floats, bonus_units: Floats, state_dependent: bool
+) -> tuple[Floats, Floats]:
+    """V̄* at the nodes without future dividends, and the part of it on which bonus can be bought."""
+    reserve, creditable = np.zeros(len(nodes)), np.zeros(len(nodes))
+    states, policies = nodes.shape[2], nodes.shape[3]
+    price = np.zeros(policies)
+    for k in range(len(nodes)):
+        total = priced = accrued = 0.0
+        for j in range(0 if state_dependent else states):
+            for p in range(policies):
+                price[p] = nodes[k, UNIT, j, p] + (price[p] if j else 0.0)
+        for j in range(states):
+            for p in range(policies):
+                held = (modified[k, j, p] + modified[k, states + j, p]) * nodes[k, BENEFIT, j, p]
+                held -= modified[k, j, p] * nodes[k, PREMIUM, j, p]
+                total += held
+                priced += held if price[p] + nodes[k, UNIT, j, p] > 0 else 0.0
+            for i in range(j, probability.shape[1], states):
+                for p in range(policies):
+                    accrued += bonus_units[p] * probability[k, i, p] * nodes[k, UNIT, j, p]
+        reserve[k], creditable[k] = total + accrued, priced + accrued
+    return reserve, creditable

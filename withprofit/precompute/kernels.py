@@ -11,7 +11,7 @@ import numpy as np
 
 from withprofit.arrays import Floats, compiled
 from withprofit.precompute.grids import Grids
-from withprofit.precompute.kolmogorov import EARLY, LATE
+from withprofit.precompute.payments import EARLY, LATE
 
 PAID, DUE, TECHNICAL = range(3)
 """A kernel's axes are k, one of these, and u: paid at the end of step k, due there for the next, and the reserve."""

@@ -1,7 +1,7 @@
 """Each policy's own pieces of time: the portfolio's steps, split at its break points."""
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,25 +17,18 @@ SAME_TIME = 1e-8
 
 
 class Mesh(NamedTuple):
-    """Pieces for a batch of policies, with axes piece, policy.
+    """Pieces for a batch of policies, in order of time, with axes piece, policy.
 
-    A step has `cells` equal cells. The first `steps * cells` pieces begin the cells, for all policies at once; the
-    rest begin at break points. `schedule` has them in order of time, as rows of piece, step, first policy and
-    end policy. A piece past the policy's term has no length.
+    All policies have as many pieces, so that they can be solved side by side; those past a policy's term have no
+    length. `within` is the step in which a piece lies. No piece is longer than `cell`.
     """
 
     start: Floats
     end: Floats
-    schedule: Ints
+    within: Ints
     step: float
     steps: int
-    cells: int
-
-
-@compiled
-def scheduled(schedule: Ints, item: int) -> tuple[int, int, Any, Any]:
-    """A row of the schedule. The policies' range is unsigned, which lets loops over it vectorise."""
-    return schedule[item, 0], schedule[item, 1], np.uint64(schedule[item, 2]), np.uint64(schedule[item, 3])
+    cell: float
 
 
 def steps_to(time: float, step: float) -> int:
@@ -53,31 +46,31 @@ def snap(times: Floats, cell: float) -> Floats:
 def build_mesh(cohort: Cohort, step: float) -> Mesh:
     """The mesh up to the last of the policies' terms."""
     steps, cells = steps_to(cohort.term.max(), step), math.ceil(step / LONGEST_CELL - 0.01) or 1
-    cell, policies = step / cells, len(cohort.policies)
+    cell = step / cells
     nodes = np.arange(steps * cells + 1.0) * cell
     term = np.minimum(snap(cohort.term, cell), nodes[-1])
 
-    breaks = snap(break_points(cohort, nodes), cell)
-    breaks = np.where((breaks > 0) & (breaks < term), breaks, 0.0)
-    breaks = np.sort(np.where(np.rint(breaks / cell) * cell == breaks, np.inf, breaks), axis=0)
-    breaks[1:][breaks[1:] == breaks[:-1]] = np.inf
-    breaks = np.sort(breaks, axis=0)[: np.isfinite(breaks).sum(axis=0).max()]
+    return Mesh(*_merge(nodes, cells, np.sort(snap(break_points(cohort, nodes), cell).T), term), step, steps, cell)
 
-    piece, policy = np.nonzero(np.isfinite(breaks))
-    time = breaks[piece, policy]
-    within = (time / cell).astype(np.int64)
-    start = np.vstack([np.repeat(nodes[:-1, None], policies, axis=1), breaks])
-    end = np.vstack([np.repeat(nodes[1:, None], policies, axis=1), breaks[1:], np.full_like(breaks[:1], np.inf)])
-    piece += steps * cells
-    end[piece, policy] = np.minimum(end[piece, policy], nodes[within + 1])
-    np.minimum.at(end, (within, policy), time)
 
-    whole = np.arange(steps * cells)
-    schedule = np.vstack(
-        [
-            np.column_stack([whole, whole // cells, np.zeros_like(whole), np.full_like(whole, policies)]),
-            np.column_stack([piece, within // cells, policy, policy + 1]),
-        ]
-    )
-    order = np.argsort(np.concatenate([whole, within]), kind="stable")
-    return Mesh(np.minimum(start, term), np.minimum(end, term), schedule[order], step, steps, cells)
+@compiled
+def _merge(nodes: Floats, cells: int, breaks: Floats, term: Floats) -> tuple[Floats, Floats, Ints]:
+    """Merge each policy's sorted break points into the nodes."""
+    most, policies = len(nodes) - 1 + breaks.shape[1], len(term)
+    times, index = np.empty((most + 1, policies)), np.empty((most, policies), np.int64)
+    used = 0
+    for p in range(policies):
+        piece, pending, times[0, p] = 0, 0, 0.0
+        for cell in range(len(nodes) - 1):
+            end, step = min(nodes[cell + 1], term[p]), cell // cells
+            while pending < breaks.shape[1] and breaks[p, pending] < end:
+                if breaks[p, pending] > times[piece, p]:
+                    times[piece + 1, p], index[piece, p] = breaks[p, pending], step
+                    piece += 1
+                pending += 1
+            times[piece + 1, p], index[piece, p] = end, step
+            piece += 1
+        used = max(used, piece)
+        for spare in range(piece, most):
+            times[spare + 1, p], index[spare, p] = term[p], index[piece - 1, p]
+    return times[:used], times[1 : used + 1], index[:used]

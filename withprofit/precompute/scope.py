@@ -51,7 +51,7 @@ class Cohort:
     def age_limit(self, text: float | str | None, default: float = np.nan) -> Floats:
         """An age limit for each policy."""
         value = default if text is None else self.today(formula.parse(text))
-        return np.broadcast_to(np.asarray(value, np.float64), len(self.policies))
+        return np.full(len(self.policies), value, np.float64)
 
     def concerns(self, window: Window) -> Mask:
         """Which policies are of the entry's sex."""

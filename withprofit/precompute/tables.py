@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from withprofit.arrays import Floats
+from withprofit.arrays import Floats, compiled
 from withprofit.spec.tables import Table
 
 CERTAIN = 1e9
@@ -32,9 +32,26 @@ class Decrement:
         if self.stepped:
             force: Floats = self.values.take((age - (self.first_age - 1e-12)).astype(np.int64), mode="clip")
         else:
-            force = np.interp(age, self.ages, self.values)
+            force = self._between_ages(age, self.values)
         if self.improvement is None or year is None:
             return force
-        rate = np.interp(age, self.ages, self.improvement.rates)
+        rate = self._between_ages(age, np.array(self.improvement.rates))
         improved: Floats = force * np.exp((year - self.improvement.base_year) * np.log1p(-rate))
         return improved
+
+    def _between_ages(self, age: Floats, values: Floats) -> Floats:
+        if len(self.ages) < 2 or (np.diff(self.ages) != 1).any():
+            return np.asarray(np.interp(age, self.ages, values))
+        slopes = np.append(np.diff(values), 0.0)
+        return _between_years(np.ravel(age), self.first_age, values, slopes).reshape(np.shape(age))
+
+
+@compiled
+def _between_years(age: Floats, first: float, values: Floats, slopes: Floats) -> Floats:
+    """Linear interpolation between consecutive years, which needs no search."""
+    result, last = np.empty(len(age)), len(values) - 1.0
+    for i in range(len(age)):
+        position = min(age[i] - first, last) if age[i] > first else 0.0
+        year = np.uint64(np.int32(position))
+        result[i] = values[year] + slopes[year] * (position - np.floor(position))
+    return result

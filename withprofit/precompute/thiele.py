@@ -1,7 +1,6 @@
 """Thiele's equation for the technical reserves: V′ = r*·V − b − Σ_k μ*_jk·(b_jk + V_k − V_j)."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -20,7 +19,7 @@ from withprofit.precompute.coefficients import (
     payment_rates,
 )
 from withprofit.precompute.flow import ROOT_3, System, flow, system
-from withprofit.precompute.mesh import GAUSS, Mesh, scheduled
+from withprofit.precompute.mesh import GAUSS, Mesh
 
 
 @dataclass(frozen=True)
@@ -82,76 +81,68 @@ def _backward(
     inside: Floats,
 ) -> None:
     states, policies = nodes.shape[2], nodes.shape[3]
-    schedule, start, end, lump, lump_amounts = mesh.schedule, mesh.start, mesh.end, payments.lump, payments.lump_amounts
+    start, end, within, lump, lump_amounts = mesh.start, mesh.end, mesh.within, payments.lump, payments.lump_amounts
     generator, weights = equation.generator, equation.weights
     before, after = np.zeros((EXPENSE, states, policies)), np.zeros((EXPENSE, states, policies))
     discount, rates = np.zeros((states, states, policies)), np.zeros((STREAMS, 2, states, policies))
-    length, bend = np.zeros(policies), np.zeros(policies)
-    for item in range(len(schedule) - 1, -1, -1):
-        piece, step, lo, hi = scheduled(schedule, item)
-        for p in range(lo, hi):
+    length, scratch = np.zeros(policies), np.zeros((2, policies))
+    for piece in range(len(start) - 1, -1, -1):
+        before, after = after, before
+        for p in range(policies):
             length[p] = end[piece, p] - start[piece, p]
-        fill_generator(generator, intensities, length, piece, lo, hi)
+        fill_generator(generator, intensities, length, piece)
         for j in range(states):
             for point in range(2):
-                for p in range(lo, hi):
+                for p in range(policies):
                     generator[point, j, j, p] -= interest[point, piece, p] * length[p]
             for k in range(states):
-                for p in range(lo, hi):
+                for p in range(policies):
                     discount[j, k, p] = j == k
-            for stream in range(EXPENSE):
-                for p in range(lo, hi):
-                    after[stream, j, p], before[stream, j, p] = before[stream, j, p], 0.0
         for row in range(len(lump)):
             if lump[row, 0] < EXPENSE:
                 stream, j, amount = lump[row, 0], lump[row, 1], lump[row, 2]
-                for p in range(lo, hi):
+                for p in range(policies):
                     after[stream, j, p] += lump_amounts[amount, piece, p]
-        flow(discount, equation, lo, hi)
-        payment_rates(rates, payments, intensities, piece, lo, hi)
+        flow(discount, equation)
+        payment_rates(rates, payments, intensities, piece)
         for stream in range(EXPENSE):
             for j in range(states):
+                for p in range(policies):
+                    before[stream, j, p] = 0.0
                 for k in range(states):
-                    for p in range(lo, hi):
+                    for p in range(policies):
                         paid = weights[0, j, k, p] * rates[stream, 0, k, p]
                         paid += weights[1, j, k, p] * rates[stream, 1, k, p]
                         before[stream, j, p] += discount[j, k, p] * after[stream, k, p] + length[p] * paid
-        _interpolate(inside[piece], before, after, rates, equation, length, bend, lo, hi)
-        if piece == step * mesh.cells:
-            for stream in range(EXPENSE):
-                for j in range(states):
-                    for p in range(policies):
-                        nodes[step, stream, j, p] = before[stream, j, p]
+                for p in range(policies):  # a step's first piece writes last
+                    nodes[np.uint64(within[piece, p]), stream, j, p] = before[stream, j, p]
+        _interpolate(inside[piece], before, after, rates, equation, length, scratch)
 
 
 @compiled
 def _interpolate(
-    out: Floats,
-    before: Floats,
-    after: Floats,
-    rates: Floats,
-    equation: System,
-    length: Floats,
-    bend: Floats,
-    lo: Any,
-    hi: Any,
+    out: Floats, before: Floats, after: Floats, rates: Floats, equation: System, length: Floats, scratch: Floats
 ) -> None:
     """The reserves at the Gauss points: the straight line, less the curvature that Thiele's equation gives.
 
     In a stiff piece that curvature means nothing, so it is damped away.
     """
     generator, pattern, size = equation.generator, equation.pattern, equation.size
+    bend, damping, states, policies = scratch[0], scratch[1], before.shape[1], len(length)
+    for p in range(policies):
+        damping[p] = (ROOT_3 / 12) / (1 + size[0, p] * size[0, p])
     for stream in range(EXPENSE):
-        for j in range(before.shape[1]):
-            for p in range(lo, hi):
+        for j in range(states):
+            for p in range(policies):
                 bend[p] = length[p] * (rates[stream, 1, j, p] - rates[stream, 0, j, p])
-            for k in range(before.shape[1]):
+            for k in range(states):
                 if pattern[j, k]:
-                    for p in range(lo, hi):
+                    for p in range(policies):
                         first = GAUSS[1] * before[stream, k, p] + GAUSS[0] * after[stream, k, p]
                         second = GAUSS[0] * before[stream, k, p] + GAUSS[1] * after[stream, k, p]
                         bend[p] += generator[1, j, k, p] * second - generator[0, j, k, p] * first
-            for p in range(lo, hi):
-                lift = bend[p] * (ROOT_3 / 12) / (1 + size[0, p] * size[0, p])
-                out[stream, 0, j, p] = max(GAUSS[1] * before[stream, j, p] + GAUSS[0] * after[stream, j, p] + lift, 0.0)
-                out[stream, 1, j, p] = max(GAUSS[0] * before[stream, j, p] + GAUSS[1] * after[stream, j, p] + lift, 0.0)
+            for point in range(2):
+                late = GAUSS[point]
+                for p in range(policies):
+                    line = (1 - late) * before[stream, j, p] + late * after[stream, j, p]
+                    out[stream, point, j, p] = max(line + bend[p] * damping[p], 0.0)

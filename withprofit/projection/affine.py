@@ -17,7 +17,7 @@ from withprofit.errors import ValuationError
 from withprofit.management.dividends import Declared
 from withprofit.management.shape import Shape
 from withprofit.precompute.grids import StateValues
-from withprofit.precompute.kolmogorov import LATE
+from withprofit.precompute.payments import LATE
 from withprofit.precompute.scope import Cohort, Scope
 from withprofit.projection.book import Book
 from withprofit.projection.engine import PAID, READINGS, TECHNICAL, WORTH

@@ -9,7 +9,7 @@ import numpy as np
 from withprofit.arrays import Floats, ratio
 from withprofit.economy.market import Economy
 from withprofit.management.dividends import CreditingBasis
-from withprofit.precompute.kolmogorov import EARLY, LATE
+from withprofit.precompute.payments import EARLY, LATE
 from withprofit.precompute.totals import Totals
 from withprofit.projection.engine import DUE, PAID, TECHNICAL, WORTH
 from withprofit.timeline import Timeline

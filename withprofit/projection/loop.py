@@ -59,7 +59,7 @@ def project(
             break
         previous, market = market, next(markets)
         fixed, held = book.readings[step + 1], engine.advance(step, market)
-        worth = fixed[WORTH:] @ market.factors
+        worth = _price(fixed[WORTH:], market.factors)
         wealth, mean_reserve, growth = _carry(
             sheet, held, worth, previous.deflator, market.deflator, book.totals.mean_reserve[step]
         )
@@ -75,6 +75,15 @@ def project(
         shape = shape_of(sheet, step + 1, market)
         tick((step + 1) / timeline.steps)
     recorder.finish(sheet[_ASSETS] * market.deflator)
+
+
+@compiled
+def _price(amounts: Floats, factors: Floats) -> Floats:
+    price = np.full(factors.shape[1], amounts[0])
+    for m in range(1, len(amounts)):
+        for i in range(len(price)):
+            price[i] += amounts[m] * factors[m, i]
+    return price
 
 
 @compiled

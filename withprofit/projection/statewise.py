@@ -8,8 +8,8 @@ import numpy as np
 from withprofit.arrays import Floats, Ints, Mask, compiled
 from withprofit.economy.market import Market
 from withprofit.precompute.grids import Grids
-from withprofit.precompute.kolmogorov import EARLY, LATE
-from withprofit.projection.engine import DUE, PAID, TECHNICAL, WORTH, RateEngine
+from withprofit.precompute.payments import EARLY, LATE
+from withprofit.projection.engine import DUE, PAID, READINGS, TECHNICAL, WORTH, RateEngine
 
 _TILE = 256  # scenarios at a time: a policy's states then stay in the first-level cache
 
@@ -59,6 +59,7 @@ class StatewiseEngine(RateEngine):
         self.steps, self.step = steps, 0
         self.deflator = np.ones(scenarios)
         self.holdings = []
+        self.running_rates: set[int] = set()
         for grids, readings, rate in batches:
             states, policies = grids.purchase.shape[1:]
             # An insured who has died buys no more, unless Q is the same in every state.
@@ -69,15 +70,18 @@ class StatewiseEngine(RateEngine):
     def advance(self, step: int, market: Market) -> Floats:
         """Kolmogorov's forward equation for p^Q, over one step."""
         self.step, self.deflator = step, market.deflator
-        self.held[...] = self.gain[...] = 0
+        cleared = set()
         for batch in self.running():
             grids = batch.grids
             _advance(
                 batch.units, grids.transition[step], grids.unit_payments[step, LATE], batch.readings[step + 1],
                 grids.purchase[step], grids.purchase_paid[step], market.factors, self.held[batch.rate],
-                self.gain[batch.rate], batch.worth,
+                self.gain[batch.rate], batch.worth, batch.rate not in cleared,
             )  # fmt: skip
-        self.gain += self.held
+            cleared.add(batch.rate)
+        for rate in self.running_rates - cleared:
+            self.held[rate] = self.gain[rate] = 0
+        self.running_rates = cleared
         return self.total_held()
 
     def running(self) -> list[Holding]:
@@ -151,16 +155,19 @@ def _advance(
     purchase_paid: Floats,
     factors: Floats,
     held: Floats,
-    bought: Floats,
+    gain: Floats,
     worth: Floats,
+    is_first: bool,
 ) -> None:
-    """Step `units`, and add their reading to `held` and the purchase's to `bought`. `worth` gets both, by policy."""
+    """Step `units`, and add to `held` and `gain`, which the first batch clears. `worth` is the gain's by policy."""
     policies, states, scenarios = units.shape
     old, price, own = np.empty((states, _TILE)), np.empty(_TILE), np.empty(_TILE)
+    reading = np.empty((READINGS + 1, _TILE))  # and the worth of the purchase
     for first in range(0, scenarios, _TILE):
         lo, size = np.uint64(first), np.uint64(min(_TILE, scenarios - first))
+        reading[:] = paid = due = technical = 0.0
         for p in range(policies):
-            due, technical = 0.0, 0.0
+            paid += purchase_paid[p]
             for i in range(size):
                 own[i] = 0.0
                 worth[p, lo + i] = purchase_paid[p]
@@ -169,7 +176,7 @@ def _advance(
                     old[j, i] = units[p, j, lo + i]
                     own[i] += old[j, i] * late[j, p]
             for i in range(size):
-                held[PAID, lo + i] += own[i]
+                reading[PAID, i] += own[i]
             for k in range(states):
                 for i in range(size):
                     units[p, k, lo + i] = old[k, i] * transition[k, k, p]
@@ -193,15 +200,19 @@ def _advance(
                     own[i] += units[p, k, lo + i] * price[i]
                     worth[p, lo + i] += new * price[i]
                 for i in range(size):
-                    held[DUE, lo + i] += units[p, k, lo + i] * unit_due
-                    held[TECHNICAL, lo + i] += units[p, k, lo + i] * unit_reserve
+                    reading[DUE, i] += units[p, k, lo + i] * unit_due
+                    reading[TECHNICAL, i] += units[p, k, lo + i] * unit_reserve
             for i in range(size):
-                held[WORTH, lo + i] += own[i]
-                bought[WORTH, lo + i] += worth[p, lo + i]
+                reading[WORTH, i] += own[i]
+                reading[READINGS, i] += worth[p, lo + i]
                 worth[p, lo + i] += own[i]
-            for row, amount in ((PAID, purchase_paid[p]), (DUE, due), (TECHNICAL, technical)):
-                for i in range(size):
-                    bought[row, lo + i] += amount
+        for row, amount in ((PAID, paid), (DUE, due), (TECHNICAL, technical), (WORTH, 0.0)):
+            priced = 1.0 if row == WORTH else 0.0
+            for i in range(size if is_first else np.uint64(0)):
+                held[row, lo + i] = gain[row, lo + i] = 0.0
+            for i in range(size):
+                held[row, lo + i] += reading[row, i]
+                gain[row, lo + i] += reading[row, i] + amount + priced * reading[READINGS, i]
 
 
 @compiled

@@ -10,7 +10,6 @@ import numpy as np
 from withprofit.arrays import Floats, Ints
 from withprofit.blobs import pack
 from withprofit.precompute.grids import NUMERICS
-from withprofit.precompute.mesh import steps_to
 from withprofit.precompute.scope import Cohort, Scope
 from withprofit.precompute.states import Detail
 from withprofit.spec import formula
@@ -26,7 +25,7 @@ _RATE_SAMPLES = 8
 
 @dataclass(frozen=True)
 class Chunk:
-    """Policies of one product and one technical rate, longest term first, with their rows in the request."""
+    """Policies of one product and one technical rate, in order of sex and term, with their rows in the request."""
 
     terms: Terms
     policies: Policies
@@ -56,14 +55,10 @@ class Group:
     members: Ints
     rate: int
 
-    def steps(self, step: float) -> int:
-        """The steps to its last payment."""
-        return steps_to(self.cohort.term[self.members].max(), step)
-
 
 def batch_size(step: float) -> int:
     """Enough policies to fill the vector units, and few enough to stay in the processor's cache."""
-    return int(np.clip(768 * step, 4, 64))
+    return int(np.clip(1536 * step, 4, 128))
 
 
 def group_by_rate(portfolio: Portfolio) -> list[Group]:
@@ -106,6 +101,8 @@ def split(group: Group, portfolio_size: int, step: float, detail: Detail) -> Ite
     buckets = 2 ** max(0, int(np.ceil(np.log2(len(members) / size))))
     hashes = np.array([zlib.crc32(cohort.policies.id[member].encode()) for member in members.tolist()])
     bucket = (hashes * 2654435761 >> 16) % buckets
-    order = np.lexsort((hashes, -cohort.term[members], bucket))
+    # Terms fall through one sex and rise through the next, so that no batch mixes long terms with short.
+    sex = cohort.policies.sex[members]
+    order = np.lexsort((hashes, np.where(sex == 0, -1, 1) * cohort.term[members], sex, bucket))
     for part in np.split(members[order], 1 + np.flatnonzero(np.diff(bucket[order]))):
         yield Chunk(cohort.terms, cohort.policies.take(part), group.rows[part])

@@ -101,13 +101,12 @@ class Job:
 
     def _add_up(self, index: int) -> Sums:
         totals: list[Totals] = []
-        kernel = np.zeros((0, 3, 0))
+        steps = self.plan.chunks[index].steps
+        kernel = np.zeros((steps, 3, steps))
         for grids in self.grids(index):
-            if not totals:  # the first batch is the longest
-                kernel = np.zeros((len(grids.flows), 3, len(grids.flows)))
             totals.append(grids.totals)
             add_kernel(kernel, grids)
-        return Sums(Totals.add(totals, len(kernel)), pack_kernel(kernel))
+        return Sums(Totals.add(totals, steps), pack_kernel(kernel))
 
     def _cached(self, kind: type[T], index: int, compute: Callable[[], T]) -> T:
         key = self.plan.chunks[index].key

@@ -8,6 +8,8 @@ from dataclasses import dataclass
 from withprofit.arrays import Floats
 from withprofit.economy import build_economy
 from withprofit.economy.market import block_count
+from withprofit.precompute.mesh import steps_to
+from withprofit.precompute.scope import Cohort
 from withprofit.precompute.states import Detail
 from withprofit.spec import limits
 from withprofit.spec.parse import load_json, raise_any, refuse, validate
@@ -98,7 +100,8 @@ class Planner:
             for chunk in split(group, self.portfolio.size, step, cost.detail):
                 chunks.append(chunk)
                 key = chunk.key(step, cost.detail, dependent)
-                entries.append(ChunkPlan(chunk.terms.name, group.rate, group.steps(step), key))
+                steps = steps_to(Cohort(chunk.terms, chunk.policies).term.max(), step)
+                entries.append(ChunkPlan(chunk.terms.name, group.rate, steps, key))
 
         def stage(name: str, seconds: float, most: int = 1) -> tuple[str, int, float]:
             return name, max(1, min(most, _MOST_PARTS, math.ceil(seconds / _SHORTEST_PART))), seconds + 0.02

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from withprofit.arrays import Floats
-from withprofit.precompute import kolmogorov
+from withprofit.precompute import payments
 from withprofit.precompute.states import StateSpace
 from withprofit.projection.book import Book
 from withprofit.projection.record import SERIES, Outcome
@@ -43,10 +43,10 @@ def cash_flows(job: Job, book: Book, outcomes: Sequence[Outcome]) -> CashFlows:
     bonus = np.sum([outcome.bonus for outcome in outcomes], axis=0) / job.economy.scenarios
     return CashFlows(
         time=timeline.report_times[1:],
-        premiums=flows[kolmogorov.PREMIUMS].tolist(),
-        benefits=(flows[kolmogorov.BENEFITS] + flows[kolmogorov.ACCRUED_BENEFITS]).tolist(),
-        surrenders=(flows[kolmogorov.SURRENDERS] + flows[kolmogorov.ACCRUED_SURRENDERS]).tolist(),
-        expenses=flows[kolmogorov.EXPENSES].tolist(),
+        premiums=flows[payments.PREMIUMS].tolist(),
+        benefits=(flows[payments.BENEFITS] + flows[payments.ACCRUED_BENEFITS]).tolist(),
+        surrenders=(flows[payments.SURRENDERS] + flows[payments.ACCRUED_SURRENDERS]).tolist(),
+        expenses=flows[payments.EXPENSES].tolist(),
         bonus=timeline.by_period(bonus).tolist(),
     )
 

@@ -24,10 +24,12 @@ lint: install
 	$(BIN)/lint-imports
 
 test: lint
-	$(BIN)/pytest
+	$(BIN)/python -c "import worker.kernels as kernels; kernels.load()"
+	$(BIN)/pytest --numprocesses 2 --dist loadfile
 
 bench: install
 	$(BIN)/python -m benchmarks.paper
+	$(BIN)/python -m benchmarks.portfolio
 
 lock:
 	$(BIN)/uv pip compile --quiet --universal --no-header --no-annotate --python-version 3.11 pyproject.toml -o requirements.txt

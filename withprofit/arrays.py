@@ -18,12 +18,21 @@ FunctionT = TypeVar("FunctionT", bound=Callable[..., Any])
 
 
 def compiled(function: FunctionT) -> FunctionT:
-    """Compile a loop with Numba.
+    """Compile a loop with Numba. Serial: its thread pool does not survive a fork, and processes run side by side."""
+    return _compile(function, fastmath=False)
 
-    Serial, because Numba's thread pool does not survive a fork; parallelism comes from processes. Sums may be
-    reordered so that they vectorise, which is the same reordering in every run. NaN and infinity keep their meaning.
+
+def compiled_sums(function: FunctionT) -> FunctionT:
+    """Compile a loop whose sums may be reordered, so that they vectorise.
+
+    Only for loops that Python alone calls. One that another loop calls is compiled twice, with sums in two orders,
+    and which of them runs depends on whether it came from Numba's cache.
     """
-    options = {"nogil": True, "fastmath": {"contract", "reassoc", "nsz"}, "error_model": "numpy"}
+    return _compile(function, fastmath={"contract", "reassoc", "nsz"})
+
+
+def _compile(function: FunctionT, fastmath: bool | set[str]) -> FunctionT:
+    options = {"nogil": True, "fastmath": fastmath, "error_model": "numpy"}
     chosen = numba.config.CACHE_DIR
     numba.config.CACHE_DIR = str(_cache_folder(chosen, Path(function.__code__.co_filename).parent))
     try:

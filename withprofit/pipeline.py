@@ -66,11 +66,12 @@ def run_all(workspace: MemoryWorkspace) -> None:
 
 
 def warm_up() -> None:
-    """Compile the loops, or load them from Numba's cache, by valuing a tiny request on each engine."""
+    """Compile the loops, or load them from Numba's cache, by valuing a tiny request on each engine. Starts threads."""
     for engine in ("statewise", "pooled"):
         request = {
+            "tables": {"lapse": {"kind": "intensity", "ages": [117, 118], "values": [0.1, 0.2]}},
             "technical_bases": {"basis": {"interest": 0.01}},
-            "market_bases": {"basis": {"surrender": [{"rate": 0.1}]}},
+            "market_bases": {"basis": {"surrender": [{"rate": "lapse"}]}},
             "products": {
                 "annuity": {
                     "states": ["alive"],

@@ -171,7 +171,7 @@ def _add_where_open(
     least: float,
     most: float,
 ) -> int:
-    """Add the values from piece `first` on, and count those out of range. Constants have one point and piece."""
+    """Add the values where open, from piece `first` on, and count those out of range. A constant has one piece."""
     faults = 0
     for point in range(2):
         for piece in range(start.shape[0]):

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from withprofit.arrays import Floats, Mask, compiled, ratio
+from withprofit.arrays import Floats, Mask, compiled_sums, ratio
 from withprofit.errors import ValuationError
 from withprofit.precompute.coefficients import BENEFIT, PREMIUM, UNIT, Coefficients
 from withprofit.precompute.kolmogorov import LAST_RESERVE, NEGATIVE, UNCREDITED, Forward, solve_forward
@@ -172,7 +172,7 @@ def _unreserved(forward: Forward, unit_reserve: Floats) -> Mask:
     return found
 
 
-@compiled
+@compiled_sums
 def _node_reserves(
     nodes: Floats, modified: Floats, probability: Floats, bonus_units: Floats, state_dependent: bool
 ) -> tuple[Floats, Floats]:

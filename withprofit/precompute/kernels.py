@@ -9,7 +9,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from withprofit.arrays import Floats, compiled
+from withprofit.arrays import Floats, compiled, compiled_sums
 from withprofit.precompute.grids import Grids
 from withprofit.precompute.payments import EARLY, LATE
 
@@ -86,7 +86,7 @@ def _carry(rows: Floats, transition: Floats, old: Floats) -> None:
                     rows[u, k, p] += old[j, p] * transition[j, k, p]
 
 
-@compiled
+@compiled_sums
 def _within_block(
     transition: Floats,
     payments: Floats,

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from withprofit.arrays import Floats, Ints, compiled
+from withprofit.arrays import Floats, Ints, compiled_sums
 from withprofit.management.shape import Shape
 from withprofit.projection.engine import PAID, WORTH, Engine
 from withprofit.spec.request import Run
@@ -105,7 +105,7 @@ class Recorder:
         self.outcome.states.extend(np.array(batch) for batch in zip(*self.details, strict=True))
 
 
-@compiled
+@compiled_sums
 def _add_bonus(values: Floats, due: Floats, held: Floats, bought: Floats, opening: Floats, closing: Floats) -> float:
     total = 0.0
     for i in range(len(due)):

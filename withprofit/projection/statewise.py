@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from withprofit.arrays import Floats, Ints, Mask, compiled
+from withprofit.arrays import Floats, Ints, Mask, compiled, compiled_sums
 from withprofit.economy.market import Market
 from withprofit.precompute.grids import Grids
 from withprofit.precompute.payments import EARLY, LATE
@@ -119,7 +119,7 @@ class StatewiseEngine(RateEngine):
         return details
 
 
-@compiled
+@compiled_sums
 def _tabulate_worth(readings: Floats, transition: Floats, payments: Floats, discount: Floats, weights: Floats) -> None:
     steps, states = transition.shape[0], transition.shape[1]
     for p in range(transition.shape[3]):
@@ -145,7 +145,7 @@ def _tabulate_worth(readings: Floats, transition: Floats, payments: Floats, disc
                     readings[k, p, WORTH + m, j] = total / discount[k]
 
 
-@compiled
+@compiled_sums
 def _advance(
     units: Floats,
     transition: Floats,
@@ -215,7 +215,7 @@ def _advance(
                 gain[row, lo + i] += reading[row, i] + amount + priced * reading[READINGS, i]
 
 
-@compiled
+@compiled_sums
 def _credit(
     units: Floats, grows: Mask, purchase: Floats, fraction: Floats, deflator: Floats, worth: Floats, share: Floats
 ) -> None:

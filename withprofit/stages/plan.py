@@ -23,7 +23,7 @@ from withprofit.timeline import Timeline
 from withprofit.workspace import Stage
 
 _MOST_PARTS = 128
-_MOST_PROJECTIONS = 16  # each returns a matrix of steps²
+_MOST_POOLED_PARTS = 40  # each returns a matrix of steps²
 _SHORTEST_PART = 0.25  # seconds
 _LONG_STEP = 0.25
 
@@ -106,11 +106,12 @@ class Planner:
         def stage(name: str, seconds: float, most: int = 1) -> tuple[str, int, float]:
             return name, max(1, min(most, _MOST_PARTS, math.ceil(seconds / _SHORTEST_PART))), seconds + 0.02
 
+        most_projections = _MOST_POOLED_PARTS if cost.engine == "pooled" else _MOST_PARTS
         work = [
             stage("plan", 1e-5 * self.portfolio.size),
             stage("precompute", cost.precompute, len(chunks)),
             stage("merge", 0.01 * cost.precompute),
-            ("project", min(block_count(self.checked.scenarios), _MOST_PROJECTIONS), cost.project),
+            ("project", min(block_count(self.checked.scenarios), most_projections), cost.project),
             *([stage("weigh", 0.0), stage("allocate", cost.allocate, len(chunks))] if cost.engine == "pooled" else []),
             stage("summarise", 1e-6 * self.portfolio.size),
         ]

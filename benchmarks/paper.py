@@ -8,24 +8,15 @@ measures the fixed cost, which is counted once.
 import argparse
 import json
 import statistics
-import time
-from collections.abc import Callable
-from typing import TypeVar
 
 from threadpoolctl import threadpool_limits
 
 import withprofit
 from benchmarks import plain
-from benchmarks.machine import hardware, peak_megabytes
+from benchmarks.machine import hardware, peak_megabytes, timed
 from benchmarks.plain_example import EXAMPLE
 
-T = TypeVar("T")
 FEWEST = 2
-
-
-def timed(work: Callable[[], T]) -> tuple[T, float]:
-    start = time.perf_counter()
-    return work(), time.perf_counter() - start
 
 
 def compare(plain_scenarios: int, repeats: int) -> None:

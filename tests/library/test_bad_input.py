@@ -26,9 +26,17 @@ TABLE = {"kind": "intensity", "ages": [50, 100], "values": [0.01, 0.3]}
         ({"/management/dividends/rule": "excess"}, "/management/dividends/rule", "Did you mean 'excess_share'"),
         ({"/management/dividends/kappa": 20}, "/management/dividends/kappa", "20% as 0.2"),
         ({"/management/dividends/kappa": "asets"}, "/management/dividends/kappa", "Did you mean 'assets'"),
-        ({"/management/dividends": {"rule": "affine", "delta0": {"actve": 1}}}, "/management/dividends/delta0/actve", "'active'"),
+        (
+            {"/management/dividends": {"rule": "affine", "delta0": {"actve": 1}}},
+            "/management/dividends/delta0/actve",
+            "'active'",
+        ),
         ({"/management/dividends": {"rule": "affine", "delta0": "reserv"}}, "/management/dividends/delta0", "'reserv'"),
-        ({"/management/dividends": {"rule": "affine", "delta0": {"active": "1 +"}}}, "/management/dividends/delta0/active", "ends"),
+        (
+            {"/management/dividends": {"rule": "affine", "delta0": {"active": "1 +"}}},
+            "/management/dividends/delta0/active",
+            "ends",
+        ),
         ({RATE: "0.01 * (age"}, RATE, "closing bracket"),
         ({RATE: "0.01 * aeg"}, RATE, "Did you mean 'age'"),
         ({RATE: "0.01 * (year > 2020)"}, RATE, "valuation_date"),
@@ -44,7 +52,11 @@ TABLE = {"kind": "intensity", "ages": [50, 100], "values": [0.01, 0.3]}
         ({f"{PAYMENT}/in": "activ"}, f"{PAYMENT}/in", "Did you mean 'active'"),
         ({f"{PAYMENT}/to": "dead"}, PAYMENT, "either `in`"),
         ({f"{PAYMENT}/bonus": True}, PAYMENT, "Only a benefit"),
-        ({"/products/pension/states": ["active", "dead"]}, "/technical_bases/first_order/transitions/0/to", "'disabled'"),
+        (
+            {"/products/pension/states": ["active", "dead"]},
+            "/technical_bases/first_order/transitions/0/to",
+            "'disabled'",
+        ),
         ({"/products/pension/market_basis": "best"}, "/products/pension/market_basis", "best_estimate"),
         ({"/products/pension/market_basis": REMOVE}, "/products/pension/market_basis", "needs"),
         ({"/policies": []}, "/policies", "one or more"),
@@ -67,9 +79,13 @@ TABLE = {"kind": "intensity", "ages": [50, 100], "values": [0.01, 0.3]}
         ({"/policies/0/age": 111}, "/policies/0/age", "max_age"),
         ({"/policies/0/age": REMOVE}, "/policies/0/age", "either"),
         ({"/policies/0/age": REMOVE, "/policies/0/birth_date": "1970-01-01"}, "/valuation_date", "Birth dates"),
-        ({"/policies/0/free_policy": True, "/policies/0/solve_premium": True}, "/policies/0/solve_premium", "no premiums"),
+        (
+            {"/policies/0/free_policy": True, "/policies/0/solve_premium": True},
+            "/policies/0/solve_premium",
+            "no premiums",
+        ),
     ],
-)  # fmt: skip
+)
 def test_refused_at_submission(changes, where, advice):
     assert advice in problems_of(paper(changes))[where]
 
@@ -135,11 +151,36 @@ def test_a_formula_need_hold_only_where_it_applies():
         ({RATE: "q", "/tables": {"q": TABLE | {"ages": [0, 100]}}}, "age_above_table"),
         ({"/policies/0/age": 110}, "expired"),
         ({"/market_bases/best_estimate/transitions/2/sex": "female"}, "no_rate_for_sex"),
-        ({"/products/pension/payments/3": {"name": "x", "type": "benefit", "in": "active", "at_age": 111, "amount": 1}}, "never_paid"),
-        ({"/products/pension/payments/3": {"name": "x", "type": "benefit", "from": "dead", "to": "active", "amount": 1}}, "never_paid"),
-        ({"/technical_bases/first_order/transitions/1/rate": 0, "/products/pension/payments/2/in": "active"}, "bonus_without_reserve"),
+        (
+            {
+                "/products/pension/payments/3": {
+                    "name": "x",
+                    "type": "benefit",
+                    "in": "active",
+                    "at_age": 111,
+                    "amount": 1,
+                }
+            },
+            "never_paid",
+        ),
+        (
+            {
+                "/products/pension/payments/3": {
+                    "name": "x",
+                    "type": "benefit",
+                    "from": "dead",
+                    "to": "active",
+                    "amount": 1,
+                }
+            },
+            "never_paid",
+        ),
+        (
+            {"/technical_bases/first_order/transitions/1/rate": 0, "/products/pension/payments/2/in": "active"},
+            "bonus_without_reserve",
+        ),
     ],
-)  # fmt: skip
+)
 def test_warnings_name_the_policy(changes, code):
     assert warnings_of(withprofit.value(paper(changes)))[code] == ["male-40"]
 

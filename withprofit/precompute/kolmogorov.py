@@ -167,10 +167,9 @@ def _forward(
         if len(payments.lump):
             pay_lumps(now.payments, here, payments, transition, probability, modified, piece)
         _integrate(now, here, marks, end[piece], scratch, state_dependent)
-        for p in range(policies):  # a step's last piece writes last
-            node = within[piece, p] + 1
-            for row in range(len(sums)):
-                table[node, row, p] = sums[row, p]
+        for row in range(len(sums)):  # a step's last piece writes last
+            for p in range(policies):
+                table[np.uint64(within[piece, p] + 1), row, p] = sums[row, p]
 
 
 @compiled

@@ -18,7 +18,7 @@ from withprofit.spec.result import Engine
 from withprofit.stages.chunks import Group
 from withprofit.timeline import Timeline
 
-_SOLVE = 1.2e-7  # a policy's step, for each state squared
+_SOLVE = 1.1e-7  # a policy's step, for each state squared and three more
 _LOOP = 4e-5  # a step of a block of scenarios, for the loop and for each batch or pool
 _SCENARIO = 2.5e-8  # a scenario's step, in the economy and the loop
 _STREAMED = 2.2e-10  # a multiply-add in the statewise engine
@@ -88,7 +88,7 @@ def _costs(request: Request, groups: list[Group], timeline: Timeline, economy: E
     lengths = [np.ceil(group.cohort.term[group.members] / step) + 1 for group in groups]
     steps, squares = np.array([[length.sum(), length @ length] for length in lengths]).T
     longest = np.array([length.max() for length in lengths])
-    solve = _SOLVE * float(steps @ states**2) / 4 * max(1.0, step / LONGEST_CELL)
+    solve = _SOLVE * float(steps @ (3 + states**2 / 4)) * max(1.0, step / LONGEST_CELL)
     loop = timeline.steps * (_LOOP * blocks + _SCENARIO * scenarios)
 
     work = states * (states + terms + 8)

@@ -10,9 +10,14 @@ class Problem(BaseModel, frozen=True):
 
     pointer: str = Field(description="JSON pointer (RFC 6901) to the part of the request at fault.")
     message: str = Field(description="What is wrong, and how to mend it.")
+    file: str | None = Field(default=None, description="The file at fault, as the request names it.")
+    row: int | None = Field(default=None, description="The row in that file, from 1, counting titles and the header.")
+    column: str | None = Field(default=None, description="The column in that file, by the name in its header.")
 
     def __str__(self) -> str:
-        return f"{self.pointer or 'request'}: {self.message}"
+        place = [self.file, self.row and f"row {self.row}", self.column and f"column {self.column!r}"]
+        within = f" ({', '.join(str(part) for part in place if part)})" if any(place) else ""
+        return f"{self.pointer or 'request'}{within}: {self.message}"
 
 
 class WithProfitError(Exception):

@@ -7,6 +7,7 @@ NAME_CHARACTERS = 200
 NAMED_PARTS = 500  # tables, bases of each kind, products
 ENTRIES = 200  # transitions of a basis, payments of a product
 TABLE_AGES = 2_000
+CURVE_TERMS = 2_000
 STATES = 30
 POLICY_FIELDS = 100
 POLICIES = 2_000_000
@@ -19,6 +20,15 @@ CASH_FLOW_TIMES = 50
 RESULT_NUMBERS = 10_000_000
 ENGINE_BYTES = 1_200_000_000
 WORK_SECONDS = 86_400.0
+
+FILE_COLUMNS = 2_100
+FILE_CELLS = 50_000_000  # rows × columns of a sheet or a text file
+WORKBOOK_BYTES = 500_000_000  # unpacked
+WORKBOOK_SHEETS = 50  # searched when none is named
+PARQUET_BYTES = 2_500_000_000  # unpacked
+TABLE_FILE_BYTES = 20_000_000  # a file with a table or a curve
+TABLE_VALUES = 100_000  # of a select table or a two-dimensional scale
+XML_ELEMENTS = 500_000
 
 RESERVE_POLICIES = 100
 RESERVE_NUMBERS = 2_000_000

@@ -1,0 +1,1 @@
+"""Tables, curves, policies and scenarios, as users have them in files."""

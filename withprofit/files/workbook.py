@@ -1,0 +1,238 @@
+"""The sheets of an xlsx workbook. Numbers keep every digit, and only cells that hold something take memory."""
+
+import datetime
+import io
+import posixpath
+import re
+import zipfile
+import zlib
+from collections import defaultdict
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from decimal import Decimal
+from functools import cached_property
+
+import numpy as np
+import polars as pl
+
+from withprofit.files.grid import Column, Grid, check_size, letters, trimmed, without_empty_rows
+from withprofit.files.markup import local, scan, tree
+from withprofit.files.origin import Origin
+from withprofit.spec import limits
+
+_DATE_FORMATS = {str(number) for number in (*range(14, 18), 22, *range(27, 37), *range(50, 59))}
+_PERCENT_FORMATS = {"9", "10"}
+_DEPTH = 100
+Cells = tuple[list[int], list[str], list[bool]]
+"""A column's row numbers, texts, and whether each is stored as a number."""
+
+
+@contextmanager
+def _intact(origin: Origin) -> Iterator[None]:
+    try:
+        yield
+    except (zipfile.BadZipFile, zlib.error, LookupError, ValueError, OverflowError, EOFError, RuntimeError, OSError):
+        message = "This is a damaged workbook, or an archive that is no xlsx workbook. Save it as xlsx or CSV."
+        raise origin.refuse(message) from None
+
+
+class Workbook:
+    """`sheets` lists all names, and `visible` those that a person sees."""
+
+    def __init__(self, data: bytes, origin: Origin) -> None:
+        self.origin = origin
+        with _intact(origin):
+            self._archive = zipfile.ZipFile(io.BytesIO(data))
+            self._unpacked = 0
+            self._count(sum(entry.file_size for entry in self._archive.infolist()))
+            self._unpacked = 0
+            main = dict(self._links("").values())["officeDocument"]
+            book, links = tree(self._read(main), origin), self._links(main)
+            self._parts = dict(links.values())
+            sheets = [sheet.attrib for sheet in book.iterfind("sheets/sheet")]
+            sheets = [sheet for sheet in sheets if links.get(sheet["id"], [""])[0] == "worksheet"]
+            self._paths = {sheet["name"]: links[sheet["id"]][1] for sheet in sheets}
+            self.sheets = list(self._paths)
+            self.visible = [sheet["name"] for sheet in sheets if sheet.get("state", "visible") == "visible"]
+            from_1904 = any(item.get("date1904") in ("1", "true") for item in book.iter("workbookPr"))
+            self._epoch = datetime.datetime(1904, 1, 1) if from_1904 else datetime.datetime(1899, 12, 30)
+
+    def _count(self, size: int) -> None:
+        self._unpacked += size
+        if self._unpacked > limits.WORKBOOK_BYTES:
+            message = f"The workbook unpacks beyond the limit of {limits.WORKBOOK_BYTES:,} bytes."
+            raise self.origin.refuse(f"{message} Save the sheet as CSV or Parquet.")
+
+    def _read(self, path: str) -> Iterator[bytes]:
+        if self._archive.getinfo(path).compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+            raise zipfile.BadZipFile  # the other methods unpack a whole block at once, however large
+        with self._archive.open(path) as stream:
+            while piece := stream.read(1 << 20):
+                self._count(len(piece))
+                yield piece
+
+    def _links(self, path: str) -> dict[str, tuple[str, str]]:
+        """The kind and the path of each part that a part refers to."""
+        folder, name = posixpath.split(path)
+        links = tree(self._read(posixpath.join(folder, "_rels", f"{name}.rels")), self.origin)
+        return {
+            link.attrib["Id"]: (
+                posixpath.basename(link.attrib["Type"]),
+                posixpath.normpath(posixpath.join(folder, link.attrib["Target"])).lstrip("/"),
+            )
+            for link in links
+        }
+
+    @cached_property
+    def _strings(self) -> list[str]:
+        strings: list[str] = []
+        pieces: list[str] = []
+        path: list[str] = []
+
+        def start(name: str, _: dict[str, str]) -> None:
+            path.append(local(name))
+            if len(path) > _DEPTH:
+                raise ValueError
+
+        def end(_: str) -> None:
+            if path.pop() == "si":
+                strings.append(_unescaped("".join(pieces)))
+                pieces.clear()
+
+        def text(content: str) -> None:
+            if path[-1] == "t" and "rPh" not in path:
+                pieces.append(content)
+
+        if "sharedStrings" in self._parts:
+            scan(self._read(self._parts["sharedStrings"]), self.origin, start, end, text)
+        return strings
+
+    @cached_property
+    def _styles(self) -> dict[str | None, str]:
+        """The styles that show a number as a date, as a percentage, or with leading zeros."""
+        if "styles" not in self._parts:
+            return {}
+        styles = tree(self._read(self._parts["styles"]), self.origin)
+        kinds = dict.fromkeys(_DATE_FORMATS, "date") | dict.fromkeys(_PERCENT_FORMATS, "percent")
+        for item in styles.iterfind("numFmts/numFmt"):
+            code = re.sub(r'"[^"]*"|\[[^]]*]|[\\_*].', "", item.get("formatCode", "")[:255]).lower()
+            padded = code if re.fullmatch("00+", code) else ""
+            kinds[item.attrib["numFmtId"]] = "date" if re.search("[dy]", code) else "percent" if "%" in code else padded
+        used = [kinds.get(item.get("numFmtId", "")) for item in styles.iterfind("cellXfs/xf")]
+        return {str(index): kind for index, kind in enumerate(used) if kind}
+
+    def grid(self, name: str, most_rows: int | None = None) -> Grid:
+        """A sheet's cells, or those of its first rows."""
+        with _intact(self.origin):
+            cells = self._cells(self._paths[name], most_rows)
+            rows = np.unique(np.concatenate([np.zeros(0, np.int64), *(own for own, _, _ in cells.values())]))
+        check_size(self.origin, len(rows), len(cells))
+        columns = []
+        for letter in sorted(cells, key=lambda letter: (len(letter), letter)):
+            own, texts, stored = cells.pop(letter)
+            places = np.full(len(rows), len(own))
+            places[np.searchsorted(rows, own)] = np.arange(len(own))
+            values = trimmed(pl.Series([*texts, None], dtype=pl.String)).gather(places)
+            columns.append(Column(letter, values, pl.Series([*stored, False]).gather(places)))
+        return without_empty_rows(Grid(self.origin, columns, rows, sheet=name))
+
+    def _cells(self, path: str, most_rows: int | None) -> dict[str, Cells]:
+        cells: dict[str, Cells] = defaultdict(lambda: ([], [], []))
+        strings, styles, names = self._strings, self._styles, _LocalNames()
+        cell: dict[str, str] = {}
+        row = rows = depth = shared = 0
+        letter = content = inside = ""
+        phonetic = formula = False
+
+        def start(name: str, attributes: dict[str, str]) -> None:
+            nonlocal cell, row, letter, inside, depth, phonetic, formula
+            inside, depth = names[name], depth + 1
+            if inside == "c":
+                cell, phonetic, formula = attributes, False, False
+                letter = attributes["r"].rstrip("0123456789") if "r" in attributes else _next_letter(letter)
+            elif inside == "row":
+                row, letter = int(attributes.get("r", row + 1)), ""
+            elif inside == "f":
+                formula = True
+            elif inside == "rPh":
+                phonetic = True
+            if depth > _DEPTH:
+                raise ValueError
+
+        def text(piece: str) -> None:
+            nonlocal content
+            if inside == "v" or (inside == "t" and not phonetic):
+                content += piece
+                if len(content) > 1 << 16:
+                    raise ValueError
+
+        def end(name: str) -> None:
+            nonlocal content, inside, depth, rows, shared
+            inside, depth, name = "", depth - 1, names[name]
+            if name == "c" and (content or (formula and cell.get("t") != "str")):
+                kind, stored = cell.get("t", "n"), False
+                if not content:
+                    content = "#UNCALCULATED"
+                elif kind == "n":
+                    style = styles.get(cell.get("s"))
+                    content, stored = self._styled(content, style) if style else (content, True)
+                elif kind == "s":
+                    content = strings[int(content)]
+                    shared += len(content)
+                else:
+                    content = ("false", "true")[content in ("1", "true")] if kind == "b" else _unescaped(content)
+                own, texts, flags = cells[letter]
+                own.append(row)
+                texts.append(content)
+                flags.append(stored)
+                content = ""
+            elif name == "row":
+                rows += 1
+
+        def pieces() -> Iterator[bytes]:
+            nonlocal shared
+            for piece in self._read(path):
+                yield piece
+                self._count(shared)
+                shared = 0
+                check_size(self.origin, 0, len(cells))
+                if most_rows is not None and rows > most_rows:
+                    raise _Enough
+
+        with suppress(_Enough):
+            scan(pieces(), self.origin, start, end, text)
+        return cells
+
+    def _styled(self, number: str, style: str) -> tuple[str, bool]:
+        """A number as its cell shows it, and whether that is still a number."""
+        if style == "percent":
+            return f"{Decimal(repr(float(number))).scaleb(2):f}%", True
+        if style != "date":
+            return number.zfill(len(style)) if number.isdigit() else number, True
+        days = float(number)
+        if not 0 <= days < 2_900_000:
+            return number, True
+        leap = self._epoch.year == 1899 and days < 60  # Excel counts a 29 February 1900
+        return (self._epoch + datetime.timedelta(days + leap + 1e-8)).date().isoformat(), False
+
+
+class _Enough(Exception):
+    """The first rows have been read."""
+
+
+class _LocalNames(dict[str, str]):
+    def __missing__(self, name: str) -> str:
+        if len(self) > 1000:
+            raise ValueError
+        return self.setdefault(name, local(name))
+
+
+def _next_letter(letter: str) -> str:
+    index = 0
+    for character in letter[:4]:
+        index = 26 * index + ord(character) - 64
+    return letters(index)
+
+
+def _unescaped(text: str) -> str:
+    return re.sub(r"_x(00[0-9A-Fa-f]{2})_", lambda match: chr(int(match[1], 16)), text) if "_x00" in text else text

@@ -1,0 +1,44 @@
+"""What every reference to a file may say about how the file was saved."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import AfterValidator, Discriminator, Field
+
+from withprofit.spec.fields import Name, Part
+
+INLINE, FROM_FILE = "(inline)", "(file)"
+_NO_CHARACTER_SETS = ("idna", "punycode", "escape")
+
+
+def _encoding(name: str) -> str:
+    try:
+        if not any(word in name.lower() for word in _NO_CHARACTER_SETS):
+            b"a".decode(name, "replace")
+            return name
+    except (LookupError, ValueError):
+        pass
+    raise ValueError(f"Unknown encoding {name!r}. Give a name such as 'utf-8', 'windows-1250' or 'cp850'.")
+
+
+def _form(value: Any) -> str:
+    return FROM_FILE if isinstance(value, FileReference) or (isinstance(value, dict) and "file" in value) else INLINE
+
+
+InlineOrFile = Discriminator(_form)
+"""Chooses between the members of a union that are tagged `INLINE` and `FROM_FILE`."""
+DateFormat = Literal["dmy", "mdy", "ymd", "excel"]
+
+
+class FileReference(Part):
+    """A file. Its format is told from its content, and the options are needed only where that is ambiguous."""
+
+    file: Annotated[str, Field(min_length=1, max_length=4096)]
+    """An upload's id. For the command line and the library, a path relative to the request file."""
+    sheet: Name | None = None
+    """The sheet of a workbook. Needed if more than one could be meant."""
+    encoding: Annotated[Name, AfterValidator(_encoding)] | None = None
+    """The encoding of a text file with no byte-order mark. By default UTF-8, UTF-16 or else Windows-1252."""
+    delimiter: Literal["comma", "semicolon", "tab", "pipe", "space"] | None = None
+    """What parts the cells of a text file. By default it is detected."""
+    decimal: Literal["point", "comma"] | None = None
+    """The decimal mark of numbers written as text. Needed if nothing in the file settles what 1,234 or 1.234 is."""

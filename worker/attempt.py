@@ -45,6 +45,9 @@ class Attempt:
     def read(self, name: str) -> bytes:
         return self.outputs[name] if name in self.outputs else self._ledger.read(self._claim.job, name)
 
+    def file(self, name: str) -> bytes:
+        return self._ledger.files.read_pinned(self._claim.job, name)
+
     def cached(self, key: str) -> bytes | None:
         return self._cache.get(key)
 

@@ -26,15 +26,32 @@ class Blob(NamedTuple):
     pieces: int
 
 
+class Writer:
+    """Writes a blob whose bytes come bit by bit. Each piece renews its expiry."""
+
+    def __init__(self, redis: Redis) -> None:
+        self._redis = redis
+        self.blob = Blob(f"{PREFIX}blob:{secrets.token_hex(16)}", 0)
+
+    def append(self, data: bytes) -> None:
+        view = memoryview(data)
+        for start in range(0, max(len(data), 1), PIECE_BYTES):
+            key, number = self.blob
+            with self._redis.pipeline() as transaction:
+                transaction.hset(key, mapping={number: view[start : start + PIECE_BYTES]})
+                transaction.expire(key, _UNADOPTED_SECONDS)
+                transaction.execute()
+            self.blob = Blob(key, number + 1)
+
+    def discard(self) -> None:
+        """Free the memory now. Only for a blob that no script has been asked to adopt."""
+        self._redis.unlink(self.blob.key)
+
+
 def write(redis: Redis, data: bytes) -> Blob:
-    key, view = f"{PREFIX}blob:{secrets.token_hex(16)}", memoryview(data)
-    starts = range(0, max(len(data), 1), PIECE_BYTES)
-    for number, start in enumerate(starts):
-        with redis.pipeline() as transaction:
-            transaction.hset(key, mapping={number: view[start : start + PIECE_BYTES]})
-            transaction.expire(key, _UNADOPTED_SECONDS)
-            transaction.execute()
-    return Blob(key, len(starts))
+    writer = Writer(redis)
+    writer.append(data)
+    return writer.blob
 
 
 def pieces(redis: Redis, blob: Blob) -> Iterator[bytes]:

@@ -16,6 +16,7 @@ from redis import Redis, RedisError
 from withprofit.workspace import Stage
 from worker import blobs
 from worker.blobs import Blob, MissingBlob
+from worker.files import FileLedger, UnknownFile
 from worker.records import Claim, Failure, Record
 from worker.store import PREFIX, Script
 
@@ -30,12 +31,18 @@ log = logging.getLogger(__name__)
 class Ledger:
     def __init__(self, redis: Redis) -> None:
         self.redis = redis
-        self._run = Script(redis, "jobs", "parts")
+        self.files = FileLedger(redis)
+        self._run = Script(redis, "files", "jobs", "parts")
 
     # What callers do. A job exists only for its owner.
 
-    def create(self, owner: str, request: bytes, idempotency_key: str | None = None) -> tuple[Record, list[str]]:
-        """Store a job, and return it with the tickets to publish. A used key returns its job, and no tickets."""
+    def create(
+        self, owner: str, request: bytes, idempotency_key: str | None = None, files: Sequence[str] = ()
+    ) -> tuple[Record, list[str]]:
+        """Store a job, and return it with the tickets to publish. A used key returns its job, and no tickets.
+
+        The job pins `files` until it ends. Raises `UnknownFile`, and stores nothing, if one is not the owner's.
+        """
         reply = self._run(
             "create",
             id=secrets.token_hex(16),
@@ -43,9 +50,12 @@ class Ledger:
             request=blobs.write(self.redis, request),
             digest=digest(request),
             once=_once(idempotency_key),
+            files=files,
         )
         if not reply:
             raise RedisError("the store lost the request while it was being written")
+        if "unknown_file" in reply:
+            raise UnknownFile(reply["unknown_file"])
         return Record.parse(reply["job"]), list(reply["tickets"])
 
     def repeated(self, owner: str, idempotency_key: str) -> Record | None:

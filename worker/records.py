@@ -1,20 +1,25 @@
-"""What the ledger knows about a job."""
+"""What the ledger knows about a job or a file."""
 
+import json
 from datetime import UTC, datetime
 from typing import Literal, NamedTuple, Self
 
 from pydantic import BaseModel, Field
 
 from withprofit.errors import Problem
+from worker.blobs import Blob
 
 FORMAT = "1"
 """The layout of a stored job, as worker/lua/jobs.lua writes it."""
+
+FILE_FORMAT = "1"
+"""The layout of a stored file, as worker/lua/files.lua writes it."""
 
 Status = Literal["queued", "running", "succeeded", "failed", "cancelled"]
 
 
 class UnknownFormat(Exception):
-    """The job was stored by a later release."""
+    """The job or file was stored by a later release."""
 
 
 class Failure(BaseModel, frozen=True):
@@ -63,6 +68,23 @@ class Record(NamedTuple):
             ended_at=_time(stored["ended_at"]) if "ended_at" in stored else None,
             error=Failure.model_validate_json(stored["error"]) if "error" in stored else None,
         )
+
+
+class FileRecord(NamedTuple):
+    """An uploaded file. `size` is in bytes."""
+
+    id: str
+    size: int
+    sha256: str
+    created_at: datetime
+    blob: Blob
+
+    @classmethod
+    def parse(cls, stored: dict[str, str]) -> Self:
+        if stored["format"] != FILE_FORMAT:
+            raise UnknownFormat(f"File {stored['id']} was stored by a later release of withprofit. Upgrade this one.")
+        blob = Blob(*json.loads(stored["blob"]))
+        return cls(stored["id"], int(stored["size"]), stored["sha256"], _time(stored["created_at"]), blob)
 
 
 class Claim(NamedTuple):

@@ -27,6 +27,7 @@ class Settings(BaseSettings):
     lease_seconds: float = Field(default=15, ge=1, le=3600)
     max_attempts: int = Field(default=5, ge=1)
     max_body_bytes: int = Field(default=2**29, ge=1)
+    max_file_bytes: int = Field(default=2**30, ge=1)
     allow_anonymous: bool = False
     log_level: Literal["debug", "info", "warning", "error"] = "info"
 

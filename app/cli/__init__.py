@@ -1,5 +1,6 @@
 """The `withprofit` command. Each command imports what it needs when it runs, so that --help is quick."""
 
+import math
 from pathlib import Path
 from typing import Annotated
 
@@ -10,6 +11,7 @@ cli = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_
 Host = Annotated[str, typer.Option(help="The address to listen on.")]
 Port = Annotated[int, typer.Option(min=0, max=65535, help="The port to listen on; 0 takes a free one.")]
 Workers = Annotated[int | None, typer.Option(min=1, help="Worker processes.", show_default="one for each core")]
+Request = Annotated[Path, typer.Argument(metavar="REQUEST.json", help="The request.", show_default=False)]
 DataDir = Annotated[
     Path | None, typer.Option(help="Where the embedded store keeps jobs.", show_default="~/.local/share/withprofit")
 ]
@@ -58,8 +60,8 @@ def worker(workers: Workers = None) -> None:
 
 @cli.command()
 def value(
-    request: Annotated[Path, typer.Argument(metavar="REQUEST.json", help="The request.", show_default=False)],
-    server: Annotated[str | None, typer.Option(metavar="URL", help="Value it on this service instead.")] = None,
+    request: Request,
+    server: Annotated[str | None, typer.Option(metavar="URL", help="Upload its files and value it there.")] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print the whole result as JSON.")] = False,
 ) -> None:
     """Value a request in this process, and print the figures.
@@ -72,6 +74,40 @@ def value(
     from app.cli import valuing
 
     raise typer.Exit(valuing.value(request, server, as_json))
+
+
+def _positive(years: float | None) -> float | None:
+    if years is not None and not 0 < years < math.inf:
+        raise typer.BadParameter("Give a positive number of years.")
+    return years
+
+
+@cli.command()
+def scenarios(
+    request: Request,
+    out: Annotated[
+        Path, typer.Argument(metavar="OUT", help="Parquet if it ends in .parquet, else CSV.", show_default=False)
+    ],
+    step: Annotated[
+        float | None,
+        typer.Option(
+            metavar="YEARS",
+            callback=_positive,
+            help="The time between rows, rounded down to whole steps of the run.",
+            show_default="a month, or the run's step if longer",
+        ),
+    ] = None,
+) -> None:
+    """Write a request's scenarios in the layout that the economy model `file` reads.
+
+    Exit codes: 0 written; 1 the file cannot be written; 2 the request is invalid.
+    """
+    from worker import kernels
+
+    kernels.choose_cache()  # before Numba is imported
+    from app.cli import exporting
+
+    raise typer.Exit(exporting.scenarios(request, out, step))
 
 
 def main() -> None:

@@ -1,13 +1,17 @@
 """Values a request on a running service, with the same errors as the library call."""
 
+import os
 import time
 import uuid
 from collections.abc import Callable
 from contextlib import suppress
+from pathlib import Path
 from typing import Any
 
 import httpx
 
+from app.cli.replies import expect
+from app.cli.uploading import Uploader
 from app.errors import ServerError
 from withprofit.errors import InvalidRequest, Problem, ValuationError
 
@@ -15,22 +19,49 @@ _OUTAGE_SECONDS = 60.0
 """An accepted job outlives a restart of the service, so polling does too."""
 
 
-def value(document: bytes, server: str, progress: Callable[[str, float], None]) -> dict[str, Any]:
-    """The result's JSON. Ctrl-C cancels the job."""
+def value(document: bytes, folder: Path, server: str, progress: Callable[[str, float], None]) -> dict[str, Any]:
+    """The result's JSON. The request's files are relative to `folder`. Ctrl-C cancels the job."""
     try:
-        url = httpx.URL(server if "://" in server else f"http://{server}")
-        local = url.host in ("localhost", "127.0.0.1", "::1")  # which no proxy could reach
-        with httpx.Client(base_url=url, timeout=httpx.Timeout(300, connect=10), trust_env=not local) as client:
-            headers = {"Content-Type": "application/json", "Idempotency-Key": str(uuid.uuid4())}
-            job = _job(client.post("/v1/valuations", content=document, headers=headers))
+        with _connect(server) as client:
+            uploader = Uploader(client, folder, progress)
             try:
-                return _follow(client, job, progress)
-            except KeyboardInterrupt:
-                with suppress(httpx.HTTPError):
-                    client.post(job["links"]["cancel"], timeout=5)
-                raise
+                result = _run(client, uploader, document, progress)
+            except InvalidRequest as error:
+                problems = uploader.with_paths([problem.model_dump(mode="json") for problem in error.problems])
+                raise InvalidRequest(Problem(**problem) for problem in problems) from None
+            except ValuationError as error:
+                raise ValuationError(uploader.with_paths(error.message), error.policy) from None
+            return result | {"warnings": uploader.with_paths(result["warnings"])}
     except (httpx.HTTPError, httpx.InvalidURL) as error:
         raise ServerError(f"Cannot reach the server: {error}. Is `withprofit serve` running there?") from None
+
+
+def _connect(server: str) -> httpx.Client:
+    url = httpx.URL(server if "://" in server else f"http://{server}")
+    local = url.host in ("localhost", "127.0.0.1", "::1")  # which no proxy could reach
+    key = os.environ.get("WITHPROFIT_API_KEY", "").strip()
+    if not (key.isascii() and key.isprintable()):  # httpx's own error would quote the key
+        raise ServerError("WITHPROFIT_API_KEY holds a character that a header cannot carry.")
+    headers = {"Authorization": f"Bearer {key}"} if key else {}
+    return httpx.Client(base_url=url, headers=headers, timeout=httpx.Timeout(300, connect=10), trust_env=not local)
+
+
+def _run(
+    client: httpx.Client, uploader: Uploader, document: bytes, progress: Callable[[str, float], None]
+) -> dict[str, Any]:
+    job = None
+    try:
+        try:
+            headers = {"Content-Type": "application/json", "Idempotency-Key": str(uuid.uuid4())}
+            job = _job(client.post("/v1/valuations", content=uploader.upload(document), headers=headers))
+        finally:
+            uploader.delete()
+        return _follow(client, job, progress)
+    except KeyboardInterrupt:
+        if job:
+            with suppress(httpx.HTTPError):
+                client.post(job["links"]["cancel"], timeout=5)
+        raise
 
 
 def _follow(client: httpx.Client, job: dict[str, Any], progress: Callable[[str, float], None]) -> dict[str, Any]:
@@ -59,15 +90,4 @@ def _poll(client: httpx.Client, path: str) -> dict[str, Any]:
 
 
 def _job(response: httpx.Response) -> dict[str, Any]:
-    try:
-        body = response.json()
-    except ValueError:
-        body = None
-    match body:
-        case {"id": _, "status": _, "links": _} if response.is_success:
-            return dict(body)
-        case {"errors": [*problems]} if response.status_code == 422:
-            raise InvalidRequest(Problem(**problem) for problem in problems)
-        case {"code": _, "detail": detail}:
-            raise ServerError(f"The server answered {response.status_code}: {detail}")
-    raise ServerError(f"The server answered {response.status_code}, and not as withprofit does. Check --server.")
+    return expect(response, "id", "status", "links")

@@ -13,6 +13,7 @@ _VALUES = {
     "guaranteed": "Guaranteed",
     "bonus": "Future bonus, V^b(0)",
     "total": "Total",
+    "time_value_of_options": "Time value of options, in the total",
     "technical_reserve": "Technical reserve",
     "residual": "Assets left at the end",
 }
@@ -23,6 +24,11 @@ _MAX_ROWS = 20
 def show(result: dict[str, Any]) -> None:
     console = Console(markup=False, highlight=False, emoji=False)
     console.print(_values(result))
+    if tests := result["checks"]["martingale"]:
+        passed = sum(test["passed"] for test in tests)
+        console.print(
+            f"Martingale tests: {passed} of {len(tests)} passed.", style="" if passed == len(tests) else "yellow"
+        )
     if len(result["products"]) > 1:
         console.print(_breakdown("Product", result["products"].items()))
     policies = result["policies"] or []

@@ -1,7 +1,6 @@
 """`withprofit value`: progress and errors on stderr, the result on stdout."""
 
 import json
-import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -12,10 +11,9 @@ from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, T
 
 import withprofit
 from app.cli import remote, tables
+from app.cli.exits import FAILED, INTERRUPTED, NO_SERVER, complain, invalid, unreadable
 from app.errors import ServerError
 from withprofit.errors import InvalidRequest, ValuationError
-
-FAILED, INVALID, NO_SERVER, INTERRUPTED = 1, 2, 3, 130
 
 
 def value(request: Path, server: str | None, as_json: bool) -> int:
@@ -23,19 +21,19 @@ def value(request: Path, server: str | None, as_json: bool) -> int:
     try:
         document = request.read_bytes()
     except OSError as error:
-        return _complain(INVALID, f"Cannot read {request}: {error.strerror}.")
+        return unreadable(request, error)
     try:
         with _progress_bar() as progress:
-            result = remote.value(document, server, progress) if server else _here(request, progress)
+            result = remote.value(document, request.parent, server, progress) if server else _here(request, progress)
     except InvalidRequest as error:
-        return _complain(INVALID, f"{request} is invalid:" + "".join(f"\n  {problem}" for problem in error.problems))
+        return invalid(request, error)
     except ValuationError as error:
         unnamed = error.policy is not None and error.policy not in error.message
-        return _complain(FAILED, f"The valuation failed{f' at policy {error.policy}' if unnamed else ''}: {error}")
+        return complain(FAILED, f"The valuation failed{f' at policy {error.policy}' if unnamed else ''}: {error}")
     except ServerError as error:
-        return _complain(NO_SERVER, str(error))
+        return complain(NO_SERVER, str(error))
     except KeyboardInterrupt:
-        return _complain(INTERRUPTED, "Interrupted.")
+        return complain(INTERRUPTED, "Interrupted.")
     if as_json:
         print(json.dumps(result))
     else:
@@ -54,8 +52,3 @@ def _progress_bar() -> Iterator[Callable[[str, float], None]]:
     with Progress(*columns, console=console, transient=True, disable=not console.is_terminal) as bar:
         task = bar.add_task("starting", total=1)
         yield lambda stage, fraction: bar.update(task, description=stage, completed=fraction)
-
-
-def _complain(code: int, message: str) -> int:
-    print(f"Error: {message}", file=sys.stderr)
-    return code

@@ -10,8 +10,8 @@ from fastapi.responses import RedirectResponse
 from fastapi_offline import FastAPIOffline
 
 from app.http import openapi, problems
-from app.http.jobs import Backend
-from app.http.routes import health, reserves, results, valuations
+from app.http.backend import Backend
+from app.http.routes import files, health, reserves, results, valuations
 from withprofit.version import __version__
 
 
@@ -32,7 +32,7 @@ def create_app(backend: Backend) -> FastAPI:
         swagger_ui_parameters={"tryItOutEnabled": True, "validatorUrl": None, "displayRequestDuration": True},
     )
     app.state.backend = backend
-    for routes in (valuations, results, reserves, health):
+    for routes in (valuations, results, reserves, files, health):
         app.include_router(routes.router)
     problems.install(app)
     app.openapi = cache(lambda: openapi.describe(app))  # type: ignore[method-assign]

@@ -5,53 +5,21 @@ import logging
 import time
 from collections.abc import Awaitable, Callable
 from contextlib import suppress
-from typing import TypeVar, TypeVarTuple
 
-import redis
 from anyio import to_thread
 
-from app.http.compute import Compute
-from app.http.endings import Endings
+from app.http.backend import Backend
 from app.http.problems import Refusal
+from app.http.uploads import Uploads
 from withprofit.errors import Problem
-from worker.broker import Broker
-from worker.ledger import Ledger, digest
+from withprofit.spec.result import Checked
+from worker.files import UnknownFile
+from worker.ledger import digest
 from worker.records import Record
-from worker.settings import Settings
-from worker.store import connect
 
 _LOOK_SECONDS = 1.0
-_FROZEN_SECONDS = 0.5
 
-T = TypeVar("T")
-Ts = TypeVarTuple("Ts")
 log = logging.getLogger(__name__)
-
-
-class Backend:
-    """What one API process shares between its requests."""
-
-    def __init__(self, settings: Settings) -> None:
-        self.settings = settings
-        self.ledger = Ledger(connect(settings.ledger_address))
-        self.broker = Broker(settings.ledger_address)
-        self.endings = Endings(settings.ledger_address)
-        self.compute = Compute()
-        self._frozen_until = 0.0
-
-    async def call(self, step: Callable[[*Ts], T], *arguments: *Ts) -> T:
-        """Use the store from a thread. After a timeout, the calls queued behind it fail without waiting for theirs."""
-
-        def guarded() -> T:
-            if time.monotonic() < self._frozen_until:
-                raise redis.ConnectionError("it has just timed out")
-            try:
-                return step(*arguments)
-            except redis.TimeoutError:
-                self._frozen_until = time.monotonic() + _FROZEN_SECONDS
-                raise
-
-        return await to_thread.run_sync(guarded)
 
 
 class Jobs:
@@ -62,13 +30,15 @@ class Jobs:
         self._ledger = backend.ledger
         self._owner = owner
 
+    async def check(self, document: bytes) -> Checked:
+        return await self.backend.compute.check(document, Uploads(self.backend, self._owner))
+
     async def submit(self, document: bytes, idempotency_key: str | None) -> Record:
         """Check and store the request. The job is in the ledger when this returns."""
         call = self.backend.call
         record = await call(self._ledger.repeated, self._owner, idempotency_key) if idempotency_key else None
         if record is None:
-            await self.backend.compute.check(document)
-            record, tickets = await call(self._ledger.create, self._owner, document, idempotency_key)
+            record, tickets = await self._create(document, idempotency_key)
             if tickets:
                 log.info("job %s accepted", record.id)
                 await to_thread.run_sync(self.backend.broker.publish, tickets)
@@ -78,6 +48,14 @@ class Jobs:
             problem = Problem(pointer="/header/Idempotency-Key", message=message)
             raise Refusal(422, "idempotency_key_reused", message, [problem])
         return record
+
+    async def _create(self, document: bytes, idempotency_key: str | None) -> tuple[Record, list[str]]:
+        files = (await self.check(document)).files
+        try:
+            return await self.backend.call(self._ledger.create, self._owner, document, idempotency_key, files)
+        except UnknownFile:
+            await self.check(document)  # it was deleted during the first check; this one refuses it at its pointer
+            raise
 
     async def get(self, job: str) -> Record:
         return _found(await self.backend.call(self._ledger.get, self._owner, job))

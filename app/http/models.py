@@ -6,9 +6,10 @@ from typing import Annotated, Literal, Self
 from pydantic import BaseModel, Field
 
 from withprofit.spec.result import PolicyValues, Result
-from worker.records import Failure, Record, Status
+from worker.records import Failure, FileRecord, Record, Status
 
 VALUATIONS = "/v1/valuations"
+FILES = "/v1/files"
 
 
 class Progress(BaseModel):
@@ -82,6 +83,19 @@ class PolicyPage(BaseModel):
     policies: list[PolicyValues] = Field(description="The rows on this page.")
     total: int = Field(description="The number of rows on all pages together.")
     next: str | None = Field(description="The path of the next page; null on the last.")
+
+
+class File(BaseModel):
+    """An uploaded file."""
+
+    id: str = Field(description="The file's id, to give as `file` in a request.")
+    size: int = Field(description="Its size, in bytes.")
+    sha256: str = Field(description="The SHA-256 of its bytes, in hexadecimal.")
+    created_at: datetime = Field(description="When it was stored (UTC).")
+
+    @classmethod
+    def of(cls, record: FileRecord) -> Self:
+        return cls(id=record.id, size=record.size, sha256=record.sha256, created_at=record.created_at)
 
 
 class Health(BaseModel):

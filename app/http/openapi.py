@@ -7,7 +7,7 @@ from typing import Any
 from fastapi import APIRouter, FastAPI
 from fastapi.openapi.utils import get_openapi
 
-from app.http.models import VALUATIONS
+from app.http.models import FILES, VALUATIONS
 from app.http.problems import MEDIA_TYPE
 from withprofit.spec.request import Request, ReservesRequest
 
@@ -20,6 +20,15 @@ To try it, open **POST /v1/valuations** and press **Execute**. The example is th
 Time is in years from the valuation date. Rates and intensities are continuous. In results, benefits are positive
 and premiums negative. Errors are RFC 9457 problem documents.
 """
+
+_BYTES = {"type": "string", "format": "binary", "description": "The file's bytes."}
+_UPLOAD = {
+    "required": True,
+    "content": {
+        "multipart/form-data": {"schema": {"type": "object", "properties": {"file": _BYTES}, "required": ["file"]}},
+        "application/octet-stream": {"schema": _BYTES},
+    },
+}
 
 # Never served. FastAPI names the bodies' schemas together with the replies', so that no two names clash.
 _bodies = APIRouter()
@@ -48,6 +57,7 @@ def describe(app: FastAPI) -> dict[str, Any]:
     reserves["content"]["application/json"]["example"] = _technical_part(example)
     paths[VALUATIONS]["post"]["requestBody"] = valuation
     paths["/v1/reserves"]["post"]["requestBody"] = reserves
+    paths[FILES]["post"]["requestBody"] = _UPLOAD
     for parameter in paths[VALUATIONS]["post"]["parameters"]:
         if parameter["name"] == "wait":
             parameter["example"] = 120

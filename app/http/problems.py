@@ -20,7 +20,7 @@ from worker.records import UnknownFormat
 MEDIA_TYPE = "application/problem+json"
 
 _MEANINGS = {
-    404: "There is no such job.",
+    404: "There is no such job or file.",
     409: "The job is not in a state that allows this.",
     413: "The body is too large.",
     422: "The request cannot be accepted. `errors` says where, and how to mend it.",

@@ -18,7 +18,7 @@ def run(settings: Settings, listener: socket.socket, on_start: Callable[[], None
     """Serve until SIGINT or SIGTERM."""
     kernels.choose_cache()  # before Numba is imported
     from app.http.application import create_app
-    from app.http.jobs import Backend
+    from app.http.backend import Backend
 
     backend = Backend(settings)
 

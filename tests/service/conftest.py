@@ -12,7 +12,7 @@ from worker.store import connect
 def service(tmp_path_factory: pytest.TempPathFactory) -> Iterator[Service]:
     """One `withprofit serve` with two workers, shared by every test that does it no harm."""
     folder = tmp_path_factory.mktemp("a b#")  # the store's URL must quote it
-    with harness.serve(folder, workers=2, max_body_bytes=4_000_000) as running:
+    with harness.serve(folder, workers=2, max_body_bytes=4_000_000, max_file_bytes=5_000_000) as running:
         yield running
 
 
@@ -30,6 +30,13 @@ def endless(service: Service) -> Iterator[str]:
     path = service.submit(harness.endless_request())
     yield path
     service.client.delete(path)
+
+
+@pytest.fixture(scope="session")
+def idle(tmp_path_factory: pytest.TempPathFactory) -> Iterator[tuple[Service, str]]:
+    """An API with no worker, and the URL of its store."""
+    with harness.store(tmp_path_factory.mktemp("idle")) as store, harness.api(redis_url=store.url) as api:
+        yield api, store.url
 
 
 @pytest.fixture(scope="session")

@@ -31,6 +31,11 @@ def test_the_table_from_a_server(service: Service, finished: str, tmp_path: Path
     ended = value(tmp_path, small_request(), "--server", service.url)
     (line,) = (line for line in ended.stdout.splitlines() if "V^b(0)" in line)
     assert ended.returncode == 0 and f"{service.result(finished)['values']['bonus']:,.2f}" in line
+    result = service.result(finished)
+    (line,) = (line for line in ended.stdout.splitlines() if "Time value" in line)
+    assert f"{result['values']['time_value_of_options']:,.2f}" in line
+    passed = [test["passed"] for test in result["checks"]["martingale"]]
+    assert f"Martingale tests: {sum(passed)} of {len(passed)} passed." in ended.stdout
 
 
 def test_an_invalid_request(service: Service, tmp_path: Path) -> None:

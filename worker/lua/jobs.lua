@@ -1,4 +1,4 @@
--- The life of a job. Keys, after the prefix:
+-- The life of a job. Follows files.lua. Keys, after the prefix:
 --
 --   job:ID            hash   the record (see worker/records.py), with stages, stage, next, done, claims, pipeline
 --   blobs:ID          hash   name -> blob
@@ -15,9 +15,7 @@ local FORMAT = '1'
 local OFFERED, LEASES, SLOTS = key('offered'), key('leases'), key('slots')
 
 local function load(id)
-  local flat, job = call('HGETALL', key('job', id)), {}
-  for i = 1, #flat, 2 do job[flat[i]] = flat[i + 1] end
-  return job.id and job or nil
+  return read_record(key('job', id))
 end
 
 local function save(job, fields)
@@ -93,6 +91,7 @@ local function finish(job, status, failure)
   local succeeded = status == 'succeeded'
   drop_parts(job)
   drop_blobs(job, { request = true, result = succeeded, policies = succeeded })
+  unpin_all(job)
   save(job, { status = status, ended_at = now, error = failure, fraction = succeeded and 1 or nil })
   call('PUBLISH', key('ended'), job.id)
 end
@@ -118,10 +117,17 @@ function op.create(a)
     return { job = earlier, tickets = {} }
   end
   if not complete(a.request) then return false end
+  for _, file in ipairs(a.files) do
+    if not owned_file(a.owner, file) then
+      discard(a.request)
+      return { unknown_file = file }
+    end
+  end
   local job = { id = a.id }
   save(job, { format = FORMAT, id = a.id, owner = a.owner, status = 'queued', created_at = now, claims = 0 })
   save(job, { digest = a.digest, once = a.once, sequence = call('INCR', key('sequence', a.owner)) })
   adopt(job, 'request', a.request)
+  for _, file in ipairs(a.files) do pin(job, file) end
   call('ZADD', key('jobs', a.owner), job.sequence, a.id)
   if a.once then call('SET', key('once', a.owner, a.once), a.id) end
   local tickets = begin(job)

@@ -48,7 +48,7 @@ async def submit_valuation(
 ) -> Response:
     """Checks the request, stores it as a job and answers at once. Give `wait` to get the result in the same call."""
     if query.validate_only:
-        checked = await jobs.backend.compute.check(document)
+        checked = await jobs.check(document)
         return Response(checked.model_dump_json(), media_type="application/json")
     record = await jobs.submit(document, idempotency_key)
     if query.wait is not None:

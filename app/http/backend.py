@@ -1,0 +1,44 @@
+"""What one API process shares between its requests."""
+
+import time
+from collections.abc import Callable
+from typing import TypeVar, TypeVarTuple
+
+import redis
+from anyio import to_thread
+
+from app.http.compute import Compute
+from app.http.endings import Endings
+from worker.broker import Broker
+from worker.ledger import Ledger
+from worker.settings import Settings
+from worker.store import connect
+
+_FROZEN_SECONDS = 0.5
+
+T = TypeVar("T")
+Ts = TypeVarTuple("Ts")
+
+
+class Backend:
+    def __init__(self, settings: Settings) -> None:
+        self.settings = settings
+        self.ledger = Ledger(connect(settings.ledger_address))
+        self.broker = Broker(settings.ledger_address)
+        self.endings = Endings(settings.ledger_address)
+        self.compute = Compute()
+        self._frozen_until = 0.0
+
+    async def call(self, step: Callable[[*Ts], T], *arguments: *Ts) -> T:
+        """Use the store from a thread. After a timeout, the calls queued behind it fail without waiting for theirs."""
+
+        def guarded() -> T:
+            if time.monotonic() < self._frozen_until:
+                raise redis.ConnectionError("it has just timed out")
+            try:
+                return step(*arguments)
+            except redis.TimeoutError:
+                self._frozen_until = time.monotonic() + _FROZEN_SECONDS
+                raise
+
+        return await to_thread.run_sync(guarded)

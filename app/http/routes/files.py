@@ -1,0 +1,40 @@
+"""Upload, look up and delete the files that requests name."""
+
+from typing import Annotated
+
+from fastapi import APIRouter, Path, Request, Response
+
+from app.http.bodies import file_chunks
+from app.http.inputs import CallersUploads
+from app.http.models import FILES, File
+from app.http.problems import documented
+
+router = APIRouter(prefix=FILES, tags=["Files"])
+
+FileId = Annotated[str, Path(description="The file's id.")]
+_LOCATION = {"Location": {"description": "The file's path.", "schema": {"type": "string"}}}
+
+
+@router.post(
+    "",
+    summary="Upload a file",
+    status_code=201,
+    responses={201: {"description": "The file is stored.", "headers": _LOCATION}, **documented(413, 422, 503)},
+)
+async def upload_file(request: Request, response: Response, uploads: CallersUploads) -> File:
+    """The raw bytes, or a multipart field `file`. Give the `id` as a request's `file`; the content is checked then."""
+    record = await uploads.add(file_chunks(request, uploads.backend.settings.max_file_bytes))
+    response.headers["Location"] = f"{FILES}/{record.id}"
+    return File.of(record)
+
+
+@router.get("/{id}", summary="Look a file up", responses=documented(404, 503))
+async def get_file(uploads: CallersUploads, id: FileId) -> File:
+    """Its size, SHA-256 and time. The bytes cannot be downloaded."""
+    return File.of(await uploads.get(id))
+
+
+@router.delete("/{id}", summary="Delete a file", status_code=204, responses=documented(404, 503))
+async def delete_file(uploads: CallersUploads, id: FileId) -> None:
+    """No new request can name it. The jobs that already do run to their end."""
+    await uploads.delete(id)

@@ -1,0 +1,75 @@
+"""The ledger's uploaded files. The rules are in worker/lua/files.lua.
+
+Every method raises `RedisError` when the store is down.
+"""
+
+import hashlib
+import secrets
+
+from redis import Redis, RedisError
+
+from worker import blobs
+from worker.records import FileRecord
+from worker.store import Script
+
+
+class UnknownFile(LookupError):
+    """The name is not the id of a file that this owner or job may read."""
+
+
+class Upload:
+    """A file on its way into the store. It expires unless `FileLedger.add` adopts it."""
+
+    def __init__(self, redis: Redis) -> None:
+        self.writer = blobs.Writer(redis)
+        self.sha256 = hashlib.sha256()
+        self.size = 0
+
+    def append(self, data: bytes) -> None:
+        self.writer.append(data)
+        self.sha256.update(data)
+        self.size += len(data)
+
+
+class FileLedger:
+    """A file exists only for its owner, and for the unfinished jobs that pin it. It never changes."""
+
+    def __init__(self, redis: Redis) -> None:
+        self._redis = redis
+        self._run = Script(redis, "files")
+
+    def add(self, owner: str, upload: Upload) -> FileRecord:
+        record = self._record(
+            "add_file",
+            id=secrets.token_hex(16),
+            owner=owner,
+            blob=upload.writer.blob,
+            size=str(upload.size),
+            sha256=upload.sha256.hexdigest(),
+        )
+        if record is None:
+            raise RedisError("the store lost the file while it was being written")
+        return record
+
+    def get(self, owner: str, file: str) -> FileRecord | None:
+        return self._record("get_file", owner=owner, id=file)
+
+    def delete(self, owner: str, file: str) -> FileRecord | None:
+        """Take the file from its owner. Its bytes stay until the last job that pins it ends."""
+        return self._record("delete_file", owner=owner, id=file)
+
+    def read(self, owner: str, file: str) -> bytes:
+        return self._bytes(self.get(owner, file))
+
+    def read_pinned(self, job: str, file: str) -> bytes:
+        """A file that the job names, even if its owner has deleted it since."""
+        return self._bytes(self._record("pinned_file", job=job, id=file))
+
+    def _bytes(self, record: FileRecord | None) -> bytes:
+        if record is None:
+            raise UnknownFile
+        return blobs.read(self._redis, record.blob)
+
+    def _record(self, operation: str, **arguments: object) -> FileRecord | None:
+        stored = self._run(operation, **arguments)
+        return FileRecord.parse(stored) if stored else None

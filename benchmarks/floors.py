@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from benchmarks.machine import timed
-from withprofit.economy import build_economy
+from withprofit.files.source import no_files
 from withprofit.precompute.states import StateSpace
 from withprofit.stages.plan import Planner
 
@@ -21,8 +21,8 @@ def _rates() -> tuple[float, float]:
 
 def floors(request: dict[str, Any], scenarios: int) -> dict[str, tuple[str, float]]:
     """Each stage's matrix products at full speed, plus writing each policy's grids once and reading them once."""
-    planner = Planner(json.dumps(request).encode())
-    steps, terms = planner.timeline.steps, build_economy(planner.request, planner.timeline).weights.shape[1]
+    planner = Planner(json.dumps(request).encode(), no_files)
+    steps, terms = planner.timeline.steps, planner.economy.weights.shape[1]
     kernel = numbers = 0.0
     for cohort in planner.portfolio.cohorts:
         states, length = StateSpace.of(cohort.terms, "sums").carried, cohort.term / planner.timeline.step

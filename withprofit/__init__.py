@@ -8,12 +8,14 @@ from withprofit.version import __version__
 if TYPE_CHECKING:
     from withprofit.errors import InvalidRequest, ValuationError, WithProfitError
     from withprofit.library import reserves, value
+    from withprofit.management.shape import Shape
     from withprofit.spec.result import Reserves, Result
 
 __all__ = [
     "InvalidRequest",
     "Reserves",
     "Result",
+    "Shape",
     "ValuationError",
     "WithProfitError",
     "__version__",
@@ -28,6 +30,7 @@ _HOMES = {
     "WithProfitError": "errors",
     "Reserves": "spec.result",
     "Result": "spec.result",
+    "Shape": "management.shape",
     "reserves": "library",
     "value": "library",
 }

@@ -12,7 +12,10 @@ import numpy as np
 import polars as pl
 
 from withprofit import pipeline
-from withprofit.spec.parse import refuse
+from withprofit.files.source import Files, files_beside
+from withprofit.management.own import OwnRules
+from withprofit.management.shape import Shape
+from withprofit.spec.parse import load_json, refuse
 from withprofit.spec.result import Reserves, Result
 from withprofit.stages.reserves import technical_reserves
 from withprofit.workspace import MemoryWorkspace
@@ -20,14 +23,27 @@ from withprofit.workspace import MemoryWorkspace
 RequestLike = Mapping[str, Any] | bytes | str | PathLike[str]
 
 
-def value(request: RequestLike, *, progress: Callable[[str, float], None] | None = None) -> Result:
+def value(
+    request: RequestLike,
+    *,
+    dividends: Callable[[Shape], Any] | None = None,
+    investment: Callable[[Shape], tuple[Any, Any]] | None = None,
+    progress: Callable[[str, float], None] | None = None,
+) -> Result:
     """Value a request: a dict, its JSON as bytes, or the path of its file.
+
+    The files that it names are relative to that file, or else to the working directory.
+
+    `dividends` and `investment` take the place of the request's rules. Each is called with the `Shape` at every node
+    in turn, for a block of scenarios, and returns r^δ, or the shares in equity and bonds. Every block gets its own
+    deep copy, so an object can remember the path.
 
     `progress` is called now and then with the stage and the fraction done. Raises `InvalidRequest` before any work,
     or `ValuationError` during it.
     """
-    workspace = MemoryWorkspace(_document(request), progress)
-    pipeline.run_all(workspace)
+    (document, files), own = _open(request), OwnRules(dividends, investment)
+    workspace = MemoryWorkspace(_making_room(document, own) if dividends or investment else document, files, progress)
+    pipeline.run_all(workspace, own)
     result = Result.model_validate_json(workspace.read("result"))
     result._policy_table = pl.read_parquet(io.BytesIO(workspace.read("policies")))
     return result
@@ -35,15 +51,26 @@ def value(request: RequestLike, *, progress: Callable[[str, float], None] | None
 
 def reserves(request: RequestLike) -> Reserves:
     """The technical reserves of up to 100 policies. The market parts of the request may be left out."""
-    return technical_reserves(_document(request))
+    return technical_reserves(*_open(request))
 
 
-def _document(request: RequestLike) -> bytes:
-    if isinstance(request, bytes):
-        return request
+def _open(request: RequestLike) -> tuple[bytes, Files]:
     if isinstance(request, str | PathLike):
-        return Path(request).read_bytes()
-    return json.dumps(request, default=_plain).encode()
+        return Path(request).read_bytes(), files_beside(Path(request).parent)
+    return request if isinstance(request, bytes) else json.dumps(request, default=_plain).encode(), files_beside(Path())
+
+
+def _making_room(document: bytes, own: OwnRules) -> bytes:
+    """The request with built-in rules of the kind that the caller's own will stand in for."""
+    data = load_json(document)
+    if isinstance(data, dict) and isinstance(management := data.setdefault("management", {}), dict):
+        if own.dividends:
+            management["dividends"] = {"rule": "formula", "rate": 0}
+        if own.investment:
+            stated = management.get("investment")
+            term = {"bond_term": stated["bond_term"]} if isinstance(stated, dict) and "bond_term" in stated else {}
+            management["investment"] = {"rule": "mix", **term}
+    return json.dumps(data).encode()
 
 
 def _plain(item: Any) -> Any:
@@ -51,6 +78,8 @@ def _plain(item: Any) -> Any:
         return item.tolist()
     if isinstance(item, datetime.date):
         return item.isoformat()
+    if isinstance(item, PathLike):
+        return str(Path(item))
     if isinstance(item, Mapping):
         return dict(item)
     raise refuse("", f"A request holds JSON values, dates and NumPy numbers, not a {type(item).__name__}.")

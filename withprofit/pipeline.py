@@ -11,6 +11,8 @@ from functools import cache
 from threadpoolctl import ThreadpoolController
 
 from withprofit.blobs import pack, unpack
+from withprofit.files.source import Files, no_files
+from withprofit.management.own import OwnRules
 from withprofit.spec.result import Checked
 from withprofit.stages.allocate import allocate, weigh
 from withprofit.stages.job import Blobs, Job
@@ -26,12 +28,13 @@ VERSION = 1
 _STAGES: dict[str, Callable[[Job], Blobs]] = {
     stage.__name__: stage for stage in (precompute, merge, project, weigh, allocate, summarise)
 }
+_NO_RULES = OwnRules()
 _threads = cache(ThreadpoolController)
 
 
-def check(document: bytes) -> Checked:
+def check(document: bytes, files: Files = no_files) -> Checked:
     """Everything that can be known of a request without valuing it. Raises `InvalidRequest`."""
-    return Planner(document).checked
+    return Planner(document, files).checked
 
 
 def stages(workspace: Workspace) -> list[Stage]:
@@ -39,21 +42,24 @@ def stages(workspace: Workspace) -> list[Stage]:
     return unpack(Plan, workspace.read("plan")).stages
 
 
-def run_part(stage: int, part: int, workspace: Workspace) -> Blobs:
+def run_part(stage: int, part: int, workspace: Workspace, own_rules: OwnRules = _NO_RULES) -> Blobs:
     """One part. Those of the last stage return "result", as JSON, and "policies", as Parquet."""
     started = time.time()
-    job = Job(workspace, stage, part)
+    job = Job(workspace, stage, part, own_rules)
     # One thread, so that sums run in one order, and because the other cores have parts of their own.
     with _threads().limit(limits=1):
-        if stage == 0:
-            plan, chunks = Planner(workspace.read("request")).plan()
-            blobs = {"plan": pack(plan)} | {f"chunk/{index}": pack(chunk) for index, chunk in enumerate(chunks)}
-        else:
-            blobs = _STAGES[job.plan.stages[stage].name](job)
+        blobs = _STAGES[job.plan.stages[stage].name](job) if stage else _plan(workspace)
     return blobs | {f"log/{stage}/{part}": pack(Log(started, time.time(), job.found))}
 
 
-def run_all(workspace: MemoryWorkspace) -> None:
+def _plan(workspace: Workspace) -> Blobs:
+    planner = Planner(workspace.read("request"), workspace.file)
+    plan, chunks = planner.plan()
+    blobs = {"plan": pack(plan)} | {f"chunk/{index}": pack(chunk) for index, chunk in enumerate(chunks)}
+    return blobs | {f"scenarios/{index}": pack(block) for index, block in enumerate(planner.scenario_blocks)}
+
+
+def run_all(workspace: MemoryWorkspace, own_rules: OwnRules = _NO_RULES) -> None:
     """Every part in turn, in this process."""
     workspace.blobs |= run_part(0, 0, workspace)
     first, *later = stages(workspace)
@@ -61,7 +67,7 @@ def run_all(workspace: MemoryWorkspace) -> None:
     for number, stage in enumerate(later, 1):
         for part in range(stage.parts):
             workspace.begin(stage.name, done, stage.weight / stage.parts)
-            workspace.blobs |= run_part(number, part, workspace)
+            workspace.blobs |= run_part(number, part, workspace, own_rules)
             done += stage.weight / stage.parts
 
 
@@ -82,7 +88,7 @@ def warm_up() -> None:
             },
             "policies": [{"id": "one", "product": "annuity", "age": 117}],
             "economy": {"model": "vasicek", "r0": 0.01, "alpha": 0.1, "beta": 0.003, "sigma": 0.01},
-            "management": {"dividends": {"rule": "excess_share", "kappa": 0.1}},
+            "management": {"dividends": {"rule": "excess_share", "kappa": 0.1}, "investment": {"rule": "mix"}},
             "run": {"scenarios": 4, "engine": engine},
         }
         run_all(MemoryWorkspace(json.dumps(request).encode()))

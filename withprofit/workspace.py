@@ -4,6 +4,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Protocol
 
+from withprofit.files.source import Files, no_files
+
 
 @dataclass(frozen=True)
 class Stage:
@@ -23,6 +25,9 @@ class Workspace(Protocol):
     def read(self, name: str) -> bytes:
         """A blob that a part of an earlier stage returned, or "request" for the request's JSON."""
 
+    def file(self, name: str) -> bytes:
+        """A file that the request names. Raises `LookupError` if there is none."""
+
     def cached(self, key: str) -> bytes | None:
         """The cache's entry, intact, or None. The cache is shared between jobs and may forget at any time."""
 
@@ -36,10 +41,15 @@ class Workspace(Protocol):
 class MemoryWorkspace:
     """A workspace for a job that runs in this process. Its cache lasts as long as it does."""
 
-    def __init__(self, request: bytes, progress: Callable[[str, float], None] | None = None) -> None:
+    def __init__(
+        self,
+        request: bytes,
+        files: Files = no_files,
+        progress: Callable[[str, float], None] | None = None,
+    ) -> None:
         self.blobs = {"request": request}
         self.cache: dict[str, bytes] = {}
-        self.progress = progress
+        self.files, self.progress = files, progress
         self.begin("plan", 0.0, 0.0)
 
     def begin(self, stage: str, done: float, weight: float) -> None:
@@ -50,6 +60,10 @@ class MemoryWorkspace:
     def read(self, name: str) -> bytes:
         """An earlier part's blob."""
         return self.blobs[name]
+
+    def file(self, name: str) -> bytes:
+        """A file that the request names."""
+        return self.files(name)
 
     def cached(self, key: str) -> bytes | None:
         """The cache's entry."""

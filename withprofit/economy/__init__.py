@@ -1,13 +1,41 @@
-"""Economic scenarios. A new model is a file here and a line in `build_economy`."""
+"""Economic scenarios. A new model is a file here and a case in `build_economy`."""
 
+from collections.abc import Callable
+
+import numpy as np
+
+from withprofit.arrays import Floats
+from withprofit.economy.curves import quoted_curve
 from withprofit.economy.gaussian import GaussianEconomy
 from withprofit.economy.market import Economy
+from withprofit.economy.outside import Outline, OutsideEconomy
 from withprofit.economy.vasicek import VasicekCurve
+from withprofit.spec.economy import HullWhite, ScenarioFile, Vasicek, YieldCurve
+from withprofit.spec.parse import refuse
 from withprofit.spec.request import Request
 from withprofit.timeline import Timeline
 
 
-def build_economy(request: Request, timeline: Timeline) -> Economy:
-    """The economy that a request names."""
-    model = request.economy
-    return GaussianEconomy(VasicekCurve(model), model.alpha, model.sigma, timeline, request.run)
+def build_economy(
+    request: Request, timeline: Timeline, outline: Outline | None, load: Callable[[int], Floats]
+) -> Economy:
+    """The economy that a request names. A scenario file comes as its `outline`, and a way to `load` its blocks."""
+    economy: Economy
+    match model := request.economy:
+        case Vasicek():
+            economy = GaussianEconomy(VasicekCurve(model), model, timeline, request.run)
+        case HullWhite():
+            assert isinstance(model.curve, YieldCurve)
+            economy = GaussianEconomy(quoted_curve(model.curve), model, timeline, request.run)
+        case ScenarioFile():
+            assert outline is not None
+            economy = OutsideEconomy(outline, load, timeline)
+    with np.errstate(all="ignore"):
+        discount = economy.curve.discount(timeline.nodes)
+    for node in np.flatnonzero(~((discount > 1e-30) & (discount < 1e30))):
+        raise refuse(
+            "/economy",
+            f"Today's discount factor at {timeline.nodes[node]:.4g} years is {discount[node]:.3g}. Check that rates "
+            "are fractions (0.03 for 3%); with Smith-Wilson, raise its `alpha`.",
+        )
+    return economy

@@ -4,13 +4,16 @@ r(t) = f(0, t) + σ²B(t)²/2 + x(t), with dx = −αx dt + σ dW. x and its int
 so there is no error in the step, and the second scenario of a pair mirrors the first.
 """
 
+import math
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
 from withprofit.arrays import Floats, compiled, ratio
-from withprofit.economy.market import Curve, Market, block_scenarios
+from withprofit.economy.market import Curve, Market, block_scenarios, forward_prices
 from withprofit.economy.reversion import duration, duration_integral
+from withprofit.spec.economy import ShortRateModel
 from withprofit.spec.parse import refuse
 from withprofit.spec.request import Run
 from withprofit.timeline import Timeline
@@ -26,10 +29,16 @@ class GaussianEconomy:
     So they are interpolated in B through Chebyshev points, as many as keep the error below 1e-10.
     """
 
-    def __init__(self, curve: Curve, alpha: float, sigma: float, timeline: Timeline, run: Run) -> None:
+    precision = 1e-8
+    test_term = 10.0
+
+    def __init__(self, curve: Curve, model: ShortRateModel, timeline: Timeline, run: Run) -> None:
+        alpha, sigma = model.alpha, model.sigma
         self.curve, self.alpha, self.sigma, self.timeline, self.seed = curve, alpha, sigma, timeline, run.seed
-        self.is_random = sigma > 0
+        self.equity, self.has_equity = model.equity, model.equity is not None
+        self.is_random = sigma > 0 or (model.equity is not None and model.equity.volatility > 0)
         self.scenarios = run.scenarios
+        self.trades = np.ones(timeline.steps + 1, bool)
         nodes = timeline.nodes
         self.variance = sigma**2 * duration(2 * alpha, nodes)
         self.convexity = (sigma * duration(alpha, nodes)) ** 2 / 2
@@ -61,7 +70,6 @@ class GaussianEconomy:
         alpha, sigma, step, nodes = self.alpha, self.sigma, self.timeline.step, self.timeline.nodes
         numbers = block_scenarios(self.scenarios, block)
         pairs, size = int(np.count_nonzero(numbers % 2 == 0)), len(numbers)
-        random = np.random.Generator(np.random.SFC64(np.random.SeedSequence(self.seed, spawn_key=(block, 0))))
 
         # (x, ∫x) after a step, from (x, ∫x, ΔW/√h, an independent normal) before it.
         first, second = float(duration_integral(alpha, step, 1)), float(duration_integral(alpha, step, 2))
@@ -78,15 +86,35 @@ class GaussianEconomy:
                 np.exp(-np.outer(self.convexity, durations) - np.outer(self.variance, durations**2) / 2),
             ]
         )
-        centres = self.curve.forward(nodes) + self.convexity
+        forwards = self.curve.forward(nodes)
         state, exponents = np.zeros((2, pairs)), np.zeros((len(loadings), pairs))
-        draws = _normals(random, (2, pairs))
+        draws, own_draws = _normals(self._stream(block, 0), (2, pairs)), _normals(self._stream(block, 1), (1, pairs))
+        prices, noise = forward_prices(self.curve, nodes), np.zeros(pairs)
+
+        def bond(node: int, short_rate: Floats, term: float) -> Floats:
+            span = -math.expm1(-alpha * term) / alpha if alpha else term
+            level = math.log(prices(term)[node]) + span * (forwards[node] - span * self.variance[node] / 2)
+            return np.asarray(np.exp(level - span * short_rate))
+
         for node in range(len(nodes)):
-            if node and sigma:
-                _step(state, next(draws), update, loadings, exponents)
+            if node and self.is_random:
+                normals = next(draws)
+                _step(state, normals, update, loadings, exponents)
+                if self.equity:
+                    correlation = self.equity.correlation
+                    noise += correlation * normals[0] + math.sqrt(1 - correlation**2) * next(own_draws)[0]
             values = np.empty((len(loadings) + 2, size))
-            _mirror(values, state[0], centres[node], np.exp(exponents), scales[node])
-            yield Market(short_rate=values[0], deflator=values[1], factors=values[2:])
+            _mirror(values, state[0], forwards[node] + self.convexity[node], np.exp(exponents), scales[node])
+            equity = None
+            if self.equity:
+                volatility = self.equity.volatility
+                log_gain = volatility * math.sqrt(step) * np.concatenate([noise, -noise[: size - pairs]])
+                equity = np.exp(log_gain - volatility**2 * nodes[node] / 2) / values[1]
+            yield Market(values[0], values[1], values[2:], equity, partial(bond, node, values[0]), trades=True)
+
+    def _stream(self, block: int, number: int) -> np.random.Generator:
+        """Equity has a stream of its own, so that adding it leaves the interest rates as they were."""
+        return np.random.Generator(np.random.SFC64(np.random.SeedSequence(self.seed, spawn_key=(block, number))))
 
 
 def _normals(random: np.random.Generator, shape: tuple[int, int]) -> Iterator[Floats]:

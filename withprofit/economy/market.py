@@ -1,12 +1,13 @@
 """What the projection asks of an economy."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Protocol
 
 import numpy as np
 
-from withprofit.arrays import Floats, Ints
+from withprofit.arrays import Floats, Ints, Mask
 
 PAIRS_PER_BLOCK = 1250
 
@@ -23,11 +24,17 @@ class Curve(Protocol):
 
 @dataclass(frozen=True)
 class Market:
-    """The market at one node, in a block of scenarios, which is the last axis. `factors` has a row for each term."""
+    """The market at one node, in a block of scenarios, which is the last axis. `factors` has a row for each term.
+
+    `equity` is 1 at time 0. `bond` gives the zero-coupon price for a term. Assets are rebalanced only if `trades`.
+    """
 
     short_rate: Floats
     deflator: Floats
     factors: Floats
+    equity: Floats | None
+    bond: Callable[[float], Floats]
+    trades: bool
 
 
 class Economy(Protocol):
@@ -42,9 +49,22 @@ class Economy(Protocol):
     weights: Floats
     scenarios: int
     is_random: bool
+    has_equity: bool
+    trades: Mask
+    """By node: whether assets can be traded there."""
+    test_term: float
+    """The term of the bond in the martingale tests."""
+    precision: float
+    """The relative error, noise apart, that a test of the scenarios allows."""
 
     def markets(self, block: int) -> Iterator[Market]:
         """The market at every node in turn, in the scenarios `block_scenarios` gives."""
+
+
+def forward_prices(curve: Curve, nodes: Floats) -> Callable[[float], Floats]:
+    """For a term, today's forward price of that bond at each node."""
+    discount = curve.discount(nodes)
+    return lru_cache(64)(lambda term: curve.discount(nodes + term) / discount)
 
 
 def block_count(scenarios: int) -> int:

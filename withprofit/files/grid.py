@@ -13,18 +13,24 @@ from withprofit.arrays import Ints, Mask
 from withprofit.errors import Problem
 from withprofit.files.origin import Origin
 from withprofit.spec import limits
+from withprofit.spec.fields import suggestion
 from withprofit.spec.parse import raise_any
 
 TOP_ROWS = 100
 """How far down a header is looked for."""
 BLANKS = " \t\r\n\x0b\x0c\x1a\xa0\u2007\u2009\u200b\u200e\u200f\u202f\u3000\ufeff"
-_LETTERS = str.maketrans({"æ": "ae", "ø": "oe", "å": "aa", "ä": "ae", "ö": "oe", "ü": "ue"})
+_LETTERS = str.maketrans({"æ": "ae", "ø": "oe", "å": "aa", "ä": "ae", "ö": "oe", "ü": "ue", "%": "pct", "μ": "mu"})
 
 
 def key(text: str) -> str:
     """What is left of a name without its case, accents, spaces and punctuation. A mark within a number stays."""
     plain = unicodedata.normalize("NFKD", unicodedata.normalize("NFKC", text[:500]).casefold().translate(_LETTERS))
     return "".join(re.findall(r"[^\W_]+|(?<=\d)[.,](?=\d)", plain)).replace(",", ".")
+
+
+def words(text: str) -> set[str]:
+    """The keys of a name's words."""
+    return {key(word) for word in re.findall(r"[^\W\d_]+|\d+|%", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text[:500]))}
 
 
 def listed(names: Iterable[str]) -> str:
@@ -151,6 +157,15 @@ class Grid:
             message = f"{len(found)} columns are named {name!r:.60}. Remove or rename all but one."
             raise self.origin.refuse(message, self.header_row, found[1].name)
         return found[0] if found else None
+
+    def chosen(self, name: str, at: str) -> Column:
+        """The column that the option `at` names."""
+        if column := self.find(name):
+            return column
+        names = [column.name for column in self.columns]
+        raise self.origin.refuse(
+            f"The file has no column {name!r:.60}. {suggestion(name, names)}", self.header_row, at=at
+        )
 
     def problem(self, message: str, index: int, column: Column | None = None, at: str = "file") -> Problem:
         """A fault in a row or a cell."""

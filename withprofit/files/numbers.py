@@ -40,12 +40,15 @@ def is_number(text: str) -> bool:
     return any(re.match(pattern, text) for pattern in _PATTERNS.values())
 
 
-def read_numbers(grid: Grid, columns: Sequence[Column], problems: list[Problem]) -> list[Numbers]:
+def read_numbers(
+    grid: Grid, columns: Sequence[Column], problems: list[Problem], small: Sequence[Column] = ()
+) -> list[Numbers]:
     """Some columns as numbers, with their faults added to `problems`.
 
     The decimal mark of 1,234 is settled by the option, else by the rest of its column, else by the other columns.
+    The `small` columns, such as ages, hold no thousands.
     """
-    readings = [_Reading(column) for column in columns]
+    readings = [_Reading(column, any(column is other for other in small)) for column in columns]
     shown = {mark for reading in readings for mark, count in reading.votes.items() if count}
     if not shown and grid.delimiter == "," and not any(reading.has_comma for reading in readings):
         shown = {"point"}
@@ -56,7 +59,7 @@ def read_numbers(grid: Grid, columns: Sequence[Column], problems: list[Problem])
 class _Reading:
     """A column, read with each decimal mark."""
 
-    def __init__(self, column: Column) -> None:
+    def __init__(self, column: Column, small: bool) -> None:
         self.column, values = column, column.values
         self.percent, self.given = np.zeros(len(values), bool), column.given
         self.has_comma, self.votes = False, {"point": 0, "comma": 0}
@@ -72,6 +75,8 @@ class _Reading:
             comma[grouped] = np.rint(point[grouped] * 1000)
         else:
             point, comma = self._spelled(values)
+        if small:
+            point, comma = (np.where(abs(a) > abs(b), np.nan, a) for a, b in ((point, comma), (comma, point)))
         self.by_mark = {"point": point, "comma": np.where(stored, point, comma)}
         point, comma = np.isnan(point), np.isnan(self.by_mark["comma"])
         self.votes = {"point": int((comma & ~point).sum()), "comma": int((point & ~comma).sum())}
@@ -124,9 +129,11 @@ class _Reading:
         return Numbers(np.where(faulty, np.nan, values) if faulty.any() else values, self.percent, faulty)
 
 
-def required_numbers(grid: Grid, columns: Sequence[Column], problems: list[Problem]) -> list[Numbers]:
+def required_numbers(
+    grid: Grid, columns: Sequence[Column], problems: list[Problem], small: Sequence[Column] = ()
+) -> list[Numbers]:
     """As `read_numbers`, where no cell may be empty."""
-    found = read_numbers(grid, columns, problems)
+    found = read_numbers(grid, columns, problems, small)
     for column, numbers in zip(columns, found, strict=True):
         empty = np.isnan(numbers.values) & ~numbers.faulty
         problems.extend(grid.problem("This cell needs a number.", index, column) for index in first(empty))

@@ -1,9 +1,11 @@
 """Where in a request a file is named, so that its faults can say so."""
 
 from dataclasses import dataclass
+from typing import Any
 
 from withprofit.errors import InvalidRequest, Problem
 from withprofit.spec.files import FileReference
+from withprofit.spec.parse import ModelT, validate
 
 
 @dataclass(frozen=True)
@@ -16,7 +18,7 @@ class Origin:
     def problem(self, message: str, row: int | None = None, column: str | None = None, at: str = "file") -> Problem:
         """A fault in the file. `at` is the field of the reference that mends it."""
         return Problem(
-            pointer=f"{self.pointer}/{at}",
+            pointer=f"{self.pointer}/{at}" if at else self.pointer,
             message=message,
             file=self.options.file,
             row=None if row is None else int(row),
@@ -28,3 +30,13 @@ class Origin:
     ) -> InvalidRequest:
         """The error for one fault."""
         return InvalidRequest([self.problem(message, row, column, at)])
+
+    def build(self, model: type[ModelT], fields: dict[str, Any]) -> ModelT:
+        """The part of a request that the file stands for. What the model refuses is a fault of the file."""
+        try:
+            return validate(model, fields)
+        except InvalidRequest as error:
+            faults = [
+                f"As read, {fault.pointer[1:] or 'this'} is at fault. {fault.message}" for fault in error.problems
+            ]
+            raise InvalidRequest(self.problem(fault, at="") for fault in faults) from None

@@ -43,7 +43,7 @@ def read_scenarios(data: bytes, spec: ScenarioFile) -> ScenarioSet:
     named, bonds = _layout(grid, spec)
     problems: list[Problem] = []
     columns = [named["time"], named["deflator"], *bonds.values(), *([named["equity"]] if "equity" in named else [])]
-    time, *values = (numbers.values for numbers in required_numbers(grid, columns, problems))
+    time, *values = (numbers.values for numbers in required_numbers(grid, columns, problems, columns[:1]))
     message = "A time is a number of years from 0 to 1,000."
     problems.extend(grid.problem(message, index, columns[0]) for index in first((time < 0) | (time > 1000)))
     for column, cells in zip(columns[1:], values, strict=True):

@@ -10,20 +10,23 @@ from typing import Any, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
-from withprofit.arrays import Floats, compiled, ratio
+from withprofit.arrays import Floats, Mask, compiled, ratio
 from withprofit.errors import ValuationError
 from withprofit.management.shape import Shape, ShapeFormula
 
+_HASTY = 0.5
 CreditT = TypeVar("CreditT", covariant=True)
 
 
 @dataclass(frozen=True)
 class CreditingBasis:
-    """By step: r* for each row of the credit, its `mean` by reserve, and the time with a reserve to credit."""
+    """By step: r* for each row of the credit, its `mean` by reserve, the time with a reserve to credit, and
+    whether that reserve is `material`, rather than the last of the run-off."""
 
     technical: Floats
     mean: Floats
     spans: Floats
+    material: Mask
 
 
 class Declared(NamedTuple):
@@ -36,6 +39,9 @@ class Declared(NamedTuple):
 class DividendRule(Protocol[CreditT]):
     """A dividend rule, in one block of scenarios."""
 
+    is_hasty: bool
+    """Whether it has credited so high a rate that one step cannot follow it."""
+
     def declare(self, shape: Shape) -> Declared:
         """Called once at each node, in order."""
 
@@ -46,11 +52,26 @@ class DividendRule(Protocol[CreditT]):
         """The dividends per year and r^δ as the step begins. `creditable` is the reserve that can buy bonus, by row."""
 
 
-class SecondOrderRate:
-    """Every policy gets (r^δ − r*)⁺."""
+Rate = Callable[[Shape], tuple[Any, Any]]
+"""r^δ just before a node and just after it."""
 
-    def __init__(self, rate: Callable[[Shape], tuple[Any, Any]], basis: CreditingBasis, step: float) -> None:
-        self.rate, self.technical_rates, self.step = rate, basis.technical[:, :, None], step
+
+def participation(share: ShapeFormula) -> Rate:
+    """A share of the past year's return."""
+
+    def rate(shape: Shape) -> tuple[Any, Any]:
+        before, after = share.around(shape)
+        return before * shape.asset_return, after * shape.asset_return
+
+    return rate
+
+
+class SecondOrderRate:
+    """Every policy gets (r^δ − r*)⁺. A `rate` that `remembers` the path is asked only once at each node."""
+
+    def __init__(self, rate: Rate, basis: CreditingBasis, step: float, remembers: bool = False) -> None:
+        self.rate, self.technical_rates, self.step, self.remembers = rate, basis.technical[:, :, None], step, remembers
+        self.is_hasty, self.material = False, basis.material
 
     def declare(self, shape: Shape) -> Declared:
         """r^δ."""
@@ -63,11 +84,13 @@ class SecondOrderRate:
         fraction[...] = np.expm1(
             (np.maximum(opening - technical, 0) + np.maximum(closing - technical, 0)) * self.step / 2
         )
+        self.is_hasty |= bool(self.material[step] and fraction.max() > _HASTY)
         return fraction
 
     def report(self, step: int, opening: Any, shape: Shape, creditable: Floats) -> tuple[Any, Any]:
         """The dividends and r^δ."""
-        return (np.maximum(opening - self.technical_rates[step], 0) * creditable).sum(axis=0), opening
+        rate = opening if self.remembers else self.declare(shape).after
+        return (np.maximum(rate - self.technical_rates[step], 0) * creditable).sum(axis=0), rate
 
 
 class ExcessShare:
@@ -76,6 +99,8 @@ class ExcessShare:
     The rate that this makes has no bound where the reserve starts from 0 or runs down to it, so the rule works with
     the amount.
     """
+
+    is_hasty = False
 
     def __init__(self, kappa: ShapeFormula, basis: CreditingBasis) -> None:
         self.kappa, self.mean_technical_rate, self.spans = kappa, basis.mean, basis.spans

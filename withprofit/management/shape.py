@@ -31,7 +31,7 @@ class Shape:
 class ShapeFormula:
     """A formula of the shape, from the field of the request at `where`."""
 
-    _INSTANT = 1e-9
+    _INSTANT = 1e-10
 
     def __init__(self, text: float | str, where: str) -> None:
         self.node, self.where = formula.parse(text), where
@@ -50,14 +50,16 @@ class ShapeFormula:
         if isinstance(self.node, float):
             return self.node
         values = formula.evaluate(self.node, lambda name: time if name == "t" else getattr(shape, name))
-        return require_finite(values, self.where, shape.t)
+        return defined(values, self.where, shape)
 
 
-def require_finite(values: Any, where: str, time: float) -> Any:
-    """A rule's values, unless some are undefined."""
-    if not np.isfinite(values).all():
+def defined(values: Any, where: str, shape: Shape) -> Any:
+    """A rule's values. They may be undefined only where there is no reserve, as after dividing by it, and are 0 there."""
+    finite = np.isfinite(values)
+    if finite.all():
+        return values
+    if not (finite | (shape.technical_reserve <= 0)).all():
         raise ValuationError(
-            f"{where} is not a finite number at t = {time:.4g}. Reserves run down to 0, so guard a division, as in "
-            "assets / max(technical_reserve, 1)."
+            f"{where} is not a finite number at t = {shape.t:.4g}. Guard a division or a log with max."
         )
-    return values
+    return np.where(finite, values, 0.0)

@@ -7,19 +7,25 @@ import numpy as np
 from withprofit.arrays import Floats
 from withprofit.precompute.scope import Cohort, Scope
 from withprofit.spec import formula
+from withprofit.spec.tables import ENTRY_AGE
 from withprofit.spec.terms import TIME_NAMES
 
 _BISECTIONS = 36
 
 
 def break_points(cohort: Cohort, nodes: Floats) -> Floats:
-    """Age limits, tables' ages, and where a comparison, min, max or abs switches. Axes: break point, policy."""
+    """Age limits, tables' ages and years, and where a comparison, min, max or abs switches. Axes: point, policy."""
     age, running = cohort.policies.age, [use for use in cohort.terms.uses if not use.is_age_limit]
     limits = dict.fromkeys(use.node for use in cohort.terms.uses if use.is_age_limit)
     found = [cohort.term[None], *((cohort.today(node) - age)[None] for node in limits)]
     for decrement in cohort.decrements.values():
         knots = decrement.knots[(decrement.knots > age.min()) & (decrement.knots < (age + cohort.term).max())]
         found.append(knots[:, None] - age)
+        if decrement.select:
+            found.append(decrement.select.anniversaries(cohort.today(ENTRY_AGE)) - age)
+        if decrement.scale:
+            turns = decrement.scale.turns - cohort.today("year")[0]
+            found.append(np.repeat(turns[(turns > 0) & (turns < cohort.term.max()), None], len(age), axis=1))
     for switch in _switches(use.node for use in running):
         degree = _degree(switch, cohort)
         if degree == 1:

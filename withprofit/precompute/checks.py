@@ -11,6 +11,7 @@ from withprofit.precompute.totals import IDS_KEPT
 from withprofit.spec import formula, limits
 from withprofit.spec.contract import Payment
 from withprofit.spec.result import Notice
+from withprofit.spec.tables import ENTRY_AGE
 from withprofit.spec.terms import Use
 
 Fault = tuple[int, str, str]
@@ -45,8 +46,18 @@ def age_faults(cohort: Cohort, uses: Iterable[Use]) -> Iterator[Fault]:
     for index in _first((cohort.stop < -SAME_TIME) | (last > limits.AGE + SAME_TIME)):
         message = f"Policy {policies.id[index]!r} is aged {policies.age[index]:g} and its `max_age` is {last[index]:g}."
         yield index, "age", f"{message} `max_age` must lie between the age and the limit of {limits.AGE:g}."
-    for name, use, youngest, _ in _table_ages(cohort, uses):
-        first = cohort.decrements[name].first_age
+    entry = policies.field(ENTRY_AGE)
+    for name, use, youngest, oldest in _table_ages(cohort, uses):
+        first, select = cohort.decrements[name].first_age, cohort.decrements[name].select
+        if select:
+            read = ~np.isnan(youngest)
+            # An entry age at the nearest birthday can be half a year ahead of the exact age.
+            for index in _first(read & ((entry > policies.age + 0.5 + SAME_TIME) | (entry < select.first_age))):
+                message = f"Policy {policies.id[index]!r} is aged {policies.age[index]:g}, and table {name!r} takes"
+                bounds = f"an `entry_age` from {select.first_age} up to the age, not {entry[index]:g}."
+                yield index, ENTRY_AGE, f"{message} {bounds}"
+            ultimate = select.first_ultimate(youngest, entry)
+            youngest = np.where((ultimate < oldest - SAME_TIME) | (ultimate == youngest), ultimate, np.nan)
         for index in _first(youngest < first - SAME_TIME):
             message = f"Policy {policies.id[index]!r} reads table {name!r} at age {youngest[index]:g} in {use.pointer}"
             yield index, "age", f"{message}, but it begins at {first:g}. Extend the table, or set `from_age` there."
@@ -79,10 +90,20 @@ def cohort_notices(cohort: Cohort) -> Iterator[Notice]:
 
     message = f"Policies of product {terms.name!r} have no payment left, and are valued at 0."
     yield from notice("expired", cohort.term < SAME_TIME, message)
-    for name, _, _, oldest in _table_ages(cohort, terms.uses):
-        last = cohort.decrements[name].last_age
-        message = f"Table {name!r} ends at age {last:g}; its last value is used above that."
-        yield from notice("age_above_table", oldest > last + SAME_TIME, message)
+    for name, _, youngest, oldest in _table_ages(cohort, terms.uses):
+        table = cohort.decrements[name]
+        message = f"Table {name!r} ends at age {table.last_age:g}; its last value is used above that."
+        yield from notice("age_above_table", oldest > table.last_age + SAME_TIME, message)
+        if table.select:
+            late = (cohort.policies.field(ENTRY_AGE) >= table.select.last_age + 1) & ~np.isnan(oldest)
+            message = f"Table {name!r} is select up to entry age {table.select.last_age}; later entrants are ultimate."
+            yield from notice("entry_age_above_table", late, message)
+        if table.improvement and table.improvement.ages:
+            low, high = table.rate_ages[0], table.rate_ages[-1]
+            outside = (youngest < low - SAME_TIME) & table.rates[0].any()
+            outside |= (np.minimum(oldest, table.last_age) > high + 1) & table.rates[-1].any()
+            message = f"The improvements of table {name!r} cover ages {low:g} to {high:g}; the nearest holds outside."
+            yield from notice("age_outside_improvement", outside, message)
     bases = {"technical": terms.technical.transitions, "market": terms.market.transitions}
     moves: dict[tuple[str, str, str], Mask] = {}
     for basis, transitions in bases.items():

@@ -10,6 +10,7 @@ from withprofit.precompute.tables import Decrement
 from withprofit.spec import formula
 from withprofit.spec.contract import DEFAULT_MAX_AGE, Payment, Rate, Window
 from withprofit.spec.policies import SEXES, Policies
+from withprofit.spec.tables import ENTRY_AGE
 from withprofit.spec.terms import Terms
 
 
@@ -35,7 +36,7 @@ class Scope:
         if name == "year":
             return None if cohort.terms.year is None else cohort.terms.year + self("t")
         if name in cohort.decrements:
-            return cohort.decrements[name].intensity(self("age"), self("year"))
+            return cohort.decrements[name].intensity(self("age"), self("year"), self(ENTRY_AGE))
         return cohort.policies.field(name)
 
 

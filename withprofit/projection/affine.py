@@ -48,6 +48,8 @@ def _values(batch: Holding, at_nodes: bool = False) -> StateValues:
 class AffineRule:
     """Evaluates δ0, δ1 and δ2 for each policy, state and scenario."""
 
+    is_hasty = False
+
     def __init__(
         self, rule: Affine, engine: "AffineEngine", cohorts: Sequence[Cohort], book: Book, step: float
     ) -> None:
@@ -101,6 +103,8 @@ class AffineRule:
         deltas = []
         for key in ("delta0", "delta1", "delta2"):
             values = np.where(buys, _by_state(getattr(self.rule, key), states, lookup), 0.0)
+            if not np.isfinite(values).all():
+                values = np.where(np.isfinite(values) | (shape.technical_reserve > 0), values, 0.0)
             if not np.isfinite(values).all():
                 policy, state, _ = np.argwhere(~np.isfinite(values))[0]
                 name = cohort.policies.id[policy]

@@ -9,7 +9,7 @@ import numpy as np
 from withprofit.arrays import Floats, ratio
 from withprofit.economy.market import Economy
 from withprofit.management.dividends import CreditingBasis
-from withprofit.precompute.payments import EARLY, LATE
+from withprofit.precompute.payments import ACCRUED_BENEFITS, EARLY, LATE
 from withprofit.precompute.totals import Totals
 from withprofit.projection.engine import DUE, PAID, TECHNICAL, WORTH
 from withprofit.timeline import Timeline
@@ -23,6 +23,7 @@ class Book:
     `creditable` has a column for each technical rate that the dividend rule tells apart.
     """
 
+    initial_assets: float
     totals: Totals
     discount: Floats
     readings: Floats
@@ -31,7 +32,13 @@ class Book:
 
     @classmethod
     def of(
-        cls, by_rate: Sequence[Totals], technical_rates: Floats, one_rate: bool, economy: Economy, timeline: Timeline
+        cls,
+        initial_assets: float,
+        by_rate: Sequence[Totals],
+        technical_rates: Floats,
+        one_rate: bool,
+        economy: Economy,
+        timeline: Timeline,
     ) -> Self:
         """The book of some totals, one for each technical rate."""
         totals, discount = Totals.add(by_rate, timeline.steps), economy.curve.discount(timeline.nodes)
@@ -48,5 +55,20 @@ class Book:
         mean_rate = ratio((sizes * technical_rates).sum(axis=1), sizes.sum(axis=1))
         if one_rate:
             creditable, technical_rates = totals.creditable[:, None], mean_rate[:, None]
+        ahead = np.maximum.accumulate(totals.mean_reserve[::-1])[::-1]
+        material = ahead > 0.01 * ahead[0]
         spans = np.clip(totals.last_reserve - timeline.nodes[:-1], 0, timeline.step)
-        return cls(totals, discount, readings, creditable, CreditingBasis(technical_rates, mean_rate, spans))
+        return cls(
+            initial_assets,
+            totals,
+            discount,
+            readings,
+            creditable,
+            CreditingBasis(technical_rates, mean_rate, spans, material),
+        )
+
+    def values(self) -> tuple[float, float]:
+        """V°(0) and Q(0)·V†(0)."""
+        flows = self.totals.flows
+        by_category = self.discount[:-1] @ flows[:, EARLY] + self.discount[1:] @ flows[:, LATE]
+        return float(by_category[:ACCRUED_BENEFITS].sum()), float(by_category[ACCRUED_BENEFITS:].sum())

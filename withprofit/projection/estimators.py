@@ -6,6 +6,9 @@ import numpy as np
 
 from withprofit.arrays import Floats
 
+_FOLDS = 10
+_PAIRS_PER_CONTROL = 25
+
 
 class Estimate(NamedTuple):
     """A mean and its standard error, which is None where a single pair cannot tell it."""
@@ -24,3 +27,37 @@ def estimate(values: Floats, is_random: bool) -> Estimate:
     if pairs < 2:
         return Estimate(mean, None)
     return Estimate(mean, float(np.sqrt(deviations @ deviations * pairs / (pairs - 1)) / len(values)))
+
+
+def controlled(values: Floats, gains: Floats) -> Floats:
+    """Rows of values by scenario, less the part of each that the gains (period, power, source, scenario) explain.
+
+    Each pair's coefficients are fitted on other pairs. So the mean has no bias, and the spread that is left is an
+    honest one. The fewer the pairs, the fewer the controls.
+    """
+    starts = np.arange(0, values.shape[1], 2)
+    choices = (gains, gains.sum(axis=0), gains[:, 0].sum(axis=0))
+    usable = [choice for choice in choices if _PAIRS_PER_CONTROL * choice[..., 0].size <= len(starts)]
+    if not usable or not gains.any():
+        return values
+    controls = usable[0].reshape(-1, values.shape[1])
+    spread = controls.std(axis=1)
+    controls = controls[spread > 1e-9 * spread.max()] / spread[spread > 1e-9 * spread.max(), None]
+    x, y = (np.add.reduceat(rows - rows.mean(axis=1, keepdims=True), starts, axis=1).T for rows in (controls, values))
+    result, fold = values.copy(), np.arange(values.shape[1]) // 2 % _FOLDS
+    for own in range(_FOLDS):
+        others = fold[starts] != own
+        slopes = np.linalg.lstsq(x[others] - x[others].mean(axis=0), y[others], rcond=1e-7)[0]
+        result[:, fold == own] -= slopes.T @ controls[:, fold == own]
+    return result
+
+
+def is_significant(estimate: Estimate, scenarios: int, allowance: float) -> bool:
+    """Whether an estimate differs from 0 by more than `allowance` and its noise.
+
+    The bar is four standard errors, and higher for few scenarios: discounted prices are skewed, and a small sample
+    understates their spread.
+    """
+    if estimate.standard_error is None:
+        return False
+    return bool(abs(estimate.value) > allowance + (4 + 30 / np.sqrt(scenarios / 2)) * estimate.standard_error)

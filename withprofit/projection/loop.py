@@ -14,7 +14,9 @@ import numpy as np
 from withprofit.arrays import Floats, compiled
 from withprofit.economy.market import Market
 from withprofit.management.dividends import DividendRule
+from withprofit.management.investment import Investments
 from withprofit.management.shape import Shape
+from withprofit.precompute.mesh import SAME_TIME
 from withprofit.projection.book import Book
 from withprofit.projection.engine import DUE, PAID, TECHNICAL, WORTH, Engine
 from withprofit.projection.record import Recorder
@@ -30,7 +32,7 @@ def project(
     markets: Iterator[Market],
     engine: Engine[Any],
     rule: DividendRule[Any],
-    initial_assets: float,
+    investments: Investments,
     recorder: Recorder,
     tick: Callable[[float], None],
 ) -> None:
@@ -45,36 +47,47 @@ def project(
         )
 
     sheet = np.zeros((6, len(market.deflator)))
-    sheet[_ASSETS], sheet[_GUARANTEED] = initial_assets, book.readings[0, WORTH:] @ market.factors
+    sheet[_ASSETS], sheet[_GUARANTEED] = book.initial_assets, book.readings[0, WORTH:] @ market.factors
     sheet[_TECHNICAL], sheet[_DUE] = book.readings[0, TECHNICAL], book.readings[0, DUE]
     shape = shape_of(sheet, 0, market)
-    opening = rule.declare(shape).after
+    opening, gains = rule.declare(shape).after, np.zeros((2, len(market.deflator)))
     for step in range(timeline.steps + 1):
         if step % timeline.steps_per_period == 0:
             creditable = book.creditable[step][:, None] + engine.reserves()
             dividends, rate = rule.report(min(step, timeline.steps - 1), opening, shape, creditable)
             recorder.node(step, shape, dividends * (step < timeline.steps), rate)
         recorder.cash_flows(step, engine)
+        recorder.market(step, market)
         if step == timeline.steps:
             break
         previous, market = market, next(markets)
+        if investments.shares:
+            if previous.trades:
+                investments.rebalance(shape, sheet[_DUE])
+                recorder.controls.trade(step, shape)
+            gains = investments.gains(previous, market)
         fixed, held = book.readings[step + 1], engine.advance(step, market)
         worth = _price(fixed[WORTH:], market.factors)
-        wealth, mean_reserve, growth = _carry(
-            sheet, held, worth, previous.deflator, market.deflator, book.totals.mean_reserve[step]
-        )
+        wealth, mean_reserve, growth, revaluation = _carry(
+            sheet, held, worth, gains, investments.hedges, previous.deflator, market.deflator,
+            book.totals.mean_reserve[step],
+        )  # fmt: skip
+        if investments.shares:
+            recorder.controls.add(gains, revaluation)
         returns.add(growth)
         if step % timeline.steps_per_period == 0:
             recorder.bonus_cash_flow(step, (sheet[_BONUS_DUE] + held[PAID]) / timeline.step)
 
         foreseen = _settle(wealth, fixed, worth, held, engine.quote(rule.credit(step, opening, opening, mean_reserve)))
         declared = rule.declare(shape_of(foreseen, step + 1, market))
-        bought = engine.buy(rule.credit(step, opening, declared.before, mean_reserve))
+        # What is declared once the last reserve has been paid out says nothing about the time before.
+        closing = declared.before if (step + 1) * timeline.step < book.totals.last_reserve - SAME_TIME else opening
+        bought = engine.buy(rule.credit(step, opening, closing, mean_reserve))
         recorder.bonus(step, sheet[_BONUS_DUE], held, bought, previous.deflator, market.deflator)
         sheet, opening = _settle(wealth, fixed, worth, held, bought), declared.after
         shape = shape_of(sheet, step + 1, market)
         tick((step + 1) / timeline.steps)
-    recorder.finish(sheet[_ASSETS] * market.deflator)
+    recorder.finish(sheet[_ASSETS] * market.deflator, investments.borrows, rule.is_hasty)
 
 
 @compiled
@@ -87,17 +100,32 @@ def _price(amounts: Floats, factors: Floats) -> Floats:
 
 
 @compiled
-def _carry(sheet: Floats, held: Floats, worth: Floats, opening: Floats, closing: Floats, reserve: float) -> Floats:
-    """The assets before the payments at the step's end, V̄*'s mean over the step, and the investments' growth.
-
-    The guaranteed cash flow is replicated, so only the surplus earns the bank's return.
-    """
-    out = np.empty((3, len(worth)))
+def _carry(
+    sheet: Floats,
+    held: Floats,
+    worth: Floats,
+    gains: Floats,
+    hedges: bool,
+    opening: Floats,
+    closing: Floats,
+    reserve: float,
+) -> Floats:
+    """A step's result: the assets before its closing payments, V̄*'s mean, the investments' growth, and the deflated
+    gain on the guaranteed cash flow, which the assets share if they replicate it."""
+    out = np.empty((4, len(worth)))
     for i in range(len(worth)):
-        bank, invested = opening[i] / closing[i], sheet[_ASSETS, i] - sheet[_DUE, i]
-        out[0, i] = (sheet[_ASSETS, i] - sheet[_GUARANTEED, i]) * bank + worth[i] + held[WORTH, i]
+        owed = sheet[_GUARANTEED, i] - sheet[_DUE, i]
+        out[3, i] = (worth[i] + held[WORTH, i]) * closing[i] - owed * opening[i]
+    for i in range(len(worth)):
+        invested, gain = sheet[_ASSETS, i] - sheet[_DUE, i], gains[0, i] + gains[1, i] + hedges * out[3, i]
+        out[0, i] = (invested * opening[i] + gain) / closing[i]
+    for i in range(len(worth)):
         out[1, i] = reserve + (sheet[_BONUS_RESERVE, i] - sheet[_BONUS_DUE, i] + held[PAID, i] + held[TECHNICAL, i]) / 2
-        out[2, i] = out[0, i] / invested if invested > 0 and out[0, i] > 0 else bank
+    for i in range(len(worth)):
+        # A hedge that the assets do not cover is bought with a loan, which is no part of the investments.
+        invested = max(sheet[_ASSETS, i] - sheet[_DUE, i], hedges * abs(sheet[_GUARANTEED, i] - sheet[_DUE, i]))
+        grown = invested * opening[i] + gains[0, i] + gains[1, i] + hedges * out[3, i]
+        out[2, i] = (grown / invested if (invested > 0) & (grown > 0) else opening[i]) / closing[i]
     return out
 
 

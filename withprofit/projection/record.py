@@ -7,8 +7,11 @@ from typing import Any
 import numpy as np
 
 from withprofit.arrays import Floats, Ints, compiled_sums
+from withprofit.economy.market import Economy, Market
 from withprofit.management.shape import Shape
+from withprofit.projection.controls import Controls
 from withprofit.projection.engine import PAID, WORTH, Engine
+from withprofit.projection.martingale import deflated_prices, test_nodes
 from withprofit.spec.request import Run
 from withprofit.timeline import Timeline
 
@@ -24,7 +27,7 @@ SERIES = (
 BOUGHT, PAID_OUT, RESIDUAL = range(3)
 
 
-@dataclass(frozen=True)
+@dataclass
 class Outcome:
     """One block.
 
@@ -32,6 +35,7 @@ class Outcome:
     its `RESIDUAL`. `sums` (series, time), `bonus` (step) and `future` (cash flow time, step) are sums over them.
     `quantiles` has axes series, time, quantile. `paths` (series, time, scenario) has those whose number is below
     `run.paths`, and `states` has, for each batch, their p^Q and bonus payments (time, those two, state, scenario).
+    `gains` are the control variates, and `prices` what the martingale tests need.
     """
 
     scenarios: Ints
@@ -42,15 +46,26 @@ class Outcome:
     future: Floats
     paths: Floats
     states: list[Floats]
+    gains: Floats
+    prices: Floats
+    borrows: bool
+    is_hasty: bool
 
 
 class Recorder:
     """Reduces a block as it runs, so that memory does not grow with steps × scenarios."""
 
     def __init__(
-        self, run: Run, timeline: Timeline, scenarios: Ints, by_state: Callable[[int, Ints], list[Floats]] | None
+        self,
+        run: Run,
+        timeline: Timeline,
+        economy: Economy,
+        scenarios: Ints,
+        controls: Controls,
+        by_state: Callable[[int, Ints], list[Floats]] | None,
     ) -> None:
-        self.timeline, self.by_state = timeline, by_state
+        self.timeline, self.economy, self.controls, self.by_state = timeline, economy, controls, by_state
+        self.test_nodes = test_nodes(economy, timeline)
         self.columns = np.flatnonzero(scenarios < run.paths)
         self.cash_flow_nodes = [timeline.node_at(time) for time in run.cash_flow_times]
         position = np.array(run.quantiles) * (len(scenarios) - 1)
@@ -70,6 +85,10 @@ class Recorder:
             future=np.zeros((len(self.cash_flow_nodes), timeline.steps)),
             paths=np.zeros((*series, len(self.columns))),
             states=[],
+            gains=controls.gains,
+            prices=np.zeros((len(self.test_nodes), 2 + economy.has_equity, len(scenarios))),
+            borrows=False,
+            is_hasty=False,
         )
 
     def node(self, node: int, shape: Shape, dividends: Any, rate: Any) -> None:
@@ -95,13 +114,18 @@ class Recorder:
         if node in self.cash_flow_nodes:
             self.outcome.future[np.equal(self.cash_flow_nodes, node)] = engine.future_cash_flow(node)
 
+    def market(self, node: int, market: Market) -> None:
+        """The deflated prices, if they are tested at this node."""
+        if node in self.test_nodes:
+            self.outcome.prices[self.test_nodes.index(node)] = deflated_prices(self.economy, market)
+
     def bonus(self, step: int, due: Floats, held: Floats, bought: Floats, opening: Floats, closing: Floats) -> None:
         """A step's bonus payments and purchase. `opening` and `closing` are the deflators at its ends."""
         self.outcome.bonus[step] = _add_bonus(self.outcome.values, due, held, bought, opening, closing)
 
-    def finish(self, residual: Floats) -> None:
-        """The discounted assets left at the end."""
-        self.outcome.values[RESIDUAL] = residual
+    def finish(self, residual: Floats, borrows: bool, is_hasty: bool) -> None:
+        """The discounted assets left at the end, and what the rules have to warn of."""
+        self.outcome.values[RESIDUAL], self.outcome.borrows, self.outcome.is_hasty = residual, borrows, is_hasty
         self.outcome.states.extend(np.array(batch) for batch in zip(*self.details, strict=True))
 
 

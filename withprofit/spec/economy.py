@@ -1,27 +1,120 @@
 """The economic models that a request can name."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
-from pydantic import Field
+from pydantic import Field, Tag, model_validator
 
-from withprofit.spec.fields import AsConstant, Part
+from withprofit.spec import limits
+from withprofit.spec.fields import AsConstant, Date, Increasing, Name, Part
+from withprofit.spec.files import FROM_FILE, INLINE, DateFormat, FileReference, InlineOrFile
 
-InterestRate = Annotated[float, Field(ge=-1, le=1), AsConstant]
+InterestRate = Annotated[float, Field(gt=-0.5, le=0.5), AsConstant]
+Terms = Annotated[
+    list[Annotated[float, Field(ge=0, le=1000)]], Field(min_length=1, max_length=limits.CURVE_TERMS), Increasing
+]
 
 
-class Vasicek(Part):
+class Equity(Part):
+    """A lognormal total-return index, which earns the short rate under the pricing measure."""
+
+    volatility: Annotated[float, Field(ge=0, le=2), AsConstant]
+    """The volatility per √year: 0.18 for 18%."""
+    correlation: Annotated[float, Field(ge=-1, le=1), AsConstant] = 0.0
+    """The correlation of its noise with the short rate's W."""
+
+
+class ShortRateModel(Part):
+    """A Gaussian short rate with one factor."""
+
+    alpha: Annotated[float, Field(ge=0, le=100), AsConstant]
+    """The speed of mean reversion α, per year."""
+    sigma: Annotated[float, Field(ge=0, le=1), AsConstant]
+    """The volatility σ of the short rate: 0.01 for one percentage point in a year."""
+    equity: Equity | None = None
+    """Needed if the investment rule holds equity."""
+
+
+class Vasicek(ShortRateModel):
     """dr = (beta − alpha·r) dt + sigma·dW, under the pricing measure."""
 
     model: Literal["vasicek"]
     """Chooses this model."""
     r0: InterestRate
     """The short rate today, r(0), continuous: 0.01 for 1%."""
-    alpha: Annotated[float, Field(ge=0, le=100), AsConstant]
-    """The speed of mean reversion α, per year."""
     beta: Annotated[float, Field(ge=-10, le=10), AsConstant]
     """The drift β: the rate reverts to beta / alpha."""
-    sigma: Annotated[float, Field(ge=0, le=1), AsConstant]
-    """The volatility σ of the short rate: 0.01 for one percentage point in a year."""
 
 
-EconomyModel = Vasicek
+class SmithWilson(Part):
+    """Interpolate and extrapolate as EIOPA does."""
+
+    ufr: InterestRate
+    """The ultimate forward rate, compounded as the curve's rates are: 0.033 for 3.3%."""
+    alpha: Annotated[float, Field(ge=0.001, le=10), AsConstant]
+    """The speed of convergence, per year."""
+    last_liquid_point: Annotated[float, Field(gt=0, le=1000)] | None = None
+    """Fit only the terms up to this one, in years. By default, all."""
+
+
+class YieldCurve(Part):
+    """Today's zero-coupon rates. The forward rate is constant between terms, and the last one continues."""
+
+    terms: Terms
+    """Increasing terms in years."""
+    rates: list[InterestRate]
+    """The zero-coupon rate at each term: 0.03 for 3%."""
+    compounding: Literal["annual", "continuous"]
+    """How the rates are compounded."""
+    smith_wilson: SmithWilson | None = None
+    """Use the Smith-Wilson curve through these rates instead."""
+
+    @model_validator(mode="after")
+    def _one_rate_per_term(self) -> Self:
+        if len(self.rates) != len(self.terms):
+            raise ValueError(f"There are {len(self.terms)} terms and {len(self.rates)} rates; give one for each term.")
+        last = self.smith_wilson and self.smith_wilson.last_liquid_point
+        if not any(0 < term <= (last or term) for term in self.terms):
+            raise ValueError("The curve needs a term above 0, and not past `last_liquid_point`.")
+        return self
+
+
+class CurveFile(FileReference):
+    """Today's zero-coupon rates from CSV, xlsx, EIOPA's workbook or the Danish FSA's sheet."""
+
+    column: Name | None = None
+    """The column of the rates, such as a country in EIOPA's workbook. Needed if there is more than one."""
+    term_column: Name | None = None
+    """The column of the terms, if its name does not tell."""
+    date: Date | None = None
+    """The curve to take, from a file that holds those of several dates."""
+    date_format: DateFormat | None = None
+    """The order of day, month and year in the file's dates, or `excel` for day numbers."""
+    unit: Literal["fraction", "percent"] | None = None
+    """What the numbers are. Needed if they are not plainly fractions, and neither cell nor header says %."""
+    compounding: Literal["annual", "continuous"] | None = None
+    """How the rates are compounded. By default annually, with a warning unless the publisher is known to do so."""
+    smith_wilson: SmithWilson | None = None
+    """Use the Smith-Wilson curve through these rates instead. `unit` does not apply to its `ufr`."""
+
+
+class HullWhite(ShortRateModel):
+    """dr = (θ(t) − alpha·r) dt + sigma·dW, with θ such that the model gives today's curve exactly."""
+
+    model: Literal["hull_white"]
+    """Chooses this model."""
+    curve: Annotated[Annotated[YieldCurve, Tag(INLINE)] | Annotated[CurveFile, Tag(FROM_FILE)], InlineOrFile]
+    """Today's yield curve."""
+
+
+class ScenarioFile(FileReference):
+    """An outside generator's risk-neutral scenarios, as CSV or Parquet. All of them are used."""
+
+    model: Literal["file"]
+    """Chooses this model."""
+    file: Annotated[str, Field(min_length=1, max_length=4096)]
+    """An upload's id. It has a row for each `scenario` and `time`, with `deflator`, `zcb_<term>` and maybe `equity`."""
+    columns: Annotated[dict[str, str], Field(max_length=limits.CURVE_TERMS)] = {}
+    """The file's own name for each of those columns, where it differs."""
+
+
+EconomyModel = Annotated[Vasicek | HullWhite | ScenarioFile, Field(discriminator="model")]

@@ -2,9 +2,10 @@
 
 from typing import Annotated, Any, Literal
 
-from pydantic import AfterValidator, Discriminator, Field
+from pydantic import AfterValidator, Discriminator, Field, PlainValidator
 
-from withprofit.spec.fields import Name, Part
+from withprofit.spec import limits
+from withprofit.spec.fields import Name, Part, is_number
 
 INLINE, FROM_FILE = "(inline)", "(file)"
 _NO_CHARACTER_SETS = ("idna", "punycode", "escape")
@@ -24,6 +25,13 @@ def _form(value: Any) -> str:
     return FROM_FILE if isinstance(value, FileReference) or (isinstance(value, dict) and "file" in value) else INLINE
 
 
+def _cell(value: Any) -> Any:
+    if not isinstance(value, str | bool) and not is_number(value):
+        raise ValueError("Give a text, a number, true or false.")
+    return value
+
+
+Cell = Annotated[str | bool | float, PlainValidator(_cell, json_schema_input_type=str | bool | float)]
 InlineOrFile = Discriminator(_form)
 """Chooses between the members of a union that are tagged `INLINE` and `FROM_FILE`."""
 DateFormat = Literal["dmy", "mdy", "ymd", "excel"]
@@ -42,3 +50,18 @@ class FileReference(Part):
     """What parts the cells of a text file. By default it is detected."""
     decimal: Literal["point", "comma"] | None = None
     """The decimal mark of numbers written as text. Needed if nothing in the file settles what 1,234 or 1.234 is."""
+
+
+class PolicyFile(FileReference):
+    """Policies from CSV, xlsx or Parquet: a header, and a row for each policy."""
+
+    columns: Annotated[dict[Name, Name], Field(max_length=limits.POLICY_FIELDS)] = {}
+    """Our field name to the file's column name, where they differ by more than case and spacing."""
+    values: Annotated[dict[Name, dict[str, Cell]], Field(max_length=limits.POLICY_FIELDS)] = {}
+    """For a field, what the file says to what it means: `{"state": {"aktiv": "active"}}`."""
+    defaults: Annotated[dict[Name, Cell], Field(max_length=limits.POLICY_FIELDS)] = {}
+    """A field's value where the file has no such column, or the cell is empty."""
+    ignore: Annotated[list[Name], Field(max_length=limits.FILE_COLUMNS)] = []
+    """Columns to leave out without a warning, even if they bear a field's name or nearly so."""
+    date_format: DateFormat | None = None
+    """The order of day, month and year in birth dates, or `excel` for day numbers. Needed if no date settles it."""

@@ -48,6 +48,24 @@ class FixedRate(Part):
     """The second-order rate r^δ, continuous: 0.04 for 4%."""
 
 
+class Participation(Part):
+    """r^δ = share × `asset_return`. A policy gets (r^δ − r*)⁺ on its technical reserve."""
+
+    rule: Literal["participation"]
+    """Chooses this rule."""
+    share: Formula
+    """The share of the past year's log return that is credited: 0.8 for 80%."""
+
+
+class RateFormula(Part):
+    """r^δ is any formula of the shape: the paper's Φ. A policy gets (r^δ − r*)⁺ on its technical reserve."""
+
+    rule: Literal["formula"]
+    """Chooses this rule."""
+    rate: Formula
+    """r^δ, continuous, from `t`, `short_rate`, `assets`, `technical_reserve`, `guaranteed_value`, `asset_return`."""
+
+
 class Affine(Part):
     """The paper's whole class: δ = δ0 + δ1·ρ + δ2·Q.
 
@@ -70,11 +88,26 @@ class Hedge(Part):
 
     rule: Literal["hedge"]
     """Chooses this rule."""
+    surplus_equity: Formula = 0.0
+    """The share of a positive surplus that is held in equity instead: a number or a formula of the shape."""
 
 
-RateDividends = NoDividends | ExcessShare | FixedRate
+class Mix(Part):
+    """Shares of the assets, rebalanced at every step, with the rest in the bank. Negative assets are a bank loan."""
+
+    rule: Literal["mix"]
+    """Chooses this rule."""
+    equity: Formula = 0.0
+    """The share in equity: a number or a formula of the shape."""
+    bonds: Formula = 0.0
+    """The share in zero-coupon bonds: a number or a formula of the shape."""
+    bond_term: Annotated[float, Field(gt=0, le=100), AsConstant] = 10.0
+    """The constant term, in years, at which the bonds are rolled."""
+
+
+RateDividends = NoDividends | ExcessShare | FixedRate | Participation | RateFormula
 Dividends = RateDividends | Affine
-Investment = Hedge
+Investment = Hedge | Mix
 
 
 class Management(Part):
@@ -84,5 +117,5 @@ class Management(Part):
     """The market value of the assets today, u0."""
     dividends: Dividends = Field(discriminator="rule")
     """The dividend rule δ."""
-    investment: Investment = Hedge(rule="hedge")
+    investment: Investment = Field(Hedge(rule="hedge"), discriminator="rule")
     """The investment rule η."""

@@ -62,7 +62,7 @@ def locate_row(row: int, field: str, message: str) -> Problem:
 def columns_of(rows: Any) -> Columns:
     """The request's list of rows, turned on its side."""
     if not isinstance(rows, list) or not rows:
-        raise refuse("/policies", "Give a list of one or more policies.")
+        raise refuse("/policies", 'Give a list of one or more policies, or a file as {"file": …}.')
     if len(rows) > limits.POLICIES:
         raise refuse("/policies", f"There are {len(rows):,} policies; the limit on policies is {limits.POLICIES:,}.")
     strays = [index for index, row in enumerate(rows) if not isinstance(row, dict)][: limits.PROBLEMS + 1]

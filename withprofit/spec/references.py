@@ -10,6 +10,7 @@ from withprofit.spec.fields import suggestion
 from withprofit.spec.parse import pointer
 from withprofit.spec.policies import OWN_FIELDS
 from withprofit.spec.request import Business
+from withprofit.spec.tables import ENTRY_AGE, Improvement
 from withprofit.spec.terms import TIME_NAMES, Terms, Use
 
 NUMERIC_FIELDS = ("count", "bonus_units")
@@ -18,12 +19,16 @@ NUMERIC_FIELDS = ("count", "bonus_units")
 def structure_problems(business: Business, *, technical_only: bool) -> Iterator[Problem]:
     """Faults among the products, bases and tables, whatever the policies are."""
     for name, table in business.tables.items():
-        if not re.fullmatch(formula.NAME, name) or name in TIME_NAMES or name in OWN_FIELDS:
+        if not re.fullmatch(formula.NAME, name) or name in (*TIME_NAMES, *OWN_FIELDS, ENTRY_AGE):
             message = "A table's name stands in formulas: use letters, digits and _, and no name that is built in."
             yield Problem(pointer=pointer("tables", name), message=message)
         if table.improvement and business.valuation_date is None:
             message = f"The improvements of table {name!r} need a `valuation_date`."
             yield Problem(pointer="/valuation_date", message=message)
+        years = table.improvement.years if isinstance(table.improvement, Improvement) else None
+        if years and business.valuation_date and business.valuation_date.year < years[0] - 1:
+            message = f"The scale begins with the step to {years[0]}, so the `valuation_date` is before its reach."
+            yield Problem(pointer=pointer("tables", name, "improvement"), message=message)
     for name, product in business.products.items():
         for key, bases, chosen in (
             ("technical", business.technical_bases, product.technical_basis),

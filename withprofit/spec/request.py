@@ -8,8 +8,9 @@ from withprofit.spec import limits
 from withprofit.spec.contract import MarketBasis, Product, TechnicalBasis
 from withprofit.spec.economy import EconomyModel
 from withprofit.spec.fields import AsConstant, BonusModel, Date, Name, Part, Sex
+from withprofit.spec.files import PolicyFile
 from withprofit.spec.management import Management
-from withprofit.spec.tables import Table
+from withprofit.spec.tables import AnyTable
 
 
 class Policy(BaseModel):
@@ -76,7 +77,7 @@ class Business(Part):
 
     valuation_date: Date | None = None
     """Time 0. Needed for `year`, for improvements and for birth dates."""
-    tables: Annotated[dict[Name, Table], Field(max_length=limits.NAMED_PARTS)] = {}
+    tables: Annotated[dict[Name, AnyTable], Field(max_length=limits.NAMED_PARTS)] = {}
     """Tables by name, for use in formulas."""
     technical_bases: Annotated[dict[Name, TechnicalBasis], Field(max_length=limits.NAMED_PARTS)]
     """Technical bases by name."""
@@ -84,8 +85,8 @@ class Business(Part):
     """Market bases by name."""
     products: Annotated[dict[Name, Product], Field(min_length=1, max_length=limits.NAMED_PARTS)]
     """Products by name."""
-    policies: SkipValidation[list[Policy]]
-    """The portfolio, a row for each policy."""
+    policies: SkipValidation[list[Policy] | PolicyFile]
+    """The portfolio: a row for each policy, or a file of them."""
     run: Run = Run()
     """How the valuation is carried out and reported."""
 

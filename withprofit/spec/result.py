@@ -46,6 +46,27 @@ class Values(Output):
     """V̄*(0): the technical reserve, bonus units held today included."""
     residual: float
     """The expected discounted assets left at the end."""
+    time_value_of_options: float
+    """`total`, less the total in the certainty-equivalent scenario, where every asset earns today's forward rates."""
+
+
+class MartingaleTest(Output):
+    """The mean deflated price of an asset at a later time, against its price today."""
+
+    asset: Literal["deflator", "bond", "equity"]
+    """What is tested."""
+    time: float
+    """When, in years."""
+    term: float | None
+    """The bond's term at that time, in years."""
+    price: float
+    """Today's price."""
+    mean: float
+    """The mean over the scenarios."""
+    standard_error: float | None
+    """The Monte Carlo standard error of `mean`."""
+    passed: bool
+    """Whether the two agree but for noise."""
 
 
 class Checks(Output):
@@ -55,6 +76,10 @@ class Checks(Output):
     """Initial assets less guaranteed, bonus as paid and residual, with no variance reduction. Zero but for noise."""
     leakage_standard_error: float | None
     """The Monte Carlo standard error of `leakage`."""
+    leakage_passed: bool
+    """Whether `leakage` is zero but for noise."""
+    martingale: list[MartingaleTest]
+    """Deflators, bonds and equity against today's prices."""
 
 
 class Distribution(Output):
@@ -180,7 +205,7 @@ class Provenance(Output):
     version: str
     """The release of withprofit."""
     request_hash: str
-    """SHA-256 of the request's content, whatever its layout and order of keys."""
+    """SHA-256 of the request's content and files, whatever its layout and order of keys."""
     engine: Engine
     """The engine that ran."""
     scenarios: int
@@ -241,6 +266,8 @@ class Checked(Output):
     """A rough estimate of the work, in seconds of one core."""
     request_hash: str
     """As in a result's `provenance`."""
+    files: list[str]
+    """The files that the request names."""
     warnings: list[Notice]
     """The warnings that are known before the run."""
 

@@ -1,50 +1,144 @@
 """Tables of decrements, as a request states them."""
 
-from typing import Annotated, Literal, Self
+from itertools import pairwise
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import AfterValidator, Discriminator, Field, Tag, model_validator
 
 from withprofit.spec import limits
-from withprofit.spec.fields import Increasing, Part
+from withprofit.spec.fields import Increasing, Name, Part
+from withprofit.spec.files import FROM_FILE, INLINE, FileReference, InlineOrFile
+
+ENTRY_AGE = "entry_age"
+"""The policy field that a select table reads."""
+
+
+def _consecutive(values: list[int]) -> list[int]:
+    for before, value in pairwise(values):
+        if value != before + 1:
+            raise ValueError(f"The list must rise in steps of 1, but {value} follows {before}.")
+    return values
+
+
+def _dimensions(rates: Any) -> str:
+    return "(by year)" if isinstance(rates, list) and rates and isinstance(rates[0], list) else "(by age)"
+
 
 Ages = Annotated[
     list[Annotated[float, Field(ge=0, le=200)]], Field(min_length=1, max_length=limits.TABLE_AGES), Increasing
 ]
+Consecutive = AfterValidator(_consecutive)
 ImprovementRate = Annotated[float, Field(gt=-1, lt=1)]
+BaseYear = Annotated[float, Field(ge=1800, le=2300)]
+Year = Annotated[int, Field(ge=1600, le=2500)]
+Kind = Literal["intensity", "probability"]
 
 
 class Improvement(Part):
     """Multiplies a table's intensity by (1 − rate(age)) ^ (year − base_year). Needs `valuation_date`."""
 
-    base_year: Annotated[float, Field(ge=1800, le=2300)]
+    base_year: BaseYear
     """The calendar time at which the table holds as it stands: 2012 is 1 January 2012."""
-    rates: list[ImprovementRate]
-    """The yearly improvement at each of the table's ages, 0.02 for 2%; linear between ages."""
+    rates: Annotated[
+        Annotated[list[ImprovementRate], Tag("(by age)")] | Annotated[list[list[ImprovementRate]], Tag("(by year)")],
+        Discriminator(_dimensions),
+    ]
+    """The yearly improvement at each age, 0.02 for 2%; linear between ages. With `years`, a list for each age."""
+    ages: Ages | None = None
+    """The ages of the rates, if they are not the table's. Outside them the nearest rate holds."""
+    years: Annotated[list[Year], Field(min_length=1), Consecutive] | None = None
+    """Consecutive years of a two-dimensional scale. Year y's rate leads from y − 1 to y, and the last one continues."""
+
+    @model_validator(mode="after")
+    def _one_rate_per_year(self) -> Self:
+        lengths = {len(row) if isinstance(row, list) else None for row in self.rates}
+        if lengths - {self.years and len(self.years)}:
+            raise ValueError("Give a rate for each age; or `years`, and for each age a list with a rate for each year.")
+        if self.years and len(self.years) * len(self.rates) > limits.TABLE_VALUES:
+            raise ValueError(f"The scale is past the limit of {limits.TABLE_VALUES:,} rates.")
+        if self.years and self.base_year < self.years[0] - 1:
+            raise ValueError(f"The scale begins with the step to {self.years[0]}, so `base_year` is before its reach.")
+        return self
+
+
+class RatesFile(FileReference):
+    """A file of rates by age."""
+
+    column: Name | None = None
+    """The column of the rates. Needed if there is more than one."""
+    age_column: Name | None = None
+    """The column of the ages, if its name does not tell."""
+    year: Year | None = None
+    """The calendar year to take, from a file that holds several."""
+    unit: Literal["fraction", "percent", "per_mille"] | None = None
+    """What the numbers are. Needed if they are not plainly fractions."""
+
+
+class ImprovementFile(RatesFile):
+    """Improvement rates from CSV, xlsx or the SOA's XTbML and CSV: by age, or by age and calendar year."""
+
+    base_year: BaseYear
+    """The calendar time at which the table holds as it stands: 2012 is 1 January 2012."""
+
+
+AnyImprovement = Annotated[
+    Annotated[Improvement, Tag(INLINE)] | Annotated[ImprovementFile, Tag(FROM_FILE)], InlineOrFile
+]
+
+
+class Select(Part):
+    """Probabilities for the first years after entry. They are read by the policy's field `entry_age`."""
+
+    entry_ages: Annotated[list[Annotated[int, Field(ge=0, le=200)]], Field(min_length=1), Consecutive]
+    """Consecutive whole ages. A policy's entry age is rounded down to one; past the last, the table's own q holds."""
+    values: list[Annotated[list[Annotated[float, Field(ge=0, le=1)] | None], Field(max_length=200)]]
+    """For each entry age, q in policy year 1, 2 and so on. After the list, and for a null, the table's own q holds."""
+
+    @model_validator(mode="after")
+    def _one_list_per_age(self) -> Self:
+        if len(self.values) != len(self.entry_ages):
+            raise ValueError(f"There are {len(self.entry_ages)} entry ages and {len(self.values)} lists of values.")
+        return self
 
 
 class Table(Part):
     """A decrement by age. In a formula its name is the intensity at the current age and year."""
 
-    kind: Literal["intensity", "probability"]
+    kind: Kind
     """`intensity`: forces per year, linear between ages. `probability`: yearly q, a constant force within each year."""
     ages: Ages
     """Increasing ages in years. An age below the first is an error; past the last, the last value holds."""
     values: list[Annotated[float, Field(ge=0)]]
     """The intensity or probability at each age."""
-    improvement: Improvement | None = None
+    select: Select | None = None
+    """Makes this the ultimate part of a select table."""
+    improvement: AnyImprovement | None = None
     """How the intensity falls with calendar time."""
 
     @model_validator(mode="after")
     def _one_value_per_age(self) -> Self:
         if len(self.values) != len(self.ages):
             raise ValueError(f"There are {len(self.ages)} ages and {len(self.values)} values; give one for each age.")
-        if self.improvement and len(self.improvement.rates) != len(self.ages):
-            raise ValueError(
-                f"There are {len(self.ages)} ages and {len(self.improvement.rates)} improvement rates; "
-                "give one for each age."
-            )
+        if isinstance(self.improvement, Improvement):
+            ages, rates = len(self.improvement.ages or self.ages), len(self.improvement.rates)
+            if ages != rates:
+                raise ValueError(f"There are {ages} ages and {rates} improvement rates; give one for each age.")
         if self.kind == "probability" and max(self.values) > 1:
             raise ValueError(
                 f"A probability cannot be {max(self.values):g}. Give q as a fraction, or set `kind` to 'intensity'."
             )
+        if self.select and self.kind != "probability":
+            raise ValueError("A select table holds yearly probabilities; set `kind` to 'probability'.")
         return self
+
+
+class TableFile(RatesFile):
+    """A table from CSV, xlsx, the SOA's XTbML and CSV, or a file of the Human Mortality Database."""
+
+    kind: Kind | None = None
+    """What the rates are, as for a table in the request. Needed unless the file tells."""
+    improvement: AnyImprovement | None = None
+    """How the intensity falls with calendar time."""
+
+
+AnyTable = Annotated[Annotated[Table, Tag(INLINE)] | Annotated[TableFile, Tag(FROM_FILE)], InlineOrFile]

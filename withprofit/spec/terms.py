@@ -10,7 +10,7 @@ from withprofit.spec.contract import MarketBasis, Product, Rate, TechnicalBasis,
 from withprofit.spec.parse import pointer
 from withprofit.spec.policies import decimal_year
 from withprofit.spec.request import Business
-from withprofit.spec.tables import Table
+from withprofit.spec.tables import ENTRY_AGE, Table
 
 TIME_NAMES = frozenset({"age", "t", "year"})
 ALWAYS = Window()
@@ -53,7 +53,12 @@ class Terms:
 
     def reading(self, business: Business, names: set[str]) -> Self:
         """These terms, with the tables among some names."""
-        return replace(self, tables={name: business.tables[name] for name in sorted(names & business.tables.keys())})
+        tables = {}
+        for name in sorted(names & business.tables.keys()):
+            table = business.tables[name]
+            assert isinstance(table, Table), "files are read before any terms are"
+            tables[name] = table
+        return replace(self, tables=tables)
 
     @cached_property
     def uses(self) -> list[Use]:
@@ -74,8 +79,9 @@ class Terms:
         return uses
 
     def fields_read(self, names: set[str]) -> set[str]:
-        """The policy fields behind some names."""
-        return names - TIME_NAMES - self.tables.keys()
+        """The policy fields behind some names. A select table reads the entry age."""
+        select = any(self.tables[name].select for name in names & self.tables.keys())
+        return (names - TIME_NAMES - self.tables.keys()) | ({ENTRY_AGE} if select else set())
 
     def varies(self, node: formula.Node) -> bool:
         """Whether a formula changes with time."""

@@ -41,7 +41,7 @@ class Chunk:
         """A hash of exactly what the chunk's grids depend on."""
         own = set().union(*(formula.names(use.node) for use in self.terms.uses))
         terms = replace(self.terms, tables={name: table for name, table in self.terms.tables.items() if name in own})
-        policies = self.policies.take(np.arange(len(self.rows)), own)
+        policies = self.policies.take(np.arange(len(self.rows)), terms.fields_read(own))
         content = (terms, replace(policies, product=policies.product[:0]), step, detail, state_dependent)
         return f"grids-{NUMERICS}-{hashlib.sha256(pack(content)).hexdigest()}"
 

@@ -11,6 +11,7 @@ from withprofit.arrays import Floats
 from withprofit.blobs import pack, unpack
 from withprofit.economy import build_economy
 from withprofit.economy.market import Economy
+from withprofit.management.own import OwnRules
 from withprofit.precompute.grids import Grids, build_grids
 from withprofit.precompute.kernels import add_kernel, pack_kernel
 from withprofit.precompute.totals import Totals
@@ -33,8 +34,8 @@ class Sums:
 class Job:
     """Reads the blobs of earlier stages, and the grids from the cache. What the cache has lost is computed again."""
 
-    def __init__(self, workspace: Workspace, stage: int, part: int) -> None:
-        self.workspace, self.stage, self.part = workspace, stage, part
+    def __init__(self, workspace: Workspace, stage: int, part: int, own_rules: OwnRules) -> None:
+        self.workspace, self.stage, self.part, self.own_rules = workspace, stage, part, own_rules
         self.found: dict[str, bool] = {}
         self._progress = (0.0, 1.0)
 
@@ -54,7 +55,8 @@ class Job:
     @cached_property
     def economy(self) -> Economy:
         """The request's economy."""
-        return build_economy(self.plan.request, self.plan.timeline)
+        plan = self.plan
+        return build_economy(plan.request, plan.timeline, plan.outline, lambda block: self.array(f"scenarios/{block}"))
 
     @cached_property
     def discount(self) -> Floats:

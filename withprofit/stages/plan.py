@@ -8,17 +8,23 @@ from dataclasses import dataclass
 from withprofit.arrays import Floats
 from withprofit.economy import build_economy
 from withprofit.economy.market import block_count
+from withprofit.economy.outside import Outline
+from withprofit.files.resolve import resolve_files
+from withprofit.files.scenarios import read_scenarios
+from withprofit.files.source import Files, Source, file_references
 from withprofit.precompute.mesh import steps_to
 from withprofit.precompute.scope import Cohort
 from withprofit.precompute.states import Detail
 from withprofit.spec import limits
+from withprofit.spec.economy import ScenarioFile
 from withprofit.spec.parse import load_json, raise_any, refuse, validate
 from withprofit.spec.request import Request
 from withprofit.spec.result import Checked, Notice
 from withprofit.stages.chunks import Chunk, group_by_rate, split, technical_rates
 from withprofit.stages.cost import choose, has_one_rate
 from withprofit.stages.portfolio import Portfolio, read_portfolio
-from withprofit.stages.rules import affine_uses, rule_problems
+from withprofit.stages.rules import affine_uses, investment_problems, rule_problems
+from withprofit.stages.scenario_file import check_reach, file_notices
 from withprofit.timeline import Timeline
 from withprofit.workspace import Stage
 
@@ -48,6 +54,7 @@ class Plan:
     detail: Detail
     chunks: list[ChunkPlan]
     technical_rates: Floats
+    outline: Outline | None
     stages: list[Stage]
 
     @property
@@ -73,13 +80,25 @@ class Plan:
 class Planner:
     """A request that has passed every check."""
 
-    def __init__(self, document: bytes) -> None:
-        data = load_json(document)
-        self.request = request = validate(Request, data)
+    def __init__(self, document: bytes, files: Files) -> None:
+        data, self.source = load_json(document), Source(files)
+        request, curve_notices = resolve_files(validate(Request, data), self.source)
+        self.request = request
         raise_any(list(rule_problems(request)))
-        self.portfolio = read_portfolio(request, rule_uses=lambda terms: affine_uses(request, terms))
+        self.portfolio = read_portfolio(request, self.source, rule_uses=lambda terms: affine_uses(request, terms))
         self.timeline = timeline = _timeline(request, self.portfolio)
-        economy = build_economy(request, timeline)
+        self.outline, self.scenario_blocks, notices = None, [], []
+        if isinstance(request.economy, ScenarioFile):
+            scenarios = read_scenarios(self.source.read(request.economy.file, "/economy/file"), request.economy)
+            last_payment = max(float(cohort.term.max()) for cohort in self.portfolio.cohorts)
+            self.outline = Outline.of(scenarios, timeline)
+            check_reach(self.outline, last_payment)
+            self.scenario_blocks = list(self.outline.blocks(scenarios))
+            notices = list(file_notices(request, self.outline, timeline, last_payment))
+        self.economy = economy = build_economy(request, timeline, self.outline, self.scenario_blocks.__getitem__)
+        raise_any(list(investment_problems(request.management, economy.has_equity)))
+        for _, reference in file_references(data):
+            reference["file"] = self.source.digests.get(reference["file"])
         self.groups = group_by_rate(self.portfolio)
         self.cost = choose(request, self.groups, timeline, economy)
         self.checked = Checked(
@@ -89,7 +108,8 @@ class Planner:
             engine=self.cost.engine,
             estimated_seconds=round(self.cost.seconds, 2),
             request_hash=hashlib.sha256(json.dumps(data, sort_keys=True, separators=(",", ":")).encode()).hexdigest(),
-            warnings=[*self.portfolio.notices, *_step_notices(request, timeline)],
+            files=list(self.source.digests),
+            warnings=[*self.portfolio.notices, *curve_notices, *notices, *_step_notices(request, timeline)],
         )
 
     def plan(self) -> tuple[Plan, list[Chunk]]:
@@ -119,7 +139,7 @@ class Planner:
         stages = [Stage(name, parts, seconds / total) for name, parts, seconds in work]
         request = self.request.model_copy(update={"policies": []})
         rates = technical_rates(self.groups, self.timeline)
-        return Plan(request, self.checked, self.timeline, cost.detail, entries, rates, stages), chunks
+        return Plan(request, self.checked, self.timeline, cost.detail, entries, rates, self.outline, stages), chunks
 
 
 def _timeline(request: Request, portfolio: Portfolio) -> Timeline:

@@ -8,11 +8,14 @@ import numpy as np
 
 from withprofit.arrays import Ints
 from withprofit.errors import InvalidRequest, Problem
+from withprofit.files.policies import PolicySheet
+from withprofit.files.source import Source
 from withprofit.precompute.checks import age_faults, cohort_notices, missing_fields
 from withprofit.precompute.scope import Cohort
 from withprofit.spec import formula, limits
-from withprofit.spec.parse import raise_any
-from withprofit.spec.policies import OWN_FIELDS, PolicyReader, columns_of, locate_row
+from withprofit.spec.files import PolicyFile
+from withprofit.spec.parse import raise_any, validate
+from withprofit.spec.policies import OWN_FIELDS, Columns, Locate, PolicyReader, columns_of, locate_row
 from withprofit.spec.references import name_problems, structure_problems
 from withprofit.spec.request import Business
 from withprofit.spec.result import Notice
@@ -30,19 +33,22 @@ class Portfolio:
 
 
 def read_portfolio(
-    business: Business, *, technical_only: bool = False, rule_uses: Callable[[Terms], list[Use]] = lambda _: []
+    business: Business,
+    source: Source,
+    *,
+    technical_only: bool = False,
+    rule_uses: Callable[[Terms], list[Use]] = lambda _: [],
 ) -> Portfolio:
     """Check the policies. `rule_uses` gives the formulas of the dividend rule that read a product's policies."""
     raise_any(list(islice(structure_problems(business, technical_only=technical_only), limits.PROBLEMS + 1)))
-    columns, locate = columns_of(business.policies), locate_row
-    chosen = {name for name in columns.get("product", []) if isinstance(name, str)}
     products = {name: Terms.of(business, name, technical_only=technical_only) for name in business.products}
     uses = {name: [*terms.uses, *rule_uses(terms)] for name, terms in products.items()}
     read = {name: set().union(*(formula.names(use.node) for use in uses[name])) for name in products}
     products = {name: terms.reading(business, read[name]) for name, terms in products.items()}
     named = set().union(*(terms.fields_read(read[name]) for name, terms in products.items()))
 
-    problems: list[Problem] = []
+    columns, locate, problems, notices = _columns(business, source, named)
+    chosen = {name for name in columns.get("product", []) if isinstance(name, str)}
     for name in sorted(chosen & products.keys()):
         problems.extend(islice(name_problems(business, products[name], uses[name], columns), limits.PROBLEMS + 1))
     try:
@@ -52,18 +58,31 @@ def read_portfolio(
         raise
 
     rows = {name: np.flatnonzero(policies.product == index) for index, name in enumerate(products) if name in chosen}
-    cohorts = {name: Cohort(products[name], policies.take(own, read[name])) for name, own in rows.items()}
+    fields = {name: terms.fields_read(read[name]) for name, terms in products.items()}
+    cohorts = {name: Cohort(products[name], policies.take(own, fields[name])) for name, own in rows.items()}
     for check in (missing_fields, age_faults):
         for name, cohort in cohorts.items():
             faults = islice(check(cohort, uses[name]), limits.PROBLEMS + 1)
             problems.extend(locate(int(rows[name][index]), field, message) for index, field, message in faults)
         raise_any(problems)
 
-    notices = [notice for cohort in cohorts.values() for notice in cohort_notices(cohort)]
+    notices.extend(notice for cohort in cohorts.values() for notice in cohort_notices(cohort))
     if not technical_only:
         notices.extend(_unread(sorted(columns.keys() - named - set(OWN_FIELDS))))
     unique = {(notice.code, notice.message): notice for notice in notices}
     return Portfolio(len(policies), list(cohorts.values()), list(rows.values()), list(unique.values()))
+
+
+def _columns(
+    business: Business, source: Source, named: set[str]
+) -> tuple[Columns, Locate, list[Problem], list[Notice]]:
+    """The policies' fields from the request's list or from its file, and what has been found in reading them."""
+    stated: object = business.policies
+    if not isinstance(stated, dict) or not stated.keys() & PolicyFile.model_fields.keys():
+        return columns_of(stated), locate_row, [], []
+    spec = validate(PolicyFile, stated, "policies")
+    sheet = PolicySheet(source.read(spec.file, "/policies/file"), spec, business, named)
+    return sheet.columns, sheet.locate, list(sheet.problems), sheet.notices
 
 
 def _unread(fields: list[str]) -> Iterator[Notice]:

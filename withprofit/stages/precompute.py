@@ -42,5 +42,12 @@ def merge(job: Job) -> Blobs:
         else:
             totals[chunk.rate].extend(grids.totals for grids in job.grids(index))
     by_rate = [Totals.add(parts, plan.timeline.steps) for parts in totals]
-    book = Book.of(by_rate, plan.technical_rates, has_one_rate(plan.request), job.economy, plan.timeline)
+    book = Book.of(
+        plan.request.management.initial_assets,
+        by_rate,
+        plan.technical_rates,
+        has_one_rate(plan.request),
+        job.economy,
+        plan.timeline,
+    )
     return {"book": pack(book)} | {f"kernel/{pool}": pack(kernel) for pool, kernel in enumerate(kernels)}

@@ -1,21 +1,24 @@
 """The stage that runs blocks of scenarios."""
 
+from collections.abc import Iterator
 from functools import cached_property
 from typing import Any, cast
 
 import numpy as np
 
-from withprofit.arrays import Floats
+from withprofit.arrays import Floats, Ints
 from withprofit.blobs import pack
-from withprofit.economy.market import block_count, block_scenarios
+from withprofit.economy.certain import certain_markets
+from withprofit.economy.market import Market, block_count, block_scenarios
 from withprofit.errors import ValuationError
-from withprofit.management import build_dividend_rule
+from withprofit.management import build_dividend_rule, build_investments
 from withprofit.management.dividends import DividendRule
 from withprofit.precompute.grids import Grids
 from withprofit.precompute.kernels import unpack_kernel
 from withprofit.projection import loop
 from withprofit.projection.affine import AffineEngine, AffineRule
 from withprofit.projection.book import Book
+from withprofit.projection.controls import Controls
 from withprofit.projection.engine import Engine
 from withprofit.projection.pooled import PooledEngine
 from withprofit.projection.record import Outcome, Recorder
@@ -25,11 +28,16 @@ from withprofit.stages.job import Blobs, Job
 
 
 def project(job: Job) -> Blobs:
-    """This part's blocks, and the sum of their shares."""
+    """This part's blocks, and the sum of their shares. After the last block comes the certainty-equivalent scenario."""
     projector, blobs = _Projector(job), {}
     shares: list[Floats] = []
-    for block in job.own(block_count(job.economy.scenarios)):
-        outcome, more = projector.run(block)
+    economy, blocks = job.economy, block_count(job.economy.scenarios)
+    for block in job.own(blocks + economy.is_random):
+        if block == blocks:
+            outcome, _ = projector.run(np.zeros(1, np.int64), certain_markets(economy, job.plan.timeline))
+            blobs["outcome/certain"] = pack(outcome)
+            continue
+        outcome, more = projector.run(block_scenarios(economy.scenarios, block), economy.markets(block))
         blobs[f"outcome/{block}"] = pack(outcome)
         shares = [total + part for total, part in zip(shares, more, strict=True)] if shares else more
     return blobs | {f"shares/{job.part}/{index}": pack(share) for index, share in enumerate(_bundles(job, shares))}
@@ -60,9 +68,9 @@ class _Projector:
             )
         ]
 
-    def run(self, block: int) -> tuple[Outcome, list[Floats]]:
+    def run(self, scenarios: Ints, markets: Iterator[Market]) -> tuple[Outcome, list[Floats]]:
         job, plan, book, timeline = self.job, self.plan, self.book, self.plan.timeline
-        scenarios, management = block_scenarios(job.economy.scenarios, block), plan.request.management
+        management = plan.request.management
         engine: Engine[Any]
         rule: DividendRule[Any]
         by_state = None
@@ -78,11 +86,12 @@ class _Projector:
             cohorts = [one for index in range(len(plan.chunks)) for one in job.chunk(index).batches(timeline.step)]
             rule = AffineRule(management.dividends, engine, cohorts, book, timeline.step)
         else:
-            rule = build_dividend_rule(management.dividends, book.rates, timeline.step)
-        recorder = Recorder(plan.request.run, timeline, scenarios, by_state)
+            rule = build_dividend_rule(management.dividends, job.own_rules, book.rates, timeline.step)
+        investments = build_investments(management.investment, job.own_rules, timeline.step)
+        controls = Controls(book, job.economy, len(scenarios), in_use=investments.shares is not None)
+        recorder = Recorder(plan.request.run, timeline, job.economy, scenarios, controls, by_state)
         with np.errstate(all="ignore"):
-            markets = job.economy.markets(block)
-            loop.project(book, timeline, markets, engine, rule, management.initial_assets, recorder, job.tick)
+            loop.project(book, timeline, markets, engine, rule, investments, recorder, job.tick)
         if not (np.abs(recorder.outcome.values).max() < 1e150 and np.isfinite(recorder.outcome.sums).all()):
             raise ValuationError(
                 "The projection overflows. Check that rates are fractions (0.03 for 3%), and that the dividend rule "

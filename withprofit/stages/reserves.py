@@ -5,6 +5,8 @@ import math
 import numpy as np
 
 from withprofit.arrays import Floats
+from withprofit.files.resolve import resolve_files
+from withprofit.files.source import Files, Source
 from withprofit.precompute.coefficients import BENEFIT, PREMIUM, UNIT, Coefficients
 from withprofit.precompute.mesh import build_mesh, steps_to
 from withprofit.precompute.scope import Cohort
@@ -22,10 +24,11 @@ _NEGATIVE = (
 )
 
 
-def technical_reserves(document: bytes) -> Reserves:
+def technical_reserves(document: bytes, files: Files) -> Reserves:
     """Thiele's equation for each policy of a request."""
-    request = validate(ReservesRequest, load_json(document))
-    portfolio, step = read_portfolio(request, technical_only=True), request.run.report_step
+    source = Source(files)
+    request, _ = resolve_files(validate(ReservesRequest, load_json(document)), source)
+    portfolio, step = read_portfolio(request, source, technical_only=True), request.run.report_step
     if portfolio.size > limits.RESERVE_POLICIES:
         message = f"There are {portfolio.size:,} policies; the limit for reserves is {limits.RESERVE_POLICIES}."
         raise refuse("/policies", f"{message} Send fewer at a time, or submit a valuation.")

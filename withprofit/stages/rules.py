@@ -6,7 +6,7 @@ from withprofit.errors import Problem
 from withprofit.spec import formula
 from withprofit.spec.contract import FREE_POLICY_PREFIX
 from withprofit.spec.fields import suggestion
-from withprofit.spec.management import AFFINE_NAMES, SHAPE_NAMES, Affine, ExcessShare
+from withprofit.spec.management import AFFINE_NAMES, SHAPE_NAMES, Affine, ExcessShare, Management
 from withprofit.spec.parse import pointer
 from withprofit.spec.request import Request
 from withprofit.spec.terms import Terms, Use
@@ -56,3 +56,21 @@ def rule_problems(request: Request) -> Iterator[Problem]:
         if not 0 <= kappa <= most:
             message = f"`kappa` is a share per year, between 0 and 1 / step = {most:g}; write 20% as 0.2."
             yield Problem(pointer="/management/dividends/kappa", message=message)
+    for key in ("share", "rate"):
+        if isinstance(value := formula.parse(getattr(rule, key, 0.0)), float) and abs(value) > 2:
+            message = f"`{key}` is {value:.0%}. Give a fraction: 0.04 for 4%."
+            yield Problem(pointer=pointer("management", "dividends", key), message=message)
+
+
+def investment_problems(management: Management, has_equity: bool) -> Iterator[Problem]:
+    """Shares that cannot be meant, and equity in an economy without any."""
+    total = 0.0
+    for key in ("surplus_equity", "equity", "bonds"):
+        share, where = formula.parse(getattr(management.investment, key, 0.0)), pointer("management", "investment", key)
+        if key != "bonds" and share != 0 and not has_equity:
+            message = "The economy has no equity. Add `equity` to it, or an equity column to the scenario file."
+            yield Problem(pointer=where, message=message)
+        if isinstance(share, float):
+            total += share
+            if share < 0 or total > 1 + 1e-12:
+                yield Problem(pointer=where, message="Shares are not negative and add up to 1 at most; 25% is 0.25.")

@@ -3,20 +3,22 @@
 import io
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import polars as pl
 
+from withprofit.arrays import ratio
 from withprofit.economy.market import block_count
 from withprofit.precompute.totals import Totals
 from withprofit.projection.book import Book
-from withprofit.projection.estimators import estimate
-from withprofit.projection.record import BOUGHT, PAID_OUT, RESIDUAL, Outcome
+from withprofit.projection.record import Outcome
 from withprofit.spec import limits
-from withprofit.spec.result import CacheUse, Checks, Notice, PolicyValues, Provenance, Result, Share, Values
+from withprofit.spec.result import CacheUse, Notice, PolicyValues, Provenance, Result, Share
 from withprofit.stages import shapes
 from withprofit.stages.allocate import COLUMNS, policy_rows
 from withprofit.stages.job import Blobs, Job
+from withprofit.stages.values import Valuation
 from withprofit.version import __version__
 
 _MESSAGES = {
@@ -42,32 +44,17 @@ def summarise(job: Job) -> Blobs:
     """The result, and every policy's row."""
     plan, book = job.plan, job.read(Book, "book")
     outcomes = [job.read(Outcome, f"outcome/{block}") for block in range(block_count(job.economy.scenarios))]
-    order = np.argsort(np.concatenate([outcome.scenarios for outcome in outcomes]))
-    by_scenario = np.hstack([outcome.values for outcome in outcomes])[:, order]
-    table = _policy_table(job)
-
-    predetermined, guaranteed = (float(table[name].to_numpy().sum()) for name in ("predetermined", "guaranteed"))
-    bonus, residual = (estimate(by_scenario[row], job.economy.is_random) for row in (BOUGHT, RESIDUAL))
-    unexplained = plan.request.management.initial_assets - guaranteed - by_scenario[PAID_OUT] - by_scenario[RESIDUAL]
-    leakage = estimate(unexplained, job.economy.is_random)
+    valuation = Valuation(job, book, outcomes)
+    table = _policy_table(job, valuation.adjustment)
     result = Result(
-        values=Values(
-            predetermined=predetermined,
-            accrued_bonus=guaranteed - predetermined,
-            guaranteed=guaranteed,
-            bonus=bonus.value,
-            bonus_standard_error=bonus.standard_error,
-            total=guaranteed + bonus.value,
-            technical_reserve=float(book.totals.reserve[0]),
-            residual=residual.value,
-        ),
-        checks=Checks(leakage=leakage.value, leakage_standard_error=leakage.standard_error),
+        values=valuation.values(),
+        checks=valuation.checks(),
         shape=shapes.shape(job, book, outcomes),
         cash_flows=shapes.cash_flows(job, book, outcomes),
         paths=shapes.paths(job, outcomes),
         products=_products(job, table),
         policies=[PolicyValues(**row) for row in table.to_dicts()] if len(table) <= limits.INLINE_POLICIES else None,
-        warnings=[*plan.checked.warnings, *flagged_notices(book.totals)],
+        warnings=[*valuation.notices(), *plan.checked.warnings, *flagged_notices(book.totals)],
         provenance=_provenance(job),
     )
     parquet = io.BytesIO()
@@ -80,14 +67,17 @@ def flagged_notices(totals: Totals) -> Iterator[Notice]:
     return (Notice(code=code, message=_MESSAGES[code], policies=ids) for code, ids in totals.flagged.items() if ids)
 
 
-def _policy_table(job: Job) -> pl.DataFrame:
+def _policy_table(job: Job, adjustment: float) -> pl.DataFrame:
+    """The control variates' `adjustment` of the total bonus is shared in proportion to each policy's."""
     ids, products, rows = [], [], []
     for index in range(len(job.plan.chunks)):
         chunk = job.chunk(index)
         ids += chunk.policies.id
         products += [chunk.terms.name] * len(chunk.rows)
         rows.append(chunk.rows)
-    columns = {"id": ids, "product": products} | dict(zip(COLUMNS, policy_rows(job), strict=True))
+    columns: dict[str, Any] = {"id": ids, "product": products} | dict(zip(COLUMNS, policy_rows(job), strict=True))
+    sizes = np.abs(columns["bonus"])
+    columns["bonus"] = columns["bonus"] + ratio(adjustment * sizes, sizes.sum())
     return pl.DataFrame(columns)[np.argsort(np.concatenate(rows))]
 
 

@@ -1,0 +1,113 @@
+"""An outside generator's scenarios, brought onto our timeline.
+
+Everything is taken relative to today's curve, and it is those ratios that are interpolated: they are near 1 and
+smooth. In time their logarithms are linear. In the term they follow a cubic spline, and past the last term they stay
+as they are. What lies between two of the file's times already knows the later one, so assets are traded only at them.
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import cache, partial
+from typing import Self
+
+import numpy as np
+from scipy.interpolate import CubicSpline
+
+from withprofit.arrays import Floats
+from withprofit.economy.implied import SAME_TIME, ImpliedCurve
+from withprofit.economy.market import Curve, Market, block_count, block_scenarios, forward_prices
+from withprofit.files.scenarios import ScenarioSet
+from withprofit.timeline import Timeline
+
+_MOST_TERMS = 24
+_TERM_SCALE = 10.0  # years: the spline runs in 1 − exp(−term / scale), since long terms move alike
+_DEFLATOR, _EQUITY, _BONDS = range(3)
+
+
+@dataclass(frozen=True)
+class Outline:
+    """A scenario file without its scenarios: its times, the terms in use, and today's curve."""
+
+    times: Floats
+    terms: Floats
+    curve: ImpliedCurve
+    scenarios: int
+    has_equity: bool
+
+    @classmethod
+    def of(cls, data: ScenarioSet, timeline: Timeline) -> Self:
+        """The outline of a file. Of many terms, some are left out; today's curve has them all."""
+        nearest = np.rint(data.times / timeline.step) * timeline.step
+        on_node = np.abs(data.times - nearest) < min(SAME_TIME, np.diff(data.times).min(initial=1) / 4)
+        times = np.where(on_node, nearest, data.times)
+        terms = data.terms
+        if len(terms) > _MOST_TERMS:
+            wanted = np.linspace(_position(terms[0]), _position(terms[-1]), _MOST_TERMS)
+            terms = terms[np.unique(np.abs(_position(terms) - wanted[:, None]).argmin(axis=1))]
+        return cls(
+            times=times,
+            terms=terms,
+            curve=ImpliedCurve.of(times, data),
+            scenarios=data.deflator.shape[1],
+            has_equity=data.equity is not None,
+        )
+
+    def blocks(self, data: ScenarioSet) -> Iterator[Floats]:
+        """Each block's log ratios. Axes: time; the deflator, deflated equity and the bonds; scenario."""
+        discount = self.curve.discount
+        forward = discount(self.times[:, None] + self.terms) / discount(self.times)[:, None]
+        kept = np.searchsorted(data.terms, self.terms)
+        for block in range(block_count(self.scenarios)):
+            own = block_scenarios(self.scenarios, block)
+            ratios = np.ones((len(self.times), _BONDS + len(kept), len(own)))
+            ratios[:, _DEFLATOR] = data.deflator[:, own] / discount(self.times)[:, None]
+            if data.equity is not None:
+                ratios[:, _EQUITY] = data.deflator[:, own] * data.equity[:, own] / data.equity[0, own]
+            for row, term in enumerate(kept):
+                ratios[:, _BONDS + row] = data.prices[:, term, own] / forward[:, row, None]
+            yield np.log(ratios, out=ratios)
+
+
+def _position(term: Floats | float) -> Floats:
+    return np.asarray(-np.expm1(-np.asarray(term) / _TERM_SCALE))
+
+
+class OutsideEconomy:
+    """`load` gives a block's log ratios. After the file's end, where nothing is left to pay, they stay as they are."""
+
+    precision = 2e-4
+
+    def __init__(self, outline: Outline, load: Callable[[int], Floats], timeline: Timeline) -> None:
+        self.outline, self.load, self.nodes = outline, load, timeline.nodes
+        self.curve: Curve = outline.curve
+        self.scenarios, self.has_equity = outline.scenarios, outline.has_equity
+        self.is_random = outline.scenarios > 1
+        self.spline = CubicSpline(_position(np.append(0.0, outline.terms)), np.eye(len(outline.terms) + 1))
+        self.weights = self._weights(self.nodes)
+        self.before = np.searchsorted(outline.times, self.nodes + 1e-9) - 1
+        self.trades = np.diff(self.before, prepend=-1) > 0
+        self.test_term = float(outline.terms[np.abs(outline.terms - 10).argmin()])
+
+    def _weights(self, terms: Floats | float) -> Floats:
+        return np.asarray(self.spline(_position(np.minimum(terms, self.outline.terms[-1]))))
+
+    def markets(self, block: int) -> Iterator[Market]:
+        """The market at every node in turn."""
+        ratios, times = self.load(block), self.outline.times
+        discount, shortest = self.curve.discount(self.nodes), float(self.outline.terms[0])
+        prices, weights = forward_prices(self.curve, self.nodes), cache(self._weights)
+
+        def bond(node: int, factors: Floats, term: float) -> Floats:
+            return np.asarray(prices(term)[node] * (weights(term) @ factors))
+
+        for node, index in enumerate(self.before.tolist()):
+            now = ratios[index]
+            if index + 1 < len(times) and self.nodes[node] > times[index]:
+                now = now + (ratios[index + 1] - now) * (self.nodes[node] - times[index]) / np.diff(times)[index]
+            values = np.exp(now)
+            deflator = discount[node] * values[_DEFLATOR]
+            equity = values[_EQUITY] / deflator if self.has_equity else None
+            factors = values[_BONDS - 1 :]
+            factors[0] = 1
+            rate = -np.log(prices(shortest)[node] * factors[1]) / shortest
+            yield Market(rate, deflator, factors, equity, partial(bond, node, factors), bool(self.trades[node]))

@@ -1,0 +1,138 @@
+"""The Society of Actuaries' table library, as XTbML and as its CSV export."""
+
+import re
+from dataclasses import dataclass, replace
+from xml.etree.ElementTree import Element
+
+import numpy as np
+import polars as pl
+
+from withprofit.errors import Problem
+from withprofit.files.grid import Column, Grid, check_size, key
+from withprofit.files.markup import tree
+from withprofit.files.origin import Origin
+from withprofit.files.rates import Rates, block
+from withprofit.files.text import decode
+from withprofit.spec import limits
+
+
+@dataclass(frozen=True)
+class SoaTable:
+    """One table of a file. The grid's first column holds the ages, and each other is named by its second axis."""
+
+    axes: list[str]
+    scaling: str
+    last_age: str
+    grid: Grid
+
+    def rates(self, unit: str | None, kind: str) -> Rates:
+        """The table's values."""
+        grid, origin = self.grid, self.grid.origin
+        if not len(grid) or len(grid.columns) < 2 or (len(self.axes) == 1 and len(grid.columns) > 2):
+            raise origin.refuse("A table of the file has no values, or not those that its axes call for.")
+        if not re.fullmatch(r"0*([.,]0*)?", self.scaling) and unit is None:
+            message = f"The table's scaling factor is {self.scaling:.20}. Say in `unit` what its numbers are."
+            raise origin.refuse(message, at="unit")
+        labels = [re.fullmatch(r"([0-9]{1,4})([.,]0+)?", column.name) for column in grid.columns[1:]]
+        if not all(labels):
+            raise origin.refuse("The table's columns must be named by whole years.", grid.header_row)
+        select = len(self.axes) > 1 and kind != "improvement"
+        rates = block(grid, grid.columns[0], grid.columns[1:], unit, kind, gaps=select)
+        ends = grid.columns[0].cell(len(grid) - 1)
+        if self.last_age.isdecimal() and ends.isdecimal() and max(int(ends), rates.ages[-1]) < int(self.last_age):
+            raise origin.refuse(f"The table ends at age {ends}, not {self.last_age} as it says. Download it again.")
+        return replace(rates, labels=[int(label[1]) for label in labels if label] if len(self.axes) > 1 else [])
+
+
+@dataclass(frozen=True)
+class SoaFile:
+    """`content` is the library's own name for what the tables hold."""
+
+    content: str
+    tables: list[SoaTable]
+
+
+def is_xml(data: bytes) -> bool:
+    """Whether a text file begins with a tag, in any encoding."""
+    return bool(re.match(rb"[\xef\xbb\xbf\xff\xfe\s]*<[?!A-Za-z]", data[:2000].replace(b"\0", b"")))
+
+
+def read_xtbml(data: bytes, origin: Origin) -> SoaFile:
+    """The tables of an XTbML file."""
+    declared = re.match(rb"\s*<\?xml[^>]*encoding=[\"']((?:iso|windows|cp|latin)[\w-]{1,20})", data[:200], re.I)
+    root = tree([decode(data, origin, declared[1].decode() if declared else None).lstrip()], origin)
+    if root.tag != "XTbML":
+        raise origin.refuse("This XML is not XTbML. Give a table from the SOA's library, or CSV or xlsx.")
+    tables = root.findall("Table")
+    _check_count(origin, len(tables))
+    return SoaFile(root.findtext("ContentClassification/ContentType", ""), [_from_xml(t, origin) for t in tables])
+
+
+def _check_count(origin: Origin, count: int) -> None:
+    if not 1 <= count <= 2:
+        raise origin.refuse(f"The file has {count} tables. Give one, or a select table and its ultimate table.")
+
+
+def _from_xml(table: Element, origin: Origin) -> SoaTable:
+    axes = table.findall("MetaData/AxisDef")
+    cells: list[tuple[str, str, str]] = []
+    for outer in table.iterfind("Values/Axis"):
+        for value in outer.iter("Y"):
+            place = (outer.get("t", ""), value.get("t", "")) if len(axes) > 1 else (value.get("t", ""), "1")
+            cells.append((place[0].strip(), place[1].strip(), (value.text or "").strip()))
+    values = {(age, label): text or None for age, label, text in cells}
+    ages, labels = (list(dict.fromkeys(place[axis] for place in values)) for axis in (0, 1))
+    check_size(origin, len(ages), len(labels))
+    if len(values) < len(cells) or len(ages) * len(labels) > limits.TABLE_VALUES:
+        raise origin.refuse(f"A value stands twice in a table, or it is past the limit of {limits.TABLE_VALUES:,}.")
+    columns = [Column("Age", pl.Series([age or None for age in ages], dtype=pl.String))]
+    columns += [Column(n, pl.Series([values.get((age, n)) for age in ages], dtype=pl.String)) for n in labels]
+    return SoaTable(
+        axes=[key(axis.get("id") or axis.findtext("AxisName", "")) for axis in axes],
+        scaling=table.findtext("MetaData/ScalingFactor", "").strip(),
+        last_age=table.findtext("MetaData/AxisDef/MaxScaleValue", "").strip()[:3],
+        grid=_Values(origin, columns, np.arange(len(ages)), named=True),
+    )
+
+
+class _Values(Grid):
+    """XML has no rows, so a fault names the age."""
+
+    def problem(self, message: str, index: int, column: Column | None = None, at: str = "file") -> Problem:
+        place = f"At age {self.columns[0].cell(index)}" + (
+            f", {column.name:.20}" if len(self.columns) > 2 and column else ""
+        )
+        return self.origin.problem(f"{place}: {message}", at=at)
+
+
+def is_export(grid: Grid) -> bool:
+    """Whether a sheet is laid out as the library's CSV files are."""
+    return not grid.named and any(key(cell) == "rowcolumn" for row in grid.top() for cell in row[:5])
+
+
+def read_export(grid: Grid) -> SoaFile:
+    """The tables of the library's CSV file, or of a workbook saved from it."""
+    if len(grid) * len(grid.columns) > 10 * limits.TABLE_VALUES:
+        raise grid.origin.refuse(f"The table is past the limit of {limits.TABLE_VALUES:,} values.")
+    grid = replace(grid, columns=[column for column in grid.columns if column.given.any()], widths=None)
+    rows = grid.top(len(grid))
+    names = [key(row[0]) for row in rows]
+    headers = [index for index, name in enumerate(names) if name == "rowcolumn"]
+    _check_count(grid.origin, len(headers))
+
+    def said(name: str, before: int) -> list[str]:
+        found = [row[1:] for own, row in zip(names[:before], rows, strict=False) if own == name]
+        return [cell for cell in found[-1] if cell] if found else []
+
+    tables = []
+    for header in headers:
+        end = next((index for index in range(header, len(rows)) if names[index] == "table"), len(rows))
+        tables.append(
+            SoaTable(
+                axes=[key(axis) for axis in said("rowcolumnifapplicableid", header)],
+                scaling="".join(said("scalingfactor", header)),
+                last_age="".join(said("rowcolumnifapplicablemaxscalevalue", header)[:1])[:3],
+                grid=grid.take(slice(header, end)).below(0),
+            )
+        )
+    return SoaFile(" ".join(said("contenttype", headers[0])), tables)

@@ -1,0 +1,61 @@
+"""Where the files that a request names come from."""
+
+import hashlib
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from withprofit.spec.parse import pointer, refuse
+
+Files = Callable[[str], bytes]
+"""A file's bytes by its name in the request. Raises `LookupError`, which may say why, if there is none."""
+
+
+def no_files(name: str) -> bytes:
+    """For a request that comes with none."""
+    raise LookupError
+
+
+def files_beside(folder: Path) -> Files:
+    """Names are paths, relative to a folder. Never for a request that came over HTTP."""
+
+    def read(name: str) -> bytes:
+        try:
+            return (folder / name).read_bytes()
+        except (OSError, ValueError) as error:
+            raise LookupError(f"Cannot read {folder / name}: {getattr(error, 'strerror', error)}.") from None
+
+    return read
+
+
+def file_references(data: Any) -> list[tuple[str, dict[str, Any]]]:
+    """The objects in a request's JSON that name a file, each with its pointer."""
+
+    def at(*path: str) -> Any:
+        item = data
+        for key in path:
+            item = item.get(key) if isinstance(item, dict) else None
+        return item
+
+    paths: list[tuple[str, ...]] = [("policies",), ("economy",), ("economy", "curve")]
+    for name in at("tables") if isinstance(at("tables"), dict) else ():
+        paths += [("tables", name), ("tables", name, "improvement")]
+    return [(pointer(*path), at(*path)) for path in paths if isinstance(at(*path, "file"), str)]
+
+
+class Source:
+    """Reads a request's files, and remembers the SHA-256 of each."""
+
+    def __init__(self, files: Files) -> None:
+        self._files = files
+        self.digests: dict[str, str] = {}
+
+    def read(self, name: str, where: str) -> bytes:
+        """The file named at a pointer."""
+        try:
+            data = self._files(name)
+        except LookupError as error:
+            unknown = f"There is no file with the id {name!r:.100}. Upload it to /v1/files, and give the id you get."
+            raise refuse(where, str(error) if type(error) is LookupError and error.args else unknown) from None
+        self.digests[name] = hashlib.sha256(data).hexdigest()
+        return data

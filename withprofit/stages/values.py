@@ -1,0 +1,89 @@
+"""Values and checks, from what each scenario gave."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from withprofit.projection.book import Book
+from withprofit.projection.estimators import controlled, estimate, is_significant
+from withprofit.projection.martingale import martingale_tests
+from withprofit.projection.record import BOUGHT, PAID_OUT, RESIDUAL, Outcome
+from withprofit.spec.result import Checks, Notice, Values
+from withprofit.stages.job import Job
+
+
+class Valuation:
+    """`bonus` has each scenario's V^b(0) after variance reduction, which moves their mean by `adjustment`."""
+
+    def __init__(self, job: Job, book: Book, outcomes: Sequence[Outcome]) -> None:
+        self.job, self.book, self.economy = job, book, job.economy
+        self.borrows = any(outcome.borrows for outcome in outcomes)
+        self.is_hasty = any(outcome.is_hasty for outcome in outcomes)
+        order = np.argsort(np.concatenate([outcome.scenarios for outcome in outcomes]))
+        raw, gains, prices = (
+            np.concatenate([getattr(outcome, name) for outcome in outcomes], axis=-1)[..., order]
+            for name in ("values", "gains", "prices")
+        )
+        self.predetermined, self.accrued = book.values()
+        unexplained = book.initial_assets - self.predetermined - self.accrued - raw[PAID_OUT] - raw[RESIDUAL]
+        self.leakage = estimate(unexplained, self.economy.is_random)
+        self.martingale = martingale_tests(self.economy, job.plan.timeline, prices)
+        self.failed = [test for test in self.martingale if not test.passed]
+        # Trading gains have the mean 0 only where prices are martingales.
+        rows = raw[[BOUGHT, RESIDUAL]]
+        self.bonus, self.residual = controlled(rows, gains) if self.economy.is_random and not self.failed else rows
+        self.adjustment = float(self.bonus.mean() - raw[BOUGHT].mean())
+
+    def values(self) -> Values:
+        """The values at time 0."""
+        bonus, guaranteed = estimate(self.bonus, self.economy.is_random), self.predetermined + self.accrued
+        certain = self.job.read(Outcome, "outcome/certain").values[BOUGHT, 0] if self.economy.is_random else bonus.value
+        return Values(
+            predetermined=self.predetermined,
+            accrued_bonus=self.accrued,
+            guaranteed=guaranteed,
+            bonus=bonus.value,
+            bonus_standard_error=bonus.standard_error,
+            total=guaranteed + bonus.value,
+            technical_reserve=self.book.totals.reserve[0],
+            residual=self.residual.mean(),
+            time_value_of_options=bonus.value - certain,
+        )
+
+    def checks(self) -> Checks:
+        """Leakage and the martingale tests."""
+        size = abs(self.book.initial_assets) + np.abs(self.book.totals.flows).sum(axis=(1, 2)) @ self.book.discount[1:]
+        allowance = self.economy.precision * (size + abs(self.bonus.mean()))
+        return Checks(
+            leakage=self.leakage.value,
+            leakage_standard_error=self.leakage.standard_error,
+            leakage_passed=not is_significant(self.leakage, self.economy.scenarios, allowance),
+            martingale=self.martingale,
+        )
+
+    def notices(self) -> Iterator[Notice]:
+        """A warning for each check that fails."""
+        if self.failed:
+            worst = max(self.failed, key=lambda test: abs(test.mean / test.price - 1))
+            yield Notice(
+                code="martingale_test_failed",
+                message=f"{len(self.failed)} of {len(self.martingale)} martingale tests fail; the {worst.asset} at "
+                f"{worst.time:g} years is {worst.mean / worst.price - 1:+.2%} from today's price. The scenarios are "
+                "not market-consistent, or too few. The values are plain means over them.",
+            )
+        if not self.checks().leakage_passed:
+            yield Notice(
+                code="leakage_test_failed",
+                message=f"The leakage test fails: {self.leakage.value:,.6g} of the assets is unaccounted for, with a "
+                f"standard error of {self.leakage.standard_error:,.3g}. The scenarios may not be market-consistent.",
+            )
+        if self.is_hasty:
+            message = (
+                "In some scenarios the dividend rule credits more than half of the reserve in a single step, which"
+            )
+            yield Notice(
+                code="rate_too_high", message=f"{message} is not accurate. Cap it with min, or shorten `step`."
+            )
+        if self.borrows:
+            message = "The investment rule's shares were negative, or added up to more than 1, in some scenarios."
+            yield Notice(code="leverage", message=f"{message} The difference was borrowed from, or put in, the bank.")

@@ -33,7 +33,7 @@ class Outcome:
 
     `scenarios` are their numbers, and `values` has each one's discounted bonus as `BOUGHT` and as `PAID_OUT`, and
     its `RESIDUAL`. `sums` (series, time), `bonus` (step) and `future` (cash flow time, step) are sums over them.
-    `quantiles` has axes series, time, quantile. `paths` (series, time, scenario) has those whose number is below
+    `quantiles` has axes series, time, quantile. `paths` (series, time, scenario) has the first, and any below
     `run.paths`, and `states` has, for each batch, their p^Q and bonus payments (time, those two, state, scenario).
     `gains` are the control variates, and `prices` what the martingale tests need.
     """
@@ -64,9 +64,14 @@ class Recorder:
         controls: Controls,
         by_state: Callable[[int, Ints], list[Floats]] | None,
     ) -> None:
-        self.timeline, self.economy, self.controls, self.by_state = timeline, economy, controls, by_state
+        self.timeline, self.economy, self.controls, self.by_state = (
+            timeline,
+            economy,
+            controls,
+            by_state if run.paths else None,
+        )
         self.test_nodes = test_nodes(economy, timeline)
-        self.columns = np.flatnonzero(scenarios < run.paths)
+        self.columns = np.flatnonzero(scenarios < max(run.paths, 1))
         self.cash_flow_nodes = [timeline.node_at(time) for time in run.cash_flow_times]
         position = np.array(run.quantiles) * (len(scenarios) - 1)
         self.below, self.above, self.between = (

@@ -231,6 +231,8 @@ class Result(Output):
     """Expected cash flows by period."""
     paths: list[Path]
     """The first `run.paths` scenarios, whole."""
+    sample_path: Path
+    """The first scenario, whatever `run.paths` is. The report draws it."""
     products: dict[str, Share]
     """The values by product."""
     policies: list[PolicyValues] | None

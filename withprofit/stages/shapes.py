@@ -52,7 +52,7 @@ def cash_flows(job: Job, book: Book, outcomes: Sequence[Outcome]) -> CashFlows:
 
 
 def paths(job: Job, outcomes: Sequence[Outcome]) -> list[Path]:
-    """The scenarios that were kept whole, in order."""
+    """The scenarios that were kept whole, in order. There is always one."""
     plan, found = job.plan, []
     spaces: list[tuple[str, StateSpace]] = []
     if plan.request.run.paths and not plan.is_pooled:
@@ -61,7 +61,9 @@ def paths(job: Job, outcomes: Sequence[Outcome]) -> list[Path]:
         by_product: dict[str, Floats] = {}
         for (product, _), states in zip(spaces, outcome.states, strict=bool(outcome.states)):
             by_product[product] = states + by_product.get(product, 0.0)
-        for column, scenario in enumerate(outcome.scenarios[outcome.scenarios < plan.request.run.paths].tolist()):
+        for column, scenario in enumerate(
+            outcome.scenarios[outcome.scenarios < max(plan.request.run.paths, 1)].tolist()
+        ):
             products = {
                 product: _state_paths(dict(spaces)[product], states[..., column], plan.timeline.step)
                 for product, states in by_product.items()

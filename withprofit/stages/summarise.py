@@ -46,12 +46,14 @@ def summarise(job: Job) -> Blobs:
     outcomes = [job.read(Outcome, f"outcome/{block}") for block in range(block_count(job.economy.scenarios))]
     valuation = Valuation(job, book, outcomes)
     table = _policy_table(job, valuation.adjustment)
+    paths = shapes.paths(job, outcomes)
     result = Result(
         values=valuation.values(),
         checks=valuation.checks(),
         shape=shapes.shape(job, book, outcomes),
         cash_flows=shapes.cash_flows(job, book, outcomes),
-        paths=shapes.paths(job, outcomes),
+        paths=paths[: plan.request.run.paths],
+        sample_path=paths[0],
         products=_products(job, table),
         policies=[PolicyValues(**row) for row in table.to_dicts()] if len(table) <= limits.INLINE_POLICIES else None,
         warnings=[*valuation.notices(), *plan.checked.warnings, *flagged_notices(book.totals)],

@@ -99,9 +99,11 @@ def test_a_fault_in_a_file_is_refused_with_its_place(service: Service) -> None:
     assert place(error) == ("/economy/file", file, 3, "deflator")
 
 
-def test_reserves_of_a_request_that_names_a_file(service: Service, exported: Path) -> None:
-    response = service.client.post("/v1/reserves", json=on_file(upload(service, exported.read_bytes())))
-    assert response.json() == withprofit.reserves(small_request()).model_dump(mode="json")
+def test_reserves_take_files(service: Service) -> None:
+    request = small_request()
+    table = pl.DataFrame(request["policies"]).write_csv().encode()
+    response = service.client.post("/v1/reserves", json=request | {"policies": {"file": upload(service, table)}})
+    assert response.json() == withprofit.reserves(request).model_dump(mode="json")
 
 
 def test_the_command_uploads_the_files_beside_the_request(service: Service, exported: Path, expected: Json) -> None:

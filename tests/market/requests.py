@@ -10,6 +10,7 @@ from withprofit.stages.plan import Planner
 
 EQUITY = {"volatility": 0.18, "correlation": -0.2}
 CURVE = {"terms": [1, 2, 5, 10, 20, 30], "rates": [-0.006, -0.004, 0.001, 0.012, 0.021, 0.02], "compounding": "annual"}
+SMITH_WILSON_CURVE = CURVE | {"smith_wilson": {"ufr": 0.033, "alpha": 0.12}}
 VASICEK = {"model": "vasicek", "r0": 0.01, "alpha": 0.16, "beta": 0.006, "sigma": 0.012, "equity": EQUITY}
 HULL_WHITE = {"model": "hull_white", "alpha": 0.08, "sigma": 0.009, "curve": CURVE, "equity": EQUITY}
 MIX = {"rule": "mix", "equity": 0.3, "bonds": 0.6, "bond_term": 8}

@@ -7,20 +7,19 @@ import QuantLib as ql
 
 import withprofit
 from tests.library.edits import problems_of
-from tests.market.requests import CURVE, HULL_WHITE, VASICEK, economy_of, savings, simulate
+from tests.market.requests import CURVE, HULL_WHITE, SMITH_WILSON_CURVE, VASICEK, economy_of, savings, simulate
 from tests.support import shared_file
 from withprofit.economy.curves import quoted_curve
 from withprofit.spec.economy import YieldCurve
 
 TERMS = np.array(CURVE["terms"])
 PRICES = (1 + np.array(CURVE["rates"])) ** -TERMS
-SMITH_WILSON = {"smith_wilson": {"ufr": 0.033, "alpha": 0.12}}
 
 
-@pytest.mark.parametrize("extra", [{}, SMITH_WILSON])
+@pytest.mark.parametrize("quotes", [CURVE, SMITH_WILSON_CURVE])
 @pytest.mark.parametrize("alpha", [0, 1e-8, 0.08])
-def test_without_volatility_the_paths_are_the_curve(alpha, extra):
-    model = HULL_WHITE | {"sigma": 0, "alpha": alpha, "curve": CURVE | extra}
+def test_without_volatility_the_paths_are_the_curve(alpha, quotes):
+    model = HULL_WHITE | {"sigma": 0, "alpha": alpha, "curve": quotes}
     markets = list(economy_of(model, 30, scenarios=2).markets(0))
     assert [markets[12 * term].deflator[0] for term in TERMS] == pytest.approx(PRICES, rel=1e-10)
     assert [markets[0].bond(term)[0] for term in TERMS] == pytest.approx(PRICES, rel=1e-10)
@@ -34,9 +33,9 @@ def test_the_last_forward_rate_continues():
     assert curve.discount(np.array([50.0])) == pytest.approx(PRICES[-1] * (PRICES[-1] / PRICES[-2]) ** 2, rel=1e-12)
 
 
-@pytest.mark.parametrize("extra", [{}, SMITH_WILSON])
-def test_forward_rates_are_the_slope_of_the_curve(extra):
-    curve, times = quoted_curve(YieldCurve(**CURVE | extra)), np.array([0, 0.5, 2, 7.3, 30, 90])
+@pytest.mark.parametrize("quotes", [CURVE, SMITH_WILSON_CURVE])
+def test_forward_rates_are_the_slope_of_the_curve(quotes):
+    curve, times = quoted_curve(YieldCurve(**quotes)), np.array([0, 0.5, 2, 7.3, 30, 90])
     slope = np.log(curve.discount(times) / curve.discount(times + 1e-6)) / 1e-6
     assert curve.forward(times) == pytest.approx(slope, abs=1e-7)
 

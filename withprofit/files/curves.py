@@ -100,7 +100,7 @@ def _fit(grid: Grid) -> int:
     if _eiopa_row(grid) is not None:
         return 4
     if (row := _terms_row(grid)) is not None:
-        return 2 + all(is_date(cells[0]) for cells in grid.top()[row + 1 :])
+        return 2 + all(any(map(is_date, cells[:2] + cells[-2:])) for cells in grid.top()[row + 1 :])
     header = find_header(grid, _is_axis, _is_term)
     return 0 if header is None else 1 + 2 * (header >= 0 and any(map(_is_axis, grid.top()[header])))
 
@@ -130,12 +130,12 @@ def _eiopa(grid: Grid, row: int, spec: CurveFile) -> _Quotes:
 
 
 def _terms_row(grid: Grid) -> int | None:
-    """A header of increasing terms: with units, or headed by a date or a name for them."""
+    """A header of terms: with units, or increasing and headed by a date or a name for them."""
     for index, row in enumerate(grid.top(0 if grid.named else 20)):
         cells = [cell for cell in row if cell]
         terms = [term for term in map(_term, cells) if term is not None]
-        if len(terms) >= max(2, len(cells) - 2) and terms == sorted(set(terms)):
-            headed = words(cells[0]) & _DATE_WORDS or _is_axis(cells[0])
+        if len(terms) >= max(2, len(cells) - 2):
+            headed = (words(cells[0]) & _DATE_WORDS or _is_axis(cells[0])) and terms == sorted(set(terms))
             if not any(map(is_number, cells)) or (headed and len(terms) == len(cells) - 1 > 2):
                 return index
         if sum(map(is_number, cells)) > 1:
@@ -147,7 +147,7 @@ def _along(grid: Grid, header: int, spec: CurveFile) -> _Quotes:
     """Turn one row into a column, whose faults still name the file's own cells."""
     grid = under_header(grid, header, is_date)
     quoted = [column for column in grid.columns if _is_term(column.name)]
-    label, date = None if _is_term(grid.columns[0].name) else grid.columns[0], None
+    label, date = next((column for column in grid.columns if not _is_term(column.name)), None), None
     if label and (words(label.name) & _DATE_WORDS or is_date(label.cell(0))):
         rows, date = _of_date(grid, label, spec)
         if spec.column:
@@ -163,7 +163,7 @@ def _along(grid: Grid, header: int, spec: CurveFile) -> _Quotes:
     cells = pl.Series([column.cell(rows[0]) or None for column in quoted], dtype=pl.String)
     stored = pl.Series([bool(column.stored is not None and column.stored[rows[0]]) for column in quoted])
     rates = Column(label.cell(rows[0]) if label and not date else "", cells, stored)
-    danish = label and key(label.name) == "dato" and key(quoted[0].name) == "1aar"
+    danish = label and key(label.name) == "dato" and any(key(column.name) == "1aar" for column in quoted)
     turned = _Turned(grid.origin, [terms, rates], np.full(len(quoted), grid.rows[rows[0]]), named=True)
     return _Quotes(turned, terms, rates, date, "The Danish FSA" if danish else None)
 
@@ -215,7 +215,8 @@ def _numbers(quotes: _Quotes, unit: str | None) -> tuple[list[float], list[float
     per_year = max((_PER_YEAR[word] for word in words(quotes.terms.name) & _PER_YEAR.keys()), default=1.0)
     terms = np.array([_term(cell or "", per_year) for cell in quotes.terms.text], np.float64)
     [numbers] = read_numbers(grid, [quotes.rates], problems, [quotes.rates])
-    rows = ordered(grid, quotes.terms, terms, filled(grid, quotes.rates, numbers, problems), "term", problems)
+    rows = filled(grid, quotes.rates, numbers, problems, whole=True)
+    rows = ordered(grid, quotes.terms, terms, rows, "term", problems)
     for index in rows[first(~(terms[rows] <= 1000))].tolist():
         message = f"{quotes.terms.cell(index)!r} is no term. Give up to 1,000 years, as 10, 10Y or 6M."
         problems.append(grid.problem(message, index, quotes.terms))

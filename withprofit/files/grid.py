@@ -133,7 +133,7 @@ class Grid:
         beyond = np.zeros(len(self), bool)
         for column in self.columns[width:]:
             beyond |= column.given
-        if self.delimiter == "," and len(self):
+        if len(self):
             usual = max(width, int(self.widths.min()))
             moved = np.zeros(len(self), bool)
             for column in self.columns[last_named + 1 :]:
@@ -169,7 +169,7 @@ class Grid:
 
     def problem(self, message: str, index: int, column: Column | None = None, at: str = "file") -> Problem:
         """A fault in a row or a cell."""
-        return self.origin.problem(message, self.rows[index], column and column.name, at)
+        return self.origin.problem(message, self.rows[index], column.name if column else None, at)
 
 
 def check_size(origin: Origin, rows: int, columns: int) -> None:

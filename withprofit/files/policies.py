@@ -26,6 +26,8 @@ from withprofit.spec.result import Notice
 
 _FLAGS = ("free_policy", "solve_premium")
 _WORDS = ("id", "product", "state", "sex", *_FLAGS)
+_DEFAULTED = ("state", "count", "bonus_units", *_FLAGS)
+_TOTALS = ("total", "totals", "grandtotal", "sum", "summe", "gesamt", "ialt")
 _TRUE, _FALSE = "true t yes y 1 x ja j sand sann wahr oui vrai", "false f no n 0 nej nei nein falsk falsch non faux"
 _TRUTH = dict.fromkeys(_TRUE.split(), True) | dict.fromkeys(_FALSE.split(), False)
 _SEXES = {"male": "m man men mand mænd mann männlich", "female": "f woman women w k kvinde kvinder frau weiblich"}
@@ -71,10 +73,19 @@ class PolicySheet:
             self.columns["birth_date"], self._faulty["birth_date"] = dates
         for field in own.keys() & _WORDS:
             self.columns[field] = self._words(field, own[field].text)
+        for field in (field for field in _DEFAULTED if field in own and field not in spec.defaults):
+            self._refuse_unknowns(field, own[field])
         for field in spec.values:
             self._map(field)
         for field, value in spec.defaults.items():
             self._default(field, value)
+
+    def _refuse_unknowns(self, field: str, column: Column) -> None:
+        """NA says that a value is unknown, which is not to say that it is our default."""
+        empty = np.array([value is None for value in self.columns[field]])
+        for index in first(empty & column.given & ~self._faulty.get(field, np.False_)):
+            message = f"{column.cell(index)!r} gives no value. Give one, or one for all such cells in `defaults`."
+            self.problems.append(self.grid.problem(message, index, column))
 
     def _meanings(self, field: str) -> dict[str | None, Any]:
         """What `values` makes of each text in a field's column that it has an entry for."""
@@ -155,6 +166,9 @@ def _rows(data: bytes, spec: PolicyFile, named: set[str]) -> Grid:
         raise grid.origin.refuse("The file has no policies under its header.", grid.header_row)
     if len(grid) > limits.POLICIES:
         raise grid.origin.refuse(f"There are {len(grid):,} policies; the limit on policies is {limits.POLICIES:,}.")
+    [last] = replace(grid, named=False).take(slice(len(grid) - 1, None)).top()
+    if key(next(cell for cell in last if cell)) in _TOTALS:
+        raise grid.origin.refuse("This row is a total, and no policy. Remove it.", grid.rows[-1])
     return grid
 
 

@@ -24,9 +24,10 @@ from withprofit.spec.tables import ImprovementFile, Kind, RatesFile, TableFile
 _AGE_WORDS = {"age", "ages", "alder", "aalder", "alter", "leeftijd", "edad", "eta"}
 _YEAR_NAMES = {"year", "calendaryear", "aar", "jahr"}
 _OPEN_ENDED = r"^(?:≤|<=|≥|>=) ?| ?\+$"
-_KINDS: dict[str, Kind] = dict.fromkeys(("q", "qx", "probability"), "probability") | dict.fromkeys(
-    ("mu", "mux", "intensity", "force", "hazard"), "intensity"
-)
+_KINDS: dict[Kind, set[str]] = {
+    "probability": {"q", "qx", "probability"},
+    "intensity": {"mu", "mux", "intensity", "force", "hazard"},
+}
 _BOUNDS = {"probability": (0, 1, 1), "intensity": (0, np.inf, 10), "improvement": (-0.999, 0.999, 0.2)}
 """The least and the greatest rate, and the greatest that passes for a fraction without a unit."""
 
@@ -111,7 +112,7 @@ def read_rates(grid: Grid, spec: RatesFile) -> Rates:
 
 
 def _kind(grid: Grid, column: Column, stated: Kind | None) -> Kind:
-    shown = {_KINDS[word] for word in words(column.name) & _KINDS.keys()}
+    shown = {kind for kind, names in _KINDS.items() if names & words(column.name)}
     if stated and shown and stated not in shown:
         message = f"By its name this column holds a {shown.pop()}, and `kind` is {stated!r}. Change one of them."
         raise grid.origin.refuse(message, grid.header_row, column.name, at="kind")

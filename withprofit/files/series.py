@@ -35,11 +35,14 @@ def find_header(grid: Grid, is_axis: Callable[[str], bool], is_label: Callable[[
     for index, row in enumerate(rows):
         cells = [cell for cell in row if cell]
         if len(cells) > 1 and any(map(is_axis, cells)):
+            if any(sum(map(bool, later)) > 1 and any(map(is_axis, later)) for later in rows[index + 1 : index + 2]):
+                continue  # a title
             below = [column for column, cell in enumerate(row) if is_axis(cell)]
             if any(is_label(later[column]) for later in rows[index + 1 : index + 3] for column in below):
                 return index
         elif len(cells) > 1 and is_label(cells[0]) and is_number(cells[1]):
-            return index - 1 if index and sum(map(bool, rows[index - 1])) > 1 else -1
+            above = [cell for cell in rows[index - 1] if cell] if index else []
+            return index - 1 if len(above) > 1 and not is_label(above[0]) else -1
     return None
 
 
@@ -109,13 +112,13 @@ def as_fractions(
     return np.where(numbers.percent, numbers.values, moved)
 
 
-def filled(grid: Grid, column: Column, numbers: Numbers, problems: list[Problem]) -> Ints:
-    """The rows from the first rate to the last. A gap between them is a fault."""
+def filled(grid: Grid, column: Column, numbers: Numbers, problems: list[Problem], whole: bool = False) -> Ints:
+    """The rows from the first rate to the last. A gap between them is a fault, and with `whole` at either end too."""
     given = np.flatnonzero(~np.isnan(numbers.values) | numbers.faulty)
     if not len(given):
         raise grid.origin.refuse("The column has no rates.", grid.header_row, column.name)
-    gaps = np.setdiff1d(np.arange(given[0], given[-1]), given)[: limits.PROBLEMS + 1]
-    message = "This rate is missing. Give it, or remove the row to interpolate."
+    gaps = np.setdiff1d(np.arange(len(grid)) if whole else np.arange(given[0], given[-1]), given)[: limits.PROBLEMS + 1]
+    message = "This rate is missing. Give it, or remove its age or term too."
     problems.extend(grid.problem(message, int(index), column) for index in gaps)
     return given
 

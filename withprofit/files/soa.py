@@ -15,6 +15,8 @@ from withprofit.files.rates import Rates, block
 from withprofit.files.text import decode
 from withprofit.spec import limits
 
+_DECLARATION = re.compile(rb"\s*<\?xml[^>]*encoding=[\"']((?:iso|windows|cp|latin|gb|big|euc|shift|koi)[\w-]+)", re.I)
+
 
 @dataclass(frozen=True)
 class SoaTable:
@@ -59,7 +61,7 @@ def is_xml(data: bytes) -> bool:
 
 def read_xtbml(data: bytes, origin: Origin) -> SoaFile:
     """The tables of an XTbML file."""
-    declared = re.match(rb"\s*<\?xml[^>]*encoding=[\"']((?:iso|windows|cp|latin)[\w-]{1,20})", data[:200], re.I)
+    declared = _DECLARATION.match(data[:200])
     root = tree([decode(data, origin, declared[1].decode() if declared else None).lstrip()], origin)
     if root.tag != "XTbML":
         raise origin.refuse("This XML is not XTbML. Give a table from the SOA's library, or CSV or xlsx.")

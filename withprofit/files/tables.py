@@ -33,7 +33,7 @@ def read_table(data: bytes, spec: TableFile, where: str) -> Table:
         )
     *select, ultimate = (table.rates(spec.unit, "probability") for table in content.tables)
     fields = {"kind": "probability", **_by_age(ultimate, "values")}
-    return origin.build(Table, fields | {"select": _select(rates, origin) for rates in select})
+    return origin.build(Table, fields | {"select": _select(select[0], origin) if select else None})
 
 
 def read_improvement(data: bytes, spec: ImprovementFile, where: str) -> Improvement:

@@ -4,15 +4,15 @@ import codecs
 import csv
 import io
 import re
+from array import array
 from collections.abc import Iterator
-from itertools import groupby, islice, zip_longest
+from itertools import chain, groupby, islice
 
 import numpy as np
 import polars as pl
 
-from withprofit.files.grid import Column, Grid, check_size, letters, trimmed, without_empty_rows
+from withprofit.files.grid import Column, Grid, check_size, letters, trimmed
 from withprofit.files.origin import Origin
-from withprofit.spec import limits
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -41,14 +41,25 @@ def decode(data: bytes, origin: Origin, declared: str | None = None) -> str:
             continue
         if "\0" in text:
             raise origin.refuse("This is neither text, nor an xlsx workbook, nor Parquet. Save it as one of them.")
+        if encoding == "windows-1252" and not stated and not declared:
+            _check_western(data, origin)
         return text.lstrip("\ufeff")
     tried = stated or f"UTF-8 or {declared or 'Windows-1252'}"
     raise origin.refuse(f"The file is not text in {tried}. Give its `encoding`, or save it as UTF-8.", at="encoding")
 
 
+def _check_western(data: bytes, origin: Origin) -> None:
+    """Nearly any bytes are Windows-1252, but its text has no long runs of accents, and none that spell UTF-8."""
+    if odd := re.search(rb"[\xa1-\xff]{5}|[\xa1-\xff]{4} [\xa1-\xff]{4}|\xc3[\x80-\xbf]", data):
+        line = data.count(b"\n", 0, odd.start()) + 1
+        message = f"The file is not wholly UTF-8, and line {line} does not look like Windows-1252."
+        raise origin.refuse(f"{message} Give its `encoding`, or save it again as UTF-8.", at="encoding")
+
+
 def read_text(text: str, origin: Origin) -> Grid:
     """The cells of delimited text. Rows are numbered as a spreadsheet would."""
     delimiter = _delimiter(text, origin)
+    check_size(origin, max(text.count("\n"), text.count("\r")) + text.count(delimiter), 1)
     if delimiter == " ":
         text = re.sub(r"[ \t]+", " ", text)
     if '"' in text and delimiter != " ":
@@ -102,26 +113,23 @@ def _delimiter(text: str, origin: Origin) -> str:
 def _grid(text: str, delimiter: str, origin: Origin) -> Grid:
     lines = map(str.strip, _lines(text)) if delimiter == " " else _lines(text)
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=True)
-    parts: list[list[pl.Series]] = []
-    widths: list[int] = []
+    parts, counts = [pl.Series([None], dtype=pl.String)], array("q")
     while True:
         batch: list[list[str]] = []
         try:
             batch.extend(islice(reader, _BATCH_ROWS))
         except csv.Error:
-            raise _BadQuote(len(widths) + len(batch) + 1) from None
+            raise _BadQuote(len(counts) + len(batch) + 1) from None
         if not batch:
             break
-        before = len(widths)
-        widths.extend(map(len, batch))
-        if max(widths[before:]) > limits.FILE_COLUMNS:
-            batch = [row if any(row[limits.FILE_COLUMNS :]) else row[: limits.FILE_COLUMNS] for row in batch]
-        width = max(map(len, batch))
-        check_size(origin, len(widths), max(width, len(parts), 2))
-        parts.extend([pl.Series([], dtype=pl.String).extend_constant(None, before)] for _ in range(len(parts), width))
-        for part, cells in zip_longest(parts, zip_longest(*batch), fillvalue=None):
-            assert part is not None
-            part.append(pl.Series(cells or [None] * len(batch), dtype=pl.String))
-    columns = [Column(letters(index), trimmed(pl.concat(part, rechunk=True))) for index, part in enumerate(parts)]
-    rows = np.arange(1, len(widths) + 1)
-    return without_empty_rows(Grid(origin, columns, rows, delimiter=delimiter, widths=np.array(widths, np.int64)))
+        counts.extend(map(len, batch))
+        parts.append(pl.Series(list(chain.from_iterable(batch)), dtype=pl.String))
+    cells, widths = trimmed(pl.concat(parts, rechunk=True)), np.array(counts, np.int64)
+    starts, filled = np.cumsum(widths) - widths + 1, cells.is_not_null().arg_true().to_numpy()
+    held = np.diff(np.searchsorted(filled, starts), append=len(filled))
+    rows = np.flatnonzero(held)
+    starts, widths = starts[rows], widths[rows]
+    width = int((filled[np.cumsum(held[rows]) - 1] - starts + 1).max(initial=0))
+    check_size(origin, len(rows), width)
+    columns = [Column(letters(n), cells.gather(np.where(n < widths, starts + n, 0))) for n in range(width)]
+    return Grid(origin, columns, rows + 1, delimiter=delimiter, widths=widths)

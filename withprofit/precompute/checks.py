@@ -50,13 +50,13 @@ def age_faults(cohort: Cohort, uses: Iterable[Use]) -> Iterator[Fault]:
     for name, use, youngest, oldest in _table_ages(cohort, uses):
         first, select = cohort.decrements[name].first_age, cohort.decrements[name].select
         if select:
-            read = ~np.isnan(youngest)
             # An entry age at the nearest birthday can be half a year ahead of the exact age.
-            for index in _first(read & ((entry > policies.age + 0.5 + SAME_TIME) | (entry < select.first_age))):
+            wrong = (entry > policies.age + 0.5 + SAME_TIME) | (entry < select.first_age)
+            for index in _first(wrong & ~np.isnan(youngest)):
                 message = f"Policy {policies.id[index]!r} is aged {policies.age[index]:g}, and table {name!r} takes"
                 bounds = f"an `entry_age` from {select.first_age} up to the age, not {entry[index]:g}."
                 yield index, ENTRY_AGE, f"{message} {bounds}"
-            ultimate = select.first_ultimate(youngest, entry)
+            ultimate = np.where(wrong, np.nan, select.first_ultimate(youngest, entry))
             youngest = np.where((ultimate < oldest - SAME_TIME) | (ultimate == youngest), ultimate, np.nan)
         for index in _first(youngest < first - SAME_TIME):
             message = f"Policy {policies.id[index]!r} reads table {name!r} at age {youngest[index]:g} in {use.pointer}"

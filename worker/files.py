@@ -9,6 +9,7 @@ import secrets
 from redis import Redis, RedisError
 
 from worker import blobs
+from worker.quotas import OverQuota, Quotas
 from worker.records import FileRecord
 from worker.store import Script
 
@@ -38,18 +39,26 @@ class FileLedger:
         self._redis = redis
         self._run = Script(redis, "files")
 
-    def add(self, owner: str, upload: Upload) -> FileRecord:
-        record = self._record(
+    def require_room(self, owner: str, size: int, quotas: Quotas) -> None:
+        """Raise `OverQuota` if `add` would now, for a file of this size."""
+        if quota := self._run("file_quota", owner=owner, size=size, quotas=quotas):
+            raise OverQuota(quota, quotas)
+
+    def add(self, owner: str, upload: Upload, quotas: Quotas | None = None) -> FileRecord:
+        stored = self._run(
             "add_file",
             id=secrets.token_hex(16),
             owner=owner,
             blob=upload.writer.blob,
             size=str(upload.size),
             sha256=upload.sha256.hexdigest(),
+            quotas=quotas,
         )
-        if record is None:
+        if not stored:
             raise RedisError("the store lost the file while it was being written")
-        return record
+        if "over_quota" in stored:
+            raise OverQuota(stored["over_quota"], quotas)
+        return FileRecord.parse(stored)
 
     def get(self, owner: str, file: str) -> FileRecord | None:
         return self._record("get_file", owner=owner, id=file)

@@ -9,21 +9,27 @@ import logging
 import secrets
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict
-from typing import cast
+from typing import Literal, cast
 
 from redis import Redis, RedisError
 
+from withprofit.version import __version__
 from withprofit.workspace import Stage
 from worker import blobs
 from worker.blobs import Blob, MissingBlob
 from worker.files import FileLedger, UnknownFile
-from worker.records import Claim, Failure, Record
+from worker.losses import LENIENCE, Loss
+from worker.quotas import OverQuota, Quotas
+from worker.records import RESULT_FORMAT, Claim, Failure, Record
 from worker.store import PREFIX, Script
 
 ENDED_CHANNEL = f"{PREFIX}ended"
 """Carries the id of each job that ends."""
 
 QUEUE = f"{PREFIX}queue"
+
+SMALL_SECONDS = 5.0
+"""A job is small if its work is estimated at no more than this."""
 
 log = logging.getLogger(__name__)
 
@@ -37,11 +43,18 @@ class Ledger:
     # What callers do. A job exists only for its owner.
 
     def create(
-        self, owner: str, request: bytes, idempotency_key: str | None = None, files: Sequence[str] = ()
+        self,
+        owner: str,
+        request: bytes,
+        idempotency_key: str | None = None,
+        files: Sequence[str] = (),
+        quotas: Quotas | None = None,
+        seconds: float | None = None,
     ) -> tuple[Record, list[str]]:
         """Store a job, and return it with the tickets to publish. A used key returns its job, and no tickets.
 
         The job pins `files` until it ends. Raises `UnknownFile`, and stores nothing, if one is not the owner's.
+        `seconds` is the estimate of its work.
         """
         reply = self._run(
             "create",
@@ -51,12 +64,22 @@ class Ledger:
             digest=digest(request),
             once=_once(idempotency_key),
             files=files,
+            seconds=seconds,
+            size=len(request),
+            quotas=quotas,
         )
         if not reply:
             raise RedisError("the store lost the request while it was being written")
+        if "over_quota" in reply:
+            raise OverQuota(reply["over_quota"], quotas)
         if "unknown_file" in reply:
             raise UnknownFile(reply["unknown_file"])
         return Record.parse(reply["job"]), list(reply["tickets"])
+
+    def require_room(self, owner: str, size: int, idempotency_key: str | None, quotas: Quotas) -> None:
+        """Raise `OverQuota` if `create` would now, for a request of this size."""
+        if quota := self._run("job_quota", owner=owner, size=size, once=_once(idempotency_key), quotas=quotas):
+            raise OverQuota(quota, quotas)
 
     def repeated(self, owner: str, idempotency_key: str) -> Record | None:
         """The job that this key has made, if any."""
@@ -89,9 +112,16 @@ class Ledger:
     # What workers do. A claim that is no longer current changes nothing.
 
     def claim(self, ticket: str, pipeline: int, lease_seconds: float) -> Claim | None:
-        """Take a part that is on offer. A job begun under another `pipeline` restarts: the claim is its plan."""
-        reply = self._run("claim", ticket=ticket, pipeline=str(pipeline), lease=_milliseconds(lease_seconds))
+        """Take a part that is on offer. A job begun under another release or `pipeline` restarts from its plan."""
+        numerics = f"{__version__}/{pipeline}"
+        reply = self._run("claim", ticket=ticket, pipeline=numerics, lease=_milliseconds(lease_seconds))
         return Claim(**reply) if reply else None
+
+    def owner(self, job: str) -> str:
+        stored = cast(bytes | None, self.redis.hget(f"{PREFIX}job:{job}", "owner"))
+        if stored is None:
+            raise MissingBlob(job)
+        return stored.decode()
 
     def renew(self, claim: Claim, fraction: float, lease_seconds: float) -> bool:
         """Extend the lease and record progress. False tells the holder to stop."""
@@ -100,6 +130,11 @@ class Ledger:
     def release(self, claim: Claim) -> bool:
         """Put the part back on offer, without counting the attempt."""
         return bool(self._run("release", **claim._asdict()))
+
+    def lose(self, claim: Claim, loss: Loss, max_attempts: int) -> Literal["offered", "failed"] | None:
+        """The holder is dead. Put the part back on offer, or fail the job if the part is out of attempts."""
+        limits = {"max_blamed": max_attempts, "max_attempts": LENIENCE * max_attempts}
+        return self._run("lose", **claim._asdict(), **loss._asdict(), **limits) or None
 
     def fail(self, claim: Claim, failure: Failure) -> bool:
         return bool(self._run("fail", **claim._asdict(), error=failure.model_dump_json()))
@@ -110,6 +145,7 @@ class Ledger:
             "commit",
             **claim._asdict(),
             blobs={name: blobs.write(self.redis, data) for name, data in outputs.items()},
+            result_format=RESULT_FORMAT,
             stages=stages and json.dumps([asdict(stage) for stage in stages], allow_nan=False),
         )
         if reply and reply["ended"]:
@@ -122,7 +158,11 @@ class Ledger:
         An offer counts as lost after `idle_patience` seconds if the queue is empty, else after `busy_patience`.
         """
         patience = {"idle_patience": _milliseconds(idle_patience), "busy_patience": _milliseconds(busy_patience)}
-        return list(self._run("reconcile", queue=QUEUE, max_attempts=max_attempts, **patience))
+        return list(self._run("reconcile", queue=QUEUE, max_attempts=LENIENCE * max_attempts, **patience))
+
+    def held_up(self, seconds: float) -> str | None:
+        """A small job's ticket that has been on offer for so long, if a large job is running."""
+        return self._run("held_up", patience=_milliseconds(seconds), small=SMALL_SECONDS) or None
 
     def announce(self, name: str, slots: int, seconds: float) -> None:
         """Say that this worker's processes are alive for so many seconds more."""

@@ -1,11 +1,15 @@
 """The WITHPROFIT_* environment variables. docs/operations.md describes each."""
 
 import os
+import re
 from pathlib import Path
 from typing import Literal
+from urllib.parse import parse_qs, unquote, urlsplit
 
 from pydantic import Field, SecretStr, field_validator
 from pydantic_settings import BaseSettings, SettingsConfigDict
+
+from worker.quotas import Quotas
 
 
 def _cores() -> int:
@@ -14,6 +18,21 @@ def _cores() -> int:
 
 def _data_dir() -> Path:
     return Path(os.environ.get("XDG_DATA_HOME") or "~/.local/share") / "withprofit"
+
+
+def _split(keys: SecretStr) -> list[str]:
+    return [key.strip() for key in keys.get_secret_value().split(",") if key.strip()]
+
+
+def _is_well_formed(url: str) -> bool:
+    """If it is not, a client would take some of the password for the host or port, and quote that in its errors."""
+    try:
+        parts = urlsplit(url)
+        if parts.scheme == "unix":
+            return parts.port is None and parts.path.startswith("/") and not (parts.hostname or parts.fragment)
+        return parts.port != 0 and "@" not in parts.path + parts.query + parts.fragment
+    except ValueError:
+        return False
 
 
 class Settings(BaseSettings):
@@ -26,8 +45,20 @@ class Settings(BaseSettings):
     workers: int = Field(default_factory=_cores, ge=1)
     lease_seconds: float = Field(default=15, ge=1, le=3600)
     max_attempts: int = Field(default=5, ge=1)
+    hang_seconds: float = Field(default=60, ge=1)
+    heartbeat_file: Path | None = None
     max_body_bytes: int = Field(default=2**29, ge=1)
     max_file_bytes: int = Field(default=2**30, ge=1)
+    max_queued_jobs: int = Field(default=1000, ge=1)
+    max_stored_jobs: int = Field(default=100_000, ge=1)
+    max_stored_files: int = Field(default=10_000, ge=1)
+    max_stored_bytes: int = Field(default=2**33, ge=1)
+    max_open_requests: int = Field(default=500, ge=1)
+    max_check_seconds: float = Field(default=300, gt=0, le=86_400)
+    max_check_bytes: int = Field(default=6 * 2**30, ge=2**28)
+    max_stall_seconds: float = Field(default=30, gt=0, le=3600)
+    retention_days: float = Field(default=30, ge=0, le=36_500)
+    api_keys: SecretStr | None = None
     allow_anonymous: bool = False
     log_level: Literal["debug", "info", "warning", "error"] = "info"
 
@@ -36,7 +67,36 @@ class Settings(BaseSettings):
     def _known_scheme(cls, url: SecretStr | None) -> SecretStr | None:
         if url is not None and not url.get_secret_value().startswith(("redis://", "rediss://", "unix://")):
             raise ValueError("must start with redis://, rediss:// or unix://")
+        if url is not None and not _is_well_formed(url.get_secret_value()):
+            raise ValueError("is not a valid URL; percent-encode any / ? # @ [ ] in its password")
         return url
+
+    @field_validator("api_keys")
+    @classmethod
+    def _usable_keys(cls, keys: SecretStr | None) -> SecretStr | None:
+        if keys is not None and not all(re.fullmatch("[!-~]+", key) for key in _split(keys) or [""]):
+            raise ValueError("must be keys of visible ASCII characters, with commas between them")
+        return keys
+
+    @property
+    def keys(self) -> list[str]:
+        return _split(self.api_keys) if self.api_keys else []
+
+    @property
+    def secrets(self) -> list[str]:
+        """What no log may show."""
+        urls = [urlsplit(url.get_secret_value()) for url in (self.redis_url, self.cache_url) if url]
+        passwords = [word for url in urls for word in (url.password, *parse_qs(url.query).get("password", ())) if word]
+        return [*self.keys, *passwords, *map(unquote, passwords)]
+
+    @property
+    def quotas(self) -> Quotas:
+        return {
+            "queued_jobs": self.max_queued_jobs,
+            "stored_jobs": self.max_stored_jobs,
+            "stored_files": self.max_stored_files,
+            "stored_bytes": self.max_stored_bytes,
+        }
 
     @property
     def ledger_address(self) -> str:

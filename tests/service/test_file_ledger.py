@@ -59,7 +59,7 @@ def test_a_deleted_file_lasts_until_its_last_job_ends(redis: Redis, ending: str)
         getattr(ledger, ending)("ann", last.id)
     assert not redis.exists(record.blob.key)
     ledger.delete("ann", last.id)
-    assert set(redis.scan_iter()) == {b"withprofit:sequence:ann"}
+    assert set(redis.scan_iter()) == {b"withprofit:sequence:ann", b"withprofit:totals"}
 
 
 def test_a_file_outlives_its_jobs_until_it_is_deleted(redis: Redis) -> None:
@@ -68,7 +68,7 @@ def test_a_file_outlives_its_jobs_until_it_is_deleted(redis: Redis) -> None:
     ledger.delete("ann", ledger.create("ann", b"request", files=[file])[0].id)
     assert ledger.files.read("ann", file) == b"content"
     ledger.files.delete("ann", file)
-    assert set(redis.scan_iter()) == {b"withprofit:sequence:ann"}
+    assert set(redis.scan_iter()) == {b"withprofit:sequence:ann", b"withprofit:totals"}
 
 
 def test_an_upload_that_lost_a_piece_is_not_adopted(redis: Redis) -> None:

@@ -7,7 +7,7 @@ import pytest
 from redis import Redis
 
 from withprofit.workspace import Stage
-from worker import blobs
+from worker import blobs, losses
 from worker.ledger import QUEUE, Ledger
 from worker.records import Claim, Failure, Record, UnknownFormat
 
@@ -95,14 +95,41 @@ def test_a_part_that_keeps_dying_fails_its_job_but_one_handed_back_does_not(ledg
     job, (ticket, _) = planned(ledger)
     for _ in range(3):
         assert ledger.release(take(ledger, ticket))
-    take(ledger, ticket, lease=0)
-    assert ledger.reconcile(2, LONG, LONG) == [ticket]
+    for _ in range(7):  # a lost worker may be anybody's fault, so it counts for a quarter
+        take(ledger, ticket, lease=0)
+        assert ledger.reconcile(2, LONG, LONG) == [ticket]
     take(ledger, ticket, lease=0)
     assert ledger.reconcile(2, LONG, LONG) == []
 
     error = state(ledger, job).error
-    assert error and error.code == "worker_lost" and "'project' on each of 2 attempts" in error.message
+    assert error and error.code == "worker_lost" and "'project' on each of 8 attempts" in error.message
     assert ledger.reconcile(2, 0, 0) == []
+
+
+@pytest.mark.parametrize(
+    ("exit_code", "memory_ran_out", "attempts", "cause"),
+    [(-9, True, 2, "lack of memory"), (-11, False, 2, "signal 11"), (3, False, 2, "code 3"), (-9, False, 8, "SIGKILL")],
+)
+def test_a_death_counts_in_full_only_if_it_points_to_the_part(
+    ledger: Ledger, exit_code: int, memory_ran_out: bool, attempts: int, cause: str
+) -> None:
+    job, (ticket, _) = planned(ledger)
+    loss = losses.death(exit_code, memory_ran_out)
+    for _ in range(attempts - 1):
+        claim = take(ledger, ticket)
+        assert [ledger.lose(claim, loss, 2) for _ in range(2)] == ["offered", None]
+    assert ledger.lose(take(ledger, ticket), loss, 2) == "failed"
+    error = state(ledger, job).error
+    assert error and error.code == "worker_lost" and cause in error.message
+
+
+def test_a_small_job_is_held_up_only_while_a_large_one_runs(ledger: Ledger) -> None:
+    (large,), (running,), (small,) = (ledger.create("ann", b"request", seconds=work)[1] for work in (60, 1, 1))
+    take(ledger, running)
+    ledger.create("ann", b"request", seconds=60)
+    assert ledger.held_up(0) is None
+    take(ledger, large)
+    assert (ledger.held_up(0), ledger.held_up(LONG)) == (small, None)
 
 
 def test_an_offer_is_repeated_sooner_when_the_queue_is_empty(ledger: Ledger, redis: Redis) -> None:
@@ -132,7 +159,7 @@ def test_deleting_a_running_job_leaves_nothing(ledger: Ledger, redis: Redis) -> 
     claim = take(ledger, ledger.commit(take(ledger, ticket), {"plan": b"p"}, STAGES)[0])
     ledger.delete("ann", record.id)
     assert ledger.commit(claim, {"block": b"x"}) == []
-    assert set(redis.scan_iter()) == {b"withprofit:slots", b"withprofit:sequence:ann"}
+    assert set(redis.scan_iter()) == {b"withprofit:slots", b"withprofit:sequence:ann", b"withprofit:totals"}
 
 
 def test_a_job_exists_only_for_its_owner(ledger: Ledger) -> None:

@@ -1,12 +1,15 @@
 -- The life of a job. Follows files.lua. Keys, after the prefix:
 --
---   job:ID            hash   the record (see worker/records.py), with stages, stage, next, done, claims, pipeline
+--   job:ID            hash   the record (see worker/records.py), with stages, stage, next, done, claims, pipeline, bytes
 --   blobs:ID          hash   name -> blob
---   parts:ID          hash   part number -> {token, attempts, fraction}, for the parts on offer or running
+--   parts:ID          hash   part number -> {token, attempts, blamed, fraction}, for the parts on offer or running
 --   offered           zset   "ID:STAGE:PART" -> when it was last published
 --   leases            zset   "ID:STAGE:PART" -> when its lease runs out
 --   slots             zset   worker process -> when it counts as dead
 --   jobs:OWNER        zset   ID -> sequence number
+--   unfinished:OWNER  set    the jobs that are queued or running
+--   status:STATUS     zset   ID -> when the job came to that status
+--   totals            hash   final status -> how many jobs have ever come to it
 --   once:OWNER:HASH   string the job that an Idempotency-Key made
 --
 -- Every part in parts:ID is in exactly one of `offered` and `leases`, so the reconciler finds all unfinished work.
@@ -14,11 +17,17 @@
 local FORMAT = '1'
 local OFFERED, LEASES, SLOTS = key('offered'), key('leases'), key('slots')
 
+local TOTALS = key('totals')
+
 local function load(id)
   return read_record(key('job', id))
 end
 
 local function save(job, fields)
+  if fields.status and fields.status ~= job.status then
+    if job.status then call('ZREM', key('status', job.status), job.id) end
+    call('ZADD', key('status', fields.status), now, job.id)
+  end
   for name, value in pairs(fields) do
     job[name] = tostring(value)
     call('HSET', key('job', job.id), name, value)
@@ -53,6 +62,17 @@ local function drop_blobs(job, keep)
       call('HDEL', key('blobs', job.id), flat[i])
     end
   end
+end
+
+-- Charge the owner for the blobs that the job holds now, in place of those it held.
+local function account(job)
+  local bytes = 0
+  for _, stored in ipairs(call('HVALS', key('blobs', job.id))) do
+    local blob = cjson.decode(stored)
+    for piece = 0, blob[2] - 1 do bytes = bytes + call('HSTRLEN', blob[1], piece) end
+  end
+  charge(job.owner, bytes - (job.bytes or 0))
+  save(job, { bytes = bytes })
 end
 
 local function drop_part(job, part)
@@ -92,6 +112,9 @@ local function finish(job, status, failure)
   drop_parts(job)
   drop_blobs(job, { request = true, result = succeeded, policies = succeeded })
   unpin_all(job)
+  account(job)
+  call('SREM', key('unfinished', job.owner), job.id)
+  call('HINCRBY', TOTALS, status, 1)
   save(job, { status = status, ended_at = now, error = failure, fraction = succeeded and 1 or nil })
   call('PUBLISH', key('ended'), job.id)
 end
@@ -110,6 +133,12 @@ function op.repeated(a)
   return id and load(id)
 end
 
+-- A repeated call stores nothing, so it passes no quota.
+function op.job_quota(a)
+  local queued, stored = call('SCARD', key('unfinished', a.owner)), call('ZCARD', key('jobs', a.owner))
+  return not op.repeated(a) and passed_quota(a, { { 'queued_jobs', queued }, { 'stored_jobs', stored } }, a.size)
+end
+
 function op.create(a)
   local earlier = op.repeated(a)
   if earlier then
@@ -117,6 +146,11 @@ function op.create(a)
     return { job = earlier, tickets = {} }
   end
   if not complete(a.request) then return false end
+  local quota = op.job_quota(a)
+  if quota then
+    discard(a.request)
+    return { over_quota = quota }
+  end
   for _, file in ipairs(a.files) do
     if not owned_file(a.owner, file) then
       discard(a.request)
@@ -126,7 +160,10 @@ function op.create(a)
   local job = { id = a.id }
   save(job, { format = FORMAT, id = a.id, owner = a.owner, status = 'queued', created_at = now, claims = 0 })
   save(job, { digest = a.digest, once = a.once, sequence = call('INCR', key('sequence', a.owner)) })
+  save(job, { seconds = a.seconds })
   adopt(job, 'request', a.request)
+  account(job)
+  call('SADD', key('unfinished', a.owner), a.id)
   for _, file in ipairs(a.files) do pin(job, file) end
   call('ZADD', key('jobs', a.owner), job.sequence, a.id)
   if a.once then call('SET', key('once', a.owner, a.once), a.id) end
@@ -152,6 +189,8 @@ function op.delete(a)
   local job = op.cancel(a)
   if job and job.format == FORMAT then
     drop_blobs(job, {})
+    account(job)
+    call('ZREM', key('status', job.status), job.id)
     call('ZREM', key('jobs', job.owner), job.id)
     if job.once then call('DEL', key('once', job.owner, job.once)) end
     call('DEL', key('job', job.id))

@@ -1,0 +1,44 @@
+"""The log's lines: one JSON object each, or plain text on a terminal. Neither form shows a secret."""
+
+import json
+import logging
+import re
+from collections.abc import Iterable
+from datetime import UTC, datetime
+
+_ID = "[0-9a-f]{32}"
+_SUBJECTS = {"job": re.compile(rf"\bjob ({_ID})|\b({_ID}):\d+:\d+"), "file": re.compile(rf"\bfile ({_ID})")}
+
+
+class Formatter(logging.Formatter):
+    """A message that says "job ID" or "file ID", or names a part's ticket, gets that id as a field.
+
+    Further fields are passed as `extra={"fields": {...}}`.
+    """
+
+    def __init__(self, secrets: Iterable[str], as_json: bool) -> None:
+        super().__init__("%(asctime)s %(levelname)s %(name)s[%(process)d] %(message)s")
+        self._secrets = sorted(filter(None, secrets), key=len, reverse=True)
+        self._as_json = as_json
+
+    def format(self, record: logging.LogRecord) -> str:
+        if not self._as_json:
+            return self._hide(super().format(record))
+        message = record.getMessage()
+        line = {
+            "time": datetime.fromtimestamp(record.created, UTC).isoformat(timespec="milliseconds"),
+            "level": record.levelname.lower(),
+            "logger": record.name,
+            "process": record.process,
+            "message": self._hide(message),
+        }
+        line |= {name: found[found.lastindex or 0] for name, at in _SUBJECTS.items() if (found := at.search(message))}
+        line |= getattr(record, "fields", {})
+        if record.exc_info:
+            line["exception"] = self._hide(self.formatException(record.exc_info))
+        return json.dumps(line, default=str)
+
+    def _hide(self, text: str) -> str:
+        for secret in self._secrets:
+            text = text.replace(secret, "[hidden]")
+        return text

@@ -1,0 +1,44 @@
+"""The ledger as a whole: retention, and the figures for monitoring. The rules are in worker/lua/upkeep.lua.
+
+Every method raises `RedisError` when the store is down.
+"""
+
+import logging
+from typing import NamedTuple
+
+from redis import Redis
+
+from worker.ledger import QUEUE
+from worker.store import Script
+
+log = logging.getLogger(__name__)
+
+
+class Census(NamedTuple):
+    """`jobs` counts those now stored, and `ended` all that ever were, by status. `longest_wait` is in seconds."""
+
+    jobs: dict[str, int]
+    ended: dict[str, int]
+    longest_wait: float
+    parts: dict[str, int]
+    messages: int
+    workers: int
+    files: int
+    stored_bytes: int
+
+
+class Upkeep:
+    def __init__(self, redis: Redis) -> None:
+        self._run = Script(redis, "files", "jobs", "upkeep")
+
+    def expire(self, seconds: float) -> bool:
+        """Delete a batch of the jobs that ended, and the files last used, this long ago. False when none is left."""
+        gone = self._run("expire", age=round(seconds * 1000))
+        for job in gone["jobs"]:
+            log.info("job %s expired", job)
+        for file in gone["files"]:
+            log.info("file %s expired", file)
+        return bool(gone["jobs"] or gone["files"])
+
+    def census(self) -> Census:
+        return Census(**self._run("census", queue=QUEUE))

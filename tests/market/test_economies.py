@@ -1,6 +1,5 @@
 """Curves and simulated prices, against their inputs, QuantLib and EIOPA."""
 
-import fastexcel
 import numpy as np
 import pytest
 import QuantLib as ql
@@ -10,7 +9,8 @@ from tests.library.edits import problems_of
 from tests.market.requests import CURVE, HULL_WHITE, SMITH_WILSON_CURVE, VASICEK, economy_of, savings, simulate
 from tests.support import shared_file
 from withprofit.economy.curves import quoted_curve
-from withprofit.spec.economy import YieldCurve
+from withprofit.files.curves import read_curve
+from withprofit.spec.economy import CurveFile, YieldCurve
 
 TERMS = np.array(CURVE["terms"])
 PRICES = (1 + np.array(CURVE["rates"])) ** -TERMS
@@ -91,12 +91,10 @@ def test_equity_has_its_volatility_and_correlation_and_leaves_the_rates_alone():
 
 
 def test_smith_wilson_gives_eiopas_published_curve():
-    workbook = fastexcel.read_excel(shared_file("data/curves/EIOPA_RFR_20241231_Term_Structures_2sheets.xlsx"))
-    rows = workbook.load_sheet("RFR_spot_no_VA", header_row=None, dtypes="string").to_polars().rows()
-    column = next(row.index("Euro") for row in rows if "Euro" in row)
-    published = {int(row[column - 1]): float(row[column]) for row in rows if (row[column - 1] or "").isdigit()}
-    assert list(published) == list(range(1, 151))
-    terms, rates = np.arange(1.0, 151), list(published.values())
+    workbook = shared_file("data/curves/EIOPA_RFR_20241231_Term_Structures_2sheets.xlsx").read_bytes()
+    published, _ = read_curve(workbook, CurveFile(file="eiopa", sheet="RFR_spot_no_VA", column="Euro"), None)
+    terms, rates = np.array(published.terms), published.rates
+    assert published.terms == list(range(1, 151))
     fit = {"ufr": 0.033, "alpha": 0.115684}
     quotes = YieldCurve(terms=terms[:20].tolist(), rates=rates[:20], compounding="annual", smith_wilson=fit)
     assert quoted_curve(quotes).discount(terms) ** (-1 / terms) - 1 == pytest.approx(rates, abs=1e-4)

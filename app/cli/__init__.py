@@ -63,17 +63,22 @@ def value(
     request: Request,
     server: Annotated[str | None, typer.Option(metavar="URL", help="Upload its files and value it there.")] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print the whole result as JSON.")] = False,
+    report: Annotated[Path | None, typer.Option(metavar="F.html", help="Write the report as one page.")] = None,
+    xlsx: Annotated[
+        Path | None, typer.Option(metavar="F.xlsx", help="Write it as a workbook, with every policy.")
+    ] = None,
 ) -> None:
     """Value a request in this process, and print the figures.
 
-    Exit codes: 0 valued; 1 the valuation failed; 2 the request is invalid; 3 the server cannot be used.
+    Exit codes: 0 valued; 1 the valuation failed, or a file cannot be written; 2 the request is invalid;
+    3 the server cannot be used.
     """
     from worker import kernels
 
     kernels.choose_cache()  # before Numba is imported
     from app.cli import valuing
 
-    raise typer.Exit(valuing.value(request, server, as_json))
+    raise typer.Exit(valuing.value(request, server, as_json, report, xlsx))
 
 
 def _positive(years: float | None) -> float | None:

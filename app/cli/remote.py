@@ -3,35 +3,60 @@
 import os
 import time
 import uuid
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import httpx
+import polars as pl
 
 from app.cli.replies import expect
 from app.cli.uploading import Uploader
 from app.errors import ServerError
 from withprofit.errors import InvalidRequest, Problem, ValuationError
 
+_PAGE_ROWS = 10_000
 _OUTAGE_SECONDS = 60.0
 """An accepted job outlives a restart of the service, so polling does too."""
 
 
-def value(document: bytes, folder: Path, server: str, progress: Callable[[str, float], None]) -> dict[str, Any]:
-    """The result's JSON. The request's files are relative to `folder`. Ctrl-C cancels the job."""
+def value(
+    document: bytes, folder: Path, server: str, progress: Callable[[str, float], None]
+) -> tuple[dict[str, Any], Callable[[], pl.DataFrame]]:
+    """The result's JSON, and a call that fetches every policy's values.
+
+    The request's files are relative to `folder`. Ctrl-C cancels the job.
+    """
+    with _session(server) as client:
+        uploader = Uploader(client, folder, progress)
+        try:
+            job = _run(client, uploader, document, progress)
+        except InvalidRequest as error:
+            problems = uploader.with_paths([problem.model_dump(mode="json") for problem in error.problems])
+            raise InvalidRequest(Problem(**problem) for problem in problems) from None
+        except ValuationError as error:
+            raise ValuationError(uploader.with_paths(error.message), error.policy) from None
+    result = job["result"] | {"warnings": uploader.with_paths(job["result"]["warnings"])}
+    return result, partial(_policies, server, job["links"]["policies"])
+
+
+def _policies(server: str, path: str) -> pl.DataFrame:
+    pages, following = [], f"{path}?limit={_PAGE_ROWS}"
+    with _session(server) as client:
+        while following:
+            page = expect(client.get(following), "policies", "next")
+            pages.append(pl.DataFrame(page["policies"]))
+            following = page["next"]
+    return pl.concat(pages)
+
+
+@contextmanager
+def _session(server: str) -> Iterator[httpx.Client]:
     try:
         with _connect(server) as client:
-            uploader = Uploader(client, folder, progress)
-            try:
-                result = _run(client, uploader, document, progress)
-            except InvalidRequest as error:
-                problems = uploader.with_paths([problem.model_dump(mode="json") for problem in error.problems])
-                raise InvalidRequest(Problem(**problem) for problem in problems) from None
-            except ValuationError as error:
-                raise ValuationError(uploader.with_paths(error.message), error.policy) from None
-            return result | {"warnings": uploader.with_paths(result["warnings"])}
+            yield client
     except (httpx.HTTPError, httpx.InvalidURL) as error:
         raise ServerError(f"Cannot reach the server: {error}. Is `withprofit serve` running there?") from None
 
@@ -69,8 +94,7 @@ def _follow(client: httpx.Client, job: dict[str, Any], progress: Callable[[str, 
         progress(job["progress"]["stage"] or "queued", job["progress"]["fraction"])
         job = _poll(client, job["links"]["self"])
     if job["status"] == "succeeded":
-        result: dict[str, Any] = job["result"]
-        return result
+        return job
     if job["status"] == "cancelled":
         raise ValuationError(f"Job {job['id']} was cancelled.")
     if job["error"]["errors"]:

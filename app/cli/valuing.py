@@ -6,25 +6,36 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+import polars as pl
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
 
 import withprofit
-from app.cli import remote, tables
+from app.cli import remote, reporting, tables
 from app.cli.exits import FAILED, INTERRUPTED, NO_SERVER, complain, invalid, unreadable
 from app.errors import ServerError
 from withprofit.errors import InvalidRequest, ValuationError
 
 
-def value(request: Path, server: str | None, as_json: bool) -> int:
+def value(request: Path, server: str | None, as_json: bool, report: Path | None, xlsx: Path | None) -> int:
     """Returns the exit code."""
     try:
         document = request.read_bytes()
     except OSError as error:
         return unreadable(request, error)
+    if obstacle := reporting.obstacle(request, report, xlsx):
+        return complain(FAILED, obstacle)
     try:
         with _progress_bar() as progress:
-            result = remote.value(document, request.parent, server, progress) if server else _here(request, progress)
+            if server:
+                result, policies = remote.value(document, request.parent, server, progress)
+            else:
+                result, policies = _here(request, progress)
+        if as_json:
+            print(json.dumps(result))
+        else:
+            tables.show(result)
+        return reporting.write(result, document, policies(), report, xlsx) if report or xlsx else 0
     except InvalidRequest as error:
         return invalid(request, error)
     except ValuationError as error:
@@ -34,15 +45,11 @@ def value(request: Path, server: str | None, as_json: bool) -> int:
         return complain(NO_SERVER, str(error))
     except KeyboardInterrupt:
         return complain(INTERRUPTED, "Interrupted.")
-    if as_json:
-        print(json.dumps(result))
-    else:
-        tables.show(result)
-    return 0
 
 
-def _here(request: Path, progress: Callable[[str, float], None]) -> dict[str, Any]:
-    return withprofit.value(request, progress=progress).model_dump(mode="json")
+def _here(request: Path, progress: Callable[[str, float], None]) -> tuple[dict[str, Any], Callable[[], pl.DataFrame]]:
+    result = withprofit.value(request, progress=progress)
+    return result.model_dump(mode="json"), result.policy_table
 
 
 @contextmanager

@@ -6,12 +6,11 @@ from contextlib import asynccontextmanager
 from functools import cache
 
 from fastapi import FastAPI
-from fastapi.responses import RedirectResponse
 from fastapi_offline import FastAPIOffline
 
 from app.http import openapi, problems
 from app.http.backend import Backend
-from app.http.routes import files, health, reserves, results, valuations
+from app.http.routes import files, front, health, reports, reserves, results, valuations
 from withprofit.version import __version__
 
 
@@ -32,13 +31,8 @@ def create_app(backend: Backend) -> FastAPI:
         swagger_ui_parameters={"tryItOutEnabled": True, "validatorUrl": None, "displayRequestDuration": True},
     )
     app.state.backend = backend
-    for routes in (valuations, results, reserves, files, health):
+    for routes in (valuations, results, reports, reserves, files, health, front):
         app.include_router(routes.router)
     problems.install(app)
     app.openapi = cache(lambda: openapi.describe(app))  # type: ignore[method-assign]
-
-    @app.get("/", include_in_schema=False)
-    async def home() -> RedirectResponse:
-        return RedirectResponse("docs")
-
     return app

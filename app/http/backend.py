@@ -9,6 +9,7 @@ from anyio import to_thread
 
 from app.http.compute import Compute
 from app.http.endings import Endings
+from app.http.rendering import Rendering
 from worker.broker import Broker
 from worker.ledger import Ledger
 from worker.settings import Settings
@@ -27,6 +28,7 @@ class Backend:
         self.broker = Broker(settings.ledger_address)
         self.endings = Endings(settings.ledger_address)
         self.compute = Compute()
+        self.rendering = Rendering(self.ledger)
         self._frozen_until = 0.0
 
     async def call(self, step: Callable[[*Ts], T], *arguments: *Ts) -> T:

@@ -27,7 +27,23 @@ class Links(BaseModel):
     result: str = Field(description="The result, once the job has succeeded.")
     policies: str = Field(description="Every policy's values, in pages, once the job has succeeded.")
     policies_csv: str = Field(description="The same as one CSV file.")
+    report: str = Field(description="A page for people: the job's progress, and then its report.")
+    result_xlsx: str = Field(description="The report as a workbook, once the job has succeeded.")
     cancel: str = Field(description="POST here to stop the job.")
+
+    @classmethod
+    def of(cls, job: str) -> Self:
+        path = f"{VALUATIONS}/{job}"
+        return cls(
+            self=path,
+            request=f"{path}/request",
+            result=f"{path}/result",
+            policies=f"{path}/policies",
+            policies_csv=f"{path}/policies.csv",
+            report=f"{path}/report",
+            result_xlsx=f"{path}/result.xlsx",
+            cancel=f"{path}/cancel",
+        )
 
 
 class Job(BaseModel):
@@ -45,7 +61,6 @@ class Job(BaseModel):
 
     @classmethod
     def of(cls, record: Record) -> Self:
-        path = f"{VALUATIONS}/{record.id}"
         return cls(
             id=record.id,
             status=record.status,
@@ -54,14 +69,7 @@ class Job(BaseModel):
             started_at=record.started_at,
             ended_at=record.ended_at,
             error=record.error,
-            links=Links(
-                self=path,
-                request=f"{path}/request",
-                result=f"{path}/result",
-                policies=f"{path}/policies",
-                policies_csv=f"{path}/policies.csv",
-                cancel=f"{path}/cancel",
-            ),
+            links=Links.of(record.id),
         )
 
     def encode(self, result: bytes | None = None) -> bytes:

@@ -14,7 +14,7 @@ def document(service: Service) -> Json:
 
 
 def test_the_page_loads_only_from_the_service(service: Service) -> None:
-    page = service.client.get("/", follow_redirects=True).text
+    page = service.client.get("/docs").text
     addresses = re.findall(r'(?:src|href)="([^"]+)"', page)
     assert len(addresses) == 3 and "://" not in page
     assert [service.client.get(address).status_code for address in addresses] == [200] * 3

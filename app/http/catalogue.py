@@ -1,0 +1,52 @@
+"""The examples that the front page offers. Their files are links into examples/, and copies in a wheel."""
+
+import json
+from collections.abc import AsyncIterator
+from contextlib import AsyncExitStack
+from importlib.resources import files
+from typing import NamedTuple
+
+from app.http.jobs import Jobs
+from app.http.uploads import Uploads
+from withprofit.files.source import file_references
+from worker.records import Record
+
+
+class Example(NamedTuple):
+    title: str
+    description: str
+
+
+EXAMPLES = {
+    "pension_fund": Example(
+        "A pension fund",
+        "300 Danish-style pensions from a CSV file, with guarantees of 3% and 1%, on a Hull-White curve.",
+    ),
+    "paper": Example(
+        "The paper's example",
+        "One pension with disability cover, surrender and free policy, from Ahmad, Buchardt and Furrer.",
+    ),
+    "endowment": Example(
+        "Endowments", "A sum at death or maturity, credited 80% of the return on a mix of bonds and equity."
+    ),
+    "joint_life": Example("Joint-life pensions", "Pensions in payment, of which 60% continues to a surviving spouse."),
+}
+
+
+async def submit(name: str, jobs: Jobs, uploads: Uploads) -> Record:
+    """Submit an example as a client would: its files are uploads, which go once the job has them."""
+    request = json.loads(_read(f"{name}.json"))
+    request["run"].setdefault("paths", 1)  # for the report's charts by state
+    async with AsyncExitStack() as cleanup:
+        for _, reference in file_references(request):
+            reference["file"] = (await uploads.add(_chunks(reference["file"]))).id
+            cleanup.push_async_callback(uploads.delete, reference["file"])
+        return await jobs.submit(json.dumps(request, indent=2).encode(), None)
+
+
+def _read(name: str) -> bytes:
+    return (files("app.http") / "examples" / name).read_bytes()
+
+
+async def _chunks(name: str) -> AsyncIterator[bytes]:
+    yield _read(name)

@@ -1,0 +1,55 @@
+"""Writes a succeeded job's page or workbook. As a process: `python -m app.http.renderer KIND JOB OUT`."""
+
+import io
+import sys
+from pathlib import Path
+from typing import Literal
+
+import polars as pl
+from redis import RedisError
+
+from app.http.models import Links
+from withprofit.report.page import render_page
+from withprofit.report.valuation import Valuation
+from withprofit.report.workbook import write_workbook
+from withprofit.spec.result import Result
+from worker.blobs import MissingBlob
+from worker.ledger import Ledger
+from worker.settings import Settings
+from worker.store import connect
+
+Kind = Literal["page", "workbook"]
+
+SOURCES = ("result", "request", "policies")
+"""The job's blobs that a report is made from."""
+
+FAULTS: dict[int, type[Exception]] = {3: MissingBlob, 4: RedisError}
+"""The exit codes that stand for an error which the API has an answer to."""
+
+
+def page(ledger: Ledger, job: str) -> bytes:
+    links = Links.of(job)
+    top = {"Workbook": links.result_xlsx, "Policies CSV": links.policies_csv, "JSON": links.result, "All jobs": "/"}
+    return render_page(_valuation(ledger, job), top).encode()
+
+
+def _valuation(ledger: Ledger, job: str) -> Valuation:
+    result, request, policies = (ledger.read(job, name) for name in SOURCES)
+    return Valuation.of(Result.model_validate_json(result), request, pl.read_parquet(io.BytesIO(policies)))
+
+
+def _main(kind: str, job: str, path: str) -> int:
+    ledger = Ledger(connect(Settings().ledger_address))
+    try:
+        with Path(path).open("wb") as out:
+            if kind == "page":
+                out.write(page(ledger, job))
+            else:
+                write_workbook(_valuation(ledger, job), out)
+    except tuple(FAULTS.values()) as error:
+        return next(code for code, fault in FAULTS.items() if isinstance(error, fault))
+    return 0
+
+
+if __name__ == "__main__":
+    sys.exit(_main(*sys.argv[1:]))

@@ -1,0 +1,29 @@
+"""The front page, and its buttons. They are for people, and no part of the API."""
+
+from fastapi import APIRouter, Request
+from fastapi.responses import HTMLResponse, RedirectResponse
+
+from app.http import catalogue
+from app.http.inputs import CallersJobs, CallersUploads
+from app.http.models import Job, Links
+from app.http.pages import page
+from app.http.problems import Refusal
+
+_RECENT = 20
+
+router = APIRouter(include_in_schema=False)
+
+
+@router.get("/")
+async def front_page(request: Request, jobs: CallersJobs) -> HTMLResponse:
+    recent = [Job.of(record) for record in await jobs.newest(_RECENT, None)]
+    links = {"API documentation": "/docs"}
+    return page("front.html", jobs=recent, examples=catalogue.EXAMPLES, address=request.base_url, links=links)
+
+
+@router.post("/examples/{name}")
+async def run_example(jobs: CallersJobs, uploads: CallersUploads, name: str) -> RedirectResponse:
+    if name not in catalogue.EXAMPLES:
+        raise Refusal(404, "not_found", "There is no such example. The front page lists them.")
+    record = await catalogue.submit(name, jobs, uploads)
+    return RedirectResponse(Links.of(record.id).report, 303)

@@ -1,0 +1,53 @@
+"""Writes a sheet's cells, so that text stays text and numbers stay numbers."""
+
+from typing import Any
+
+from xlsxwriter import Workbook
+
+from withprofit.report import formats
+from withprofit.report.content import Cell, Style
+
+TITLE: dict[str, Any] = {"bold": True, "font_size": 15}
+NOTE: dict[str, Any] = {"font_color": "#566373"}
+HEADING: dict[str, Any] = {"bold": True, "font_color": "#ffffff", "bg_color": "#14283f", "text_wrap": True}
+_LEFT = ("text", "formula")
+
+
+class Book:
+    """A workbook, and the formats that it has so far."""
+
+    def __init__(self, workbook: Workbook) -> None:
+        self.workbook = workbook
+        self._formats: dict[tuple[tuple[str, Any], ...], Any] = {}
+
+    def format(self, **properties: Any) -> Any:
+        """The one format with these properties."""
+        key = tuple(properties.items())
+        if key not in self._formats:
+            self._formats[key] = self.workbook.add_format({"valign": "top", **properties})
+        return self._formats[key]
+
+    def text_format(self, **properties: Any) -> Any:
+        """A format with which text stays text, even after someone edits the cell."""
+        return self.format(quote_prefix=True, **properties)
+
+
+class Sheet:
+    """A new sheet. Its rows must be written from the top down, since each is put on disk when the next begins."""
+
+    def __init__(self, book: Book, name: str) -> None:
+        self.book, self.name = book, name
+        self.worksheet = book.workbook.add_worksheet(name)
+        self.worksheet.hide_gridlines(2)
+        self.worksheet.set_landscape()
+
+    def write(self, row: int, column: int, cell: Cell, style: Style = "text", places: int = 0, **looks: Any) -> None:
+        """One cell, in a column's style. `looks` are XlsxWriter's format properties."""
+        looks = {"align": "left" if style in _LEFT else "right", **looks}
+        if cell is None:
+            self.worksheet.write_blank(row, column, None, self.book.format(**looks))
+        elif isinstance(cell, str):
+            self.worksheet.write_string(row, column, cell, self.book.text_format(**looks))
+        else:
+            number_format = formats.sheet_format(cell, style, places)
+            self.worksheet.write_number(row, column, cell, self.book.format(num_format=number_format, **looks))

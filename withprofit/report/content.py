@@ -1,0 +1,111 @@
+"""What a report is made of, whatever it is written to. All text here is plain text, never markup."""
+
+import math
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+Cell = str | float | None
+Style = Literal["text", "formula", "plain", "amount", "error", "rate", "price", "years", "verdict"]
+"""How a column's numbers are written. `plain` keeps their digits; a `verdict` is `PASSED` or `FAILED`."""
+
+PASSED, FAILED = "Passed", "Failed"
+
+ASSETS, GUARANTEED, BONUS, RESERVE = "#12877a", "#2458a6", "#e08a12", "#8552a8"
+GREY, RED, SKY, OLIVE = "#7b8794", "#c8453c", "#55a8dc", "#7d9a2c"
+PALETTE = (GUARANTEED, BONUS, ASSETS, RESERVE, RED, SKY, OLIVE, GREY)
+
+
+@dataclass(frozen=True)
+class Column:
+    """A table's heading, and the style of the cells under it."""
+
+    title: str
+    style: Style = "text"
+
+
+@dataclass(frozen=True)
+class Bars:
+    """Signed bars for each row of a table, named by its first cell. `colours` has the titles of the columns to draw."""
+
+    title: str
+    colours: Mapping[str, str]
+    stacked: bool = False
+
+
+@dataclass(frozen=True)
+class Table:
+    """`strong` and `indented` are row numbers. The page shows a `folded` table on a click."""
+
+    title: str
+    columns: Sequence[Column]
+    rows: Sequence[Sequence[Cell]]
+    note: str = ""
+    strong: Collection[int] = ()
+    indented: Collection[int] = ()
+    folded: bool = False
+    bars: Bars | None = None
+
+    def place(self, title: str) -> int:
+        """The number of the column with this title."""
+        return [column.title for column in self.columns].index(title)
+
+
+@dataclass(frozen=True)
+class Series:
+    """A quantity at each of a chart's times. A line or a quantile is drawn only at the times that are `within`."""
+
+    name: str
+    values: Sequence[float]
+    colour: str
+    within: tuple[float, float] = (0.0, math.inf)
+
+
+@dataclass(frozen=True)
+class TimeChart:
+    """Lines over a fan of rising `quantiles`, or over signed `stacks`.
+
+    With `periods`, each value belongs to the period that ends at its time.
+    """
+
+    title: str
+    time: Sequence[float]
+    lines: Sequence[Series] = ()
+    quantiles: Sequence[Series] = ()
+    stacks: Sequence[Series] = ()
+    style: Style = "amount"
+    note: str = ""
+    periods: bool = False
+
+    @property
+    def series(self) -> list[Series]:
+        return [*self.stacks, *self.lines, *self.quantiles]
+
+
+@dataclass(frozen=True)
+class Figure:
+    """One named amount."""
+
+    name: str
+    amount: float
+    colour: str
+    note: str = ""
+
+
+@dataclass(frozen=True)
+class Balance:
+    """A whole against the signed parts that add up to it. Only the page draws it, so a table should repeat it."""
+
+    whole: Figure
+    parts: Sequence[Figure]
+
+
+@dataclass(frozen=True)
+class Section:
+    """A part of the page, and a sheet of the workbook: at most 31 characters name it. Its charts share times."""
+
+    title: str
+    lead: str
+    tables: Sequence[Table] = ()
+    charts: Sequence[TimeChart] = ()
+    balance: Balance | None = None

@@ -1,0 +1,54 @@
+"""How numbers are written, on the page and in a sheet alike."""
+
+import math
+from collections.abc import Iterable
+
+from withprofit.report.content import Cell, Style, Table
+
+_NOISE = 1e-9
+
+
+def decimals(amounts: Iterable[Cell]) -> int:
+    """The decimals that give the largest amount five digits, so that a unit benefit reads as well as a portfolio."""
+    largest = max((abs(amount) for amount in amounts if isinstance(amount, int | float)), default=0.0)
+    return 0 if largest < _NOISE else min(max(4 - math.floor(math.log10(largest)), 0), 8)
+
+
+def table_decimals(table: Table) -> int:
+    """The decimals that all of a table's amounts share."""
+    places = [place for place, column in enumerate(table.columns) if column.style == "amount"]
+    return decimals(row[place] for row in table.rows for place in places)
+
+
+def text(cell: Cell, style: Style, places: int = 0) -> str:
+    """A cell as the page shows it. Amounts have so many decimal `places`."""
+    if cell is None or isinstance(cell, str):
+        return cell or ""
+    match style:
+        case "amount" | "error":
+            written = f"{cell:z,.{_places(cell, style, places)}f}" if abs(cell) < 1e18 else f"{cell:.4e}"
+        case "rate":
+            written = f"{cell:z,.2%}"
+        case "price":
+            written = f"{cell:z.6f}"
+        case "years":
+            written = f"{round(cell, 4):g}"
+        case _:
+            written = f"{cell:z,.12g}"
+    return written.replace("-", "−")
+
+
+def sheet_format(cell: float, style: Style, places: int = 0) -> str:
+    """The number format with which a spreadsheet shows what `text` does."""
+    if style in ("amount", "error"):
+        return f"#,##0.{'0' * _places(cell, style, places)}".rstrip(".")
+    if style in ("rate", "price"):
+        return "0.00%" if style == "rate" else "0.000000"
+    return "#,##0" if cell == round(cell) and style != "years" else "General"
+
+
+def _places(number: float, style: Style, places: int) -> int:
+    """An error gets up to two more, lest it read as 0."""
+    if style != "error" or abs(number) < 10.0 ** -(places + 2):
+        return places
+    return min(max(places, 1 - math.floor(math.log10(abs(number)))), places + 2)

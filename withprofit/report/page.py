@@ -1,0 +1,49 @@
+"""The report as one HTML page, with no script and nothing to fetch."""
+
+import base64
+import hashlib
+from collections.abc import Mapping
+from functools import cache
+from importlib.resources import files
+
+from jinja2 import ChoiceLoader, Environment, PackageLoader, StrictUndefined
+from markupsafe import Markup
+
+from withprofit.report import bars, formats, plots
+from withprofit.report.sections import sections
+from withprofit.report.valuation import Valuation
+
+MOST_ROWS = 500
+"""A longer table is cut short on the page. The workbook has all of it."""
+
+_STYLE = (files("withprofit.report") / "templates" / "style.css").read_text(encoding="utf-8")
+_STYLE_HASH = base64.b64encode(hashlib.sha256(_STYLE.encode()).digest()).decode()
+
+CONTENT_POLICY = (
+    f"default-src 'none'; style-src 'sha256-{_STYLE_HASH}'; img-src data:; base-uri 'none'; form-action 'self'"
+)
+"""Allows the one style sheet, and so no `style` attribute."""
+
+
+@cache
+def templates(*packages: str) -> Environment:
+    """The report's templates, and those of other packages that extend its `base.html`."""
+    environment = Environment(
+        loader=ChoiceLoader([PackageLoader(package) for package in (*packages, "withprofit.report")]),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        auto_reload=False,
+    )
+    environment.globals.update(style_sheet=Markup(_STYLE), content_policy=CONTENT_POLICY, most_rows=MOST_ROWS)
+    environment.globals.update(formats=formats, bars=bars, Plot=plots.Plot)
+    return environment
+
+
+def render_page(valuation: Valuation, links: Mapping[str, str] | None = None) -> str:
+    """The page. `links` are addresses for its top bar, by their text."""
+    template = templates().get_template("report.html")
+    return template.render(
+        sections=sections(valuation), summary=valuation.summary, result=valuation.result, links=links or {}
+    )

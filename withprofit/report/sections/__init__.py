@@ -1,0 +1,19 @@
+"""The report's sections, in order. A new one is a function of the `Valuation`, and a line here."""
+
+from withprofit.report.content import Section
+from withprofit.report.sections import assumptions, checks, projection, values
+from withprofit.report.valuation import Valuation
+
+
+def sections(valuation: Valuation) -> list[Section]:
+    """What both the page and the workbook show."""
+    return [
+        values.balance_sheet(valuation),
+        projection.shape(valuation),
+        projection.cash_flows(valuation),
+        projection.one_scenario(valuation),
+        values.products(valuation),
+        checks.checks(valuation),
+        checks.warnings(valuation),
+        assumptions.assumptions(valuation),
+    ]

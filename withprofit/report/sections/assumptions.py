@@ -1,0 +1,135 @@
+"""The request, with its defaults filled in, and where the figures come from. Inline policies are only counted."""
+
+import datetime
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from pydantic import BaseModel
+
+from withprofit.report.content import Cell, Column, Section, Table
+from withprofit.report.valuation import Valuation
+from withprofit.spec.contract import Payment, Rate, Window
+from withprofit.spec.economy import HullWhite, YieldCurve
+from withprofit.spec.request import Request
+
+_LISTED = 8
+_SETTINGS = [Column("Setting"), Column("Value", "formula")]
+
+Row = list[Cell]
+
+
+def assumptions(valuation: Valuation) -> Section:
+    """Settings bear their names in the request, so that a reader can find and change them."""
+    request, provenance = valuation.request, valuation.result.provenance
+    portfolio = {"valuation_date": request.valuation_date, "policies": request.policies or valuation.policies.height}
+    run = dict(request.run) | {"scenarios": provenance.scenarios, "step": provenance.step, "engine": provenance.engine}
+    origin = {"version": provenance.version, "request_hash": provenance.request_hash, "seconds": provenance.seconds}
+    interest = [[name, basis.interest] for name, basis in request.technical_bases.items()]
+    tables = [
+        Table("Management", _SETTINGS, list(_settings(request.management))),
+        Table("Economy", _SETTINGS, list(_settings(request.economy))),
+        *_curve(request),
+        _folded("Portfolio", _SETTINGS, list(_settings(portfolio))),
+        _folded(
+            "Products",
+            _columns("Product", "States", "Technical basis", "Market basis", formula="Until age"),
+            _products(request),
+        ),
+        _folded("Payments", _columns("Product", "Payment", "Type", "When", formula="Amount"), _payments(request)),
+        _folded("Technical interest", _columns("Basis", formula="Rate"), interest),
+        _folded("Technical intensities", _INTENSITIES, list(_technical(request))),
+        _folded("Market intensities", _INTENSITIES, list(_market(request))),
+        _folded("Tables", _SETTINGS, list(_settings(request.tables))),
+        _folded("Run", _SETTINGS, list(_settings(run))),
+        _folded("Provenance", _SETTINGS, list(_settings(origin))),
+    ]
+    return Section("Assumptions", "What was valued, and how.", [table for table in tables if table.rows])
+
+
+def _columns(*titles: str, formula: str | None = None) -> list[Column]:
+    return [*map(Column, titles), *([Column(formula, "formula")] if formula else [])]
+
+
+_INTENSITIES = _columns("Basis", "From", "To", "Applies", formula="Intensity")
+
+
+def _folded(title: str, columns: list[Column], rows: list[Any]) -> Table:
+    return Table(title, columns, rows, folded=True)
+
+
+def _settings(item: Any, name: str = "") -> Iterator[Row]:
+    """A row for each leaf, with the field that chooses a model or rule first."""
+    if isinstance(item, BaseModel | Mapping):
+        for key, value in sorted(dict(item).items(), key=lambda pair: pair[0] not in ("model", "rule")):
+            yield from _settings(value, f"{name}.{key}" if name else key)
+    elif isinstance(item, list):
+        if item:
+            yield [name, _listed(item)]
+    elif isinstance(item, bool | datetime.date) or (isinstance(item, int) and item >= 10**12):
+        yield [name, str(item).lower()]  # a spreadsheet would round a long seed
+    elif item is not None:
+        yield [name, item]
+
+
+def _listed(items: list[Any]) -> str:
+    if any(isinstance(item, list) for item in items):
+        return f"{len(items):,} lists"
+    if len(items) <= _LISTED:
+        return ", ".join(map(_word, items))
+    return f"{_word(items[0])}, {_word(items[1])}, … {_word(items[-1])} ({len(items):,} values)"
+
+
+def _word(value: Any) -> str:
+    return f"{value:.12g}" if isinstance(value, float) else str(value)
+
+
+def _curve(request: Request) -> Iterator[Table]:
+    if isinstance(request.economy, HullWhite) and isinstance(curve := request.economy.curve, YieldCurve):
+        columns = [Column("Term", "years"), Column(f"Zero-coupon rate, {curve.compounding}", "rate")]
+        yield _folded("Yield curve", columns, list(zip(curve.terms, curve.rates, strict=True)))
+
+
+def _products(request: Request) -> list[Row]:
+    return [
+        [name, ", ".join(product.states), product.technical_basis, product.market_basis, product.max_age]
+        for name, product in request.products.items()
+    ]
+
+
+def _payments(request: Request) -> list[Row]:
+    return [
+        [name, payment.name, payment.type + " with bonus" * payment.bonus, _when(payment), payment.amount]
+        for name, product in request.products.items()
+        for payment in product.payments
+    ]
+
+
+def _when(payment: Payment) -> str:
+    states = " or ".join(payment.states or payment.source or ())
+    if payment.target is not None:
+        event = f"on {states} → {payment.target}"
+    else:
+        event = f"yearly while {states}" if payment.at_age is None else f"at age {_word(payment.at_age)} if {states}"
+    return ", ".join([event, *_ages(payment)])
+
+
+def _ages(window: Window) -> list[str]:
+    limits = {"from": window.from_age, "until": window.until_age}
+    return [f"{word} {'age ' * isinstance(age, float)}{_word(age)}" for word, age in limits.items() if age is not None]
+
+
+def _intensity(basis: str, source: str, target: str, rate: Rate) -> Row:
+    return [basis, source, target, ", ".join([*filter(None, [rate.sex]), *_ages(rate)]) or "always", rate.rate]
+
+
+def _technical(request: Request) -> Iterator[Row]:
+    for name, basis in request.technical_bases.items():
+        yield from (_intensity(name, ", ".join(move.source), move.target, move) for move in basis.transitions)
+
+
+def _market(request: Request) -> Iterator[Row]:
+    for name, basis in request.market_bases.items():
+        yield from (_intensity(name, ", ".join(move.source), move.target, move) for move in basis.transitions)
+        yield from (_intensity(name, "first state", "surrendered", rate) for rate in basis.surrender)
+        yield from (_intensity(name, "first state", "free policy", rate) for rate in basis.free_policy)
+        yield from (_intensity(name, "free policy", "surrendered", rate) for rate in basis.free_policy_surrender or ())

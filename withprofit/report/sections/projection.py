@@ -1,0 +1,142 @@
+"""The business over time: its shape over the scenarios, its cash flows, and one scenario."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import cycle
+
+from withprofit.report import formats
+from withprofit.report.content import (
+    ASSETS,
+    BONUS,
+    GREY,
+    GUARANTEED,
+    PALETTE,
+    RED,
+    RESERVE,
+    SKY,
+    Section,
+    Series,
+    Style,
+    TimeChart,
+)
+from withprofit.report.valuation import Valuation
+from withprofit.spec.result import Path
+
+_INK = "#18222e"
+_PRODUCTS_BY_STATE = 3
+_QUANTITIES: dict[str, tuple[str, str, Style, str]] = {
+    "assets": ("Assets", ASSETS, "amount", "U(t): the market value of the assets."),
+    "technical_reserve": ("Technical reserve", RESERVE, "amount", "On the technical basis, with the bonus bought."),
+    "guaranteed_value": ("Guaranteed value", GUARANTEED, "amount", "The market value of the guaranteed payments."),
+    "bonus_cash_flow": (
+        "Bonus cash flow",
+        BONUS,
+        "amount",
+        "What future bonus pays per year. For lump sums, see the cash flows.",
+    ),
+    "dividends": ("Dividends", BONUS, "amount", "δ(t): what is set aside to buy bonus, per year."),
+    "second_order_rate": (
+        "Second-order rate",
+        RED,
+        "rate",
+        "The rate credited. Not drawn while the reserve is under 2% of its peak.",
+    ),
+    "short_rate": ("Short rate", GREY, "rate", "r(t), under the pricing measure."),
+}
+
+
+def shape(valuation: Valuation) -> Section:
+    """A fan for each quantity."""
+    shape, charts = valuation.result.shape, []
+    for field, (title, colour, style, note) in _QUANTITIES.items():
+        spread = getattr(shape, field)
+        within = _within(field, shape.time, shape.technical_reserve.mean)
+        levels = sorted(spread.quantiles, key=float)
+        quantiles = [Series(_level(float(level)), spread.quantiles[level], colour, within) for level in levels]
+        mean = Series("Mean", spread.mean, colour, within)
+        charts.append(TimeChart(title, shape.time, [mean], quantiles, style=style, note=note))
+    lead = "The business over all scenarios. They are risk-neutral, so the spread is one for pricing, not a forecast."
+    return Section("Projected shape", lead, charts=charts)
+
+
+def cash_flows(valuation: Valuation) -> Section:
+    """The expected payments, and how the guaranteed ones grow as bonus is bought."""
+    flows, guaranteed = valuation.result.cash_flows, valuation.result.shape.guaranteed_cash_flows
+    kinds = [
+        Series("Premiums", flows.premiums, ASSETS),
+        Series("Benefits", flows.benefits, GUARANTEED),
+        Series("Surrenders", flows.surrenders, SKY),
+        Series("Expenses", flows.expenses, GREY),
+        Series("Future bonus", flows.bonus, BONUS),
+    ]
+    net = Series("Net", [sum(amounts) for amounts in zip(*(kind.values for kind in kinds), strict=True)], _INK)
+    note = "All but future bonus is guaranteed today."
+    charts = [TimeChart("Expected cash flows", flows.time, [net], stacks=kinds, note=note, periods=True)]
+    lines = [
+        Series(_seen_from(time), guaranteed[time], colour, within=(float(time) + 1e-9, math.inf))
+        for time, colour in zip(sorted(guaranteed, key=float), cycle(PALETTE))
+    ]
+    if lines:
+        note = "The mean of what is guaranteed by then. It grows as dividends buy bonus."
+        charts.append(TimeChart("The guaranteed cash flow over time", flows.time, lines, note=note, periods=True))
+    step = valuation.request.run.report_step
+    period = "year" if step == 1 else f"period of {formats.text(step, 'years')} years"
+    return Section("Cash flows", f"Expected amounts in each {period}, not discounted.", charts=charts)
+
+
+def one_scenario(valuation: Valuation) -> Section:
+    """The first scenario, as in the paper's figures."""
+    result = valuation.result
+    path, time = result.paths[0] if result.paths else result.sample_path, result.shape.time
+
+    def lines(*fields: str) -> list[Series]:
+        return [
+            Series(title, getattr(path, field), colour, _within(field, time, path.technical_reserve))
+            for field, (title, colour, _, _) in _QUANTITIES.items()
+            if field in fields
+        ]
+
+    charts = [
+        TimeChart("Assets and reserves", time, lines("assets", "technical_reserve", "guaranteed_value")),
+        TimeChart("Rates", time, lines("second_order_rate", "short_rate"), style="rate"),
+        TimeChart("Dividends, per year", time, lines("dividends")),
+        TimeChart("Bonus cash flow, per year", time, lines("bonus_cash_flow")),
+        *_by_state(valuation, path),
+    ]
+    lead = "The first scenario shows how the rules respond to one course of the market. It need not be typical."
+    if not path.products:
+        lead += " With run.paths above 0, the statewise engine also gives the bonus by state."
+    elif len(path.products) > _PRODUCTS_BY_STATE:
+        lead += f" The {_PRODUCTS_BY_STATE} products with the most bonus are shown by state; the result has them all."
+    return Section("One scenario", lead, charts=charts)
+
+
+def _by_state(valuation: Valuation, path: Path) -> Iterator[TimeChart]:
+    products, shares, time = path.products or {}, valuation.result.products, valuation.result.shape.time
+    for name in sorted(products, key=lambda name: -abs(shares[name].bonus))[:_PRODUCTS_BY_STATE]:
+        own = products[name]
+        colours = dict(zip(own.q_probabilities, cycle(PALETTE)))
+        if units := _nonzero(own.q_probabilities, colours):
+            note = "The Q-modified probabilities: the expected bonus units held in each state."
+            yield TimeChart(f"Bonus units by state: {name}", time, units, note=note)
+        if paid := _nonzero(own.bonus_cash_flow, colours):
+            yield TimeChart(f"Bonus cash flow by state: {name}", time, stacks=paid, note="Per year.")
+
+
+def _nonzero(states: Mapping[str, Sequence[float]], colours: Mapping[str, str]) -> list[Series]:
+    return [Series(state, values, colours[state]) for state, values in states.items() if any(values)]
+
+
+def _seen_from(time: str) -> str:
+    return f"Seen from year {time}" if float(time) else "Seen from today"
+
+
+def _level(probability: float) -> str:
+    return "Median" if probability == 0.5 else f"{100 * probability:g}%"
+
+
+def _within(field: str, time: Sequence[float], reserve: Sequence[float]) -> tuple[float, float]:
+    """When to draw a quantity. A rate on a reserve near 0 can be huge and mean nothing."""
+    least = 0.02 * max(reserve)
+    held = [moment for moment, amount in zip(time, reserve, strict=True) if amount > least]
+    return (held[0], held[-1]) if field == "second_order_rate" and len(held) > 1 else (0.0, math.inf)

@@ -1,0 +1,81 @@
+"""The values at time 0: in all, and by product."""
+
+import polars as pl
+
+from withprofit.report import formats
+from withprofit.report.content import (
+    ASSETS,
+    BONUS,
+    GREY,
+    GUARANTEED,
+    Balance,
+    Bars,
+    Cell,
+    Column,
+    Figure,
+    Section,
+    Table,
+)
+from withprofit.report.valuation import Valuation
+
+_LARGEST = 10
+_AMOUNTS = [Column(title, "amount") for title in ("Guaranteed", "Future bonus", "Total", "Technical reserve")]
+
+
+def balance_sheet(valuation: Valuation) -> Section:
+    """The assets against the guaranteed payments, future bonus and what is left."""
+    values, assets = valuation.result.values, valuation.request.management.initial_assets
+    error = values.bonus_standard_error
+    places = formats.decimals([assets, values.guaranteed, values.bonus, values.residual])
+    spread = "Standard error unknown" if error is None else f"Standard error {formats.text(error, 'error', places)}"
+    balance = Balance(
+        Figure("Assets", assets, ASSETS, "Market value today"),
+        [
+            Figure("Guaranteed", values.guaranteed, GUARANTEED, "Guaranteed payments, less premiums"),
+            Figure("Future bonus", values.bonus, BONUS, spread),
+            Figure("Residual", values.residual, GREY, "Left at the end, discounted"),
+        ],
+    )
+    rows: list[list[Cell]] = [
+        ["Assets", assets, None],
+        ["Guaranteed", values.guaranteed, None],
+        ["Predetermined payments, V°(0)", values.predetermined, None],
+        ["Bonus already bought", values.accrued_bonus, None],
+        ["Future bonus, Vᵇ(0)", values.bonus, error],
+        ["Total liabilities", values.total, error],
+        ["Of which time value of options", values.time_value_of_options, error],
+        ["Residual", values.residual, None],
+        ["Unexplained", assets - values.total - values.residual, None],
+        ["Technical reserve, for comparison", values.technical_reserve, None],
+    ]
+    columns = [Column("Item"), Column("Value", "amount"), Column("Standard error", "error")]
+    note = "Unexplained is the assets less liabilities and residual: 0 but for simulation noise."
+    table = Table("At the valuation date", columns, rows, note, strong=(0, 5), indented=(2, 3, 6))
+    lead = "The assets pay for the guaranteed payments and for future bonus. What is left is the residual."
+    if values.guaranteed < 0:
+        lead += " The guaranteed value is negative because the premiums to come are worth more than the benefits."
+    if error is None:
+        lead += " There are too few scenarios to tell the standard error."
+    return Section("Balance sheet", lead, [table], balance=balance)
+
+
+def products(valuation: Valuation) -> Section:
+    """Each product's share, largest first, and the policies that weigh most."""
+    policies = valuation.policies
+    counts = dict(policies.group_by("product").len().iter_rows())
+    shares = sorted(valuation.result.products.items(), key=lambda item: -abs(item[1].guaranteed) - abs(item[1].bonus))
+    rows: list[list[Cell]] = [
+        [name, counts[name], share.guaranteed, share.bonus, share.guaranteed + share.bonus, share.technical_reserve]
+        for name, share in shares
+    ]
+    bars = Bars("Liabilities by product", {"Guaranteed": GUARANTEED, "Future bonus": BONUS}, stacked=True)
+    columns = [Column("Product"), Column("Policies", "plain"), *_AMOUNTS]
+    tables = [Table("Values by product", columns, rows, bars=bars if len(rows) > 1 else None)]
+    if policies.height > 1:
+        guaranteed, bonus = pl.col("guaranteed"), pl.col("bonus")
+        size = guaranteed.abs() + bonus.abs()
+        largest = policies.top_k(_LARGEST, by=[size, "id"]).sort(size, "id", descending=[True, False])
+        cells = largest.select("id", "product", guaranteed, bonus, (guaranteed + bonus).alias("+"), "technical_reserve")
+        columns = [Column("Policy"), Column("Product"), *_AMOUNTS]
+        tables.append(Table("Largest policies", columns, cells.rows(), folded=True))
+    return Section("Products", "The values by product add up to the balance sheet.", tables)

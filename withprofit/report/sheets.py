@@ -1,0 +1,134 @@
+"""A section as a sheet: the numbers of its charts, side by side, and then its tables."""
+
+from bisect import bisect_left, bisect_right
+from collections.abc import Sequence
+from typing import Any
+
+from withprofit.report import bars, formats
+from withprofit.report.cells import HEADING, NOTE, TITLE, Book, Sheet
+from withprofit.report.content import FAILED, RED, Bars, Section, Table, TimeChart
+
+_FIRST_ROW = 3
+_WIDEST = 70
+_RULE: dict[str, Any] = {"bottom": 1, "bottom_color": "#dfe4ea"}
+_GRID = {"visible": True, "line": {"color": "#e7ebf0"}}
+CHART_SIZE = {"width": 640, "height": 340}
+
+
+def write_section(book: Book, section: Section, subtitle: str = "") -> list[Any]:
+    """Add the section's sheet. Returns its charts over time, for the caller to place."""
+    sheet = Sheet(book, section.title)
+    sheet.write(0, 0, section.title, **TITLE)
+    sheet.write(1, 0, subtitle or section.lead, **NOTE)
+    row, charts = _FIRST_ROW, []
+    if section.charts:
+        charts = _write_series(sheet, section.charts)
+        row += len(section.charts[0].time) + 3
+    widths = _widths(section.tables)
+    for column, width in enumerate(widths):
+        sheet.worksheet.set_column(column, column, width)
+    if not section.charts:
+        sheet.worksheet.fit_to_pages(1, 0)
+    for table in section.tables:
+        if table.bars:
+            sheet.worksheet.insert_chart(row, len(widths) + 1, _bar_chart(sheet, table, table.bars, row + 1))
+        row = _write_table(sheet, table, row) + 1
+    return charts
+
+
+def _widths(tables: Sequence[Table]) -> list[float]:
+    widths: dict[int, float] = {}
+    for table in tables:
+        places = formats.table_decimals(table)
+        for place, column in enumerate(table.columns):
+            texts = [column.title, *(formats.text(row[place], column.style, places) for row in table.rows[:1000])]
+            widths[place] = max(widths.get(place, 10), min(max(map(len, texts)) + 3, _WIDEST))
+    return list(widths.values())
+
+
+def _write_table(sheet: Sheet, table: Table, row: int) -> int:
+    """Returns the first free row."""
+    places = formats.table_decimals(table)
+    sheet.write(row, 0, table.title, bold=True)
+    for place, column in enumerate(table.columns):
+        sheet.write(row + 1, place, column.title, column.style, **HEADING)
+    for index, cells in enumerate(table.rows):
+        for place, (column, cell) in enumerate(zip(table.columns, cells, strict=True)):
+            looks = _RULE | {"bold": index in table.strong, "text_wrap": isinstance(cell, str)}
+            if place == 0 and index in table.indented:
+                looks["indent"] = 1
+            if column.style == "verdict" and cell == FAILED:
+                looks |= {"bold": True, "font_color": RED}
+            sheet.write(row + 2 + index, place, cell, column.style, places, **looks)
+    row += 2 + len(table.rows)
+    if table.note:
+        sheet.write(row, 0, table.note, **NOTE)
+    return row + bool(table.note)
+
+
+def _write_series(sheet: Sheet, charts: Sequence[TimeChart]) -> list[Any]:
+    """A column of times and one for each series, under a row of the charts' titles."""
+    columns, drawn = [(charts[0].time, sheet.book.format())], []
+    for chart in charts:
+        sheet.write(_FIRST_ROW, len(columns), chart.title, bold=True)
+        drawn.append(_time_chart(sheet, chart, len(columns)))
+        places = formats.decimals(max(map(abs, series.values), default=0) for series in chart.series)
+        cell_format = sheet.book.format(num_format=formats.sheet_format(0, chart.style, places))
+        columns += [(series.values, cell_format) for series in chart.series]
+    names = ["Period to year" if charts[0].periods else "Year", *(s.name for chart in charts for s in chart.series)]
+    for place, name in enumerate(names):
+        sheet.write(_FIRST_ROW + 1, place, name, "plain", **HEADING)
+    for index in range(len(charts[0].time)):
+        for place, (values, cell_format) in enumerate(columns):
+            sheet.worksheet.write_number(_FIRST_ROW + 2 + index, place, values[index], cell_format)
+    sheet.worksheet.set_column(0, len(columns) - 1, 19)
+    sheet.worksheet.freeze_panes(_FIRST_ROW + 2, 1)
+    return drawn
+
+
+def _time_chart(sheet: Sheet, chart: TimeChart, first_column: int) -> Any:
+    """Names are references to cells, since XlsxWriter takes some texts for formulas."""
+    drawn = sheet.book.workbook.add_chart({"type": "scatter", "subtype": "straight"})
+    names = _FIRST_ROW + 1
+    for place, series in enumerate(chart.series):
+        column, is_quantile = first_column + place, place >= len(chart.series) - len(chart.quantiles)
+        line = {"width": 0.75, "dash_type": "dash"} if is_quantile else {"width": 2}
+        top = names + 1 + bisect_left(chart.time, series.within[0])
+        bottom = max(top, names + bisect_right(chart.time, series.within[1]))
+        drawn.add_series(
+            {
+                "name": [sheet.name, names, column],
+                "categories": [sheet.name, top, 0, bottom, 0],
+                "values": [sheet.name, top, column, bottom, column],
+                "line": {"color": series.colour, **line},
+            }
+        )
+    drawn.set_title({"name": [sheet.name, _FIRST_ROW, first_column], "name_font": {"size": 12}})
+    drawn.set_x_axis({"name": "Years", "min": 0, "max": max(chart.time, default=1), "label_position": "low"})
+    drawn.set_y_axis({"major_gridlines": _GRID, "line": {"none": True}})
+    drawn.set_legend({"position": "bottom"})
+    drawn.set_size(CHART_SIZE)
+    return drawn
+
+
+def _bar_chart(sheet: Sheet, table: Table, wanted: Bars, heading_row: int) -> Any:
+    drawn = sheet.book.workbook.add_chart({"type": "bar", **({"subtype": "stacked"} if wanted.stacked else {})})
+    count = min(len(table.rows), bars.MOST_ROWS)
+    top, bottom = heading_row + 1, heading_row + count
+    for title, colour in wanted.colours.items():
+        column = table.place(title)
+        drawn.add_series(
+            {
+                "name": [sheet.name, heading_row, column],
+                "categories": [sheet.name, top, 0, bottom, 0],
+                "values": [sheet.name, top, column, bottom, column],
+                "fill": {"color": colour},
+                "gap": 60,
+            }
+        )
+    drawn.set_title({"name": wanted.title, "name_font": {"size": 12}})
+    drawn.set_y_axis({"reverse": True, "label_position": "low"})
+    drawn.set_x_axis({"major_gridlines": _GRID})
+    drawn.set_legend({"position": "bottom"})
+    drawn.set_size(CHART_SIZE | {"height": 160 + 28 * count})
+    return drawn

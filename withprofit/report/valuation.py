@@ -1,0 +1,45 @@
+"""What a report is written from."""
+
+import json
+from dataclasses import dataclass
+from typing import Self
+
+import polars as pl
+
+from withprofit.spec.request import Request
+from withprofit.spec.result import Result
+
+
+@dataclass(frozen=True)
+class Valuation:
+    """A result, its request without the inline policies, and every policy's values."""
+
+    result: Result
+    request: Request
+    policies: pl.DataFrame
+
+    @classmethod
+    def of(cls, result: Result, document: bytes, policies: pl.DataFrame) -> Self:
+        """`document` is the JSON that was valued. Reading a large one holds the interpreter's lock for seconds."""
+        data = json.loads(document)
+        if isinstance(data["policies"], list):
+            data["policies"] = []
+        return cls(result, Request.model_validate(data), policies)
+
+    @property
+    def summary(self) -> str:
+        """The valuation in a line."""
+        request = self.request
+        facts = [
+            *([f"At {request.valuation_date.isoformat()}"] if request.valuation_date else []),
+            counted(self.policies.height, "policy", "policies"),
+            counted(len(self.result.products), "product", "products"),
+            counted(self.result.provenance.scenarios, "scenario", "scenarios"),
+            f"{request.run.model.replace('_', '-')} bonus",
+        ]
+        return " · ".join(facts)
+
+
+def counted(number: int, one: str, many: str) -> str:
+    """A number with its noun."""
+    return f"{number:,} {one if number == 1 else many}"

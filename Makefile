@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: install demo serve test lint bench lock
+.PHONY: install demo serve test lint chaos bench lock
 
 install: .venv/.installed
 
@@ -26,6 +26,9 @@ lint: install
 test: lint
 	$(BIN)/python -c "import worker.kernels as kernels; kernels.load()"
 	$(BIN)/pytest --numprocesses 2 --dist loadfile
+
+chaos: install
+	$(BIN)/python -m benchmarks.chaos
 
 bench: install
 	$(BIN)/python -m benchmarks.paper

@@ -1,10 +1,10 @@
-"""One Celery worker: a parent that takes messages and reconciles, and the forked processes that compute."""
+"""One Celery worker: a parent that takes messages and keeps watch, and the forked processes that compute."""
 
 import logging
-import mmap
 import multiprocessing
 import os
 import warnings
+from functools import cache
 
 from worker import kernels
 from worker.settings import Settings
@@ -24,8 +24,13 @@ def run(settings: Settings) -> int:
 
     from withprofit import pipeline
     from worker.broker import TASK, Broker
+    from worker.desks import Desks
+    from worker.pool import reporting_pool
     from worker.reconciler import Reconciler
+    from worker.routine import Routine
     from worker.runner import Runner
+    from worker.spare import Spare
+    from worker.warden import INTERVAL_SECONDS, Warden
 
     # This process must never compute: polars would start its threads, and then hang in every process forked later.
     compiler = multiprocessing.get_context("fork").Process(target=kernels.load, daemon=True)
@@ -39,20 +44,31 @@ def run(settings: Settings) -> int:
     warnings.filterwarnings("ignore", message="You're running the worker with superuser privileges")
     warnings.filterwarnings("ignore", message=r"\s*In Celery 5.1 we introduced an optional breaking change")
     billiard.set_start_method("fork", force=True)
-    stopping = mmap.mmap(-1, 1)  # one byte that the forked processes share with this one
+    desks = Desks.create(settings.workers)
     broker = Broker(settings.ledger_address)
-    runner = Runner(settings, broker, lambda: bool(stopping[0]))
+    warden = Warden(settings, broker, desks)
+    spare = Spare(settings, desks, warden.on_exit)
     reconciler = Reconciler(settings, broker)
+    routines = [
+        Routine("spare's keeper", spare.round, 0.5, last=spare.close),
+        Routine("warden", warden.round, INTERVAL_SECONDS, last=warden.round),
+        Routine("reconciler", reconciler.round, 1.0, last=reconciler.sign_off),
+    ]
+
+    @cache
+    def runner() -> Runner:
+        return Runner(settings, broker, desks, desks.all[billiard.current_process().index])
 
     def take_turn(ticket: str) -> None:
-        runner.take_turn(ticket)
+        runner().take_turn(ticket)
 
     def on_ready(**_: object) -> None:
-        reconciler.start()
+        for routine in routines:
+            routine.start()
         log.info("ready; worker processes: %d", settings.workers)
 
     def on_stop(**_: object) -> None:
-        stopping[0] = 1
+        desks.stop()
 
     broker.celery.task(take_turn, name=TASK)
     signals.setup_logging.connect(lambda **_: None, weak=False)  # any receiver makes Celery leave the log alone
@@ -60,7 +76,7 @@ def run(settings: Settings) -> int:
     signals.worker_ready.connect(on_ready)
     signals.worker_shutting_down.connect(on_stop)
     worker = broker.celery.Worker(
-        pool="prefork",
+        pool=reporting_pool(warden.on_exit),
         concurrency=settings.workers,
         quiet=True,
         without_gossip=True,
@@ -70,5 +86,6 @@ def run(settings: Settings) -> int:
     try:
         worker.start()
     finally:
-        reconciler.stop()
-    return 0 if stopping[0] else int(worker.exitcode or 0)
+        for routine in routines:
+            routine.stop()
+    return 0 if desks.stopping else int(worker.exitcode or 0)

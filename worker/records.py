@@ -12,6 +12,12 @@ from worker.blobs import Blob
 FORMAT = "1"
 """The layout of a stored job, as worker/lua/jobs.lua writes it."""
 
+RESULT_FORMAT = 1
+"""The layout of a job's "result" and "policies". The release that ends a job may be later than the one that stored it.
+
+Raise it when an earlier release would misread them, and go on reading every lower one.
+"""
+
 FILE_FORMAT = "1"
 """The layout of a stored file, as worker/lua/files.lua writes it."""
 
@@ -54,7 +60,7 @@ class Record(NamedTuple):
 
     @classmethod
     def parse(cls, stored: dict[str, str]) -> Self:
-        if stored["format"] != FORMAT:
+        if stored["format"] != FORMAT or int(stored.get("result_format", 0)) > RESULT_FORMAT:
             raise UnknownFormat(f"Job {stored['id']} was stored by a later release of withprofit. Upgrade this one.")
         return cls(
             id=stored["id"],

@@ -1,6 +1,7 @@
-"""What a worker process does with a ticket: claim the part, run it, and commit it."""
+"""What a computing process does with a ticket: claim the part, run it, and commit it."""
 
 import logging
+import os
 import time
 from collections.abc import Callable
 from typing import TypeVar
@@ -12,33 +13,42 @@ from withprofit.errors import InvalidRequest, ValuationError
 from worker.attempt import Attempt, Stopped
 from worker.broker import Broker
 from worker.cache import Cache
+from worker.desks import Desk, Desks
 from worker.ledger import Ledger
 from worker.records import Claim, Failure
 from worker.settings import Settings
 from worker.store import connect
 
 _TURN_SECONDS = 1.0
-"""A process stays with a job this long before it goes back to the queue, so a small job waits its turn only once."""
+"""A process stays with a job this long before it goes back to the queue, so that jobs take turns."""
+
+_NICENESS = 5
+"""Computing gives way to the API, the store and the renewal of leases, where they share its cores."""
 
 T = TypeVar("T")
 log = logging.getLogger(__name__)
 
 
 class Runner:
-    def __init__(self, settings: Settings, broker: Broker, stopping: Callable[[], bool]) -> None:
+    """Make one in each computing process. It lowers that process's priority."""
+
+    def __init__(self, settings: Settings, broker: Broker, desks: Desks, desk: Desk) -> None:
+        os.nice(_NICENESS)
         self._settings = settings
         self._broker = broker
-        self._stopping = stopping
+        self._desks = desks
+        self._desk = desk
         self._ledger = Ledger(connect(settings.ledger_address))
         self._cache = Cache(connect(settings.cache_address), settings.cache_bytes)
 
-    def take_turn(self, ticket: str) -> None:
+    def take_turn(self, ticket: str, seconds: float = _TURN_SECONDS) -> None:
         """Run this part, and the job's next ones while the turn lasts."""
-        deadline = time.monotonic() + _TURN_SECONDS
+        deadline = time.monotonic() + seconds
         try:
             while claim := self._ledger.claim(ticket, pipeline.VERSION, self._settings.lease_seconds):
-                offered = self._run(claim)
-                if not offered or self._stopping() or time.monotonic() > deadline:
+                with self._desk.hold(claim):
+                    offered = self._run(claim)
+                if not offered or self._desks.stopping or time.monotonic() > deadline:
                     self._broker.publish(offered)
                     return
                 ticket, *others = offered
@@ -49,18 +59,16 @@ class Runner:
     def _run(self, claim: Claim) -> list[str]:
         """Returns the tickets that are on offer as a result."""
         log.debug("job %s: stage %d, part %d", claim.job, claim.stage, claim.part)
-        with Attempt(self._ledger, self._cache, claim, self._settings.lease_seconds, self._stopping) as attempt:
-            try:
-                attempt.outputs = pipeline.run_part(claim.stage, claim.part, attempt)
-                # The plan and the stages that it implies are committed together.
-                stages = pipeline.stages(attempt) if claim.stage == 0 else None
-                return self._insist(lambda: self._ledger.commit(claim, attempt.outputs, stages))
-            except (Stopped, RedisError):
-                failure = None
-            except Exception as error:
-                failure, cause = _failure(error), error
-        if failure is None:
+        attempt = Attempt(self._ledger, self._cache, claim, self._desk)
+        try:
+            attempt.outputs = pipeline.run_part(claim.stage, claim.part, attempt)
+            # The plan and the stages that it implies are committed together.
+            stages = pipeline.stages(attempt) if claim.stage == 0 else None
+            return self._insist(lambda: self._ledger.commit(claim, attempt.outputs, stages))
+        except (Stopped, RedisError):
             return [claim.ticket] if self._insist(lambda: self._ledger.release(claim)) else []
+        except Exception as error:
+            failure, cause = _failure(error), error
         if self._insist(lambda: self._ledger.fail(claim, failure)):
             if failure.code == "internal_error":
                 log.error("job %s failed", claim.job, exc_info=cause)
@@ -72,10 +80,11 @@ class Runner:
         """Outlast a restart of the store, rather than lose the work. Every step is safe to repeat."""
         deadline = time.monotonic() + self._settings.lease_seconds
         while True:
+            self._desk.beats += 1
             try:
                 return step()
             except RedisError:
-                if self._stopping() or time.monotonic() > deadline:
+                if self._desks.stopping or time.monotonic() > deadline:
                     raise
                 time.sleep(0.25)
 

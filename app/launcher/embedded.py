@@ -19,7 +19,9 @@ from worker.store import connect
 _SOCKET_PATH_BYTES = 100
 """The kernel allows 103 on macOS and 107 on Linux."""
 
-_LOCK_SECONDS = 2.0
+_LAUNCHER_SECONDS = 2.0
+_STORE_SECONDS = 60.0
+"""A killed launcher needs a moment to go. Its store needs longer, if it is large or was rewriting its file."""
 
 
 class EmbeddedStore:
@@ -37,7 +39,7 @@ class EmbeddedStore:
             'save ""',
             f"appendonly {'yes' if folder else 'no'}",
             "appendfsync always",
-            "rdbcompression no",
+            "aof-use-rdb-preamble no",  # plain commands, which any Redis can load
             "maxmemory-policy noeviction",
             "locale-collate C",
             "loglevel warning",
@@ -58,15 +60,21 @@ class EmbeddedStore:
 
 @contextmanager
 def locked(folder: Path) -> Iterator[int]:
-    """Make the data folder and take it for this instance. Yields the lock's descriptor."""
+    """Make the data folder and take it for this instance. Yields the descriptor of the lock for its store to hold."""
+    with _lock(folder, "lock", _LAUNCHER_SECONDS), _lock(folder, "store.lock", _STORE_SECONDS) as lock:
+        yield lock
+
+
+@contextmanager
+def _lock(folder: Path, name: str, seconds: float) -> Iterator[int]:
     try:
         folder.mkdir(mode=0o700, parents=True, exist_ok=True)
         (folder / "store").mkdir(mode=0o700, exist_ok=True)
-        lock = os.open(folder / "lock", os.O_RDWR | os.O_CREAT, 0o600)
+        lock = os.open(folder / name, os.O_RDWR | os.O_CREAT, 0o600)
     except OSError as error:
         raise CannotStart(f"Cannot use {folder}: {error.strerror}. Choose another --data-dir.") from None
     try:
-        deadline = time.monotonic() + _LOCK_SECONDS  # an instance that has just been killed needs a moment to go
+        deadline = time.monotonic() + seconds
         while not _take(lock):
             if time.monotonic() > deadline:
                 raise CannotStart(f"Another withprofit is using {folder}. Stop it, or choose another --data-dir.")

@@ -1,6 +1,7 @@
 -- The life of a part: offered, claimed under a lease, then committed. Follows jobs.lua.
 --
 -- Each claim draws a new token. Only the holder of a part's latest token may renew, commit, release or fail it.
+-- `attempts` counts the claims that were not handed back, and `blamed` those whose process the part itself ended.
 
 local function locate(name)
   local id, stage, part = string.match(name, '^(%x+):(%d+):(%d+)$')
@@ -41,7 +42,8 @@ function op.claim(a)
     job, part, record = locate(begin(job)[1])
   end
   save(job, { status = 'running', started_at = job.started_at or now, pipeline = a.pipeline, claims = job.claims + 1 })
-  save_part(job, part, { token = tonumber(job.claims), attempts = record.attempts + 1, fraction = 0 })
+  record.token, record.attempts, record.fraction = tonumber(job.claims), record.attempts + 1, 0
+  save_part(job, part, record)
   move(ticket(job, part), OFFERED, LEASES, now + a.lease)
   return { ticket = ticket(job, part), token = tonumber(job.claims) }
 end
@@ -57,12 +59,36 @@ function op.renew(a)
   return true
 end
 
+local function offer_again(job, part, record)
+  record.token, record.fraction = 0, 0
+  save_part(job, part, record)
+  move(ticket(job, part), LEASES, OFFERED, now)
+end
+
+local function give_up(job, record, cause, remedy)
+  local message = string.format("The worker process died in the stage '%s' on each of %d attempts. The last one %s. %s",
+    job.stage_name, record.attempts, cause, remedy)
+  finish(job, 'failed', cjson.encode({ code = 'worker_lost', message = message }))
+end
+
 function op.release(a)
   local job, part, record = held(a)
   if not job then return false end
-  save_part(job, part, { token = 0, attempts = record.attempts - 1, fraction = 0 })
-  move(a.ticket, LEASES, OFFERED, now)
+  record.attempts = record.attempts - 1
+  offer_again(job, part, record)
   return true
+end
+
+function op.lose(a)
+  local job, part, record = held(a)
+  if not job then return false end
+  record.blamed = (record.blamed or 0) + (a.is_blamed and 1 or 0)
+  if record.blamed >= a.max_blamed or record.attempts >= a.max_attempts then
+    give_up(job, record, a.cause, a.remedy)
+    return 'failed'
+  end
+  offer_again(job, part, record)
+  return 'offered'
 end
 
 function op.fail(a)
@@ -85,6 +111,7 @@ function op.commit(a)
   local stages = cjson.decode(job.stages)
   if tonumber(job.done) == stages[job.stage + 1].parts then
     if job.stage + 1 == #stages then
+      save(job, { result_format = a.result_format })
       finish(job, 'succeeded')
       return { tickets = {}, ended = true }
     end
@@ -109,16 +136,25 @@ function op.reconcile(a)
   for _, name in ipairs(call('ZRANGEBYSCORE', LEASES, '-inf', now, 'LIMIT', 0, 100)) do
     local job, _, record = locate(name)
     if job and record.attempts >= a.max_attempts then
-      local message = string.format(
-        "The worker process died in the stage '%s' on each of %d attempts. The usual cause is too little memory: "
-          .. 'give the workers more, or run fewer of them.', job.stage_name, record.attempts)
-      finish(job, 'failed', cjson.encode({ code = 'worker_lost', message = message }))
+      give_up(job, record, 'vanished with its whole worker',
+        'The usual cause is too little memory: give the workers more, or run fewer of them.')
     else
       move(name, LEASES, OFFERED, now)
       table.insert(tickets, name)
     end
   end
   return tickets
+end
+
+function op.held_up(a)
+  local function first(names, small)
+    for _, name in ipairs(names) do
+      local job = call('HMGET', key('job', string.match(name, '^%x+')), 'format', 'seconds')
+      if job[1] == FORMAT and ((tonumber(job[2]) or math.huge) <= a.small) == small then return name end
+    end
+  end
+  return first(call('ZRANGEBYSCORE', LEASES, now, '+inf'), false)
+    and first(call('ZRANGEBYSCORE', OFFERED, '-inf', now - a.patience, 'LIMIT', 0, 2000), true)
 end
 
 function op.announce(a)

@@ -1,0 +1,179 @@
+"""Kill parts of a real service at random while it works: `python -m benchmarks.chaos`.
+
+Every job must succeed, once, with the result and the policy table that an undisturbed service gives, to the bit.
+The seed fixes the jobs, the victims and the pauses, though not what each process is doing when it is hit.
+"""
+
+import argparse
+import random
+import sys
+import tempfile
+import time
+from collections import Counter
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, suppress
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import httpx
+import psutil
+
+from benchmarks.machine import hardware
+from benchmarks.workload import Order, orders
+from tests.service.harness import Json, Service, eventually, figures, serve
+
+VICTIMS = ("task process", "worker", "API", "store", "cache", "everything")
+URL = "/v1/valuations"
+
+
+@dataclass
+class Report:
+    kills: Counter[str] = field(default_factory=Counter)
+    kills_during_work: int = 0
+    engines: Counter[str] = field(default_factory=Counter)
+    faults: list[str] = field(default_factory=list)
+
+
+class Client:
+    """Does as docs/api.md advises: repeats a call after a 503 or a broken connection, under one Idempotency-Key."""
+
+    def __init__(self, service: Service, seconds: float) -> None:
+        self.service = service
+        self.deadline = time.monotonic() + seconds
+
+    def call(self, method: str, path: str, **options: Any) -> httpx.Response:
+        while time.monotonic() < self.deadline:
+            with suppress(httpx.TransportError):
+                response = self.service.client.request(method, path, timeout=30, **options)
+                if response.status_code != 503:
+                    return response.raise_for_status()
+            time.sleep(0.2)
+        raise TimeoutError(f"out of time at {method} {path}")
+
+    def submit(self, order: Order) -> str:
+        request = order.request
+        if order.file:
+            file = self.call("POST", "/v1/files", content=order.file).json()["id"]
+            request = request | {"policies": {"file": file}}
+        return self.call("POST", URL, json=request, headers={"Idempotency-Key": order.name}).headers["Location"]
+
+    def outcome(self, path: str) -> Json:
+        while not (job := self.call("GET", path, params={"wait": 5}).json())["ended_at"]:
+            pass
+        if job["status"] != "succeeded":
+            return {"error": job["error"]}
+        table, engine = self.call("GET", f"{path}/policies.csv").text, job["result"]["provenance"]["engine"]
+        return figures(job["result"]) | {"table": table, "engine": engine}
+
+    def statuses(self) -> list[str]:
+        statuses, page = [], f"{URL}?limit=500"
+        while page:
+            listing = self.call("GET", page).json()
+            statuses += [job["status"] for job in listing["valuations"]]
+            page = listing["next"]
+        return statuses
+
+
+def undisturbed(service: Service, work: list[Order], seconds: float) -> list[Json]:
+    client = Client(service, seconds)
+    return [client.outcome(path) for path in [client.submit(order) for order in work]]
+
+
+def disturbed(
+    folder: Path, work: list[Order], expected: list[Json], kills: int, seed: int, seconds: float, **settings: Any
+) -> Report:
+    """Submit the work a little at a time, with a kill after each helping, and compare what comes of it."""
+    dice, report = random.Random(seed), Report()
+    victims = [VICTIMS[number % len(VICTIMS)] for number in range(kills)]
+    dice.shuffle(victims)
+    with ThreadPoolExecutor(4) as pool, ExitStack() as running:
+
+        def start() -> Service:
+            return running.enter_context(serve(folder / "data", 2, folder / "log", **settings))
+
+        service, submissions = start(), []
+        client = Client(service, seconds)
+        for number, victim in enumerate(victims):
+            helping = work[number * len(work) // kills : (number + 1) * len(work) // kills]
+            submissions += [pool.submit(client.submit, order) for order in helping]
+            if dice.random() < 0.75:  # the other kills fall on submissions, and on whatever is still starting
+                _await_work(client, service)
+            time.sleep(dice.uniform(0, 0.5))
+            report.kills_during_work += "running" in client.statuses()
+            _kill(service, victim, dice)
+            report.kills[victim] += 1
+            if victim == "everything":
+                service = start()
+                client.service = service
+        for order, submission, wanted in zip(work, submissions, expected, strict=True):
+            got = client.outcome(submission.result())
+            if "error" in got:
+                report.faults.append(f"{order.name} failed: {got['error']}")
+            elif differing := [name for name in got if repr(got[name]) != repr(wanted.get(name))]:
+                report.faults.append(f"{order.name} differs in {', '.join(differing)}")
+            else:
+                report.engines[got["engine"]] += 1
+        if (stored := len(client.statuses())) != len(work):
+            report.faults.append(f"{len(work)} submissions made {stored} jobs")
+    return report
+
+
+def _await_work(client: Client, service: Service) -> None:
+    """Wait until a task process is computing, unless the jobs run out first."""
+
+    def computing() -> bool:
+        with suppress(psutil.NoSuchProcess):
+            tasks = _processes(service, "task process")
+            return any(task.status() == psutil.STATUS_RUNNING and task.nice() > own for task in tasks)
+        return False
+
+    own = psutil.Process().nice()  # a task process lowers its priority when it takes its first part
+    with suppress(TimeoutError):
+        eventually(lambda: computing() and "running" in client.statuses(), seconds=10)
+
+
+def _kill(service: Service, victim: str, dice: random.Random) -> None:
+    found = eventually(lambda: _processes(service, victim))
+    for process in found if victim == "everything" else [dice.choice(found)]:
+        with suppress(psutil.NoSuchProcess):
+            process.kill()
+
+
+def _processes(service: Service, role: str) -> list[psutil.Process]:
+    """Only ever the launcher that this run started, and the processes below it."""
+    launcher = psutil.Process(service.process.pid)
+    if role == "everything":
+        return [launcher, *launcher.children(recursive=True)]
+    marks = {"API": "app.http.server", "store": "store.sock", "cache": "cache.sock"}
+    for child in launcher.children():
+        with suppress(psutil.NoSuchProcess):
+            if marks.get(role, "-m app worker") in " ".join(child.cmdline()):
+                return child.children() if role == "task process" else [child]
+    return []
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--jobs", type=int, default=120)
+    parser.add_argument("--kills", type=int, default=42)
+    parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--seconds", type=float, default=1200, help="the limit on each of the two runs")
+    arguments = parser.parse_args()
+    work, folder = orders(arguments.jobs, arguments.seed), Path(tempfile.mkdtemp(prefix="withprofit-chaos-"))
+    print(f"{len(work)} jobs, {arguments.kills} kills, seed {arguments.seed}\n{hardware()}\nLog: {folder / 'log'}")
+    with tempfile.TemporaryDirectory() as calm, serve(Path(calm), log_level="warning") as service:
+        started = time.monotonic()
+        expected = undisturbed(service, work, arguments.seconds)
+        print(f"Undisturbed: {time.monotonic() - started:.0f} s", flush=True)
+    started = time.monotonic()
+    report = disturbed(folder, work, expected, arguments.kills, arguments.seed, arguments.seconds)
+    print(f"Disturbed: {time.monotonic() - started:.0f} s")
+    print(f"Kills: {dict(report.kills)}; {report.kills_during_work} of them while a job was running")
+    print(f"Equal to the bit: {report.engines.total()} of {len(work)} jobs, by engine {dict(report.engines)}")
+    print("\n".join(report.faults) or "None lost, none failed, none made twice.")
+    return 1 if report.faults else 0
+
+
+if __name__ == "__main__":
+    sys.exit(main())

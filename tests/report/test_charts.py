@@ -34,6 +34,7 @@ def test_small_amounts_keep_their_digits() -> None:
     assert formats.text(-0.0123456, "amount", formats.decimals([0.9, -0.0123456])) == "−0.01235"
     assert [formats.text(amount, "amount") for amount in (-1e-7, 1234567.8)] == ["0", "1,234,568"]
     assert formats.text(0.34, "error") == "0.34"
+    assert [formats.text(number, "plain") for number in (2012.0, 25_000)] == ["2012", "25,000"]
 
 
 def test_a_lump_sum_survives_among_many_times() -> None:

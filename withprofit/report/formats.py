@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from withprofit.report.content import Cell, Style, Table
 
 _NOISE = 1e-9
+_GROUPED = 10_000  # a smaller plain number may be a calendar year
 
 
 def decimals(amounts: Iterable[Cell]) -> int:
@@ -34,7 +35,7 @@ def text(cell: Cell, style: Style, places: int = 0) -> str:
         case "years":
             written = f"{round(cell, 4):g}"
         case _:
-            written = f"{cell:z,.12g}"
+            written = f"{cell:z,.12g}" if abs(cell) >= _GROUPED else f"{cell:z.12g}"
     return written.replace("-", "−")
 
 
@@ -44,7 +45,7 @@ def sheet_format(cell: float, style: Style, places: int = 0) -> str:
         return f"#,##0.{'0' * _places(cell, style, places)}".rstrip(".")
     if style in ("rate", "price"):
         return "0.00%" if style == "rate" else "0.000000"
-    return "#,##0" if cell == round(cell) and style != "years" else "General"
+    return "#,##0" if cell == round(cell) and abs(cell) >= _GROUPED else "General"
 
 
 def _places(number: float, style: Style, places: int) -> int:

@@ -8,7 +8,7 @@ import numpy as np
 from benchmarks.machine import timed
 from withprofit.files.source import no_files
 from withprofit.precompute.states import StateSpace
-from withprofit.stages.plan import Planner
+from withprofit.stages.planner import Planner
 
 
 def _rates() -> tuple[float, float]:

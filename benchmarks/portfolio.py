@@ -26,6 +26,16 @@ from tests.service.harness import Service, descendants, serve
 
 Json = dict[str, Any]
 WORKERS = 2
+SHOCKS: dict[str, Json] = {
+    **{f"rates {shift:+.1%}": {"curve_shift": shift} for shift in (-0.01, -0.005, 0.005, 0.01)},
+    "twist": {"curve_shift": {"terms": [1, 20], "shifts": [0.01, -0.005]}},
+    "more dividends": {"management": {"dividends": {"rule": "excess_share", "kappa": 0.2}}},
+    "fixed rate": {"management": {"dividends": {"rule": "fixed_rate", "rate": 0.03}}},
+    "market rate": {"management": {"dividends": {"rule": "formula", "rate": "0.9 * short_rate"}}},
+    "bonds": {"management": {"investment": {"rule": "mix", "bonds": 0.8}}},
+    "bonds, rates down": {"management": {"investment": {"rule": "mix", "bonds": 0.8}}, "curve_shift": -0.01},
+}
+SENSITIVITIES = [{"name": name, **shock} for name, shock in SHOCKS.items()]
 
 
 @dataclass(frozen=True)
@@ -100,10 +110,13 @@ def main() -> None:
         tenth = run(service, "a tenth of the policies", portfolio.request(size // 10, 1, scenarios=scenarios))
     with fresh_service(1) as service:
         alone = run(service, "1 worker", request)
+    with fresh_service(WORKERS) as service:
+        shocked = run(service, f"with {len(SENSITIVITIES)} sensitivities", request | {"sensitivities": SENSITIVITIES})
     assert alone.result["values"] == whole.result["values"]
     print(f"\nTen times the policies takes {whole.seconds / tenth.seconds:.1f} times as long,", end=" ")
     print(f"and {whole.stages['project'] / tenth.stages['project']:.2f} times as long to project.")
-    print(f"{WORKERS} workers are {alone.seconds / whole.seconds:.2f} times as fast as one.\n")
+    print(f"{WORKERS} workers are {alone.seconds / whole.seconds:.2f} times as fast as one.")
+    print(f"With its sensitivities, the job takes {shocked.seconds / whole.seconds:.2f} times as long.\n")
     with threadpool_limits(1):
         for name, scale in (("The plain procedure", plain_seconds), ("The statewise engine", statewise_seconds)):
             seconds = scale(request, scenarios)

@@ -11,22 +11,24 @@ from functools import cache
 from threadpoolctl import ThreadpoolController
 
 from withprofit.blobs import pack, unpack
+from withprofit.errors import ValuationError
 from withprofit.files.source import Files, no_files
 from withprofit.management.own import OwnRules
 from withprofit.spec.result import Checked
 from withprofit.stages.allocate import allocate, weigh
 from withprofit.stages.job import Blobs, Job
-from withprofit.stages.plan import Plan, Planner
+from withprofit.stages.planner import Planner
 from withprofit.stages.precompute import merge, precompute
 from withprofit.stages.project import project
+from withprofit.stages.schedule import Schedule
 from withprofit.stages.summarise import Log, summarise
 from withprofit.workspace import MemoryWorkspace, Stage, Workspace
 
-VERSION = 1
+VERSION = 2
 """The format of the blobs between stages. A job begun under another starts again from its request."""
 
-_STAGES: dict[str, Callable[[Job], Blobs]] = {
-    stage.__name__: stage for stage in (precompute, merge, project, weigh, allocate, summarise)
+_WORK: dict[str, Callable[[Job], Blobs]] = {
+    work.__name__: work for work in (precompute, merge, project, weigh, allocate, summarise)
 }
 _NO_RULES = OwnRules()
 _threads = cache(ThreadpoolController)
@@ -39,24 +41,32 @@ def check(document: bytes, files: Files = no_files) -> Checked:
 
 def stages(workspace: Workspace) -> list[Stage]:
     """All of a job's stages. Known once stage 0, which has one part, has ended."""
-    return unpack(Plan, workspace.read("plan")).stages
+    return unpack(Schedule, workspace.read("schedule")).stages
 
 
 def run_part(stage: int, part: int, workspace: Workspace, own_rules: OwnRules = _NO_RULES) -> Blobs:
-    """One part. Those of the last stage return "result", as JSON, and "policies", as Parquet."""
-    started = time.time()
-    job = Job(workspace, stage, part, own_rules)
+    """One part. That of the last stage returns "result", as JSON, and "policies", as Parquet."""
+    started, found = time.time(), {}
     # One thread, so that sums run in one order, and because the other cores have parts of their own.
     with _threads().limit(limits=1):
-        blobs = _STAGES[job.plan.stages[stage].name](job) if stage else _plan(workspace)
-    return blobs | {f"log/{stage}/{part}": pack(Log(started, time.time(), job.found))}
+        if stage == 0:
+            blobs = Planner(workspace.read("request"), workspace.file).blobs()
+        else:
+            schedule = unpack(Schedule, workspace.read("schedule"))
+            job = Job(workspace, schedule, schedule.tasks[stage][part], own_rules)
+            blobs, found = _work(job), job.found
+    return blobs | {f"log/{stage}/{part}": pack(Log(started, time.time(), found))}
 
 
-def _plan(workspace: Workspace) -> Blobs:
-    planner = Planner(workspace.read("request"), workspace.file)
-    plan, chunks = planner.plan()
-    blobs = {"plan": pack(plan)} | {f"chunk/{index}": pack(chunk) for index, chunk in enumerate(chunks)}
-    return blobs | {f"scenarios/{index}": pack(block) for index, block in enumerate(planner.scenario_blocks)}
+def _work(job: Job) -> Blobs:
+    work, run = _WORK[job.task.work], job.task.run
+    try:
+        blobs = work(job)
+    except ValuationError as error:
+        if run:
+            raise ValuationError(f"Sensitivity {job.plan.shock.name!r}: {error}", error.policy) from None
+        raise
+    return blobs if work is summarise else {f"{run}/{name}": blob for name, blob in blobs.items()}
 
 
 def run_all(workspace: MemoryWorkspace, own_rules: OwnRules = _NO_RULES) -> None:

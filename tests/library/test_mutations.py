@@ -31,6 +31,9 @@ def base(number):
         {"rule": "formula", "rate": "short_rate"},
         {"rule": "affine", "delta0": {"active": "0.01 * reserve"}, "delta2": 100},
     ][number % 3]
+    if number % 5 == 0:
+        shocks = {"transitions": [{"to": "dead", "factor": 2}], "mass_surrender": 0.4, "equity_shock": -0.3}
+        request["sensitivities"] = [{"name": "a", "curve_shift": {"terms": [1], "shifts": [0.01]}, **shocks}]
     request["policies"] = request["policies"][number % 5 :][:2]
     return json.loads(json.dumps(request))
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from withprofit.economy.market import block_count
 from withprofit.files.source import no_files
-from withprofit.stages.plan import Planner
+from withprofit.stages.planner import Planner
 
 EQUITY = {"volatility": 0.18, "correlation": -0.2}
 CURVE = {"terms": [1, 2, 5, 10, 20, 30], "rates": [-0.006, -0.004, 0.001, 0.012, 0.021, 0.02], "compounding": "annual"}

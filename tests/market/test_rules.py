@@ -161,6 +161,12 @@ def test_the_95_percent_interval_covers_the_long_run_value(scenarios):
     assert 0.90 <= covered <= 0.99
 
 
+@pytest.mark.parametrize("scenarios", [3, 4, 10, 40])
+def test_few_scenarios_raise_no_false_alarm(scenarios):
+    for seed in range(15):
+        assert withprofit.value(savings(5, HULL_WHITE, SHARE, scenarios=scenarios, step=0.25, seed=seed)).warnings == []
+
+
 def test_shares_that_cannot_be_meant_are_refused_and_leverage_warns():
     assert "0.25" in problems_of(savings(5, VASICEK, SHARE, MIX | {"equity": 25}))["/management/investment/equity"]
     assert "/management/investment/bonds" in problems_of(savings(5, VASICEK, SHARE, MIX | {"bonds": 0.8}))

@@ -9,15 +9,21 @@ from withprofit.economy.curves import quoted_curve
 from withprofit.economy.gaussian import GaussianEconomy
 from withprofit.economy.market import Economy
 from withprofit.economy.outside import Outline, OutsideEconomy
+from withprofit.economy.shifted import ShiftedEconomy
 from withprofit.economy.vasicek import VasicekCurve
 from withprofit.spec.economy import HullWhite, ScenarioFile, Vasicek, YieldCurve
 from withprofit.spec.parse import refuse
 from withprofit.spec.request import Request
+from withprofit.spec.sensitivities import ShiftByTerm
 from withprofit.timeline import Timeline
 
 
 def build_economy(
-    request: Request, timeline: Timeline, outline: Outline | None, load: Callable[[int], Floats]
+    request: Request,
+    shift: ShiftByTerm | None,
+    timeline: Timeline,
+    outline: Outline | None,
+    load: Callable[[int], Floats],
 ) -> Economy:
     """The economy that a request names. A scenario file comes as its `outline`, and a way to `load` its blocks."""
     economy: Economy
@@ -30,6 +36,8 @@ def build_economy(
         case ScenarioFile():
             assert outline is not None
             economy = OutsideEconomy(outline, load, timeline)
+    if shift:
+        economy = ShiftedEconomy(economy, shift, timeline)
     with np.errstate(all="ignore"):
         discount = economy.curve.discount(timeline.nodes)
     for node in np.flatnonzero(~((discount > 1e-30) & (discount < 1e30))):

@@ -11,7 +11,7 @@ from withprofit.economy.implied import ImpliedCurve
 from withprofit.economy.market import Curve, block_count, block_scenarios
 from withprofit.files.source import files_beside
 from withprofit.spec.parse import refuse
-from withprofit.stages.plan import Planner
+from withprofit.stages.planner import Planner
 
 _TERMS = (0.01, 1, 2, 3, 5, 7, 10, 15, 20, 30, 40, 50, 60, 70, 80, 100, 120, 150)
 _MOST_TERMS = 60

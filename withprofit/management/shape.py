@@ -54,7 +54,7 @@ class ShapeFormula:
 
 
 def defined(values: Any, where: str, shape: Shape) -> Any:
-    """A rule's values. They may be undefined only where there is no reserve, as after dividing by it, and are 0 there."""
+    """A rule's values. Where there is no reserve they may be undefined, as after dividing by it, and are then 0."""
     finite = np.isfinite(values)
     if finite.all():
         return values

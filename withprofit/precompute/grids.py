@@ -1,6 +1,6 @@
 """Everything that the projection needs to know of a batch of policies."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -8,6 +8,7 @@ from withprofit.arrays import Floats, Mask, compiled_sums, ratio
 from withprofit.errors import ValuationError
 from withprofit.precompute.coefficients import BENEFIT, PREMIUM, UNIT, Coefficients
 from withprofit.precompute.kolmogorov import LAST_RESERVE, NEGATIVE, UNCREDITED, Forward, solve_forward
+from withprofit.precompute.mass_surrender import mass_surrender
 from withprofit.precompute.mesh import build_mesh
 from withprofit.precompute.payments import ACCRUED_BENEFITS, CATEGORIES, LATE
 from withprofit.precompute.scope import Cohort
@@ -15,7 +16,7 @@ from withprofit.precompute.states import Detail, StateSpace
 from withprofit.precompute.thiele import TechnicalReserves, solve_thiele
 from withprofit.precompute.totals import Totals
 
-NUMERICS = 1
+NUMERICS = 2
 """Part of every cache key. Raise it with any change to what the grids or the kernels hold."""
 
 
@@ -73,7 +74,10 @@ def build_grids(cohort: Cohort, step: float, detail: Detail, state_dependent: bo
     coefficients = Coefficients(cohort, mesh, space)
     payments = coefficients.payments()
     technical = solve_thiele(coefficients, payments)
-    forward, marks = solve_forward(coefficients, payments, technical, state_dependent)
+    options = coefficients.options()
+    staying, surrendered = mass_surrender(coefficients, options, technical)
+    technical, count = replace(technical, today=staying * technical.today), staying * cohort.policies.count
+    forward, marks = solve_forward(coefficients, payments, options, technical, count, state_dependent)
     for index in np.flatnonzero(~np.isfinite(forward.total_reserve.sum(axis=0) + forward.probability[-1].sum(axis=0))):
         name = cohort.policies.id[index]
         raise ValuationError(f"Policy {name!r}: its reserves overflow. Check its amounts and intensities.", name)
@@ -103,7 +107,7 @@ def build_grids(cohort: Cohort, step: float, detail: Detail, state_dependent: bo
         technical_reserve=technical.today,
         means=None if detail == "sums" else means,
         nodes=None if detail == "sums" else _at_nodes(forward, technical, unit_reserve),
-        totals=_totals(cohort, forward, marks, technical, unit_reserve, step, state_dependent),
+        totals=_totals(cohort, forward, marks, technical, unit_reserve, surrendered, step, state_dependent),
     )
 
 
@@ -136,6 +140,7 @@ def _totals(
     marks: Floats,
     technical: TechnicalReserves,
     unit_reserve: Floats,
+    surrendered: Floats,
     step: float,
     state_dependent: bool,
 ) -> Totals:
@@ -157,6 +162,7 @@ def _totals(
         creditable=creditable,
         mean_reserve=forward.total_reserve.sum(axis=1) / step,
         last_reserve=float(marks[LAST_RESERVE].max()),
+        surrendered=surrendered,
         flagged={code: [policies.id[index] for index in np.flatnonzero(mask)] for code, mask in flagged.items()},
     )
 

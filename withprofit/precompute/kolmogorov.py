@@ -50,7 +50,12 @@ class Forward(NamedTuple):
 
 
 def solve_forward(
-    coefficients: Coefficients, payments: Payments, technical: TechnicalReserves, state_dependent: bool
+    coefficients: Coefficients,
+    payments: Payments,
+    options: Floats,
+    technical: TechnicalReserves,
+    count: Floats,
+    state_dependent: bool,
 ) -> tuple[Forward, Floats]:
     """Probabilities and cash flows of a batch. Fourth order in the mesh's cells.
 
@@ -73,7 +78,7 @@ def solve_forward(
     now = Forward(*(sums[first:end].reshape(*shape, lanes) for first, end, shape in fields))
     carried = np.flatnonzero(technical.state < states)
     start = technical.state[carried] + states * policies.free_policy[carried]
-    now.modified[start, carried] = now.probability[start % units, carried] = policies.count[carried]
+    now.modified[start, carried] = now.probability[start % units, carried] = count[carried]
     table[0] = sums
 
     keeps_surrendered = states == len(space.names)
@@ -88,7 +93,7 @@ def solve_forward(
     )  # fmt: skip
     marks = zeros(3)
     _forward(
-        coefficients.mesh, intensities, coefficients.options(), payments, technical.inside,
+        coefficients.mesh, intensities, options, payments, technical.inside,
         system(doubled[:units, :units], units, lanes), system(doubled, 1, lanes), piece, now, sums, table, marks,
         keeps_surrendered, state_dependent,
     )  # fmt: skip

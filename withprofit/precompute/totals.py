@@ -18,6 +18,9 @@ class Totals:
     `flows` has axes step, end, category. `reserve` is V̄* at the nodes, `creditable` the part of it on which bonus
     can be bought, and `mean_reserve` its mean over each step; there is none after the time `last_reserve`.
     `flagged` has the first few policies for each warning.
+
+    `surrendered` is of a mass surrender at time 0, which the other sums are without: what it pays for the
+    predetermined payments and for the bonus units, the technical reserve that leaves, and the count.
     """
 
     flows: Floats
@@ -25,6 +28,7 @@ class Totals:
     creditable: Floats
     mean_reserve: Floats
     last_reserve: float
+    surrendered: Floats
     flagged: dict[str, list[str]]
 
     @classmethod
@@ -43,6 +47,7 @@ class Totals:
             creditable=total("creditable", steps + 1),
             mean_reserve=total("mean_reserve", steps),
             last_reserve=max(part.last_reserve for part in parts),
+            surrendered=total("surrendered", len(parts[0].surrendered)),
             flagged={
                 code: [name for part in parts for name in part.flagged[code][:IDS_KEPT]][:IDS_KEPT]
                 for code in parts[0].flagged

@@ -23,7 +23,7 @@ class Book:
     `creditable` has a column for each technical rate that the dividend rule tells apart.
     """
 
-    initial_assets: float
+    assets: float
     totals: Totals
     discount: Floats
     readings: Floats
@@ -33,7 +33,7 @@ class Book:
     @classmethod
     def of(
         cls,
-        initial_assets: float,
+        assets: float,
         by_rate: Sequence[Totals],
         technical_rates: Floats,
         one_rate: bool,
@@ -59,7 +59,7 @@ class Book:
         material = ahead > 0.01 * ahead[0]
         spans = np.clip(totals.last_reserve - timeline.nodes[:-1], 0, timeline.step)
         return cls(
-            initial_assets,
+            assets,
             totals,
             discount,
             readings,
@@ -67,8 +67,14 @@ class Book:
             CreditingBasis(technical_rates, mean_rate, spans, material),
         )
 
-    def values(self) -> tuple[float, float]:
-        """V°(0) and Q(0)·V†(0)."""
-        flows = self.totals.flows
-        by_category = self.discount[:-1] @ flows[:, EARLY] + self.discount[1:] @ flows[:, LATE]
-        return float(by_category[:ACCRUED_BENEFITS].sum()), float(by_category[ACCRUED_BENEFITS:].sum())
+    @property
+    def opening_assets(self) -> float:
+        """The assets that are projected: what a mass surrender leaves."""
+        return self.assets - float(self.totals.surrendered[:2].sum())
+
+    def values(self, discount: Floats) -> tuple[float, float]:
+        """V°(0) and Q(0)·V†(0) at some discount factors, with what a mass surrender pays."""
+        flows, paid = self.totals.flows, self.totals.surrendered
+        by_category = discount[:-1] @ flows[:, EARLY] + discount[1:] @ flows[:, LATE]
+        predetermined, accrued = np.split(by_category, [ACCRUED_BENEFITS])
+        return float(predetermined.sum() + paid[0]), float(accrued.sum() + paid[1])

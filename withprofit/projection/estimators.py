@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import stdtrit
 
 from withprofit.arrays import Floats
 
@@ -55,9 +56,11 @@ def controlled(values: Floats, gains: Floats) -> Floats:
 def is_significant(estimate: Estimate, scenarios: int, allowance: float) -> bool:
     """Whether an estimate differs from 0 by more than `allowance` and its noise.
 
-    The bar is four standard errors, and higher for few scenarios: discounted prices are skewed, and a small sample
-    understates their spread.
+    The bar is Student's for one false alarm in 15,000, which is four standard errors. It is raised for few
+    scenarios, because discounted prices are skewed and a small sample understates their spread.
     """
     if estimate.standard_error is None:
         return False
-    return bool(abs(estimate.value) > allowance + (4 + 30 / np.sqrt(scenarios / 2)) * estimate.standard_error)
+    pairs = max((scenarios + 1) // 2, 2)
+    bar = -stdtrit(pairs - 1, 3.2e-5) * (1 + 7 / np.sqrt(pairs))
+    return bool(abs(estimate.value) > allowance + bar * estimate.standard_error)

@@ -47,7 +47,7 @@ def project(
         )
 
     sheet = np.zeros((6, len(market.deflator)))
-    sheet[_ASSETS], sheet[_GUARANTEED] = book.initial_assets, book.readings[0, WORTH:] @ market.factors
+    sheet[_ASSETS], sheet[_GUARANTEED] = book.opening_assets, book.readings[0, WORTH:] @ market.factors
     sheet[_TECHNICAL], sheet[_DUE] = book.readings[0, TECHNICAL], book.readings[0, DUE]
     shape = shape_of(sheet, 0, market)
     opening, gains = rule.declare(shape).after, np.zeros((2, len(market.deflator)))

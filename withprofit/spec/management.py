@@ -9,6 +9,7 @@ from withprofit.spec.fields import AsConstant, Formula, Part
 SHAPE_NAMES = ("t", "short_rate", "assets", "technical_reserve", "guaranteed_value", "asset_return")
 AFFINE_NAMES = ("technical_rate", "reserve", "free_reserve", "unit_reserve")
 
+Amount = Annotated[float, Field(ge=-1e18, le=1e18), AsConstant]
 _FORMULA: TypeAdapter[float | str] = TypeAdapter(Formula)
 _BY_STATE = TypeAdapter(dict[str, Formula])
 
@@ -113,7 +114,7 @@ Investment = Hedge | Mix
 class Management(Part):
     """The assets today, and the rules by which they are shared and invested."""
 
-    initial_assets: Annotated[float, Field(ge=-1e18, le=1e18), AsConstant] = 0.0
+    initial_assets: Amount = 0.0
     """The market value of the assets today, u0."""
     dividends: Dividends = Field(discriminator="rule")
     """The dividend rule δ."""

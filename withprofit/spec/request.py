@@ -2,15 +2,24 @@
 
 from typing import Annotated, Literal
 
-from pydantic import BaseModel, ConfigDict, Field, SkipValidation
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, SkipValidation
 
 from withprofit.spec import limits
 from withprofit.spec.contract import MarketBasis, Product, TechnicalBasis
 from withprofit.spec.economy import EconomyModel
-from withprofit.spec.fields import AsConstant, BonusModel, Date, Name, Part, Sex
+from withprofit.spec.fields import AsConstant, BonusModel, Date, Name, Part, Sex, distinct
 from withprofit.spec.files import PolicyFile
 from withprofit.spec.management import Management
+from withprofit.spec.sensitivities import Sensitivity
 from withprofit.spec.tables import AnyTable
+
+
+def _distinct_names(shocks: list[Sensitivity]) -> list[Sensitivity]:
+    distinct([shock.name for shock in shocks])
+    return shocks
+
+
+Sensitivities = Annotated[list[Sensitivity], Field(max_length=limits.SENSITIVITIES), AfterValidator(_distinct_names)]
 
 
 class Policy(BaseModel):
@@ -98,6 +107,8 @@ class ReservesRequest(Business):
     """Not used."""
     management: Management | None = None
     """Not used."""
+    sensitivities: Sensitivities = []
+    """Not used."""
 
 
 class Request(Business):
@@ -107,3 +118,5 @@ class Request(Business):
     """Where the economic scenarios come from."""
     management: Management
     """The assets today, and the dividend and investment rules."""
+    sensitivities: Sensitivities = []
+    """Further runs with shocks, each compared with this one."""

@@ -26,6 +26,10 @@ class Notice(Output):
     policies: list[str] = []
     """The ids of the first few policies concerned."""
 
+    def within(self, sensitivity: str) -> "Notice":
+        """The same warning, about one sensitivity."""
+        return self.model_copy(update={"message": f"Sensitivity {sensitivity!r}: {self.message}"})
+
 
 class Values(Output):
     """Values at time 0, in the currency of the amounts."""
@@ -190,6 +194,34 @@ class PolicyValues(Share, _PolicyKey):
     """The scale of its premiums: 1 unless `solve_premium` is set."""
 
 
+class Change(Output):
+    """A sensitivity's values less the base run's."""
+
+    guaranteed: float
+    """The change in V̄^g(0), which includes what a mass surrender pays."""
+    bonus: float
+    """The change in V^b(0)."""
+    total: float
+    """The change in V(0)."""
+    assets: float
+    """The change in the market value of today's assets, u0."""
+    own_funds: float
+    """The change in the assets less the guaranteed payments and the bonus."""
+    standard_error: float | None
+    """The Monte Carlo standard error of the change in `bonus`, and so of those in `total` and `own_funds`."""
+
+
+class SensitivityResult(Output):
+    """One sensitivity."""
+
+    name: str
+    """Its name in the request."""
+    values: Values
+    """The values at time 0 under the shock."""
+    change: Change
+    """How they differ from the base run's."""
+
+
 class CacheUse(Output):
     """How many chunks of policies had their grids from the cache."""
 
@@ -237,6 +269,8 @@ class Result(Output):
     """The values by product."""
     policies: list[PolicyValues] | None
     """The values by policy. Null above 1,000 rows; `/policies` has them all."""
+    sensitivities: list[SensitivityResult] = []
+    """A row for each of the request's sensitivities."""
     warnings: list[Notice]
     """What a reader of the figures should know."""
     provenance: Provenance

@@ -41,6 +41,7 @@ class Terms:
     market: MarketBasis
     tables: dict[str, Table]
     year: float | None
+    mass_surrender: float = 0.0
 
     @classmethod
     def of(cls, business: Business, name: str, *, technical_only: bool = False) -> Self:

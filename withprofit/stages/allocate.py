@@ -40,7 +40,7 @@ def policy_rows(job: Job) -> Floats:
 
 
 def _mean_share(job: Job, index: int) -> Floats:
-    total = sum(job.array(f"shares/{part}/{index}") for part in job.parts_of("project"))
+    total = sum(job.array(f"shares/{part}/{index}") for part in job.schedule.parts_of("project", 0))
     return np.asarray(total / job.economy.scenarios)
 
 

@@ -49,8 +49,10 @@ def has_one_rate(request: Request) -> bool:
     return isinstance(request.management.dividends, NoDividends | ExcessShare)
 
 
-def choose(request: Request, groups: list[Group], timeline: Timeline, economy: Economy) -> Cost:
-    """The cheaper engine of those that the request allows, that serve its rule, and that stay within the limits."""
+def choose(
+    request: Request, groups: list[Group], timeline: Timeline, economy: Economy, preferred: Engine | None
+) -> Cost:
+    """The preferred or else the cheaper engine, of those allowed that serve the rule and stay within the limits."""
     is_affine, asked = isinstance(request.management.dividends, Affine), request.run.engine
     if is_affine and asked == "pooled":
         raise refuse("/run/engine", "The pooled engine cannot serve the rule `affine`; use 'auto' or 'statewise'.")
@@ -58,7 +60,7 @@ def choose(request: Request, groups: list[Group], timeline: Timeline, economy: E
     costs = [cost for cost in costs if not (is_affine and cost.engine == "pooled")]
     within = [cost for cost in costs if cost.memory <= limits.ENGINE_BYTES and cost.seconds <= limits.WORK_SECONDS]
     if within:
-        return min(within, key=lambda cost: cost.seconds)
+        return min(within, key=lambda cost: (cost.engine != preferred, cost.seconds))
     reasons = "; ".join(
         f"the {cost.engine} engine would need {cost.memory / 1e9:,.1f} GB and {cost.seconds / 3600:,.1f} hours"
         for cost in costs

@@ -1,7 +1,7 @@
-"""A valuation under way, as one of its parts sees it."""
+"""One run of a valuation, as one of its parts sees it."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TypeVar
 
@@ -17,6 +17,7 @@ from withprofit.precompute.kernels import add_kernel, pack_kernel
 from withprofit.precompute.totals import Totals
 from withprofit.stages.chunks import Chunk, batch_size
 from withprofit.stages.plan import Plan
+from withprofit.stages.schedule import Schedule, Task
 from withprofit.workspace import Workspace
 
 T = TypeVar("T")
@@ -34,14 +35,22 @@ class Sums:
 class Job:
     """Reads the blobs of earlier stages, and the grids from the cache. What the cache has lost is computed again."""
 
-    def __init__(self, workspace: Workspace, stage: int, part: int, own_rules: OwnRules) -> None:
-        self.workspace, self.stage, self.part, self.own_rules = workspace, stage, part, own_rules
+    def __init__(self, workspace: Workspace, schedule: Schedule, task: Task, given_rules: OwnRules) -> None:
+        self.workspace, self.schedule, self.task, self.given_rules = workspace, schedule, task, given_rules
         self.found: dict[str, bool] = {}
         self._progress = (0.0, 1.0)
 
-    def read(self, kind: type[T], name: str) -> T:
-        """An earlier stage's output."""
+    def sibling(self, run: int) -> "Job":
+        """Another run of the same job, to read from."""
+        return Job(self.workspace, self.schedule, replace(self.task, run=run), self.given_rules)
+
+    def shared(self, kind: type[T], name: str) -> T:
+        """An earlier stage's output that belongs to no one run."""
         return unpack(kind, self.workspace.read(name))
+
+    def read(self, kind: type[T], name: str) -> T:
+        """An earlier stage's output for this run."""
+        return self.shared(kind, f"{self.task.run}/{name}")
 
     def array(self, name: str) -> Floats:
         """An earlier stage's output, which is one array."""
@@ -56,20 +65,28 @@ class Job:
     def economy(self) -> Economy:
         """The request's economy."""
         plan = self.plan
-        return build_economy(plan.request, plan.timeline, plan.outline, lambda block: self.array(f"scenarios/{block}"))
+        return build_economy(
+            plan.request,
+            plan.shift,
+            plan.timeline,
+            plan.outline,
+            lambda block: self.shared(Floats, f"scenarios/{block}"),
+        )
+
+    @property
+    def own_rules(self) -> OwnRules:
+        """The caller's Python rules, but for those that this run's sensitivity replaces."""
+        given, other = self.given_rules, self.plan.shock.management
+        return OwnRules(None if other.dividends else given.dividends, None if other.investment else given.investment)
 
     @cached_property
     def discount(self) -> Floats:
         """Today's discount factors at the nodes."""
         return self.economy.curve.discount(self.plan.timeline.nodes)
 
-    def parts_of(self, stage: str) -> range:
-        """The parts of a stage."""
-        return next(range(item.parts) for item in self.plan.stages if item.name == stage)
-
     def own(self, count: int) -> Iterator[int]:
         """This part's share of some numbered items. `tick` reports on the item at hand."""
-        items = range(self.part, count, self.plan.stages[self.stage].parts)
+        items = range(self.task.part, count, self.task.parts)
         for index, item in enumerate(items):
             self._progress = (index / len(items), 1 / len(items))
             self.tick(0.0)
@@ -81,7 +98,7 @@ class Job:
 
     def chunk(self, index: int) -> Chunk:
         """A chunk's policies."""
-        return self.read(Chunk, f"chunk/{index}")
+        return self.shared(Chunk, self.plan.chunks[index].key)
 
     def grids(self, index: int) -> Iterator[Grids]:
         """A chunk's batches. Those of a large portfolio are too large to keep, and cheap to solve again."""

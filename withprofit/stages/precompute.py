@@ -9,6 +9,7 @@ from withprofit.projection.book import Book
 from withprofit.projection.statewise import unit_readings
 from withprofit.stages.cost import has_one_rate
 from withprofit.stages.job import Blobs, Job
+from withprofit.stages.sensitivities import assets_today
 
 
 def precompute(job: Job) -> Blobs:
@@ -43,7 +44,7 @@ def merge(job: Job) -> Blobs:
             totals[chunk.rate].extend(grids.totals for grids in job.grids(index))
     by_rate = [Totals.add(parts, plan.timeline.steps) for parts in totals]
     book = Book.of(
-        plan.request.management.initial_assets,
+        assets_today(job),
         by_rate,
         plan.technical_rates,
         has_one_rate(plan.request),

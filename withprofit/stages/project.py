@@ -40,7 +40,9 @@ def project(job: Job) -> Blobs:
         outcome, more = projector.run(block_scenarios(economy.scenarios, block), economy.markets(block))
         blobs[f"outcome/{block}"] = pack(outcome)
         shares = [total + part for total, part in zip(shares, more, strict=True)] if shares else more
-    return blobs | {f"shares/{job.part}/{index}": pack(share) for index, share in enumerate(_bundles(job, shares))}
+    if job.task.run:  # a sensitivity has no values by policy
+        return blobs
+    return blobs | {f"shares/{job.task.part}/{index}": pack(share) for index, share in enumerate(_bundles(job, shares))}
 
 
 def _bundles(job: Job, shares: list[Floats]) -> list[Floats]:
@@ -76,7 +78,7 @@ class _Projector:
         by_state = None
         if plan.is_pooled:
             engine = PooledEngine(
-                self.kernels, book.discount, job.economy.weights, len(scenarios), timeline.steps, True
+                self.kernels, book.discount, job.economy.weights, len(scenarios), timeline.steps, job.task.run == 0
             )
         else:
             engine = StatewiseEngine(self.batches, plan.pools, len(scenarios), timeline.steps, plan.state_dependent)

@@ -6,7 +6,7 @@ from withprofit.errors import Problem
 from withprofit.spec import formula
 from withprofit.spec.contract import FREE_POLICY_PREFIX
 from withprofit.spec.fields import suggestion
-from withprofit.spec.management import AFFINE_NAMES, SHAPE_NAMES, Affine, ExcessShare, Management
+from withprofit.spec.management import AFFINE_NAMES, SHAPE_NAMES, Affine, Dividends, ExcessShare, Management
 from withprofit.spec.parse import pointer
 from withprofit.spec.request import Request
 from withprofit.spec.terms import Terms, Use
@@ -24,9 +24,8 @@ def _delta_formulas(rule: Affine) -> Iterator[tuple[str, str | None, float | str
             yield where, None, delta
 
 
-def affine_uses(request: Request, terms: Terms) -> list[Use]:
+def affine_uses(rule: Dividends | None, terms: Terms) -> list[Use]:
     """The names of its own that an affine rule reads from a product's policies."""
-    rule = request.management.dividends
     if not isinstance(rule, Affine):
         return []
     return [

@@ -1,7 +1,6 @@
 """The last stage: values, checks and warnings, and the result that holds them."""
 
 import io
-from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,26 +8,14 @@ import numpy as np
 import polars as pl
 
 from withprofit.arrays import ratio
-from withprofit.economy.market import block_count
-from withprofit.precompute.totals import Totals
-from withprofit.projection.book import Book
-from withprofit.projection.record import Outcome
 from withprofit.spec import limits
-from withprofit.spec.result import CacheUse, Notice, PolicyValues, Provenance, Result, Share
+from withprofit.spec.result import CacheUse, PolicyValues, Provenance, Result, Share
 from withprofit.stages import shapes
 from withprofit.stages.allocate import COLUMNS, policy_rows
 from withprofit.stages.job import Blobs, Job
+from withprofit.stages.sensitivities import compare, further_notices
 from withprofit.stages.values import Valuation
 from withprofit.version import __version__
-
-_MESSAGES = {
-    "negative_reserve": "Some policies have a negative technical reserve in a state they can reach. There the "
-    "surrender value is 0, ρ is clipped to [0, 1], and dividends on the reserve are negative.",
-    "reserve_without_bonus": "Some policies hold a reserve in a state, or at a time, with no bonus payment ahead. That "
-    "reserve buys no bonus; mark a benefit with `bonus` if it should.",
-    "bonus_without_reserve": "Some policies can be in a state whose unit reserve is 0, yet from which the market basis "
-    "leads to bonus payments. Units held there keep earning the credited rate. Add the missing technical transition.",
-}
 
 
 @dataclass(frozen=True)
@@ -42,9 +29,14 @@ class Log:
 
 def summarise(job: Job) -> Blobs:
     """The result, and every policy's row."""
-    plan, book = job.plan, job.read(Book, "book")
-    outcomes = [job.read(Outcome, f"outcome/{block}") for block in range(block_count(job.economy.scenarios))]
-    valuation = Valuation(job, book, outcomes)
+    plan, valuation = job.plan, Valuation(job)
+    book, outcomes, own = valuation.book, valuation.outcomes, list(valuation.notices())
+    sensitivities, warnings = [], [*own, *job.schedule.checked.warnings]
+    for run in range(1, job.schedule.runs):
+        shocked = Valuation(job.sibling(run))
+        sensitivities.append(compare(valuation, shocked))
+        warnings += further_notices(own, shocked)
+        job.tick(run / job.schedule.runs)
     table = _policy_table(job, valuation.adjustment)
     paths = shapes.paths(job, outcomes)
     result = Result(
@@ -56,17 +48,13 @@ def summarise(job: Job) -> Blobs:
         sample_path=paths[0],
         products=_products(job, table),
         policies=[PolicyValues(**row) for row in table.to_dicts()] if len(table) <= limits.INLINE_POLICIES else None,
-        warnings=[*valuation.notices(), *plan.checked.warnings, *flagged_notices(book.totals)],
+        sensitivities=sensitivities,
+        warnings=warnings,
         provenance=_provenance(job),
     )
     parquet = io.BytesIO()
     table.write_parquet(parquet, row_group_size=20_000)
     return {"result": result.model_dump_json().encode(), "policies": parquet.getvalue()}
-
-
-def flagged_notices(totals: Totals) -> Iterator[Notice]:
-    """The warnings that the precompute found."""
-    return (Notice(code=code, message=_MESSAGES[code], policies=ids) for code, ids in totals.flagged.items() if ids)
 
 
 def _policy_table(job: Job, adjustment: float) -> pl.DataFrame:
@@ -93,19 +81,19 @@ def _products(job: Job, table: pl.DataFrame) -> dict[str, Share]:
 
 
 def _provenance(job: Job) -> Provenance:
-    plan, seconds = job.plan, {}
+    checked, seconds = job.schedule.checked, {}
     found: dict[str, bool] = {}
-    for number, stage in enumerate(plan.stages[:-1]):
-        logs = [job.read(Log, f"log/{number}/{part}") for part in range(stage.parts)]
+    for number, stage in enumerate(job.schedule.stages[:-1]):
+        logs = [job.shared(Log, f"log/{number}/{part}") for part in range(stage.parts)]
         seconds[stage.name] = round(max(log.ended for log in logs) - min(log.started for log in logs), 4)
         for log in logs:
             found |= {key: hit and found.get(key, True) for key, hit in log.found.items()}
     return Provenance(
         version=__version__,
-        request_hash=plan.checked.request_hash,
-        engine=plan.checked.engine,
-        scenarios=plan.checked.scenarios,
-        step=plan.timeline.step,
+        request_hash=checked.request_hash,
+        engine=checked.engine,
+        scenarios=checked.scenarios,
+        step=job.plan.timeline.step,
         seconds=seconds,
         cache=CacheUse(hits=sum(found.values()), misses=len(found) - sum(found.values())),
     )

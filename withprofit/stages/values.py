@@ -1,9 +1,10 @@
 """Values and checks, from what each scenario gave."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 import numpy as np
 
+from withprofit.economy.market import block_count
 from withprofit.projection.book import Book
 from withprofit.projection.estimators import controlled, estimate, is_significant
 from withprofit.projection.martingale import martingale_tests
@@ -11,11 +12,22 @@ from withprofit.projection.record import BOUGHT, PAID_OUT, RESIDUAL, Outcome
 from withprofit.spec.result import Checks, Notice, Values
 from withprofit.stages.job import Job
 
+_MESSAGES = {
+    "negative_reserve": "Some policies have a negative technical reserve in a state they can reach. There the "
+    "surrender value is 0, ρ is clipped to [0, 1], and dividends on the reserve are negative.",
+    "reserve_without_bonus": "Some policies hold a reserve in a state, or at a time, with no bonus payment ahead. That "
+    "reserve buys no bonus; mark a benefit with `bonus` if it should.",
+    "bonus_without_reserve": "Some policies can be in a state whose unit reserve is 0, yet from which the market basis "
+    "leads to bonus payments. Units held there keep earning the credited rate. Add the missing technical transition.",
+}
+
 
 class Valuation:
     """`bonus` has each scenario's V^b(0) after variance reduction, which moves their mean by `adjustment`."""
 
-    def __init__(self, job: Job, book: Book, outcomes: Sequence[Outcome]) -> None:
+    def __init__(self, job: Job) -> None:
+        book, blocks = job.read(Book, "book"), range(block_count(job.economy.scenarios))
+        self.outcomes = outcomes = [job.read(Outcome, f"outcome/{block}") for block in blocks]
         self.job, self.book, self.economy = job, book, job.economy
         self.borrows = any(outcome.borrows for outcome in outcomes)
         self.is_hasty = any(outcome.is_hasty for outcome in outcomes)
@@ -24,8 +36,8 @@ class Valuation:
             np.concatenate([getattr(outcome, name) for outcome in outcomes], axis=-1)[..., order]
             for name in ("values", "gains", "prices")
         )
-        self.predetermined, self.accrued = book.values()
-        unexplained = book.initial_assets - self.predetermined - self.accrued - raw[PAID_OUT] - raw[RESIDUAL]
+        self.predetermined, self.accrued = book.values(book.discount)
+        unexplained = book.assets - self.predetermined - self.accrued - raw[PAID_OUT] - raw[RESIDUAL]
         self.leakage = estimate(unexplained, self.economy.is_random)
         self.martingale = martingale_tests(self.economy, job.plan.timeline, prices)
         self.failed = [test for test in self.martingale if not test.passed]
@@ -45,14 +57,14 @@ class Valuation:
             bonus=bonus.value,
             bonus_standard_error=bonus.standard_error,
             total=guaranteed + bonus.value,
-            technical_reserve=self.book.totals.reserve[0],
+            technical_reserve=self.book.totals.reserve[0] + self.book.totals.surrendered[2],
             residual=self.residual.mean(),
             time_value_of_options=bonus.value - certain,
         )
 
     def checks(self) -> Checks:
         """Leakage and the martingale tests."""
-        size = abs(self.book.initial_assets) + np.abs(self.book.totals.flows).sum(axis=(1, 2)) @ self.book.discount[1:]
+        size = abs(self.book.assets) + np.abs(self.book.totals.flows).sum(axis=(1, 2)) @ self.book.discount[1:]
         allowance = self.economy.precision * (size + abs(self.bonus.mean()))
         return Checks(
             leakage=self.leakage.value,
@@ -62,7 +74,7 @@ class Valuation:
         )
 
     def notices(self) -> Iterator[Notice]:
-        """A warning for each check that fails."""
+        """A warning for each check that fails, and those that the precompute found."""
         if self.failed:
             worst = max(self.failed, key=lambda test: abs(test.mean / test.price - 1))
             yield Notice(
@@ -87,3 +99,6 @@ class Valuation:
         if self.borrows:
             message = "The investment rule's shares were negative, or added up to more than 1, in some scenarios."
             yield Notice(code="leverage", message=f"{message} The difference was borrowed from, or put in, the bank.")
+        for code, ids in self.book.totals.flagged.items():
+            if ids:
+                yield Notice(code=code, message=_MESSAGES[code], policies=ids)

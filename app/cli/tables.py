@@ -18,6 +18,13 @@ _VALUES = {
     "residual": "Assets left at the end",
 }
 _COLUMNS = {"guaranteed": "Guaranteed", "bonus": "Future bonus", "technical_reserve": "Technical reserve"}
+_CHANGES = {
+    "guaranteed": "Guaranteed",
+    "bonus": "Bonus",
+    "assets": "Assets",
+    "own_funds": "Own funds",
+    "standard_error": "Error",
+}
 _MAX_ROWS = 20
 
 
@@ -34,6 +41,8 @@ def show(result: dict[str, Any]) -> None:
     policies = result["policies"] or []
     if 1 < len(policies) <= _MAX_ROWS:
         console.print(_breakdown("Policy", ((row["id"], row) for row in policies)))
+    if result["sensitivities"]:
+        console.print(_sensitivities(result["sensitivities"]))
     for warning in result["warnings"]:
         ids = f" (policies: {', '.join(warning['policies'])})" if warning["policies"] else ""
         console.print(f"Warning: {warning['message']}{ids}", style="yellow")
@@ -57,6 +66,15 @@ def _breakdown(heading: str, rows: Iterable[tuple[str, dict[str, Any]]]) -> Tabl
     return table
 
 
+def _sensitivities(rows: list[dict[str, Any]]) -> Table:
+    """In whole units if the changes are large, so that five columns fit a terminal."""
+    table = _table("Change under", _CHANGES.values())
+    places = 0 if max(abs(row["change"][name] or 0) for row in rows for name in _CHANGES) > 1e4 else 2
+    for row in rows:
+        table.add_row(row["name"], *(_amount(row["change"][name], places) for name in _CHANGES))
+    return table
+
+
 def _table(heading: str, figures: Iterable[str]) -> Table:
     table = Table(box=box.SIMPLE_HEAD)
     table.add_column(heading, overflow="fold")
@@ -65,5 +83,5 @@ def _table(heading: str, figures: Iterable[str]) -> Table:
     return table
 
 
-def _amount(amount: float | None) -> str:
-    return "n/a" if amount is None else f"{amount:z,.2f}"
+def _amount(amount: float | None, places: int = 2) -> str:
+    return "n/a" if amount is None else f"{amount:z,.{places}f}"

@@ -30,6 +30,9 @@ EXAMPLES = {
         "Endowments", "A sum at death or maturity, credited 80% of the return on a mix of bonds and equity."
     ),
     "joint_life": Example("Joint-life pensions", "Pensions in payment, of which 60% continues to a surviving spouse."),
+    "sensitivities": Example(
+        "Sensitivities", "A few of the fund's pensions under shocks to mortality, lapses, interest rates and equity."
+    ),
 }
 
 

@@ -10,9 +10,10 @@ from tests.library.edits import REMOVE, edited, portfolio
 from tests.market.requests import HULL_WHITE, MIX, SMITH_WILSON_CURVE
 
 ODD = [
-    REMOVE, None, True, 0, -1, 1, 2, 0.5, 1e-300, 1e-9, 64.999999999, 120, 1e6, 1e99, 1e299, -1e299, 2**70, "", "x", "age", "t",
-    "year", "-age", "1/t", "1/(age-65)", "exp(age*age)", "log(-age)", "t<0", "age==65", "q", "1e50*q", "count", "sex", "assets",
-    "1/assets", "exp(assets)", "asset_return", "active", "dead", [], [0], ["active"], {}, {"rate": 1},
+    REMOVE, None, True, 0, -1, 1, 2, 0.5, 1e-300, 1e-9, 64.999999999, 120, 1e6, 1e99, 1e299, -1e299, 2**70,
+    "", "x", "age", "t", "year", "-age", "1/t", "1/(age-65)", "exp(age*age)", "log(-age)", "t<0", "age==65", "q",
+    "1e50*q", "count", "sex", "assets", "1/assets", "exp(assets)", "asset_return", "active", "dead",
+    [], [0], ["active"], {}, {"rate": 1},
 ]  # fmt: skip
 
 

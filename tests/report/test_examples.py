@@ -23,7 +23,9 @@ def test_the_front_page_offers_every_example() -> None:
     assert {f"{name}.json" for name in EXAMPLES} == {name for name in originals if name.endswith(".json")}
 
 
-@pytest.mark.parametrize(("name", "policies"), [("pension_fund", 300), ("endowment", 3), ("joint_life", 3)])
+@pytest.mark.parametrize(
+    ("name", "policies"), [("pension_fund", 300), ("endowment", 3), ("joint_life", 3), ("sensitivities", 6)]
+)
 def test_an_example_is_valued_without_warnings(name: str, policies: int) -> None:
     valued = result(name)
     assert (valued.warnings, len(valued.policy_table()), len(valued.paths)) == ([], policies, 1)

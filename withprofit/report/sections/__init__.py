@@ -1,7 +1,7 @@
 """The report's sections, in order. A new one is a function of the `Valuation`, and a line here."""
 
 from withprofit.report.content import Section
-from withprofit.report.sections import assumptions, checks, projection, values
+from withprofit.report.sections import assumptions, checks, projection, sensitivities, values
 from withprofit.report.valuation import Valuation
 
 
@@ -13,6 +13,7 @@ def sections(valuation: Valuation) -> list[Section]:
         projection.cash_flows(valuation),
         projection.one_scenario(valuation),
         values.products(valuation),
+        *sensitivities.sensitivities(valuation),
         checks.checks(valuation),
         checks.warnings(valuation),
         assumptions.assumptions(valuation),

@@ -1,0 +1,41 @@
+"""How the values move under each shock."""
+
+from withprofit.report.content import BONUS, GUARANTEED, Bars, Cell, Column, Section, Table
+from withprofit.report.valuation import Valuation
+
+
+def sensitivities(valuation: Valuation) -> list[Section]:
+    """The section, if the job has any."""
+    result = valuation.result
+    if not result.sensitivities:
+        return []
+    assets = valuation.request.management.initial_assets
+    amounts = [Column(title, "amount") for title in ("Guaranteed", "Future bonus", "Assets", "Own funds")]
+    columns = [Column("Sensitivity"), *amounts, Column("Standard error", "error")]
+    base = result.values
+    changes: list[list[Cell]] = []
+    levels: list[list[Cell]] = [
+        ["Base", base.guaranteed, base.bonus, assets, assets - base.total, base.bonus_standard_error]
+    ]
+    for row in result.sensitivities:
+        change, values, shocked = row.change, row.values, assets + row.change.assets
+        changes.append(
+            [row.name, change.guaranteed, change.bonus, change.assets, change.own_funds, change.standard_error]
+        )
+        levels.append(
+            [row.name, values.guaranteed, values.bonus, shocked, shocked - values.total, values.bonus_standard_error]
+        )
+    bars = Bars("Change in the liabilities", {"Guaranteed": GUARANTEED, "Future bonus": BONUS}, stacked=True)
+    note = (
+        "Own funds are the assets less guaranteed and future bonus. The standard error is that of the change in bonus."
+    )
+    return [
+        Section(
+            "Sensitivities",
+            "Shocks at the valuation date, on the base run's scenarios. They are not a capital requirement.",
+            [
+                Table("Change from the base run", columns, changes, note, bars=bars),
+                Table("Values under each shock", columns, levels, strong=[0], folded=True),
+            ],
+        )
+    ]

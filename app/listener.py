@@ -4,15 +4,17 @@ import ipaddress
 import socket
 
 from app.errors import CannotStart
+from worker.settings import Settings
 
 
-def listen(host: str, port: int, allow_anonymous: bool) -> socket.socket:
+def listen(host: str, port: int, settings: Settings) -> socket.socket:
     try:
         family, _, _, _, address = socket.getaddrinfo(host, port, type=socket.SOCK_STREAM)[0]
-        if not (allow_anonymous or ipaddress.ip_address(address[0]).is_loopback):
+        if not (settings.keys or settings.allow_anonymous or ipaddress.ip_address(address[0]).is_loopback):
             raise CannotStart(
                 f"On {host}, anybody who can reach this machine could read and delete every job. "
-                "If something else guards the port, set WITHPROFIT_ALLOW_ANONYMOUS=true."
+                "Set WITHPROFIT_API_KEYS. Or, if something else guards the port, pass --allow-anonymous "
+                "or set WITHPROFIT_ALLOW_ANONYMOUS=true."
             )
         listener = socket.create_server(address, family=family, backlog=2048)
     except OSError as error:

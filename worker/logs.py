@@ -33,7 +33,7 @@ class Formatter(logging.Formatter):
             "message": self._hide(message),
         }
         line |= {name: found[found.lastindex or 0] for name, at in _SUBJECTS.items() if (found := at.search(message))}
-        line |= getattr(record, "fields", {})
+        line |= {name: value for name, value in getattr(record, "fields", {}).items() if value not in self._secrets}
         if record.exc_info:
             line["exception"] = self._hide(self.formatException(record.exc_info))
         return json.dumps(line, default=str)

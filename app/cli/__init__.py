@@ -11,6 +11,9 @@ cli = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_
 Host = Annotated[str, typer.Option(help="The address to listen on.")]
 Port = Annotated[int, typer.Option(min=0, max=65535, help="The port to listen on; 0 takes a free one.")]
 Workers = Annotated[int | None, typer.Option(min=1, help="Worker processes.", show_default="one for each core")]
+Anonymous = Annotated[
+    bool, typer.Option("--allow-anonymous", help="With no WITHPROFIT_API_KEYS, still allow any address and host name.")
+]
 Request = Annotated[Path, typer.Argument(metavar="REQUEST.json", help="The request.", show_default=False)]
 DataDir = Annotated[
     Path | None, typer.Option(help="Where the embedded store keeps jobs.", show_default="~/.local/share/withprofit")
@@ -35,19 +38,25 @@ def _options(
 
 
 @cli.command()
-def serve(host: Host = "127.0.0.1", port: Port = 8000, data_dir: DataDir = None, workers: Workers = None) -> None:
+def serve(
+    host: Host = "127.0.0.1",
+    port: Port = 8000,
+    data_dir: DataDir = None,
+    workers: Workers = None,
+    allow_anonymous: Anonymous = False,
+) -> None:
     """Start the API, workers and an embedded store (or use WITHPROFIT_REDIS_URL)."""
     from app.cli import roles
 
-    raise typer.Exit(roles.serve(host, port, data_dir, workers))
+    raise typer.Exit(roles.serve(host, port, data_dir, workers, allow_anonymous))
 
 
 @cli.command()
-def api(host: Host = "127.0.0.1", port: Port = 8000) -> None:
+def api(host: Host = "127.0.0.1", port: Port = 8000, allow_anonymous: Anonymous = False) -> None:
     """Start only the API, against WITHPROFIT_REDIS_URL."""
     from app.cli import roles
 
-    raise typer.Exit(roles.api(host, port))
+    raise typer.Exit(roles.api(host, port, allow_anonymous))
 
 
 @cli.command()

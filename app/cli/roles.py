@@ -1,5 +1,6 @@
 """The commands that run until they are stopped. Each returns its exit code."""
 
+import os
 import sys
 from collections.abc import Callable
 from functools import wraps
@@ -31,21 +32,21 @@ def _role(run: Callable[P, int]) -> Callable[P, int]:
 
 
 @_role
-def serve(host: str, port: int, data_dir: Path | None, workers: int | None) -> int:
+def serve(host: str, port: int, data_dir: Path | None, workers: int | None, allow_anonymous: bool) -> int:
     from app.launcher.supervisor import Supervisor
 
-    settings = _settings(needs_redis=False, data_dir=data_dir, workers=workers)
-    with listen(host, port, settings.allow_anonymous) as listener:
+    settings = _settings(needs_redis=False, allow_anonymous=allow_anonymous, data_dir=data_dir, workers=workers)
+    with listen(host, port, settings) as listener:
         Supervisor(settings, listener).run()
     return 0
 
 
 @_role
-def api(host: str, port: int) -> int:
+def api(host: str, port: int, allow_anonymous: bool) -> int:
     from app.http import server
 
-    settings = _settings(needs_redis=True)
-    with listen(host, port, settings.allow_anonymous) as listener:
+    settings = _settings(needs_redis=True, allow_anonymous=allow_anonymous)
+    with listen(host, port, settings) as listener:
         server.run(settings, listener, on_start=lambda: announce(listener))
     return 0
 
@@ -57,8 +58,10 @@ def worker(workers: int | None) -> int:
     return node.run(_settings(needs_redis=True, workers=workers))
 
 
-def _settings(needs_redis: bool, **options: object) -> Settings:
+def _settings(needs_redis: bool, allow_anonymous: bool = False, **options: object) -> Settings:
     """The environment's settings, overridden by the options that were given."""
+    if allow_anonymous:
+        os.environ["WITHPROFIT_ALLOW_ANONYMOUS"] = "true"  # the API that `serve` starts must see it too
     try:
         settings = Settings()
     except ValidationError as error:

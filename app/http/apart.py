@@ -1,48 +1,59 @@
-"""The process that does one heavy task for the API: `python -m app.http.apart TASK OWNER`.
+"""A process that checks requests and computes reserves for the API, one at a time: `python -m app.http.apart`.
 
-The request comes on stdin, and its files from the store. Stdout has a line with the outcome's kind, then its JSON.
+For each task, stdin has the line "TASK OWNER SIZE". Stdout answers with an empty line once all is loaded. Then the
+request comes on stdin, and stdout has the line "KIND SIZE" and the outcome's JSON. Files come from the store.
 """
 
 import json
+import logging
+import math
+import os
+import signal
 import sys
 from collections.abc import Callable
-from functools import partial
+from contextlib import suppress
+from functools import cache, partial
+from pathlib import Path
 
 from pydantic import BaseModel
 from redis import RedisError
 
 from withprofit import pipeline
 from withprofit.errors import InvalidRequest, Problem, ValuationError
-from withprofit.files.source import Files
+from withprofit.files.source import Files, file_references
+from withprofit.spec import limits
+from withprofit.spec.parse import load_json, raise_any
 from withprofit.stages.reserves import technical_reserves
+from worker import kernels, process
+from worker.blobs import PIECE_BYTES
 from worker.files import FileLedger
 from worker.records import UnknownFormat
 from worker.settings import Settings
 from worker.store import connect
 
-TASKS: dict[str, Callable[[bytes, Files], BaseModel]] = {"check": pipeline.check, "reserves": technical_reserves}
+_TASKS: dict[str, Callable[[bytes, Files], BaseModel]] = {"check": pipeline.check, "reserves": technical_reserves}
+_ORPHAN_SECONDS = 5
+
+log = logging.getLogger("app.http.apart")
 
 
-def decode(output: bytes) -> bytes:
-    """The task's JSON from the process's stdout. Raises what the task raised."""
-    kind, _, content = output.partition(b"\n")
-    match kind:
-        case b"done":
-            return content
-        case b"invalid":
-            raise InvalidRequest(Problem(**problem) for problem in json.loads(content))
-        case b"failed":
-            raise ValuationError(*json.loads(content))
-        case b"unknown_format":
-            raise UnknownFormat(json.loads(content))
-        case b"no_store":
-            raise RedisError(json.loads(content))
-    raise RuntimeError(f"unexpected output: {kind[:100]!r}")
+def _require_files(document: bytes, owner: str, files: FileLedger) -> None:
+    """Name every unknown file at once. A large request is not parsed twice for this: it is told of the first."""
+    if len(document) > PIECE_BYTES:
+        return
+    advice = "Over HTTP `file` is never a path or URL: upload the file to /v1/files, and give the id you get."
+    problems = list[Problem]()
+    for where, reference in file_references(load_json(document)):
+        if len(problems) <= limits.PROBLEMS and files.get(owner, name := reference["file"]) is None:
+            message = f"There is no file with the id {name!r:.100}. {advice}"
+            problems.append(Problem(pointer=f"{where}/file", message=message))
+    raise_any(problems)
 
 
-def _outcome(task: str, document: bytes, files: Files) -> tuple[str, str]:
+def _outcome(task: str, document: bytes, owner: str, files: FileLedger) -> tuple[str, str]:
     try:
-        return "done", TASKS[task](document, files).model_dump_json()
+        _require_files(document, owner, files)
+        return "done", _TASKS[task](document, partial(files.read, owner)).model_dump_json()
     except InvalidRequest as error:
         return "invalid", json.dumps([problem.model_dump(mode="json") for problem in error.problems])
     except ValuationError as error:
@@ -51,12 +62,36 @@ def _outcome(task: str, document: bytes, files: Files) -> tuple[str, str]:
         return "unknown_format", json.dumps(str(error))
     except RedisError as error:
         return "no_store", json.dumps(str(error))
+    except MemoryError:
+        raise
+    except Exception:
+        log.exception("the task %s failed", task)
+        return "fault", "null"
 
 
-def _main(task: str, owner: str) -> None:
-    files = partial(FileLedger(connect(Settings().ledger_address)).read, owner)
-    sys.stdout.buffer.write("\n".join(_outcome(task, sys.stdin.buffer.read(), files)).encode())
+def _main() -> None:
+    settings = Settings()
+    process.prepare(settings)
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the API, which then stops this process
+    os.nice(5)  # as a worker's processes: polls come first
+    with suppress(OSError):  # if the machine runs out of memory, Linux should take this process first
+        Path("/proc/self/oom_score_adj").write_text("1000")
+    files, load_kernels = FileLedger(connect(settings.ledger_address)), cache(kernels.load)
+    with suppress(BrokenPipeError), os.fdopen(os.dup(1), "wb") as replies:
+        os.dup2(2, 1)  # what a library prints must not pass for a reply
+        while line := sys.stdin.buffer.readline():
+            task, owner, size = line.decode().split()
+            if task == "reserves":
+                load_kernels()
+            replies.write(b"\n")
+            replies.flush()
+            signal.alarm(math.ceil(settings.max_check_seconds) + _ORPHAN_SECONDS)  # in case the API has died
+            kind, text = _outcome(task, sys.stdin.buffer.read(int(size)), owner, files)
+            signal.alarm(0)
+            content = text.encode()
+            replies.writelines([f"{kind} {len(content)}\n".encode(), content])
+            replies.flush()
 
 
 if __name__ == "__main__":
-    _main(*sys.argv[1:])
+    _main()

@@ -8,8 +8,9 @@ from functools import cache
 from fastapi import FastAPI
 from fastapi_offline import FastAPIOffline
 
-from app.http import openapi, problems
+from app.http import access, openapi, problems, retention
 from app.http.backend import Backend
+from app.http.gate import Gate
 from app.http.routes import files, front, health, reports, reserves, results, valuations
 from withprofit.version import __version__
 
@@ -17,15 +18,19 @@ from withprofit.version import __version__
 def create_app(backend: Backend) -> FastAPI:
     @asynccontextmanager
     async def lifespan(_: FastAPI) -> AsyncIterator[None]:
-        listener = asyncio.create_task(backend.endings.listen())
+        await backend.compute.start()
+        chores = [asyncio.create_task(chore) for chore in (backend.endings.listen(), retention.enforce(backend))]
         yield
-        listener.cancel()
-        await asyncio.wait([listener], timeout=1)
+        for chore in chores:
+            chore.cancel()
+        await backend.compute.stop()
+        await asyncio.wait(chores, timeout=1)
 
     app = FastAPIOffline(
         title="withprofit",
         version=__version__,
         redoc_url=None,
+        static_url=access.DOCS_FILES,
         lifespan=lifespan,
         generate_unique_id_function=lambda route: route.name,
         swagger_ui_parameters={"tryItOutEnabled": True, "validatorUrl": None, "displayRequestDuration": True},
@@ -34,5 +39,6 @@ def create_app(backend: Backend) -> FastAPI:
     for routes in (valuations, results, reports, reserves, files, health, front):
         app.include_router(routes.router)
     problems.install(app)
+    app.add_middleware(Gate, backend=backend)
     app.openapi = cache(lambda: openapi.describe(app))  # type: ignore[method-assign]
     return app

@@ -7,13 +7,16 @@ from typing import TypeVar, TypeVarTuple
 import redis
 from anyio import to_thread
 
+from app.http.bodies import Bodies
 from app.http.compute import Compute
 from app.http.endings import Endings
+from app.http.metrics import Metrics
 from app.http.rendering import Rendering
 from worker.broker import Broker
 from worker.ledger import Ledger
 from worker.settings import Settings
 from worker.store import connect
+from worker.upkeep import Upkeep
 
 _FROZEN_SECONDS = 0.5
 
@@ -27,8 +30,11 @@ class Backend:
         self.ledger = Ledger(connect(settings.ledger_address))
         self.broker = Broker(settings.ledger_address)
         self.endings = Endings(settings.ledger_address)
-        self.compute = Compute()
-        self.rendering = Rendering(self.ledger)
+        self.upkeep = Upkeep(self.ledger.redis)
+        self.bodies = Bodies(settings)
+        self.compute = Compute(settings)
+        self.metrics = Metrics()
+        self.rendering = Rendering(self.ledger, settings)
         self._frozen_until = 0.0
 
     async def call(self, step: Callable[[*Ts], T], *arguments: *Ts) -> T:

@@ -1,68 +1,73 @@
-"""The computing that the API does itself, kept off its event loop: checking requests, and technical reserves."""
+"""Checking requests, and technical reserves. The API's own interpreter never parses a body, however small."""
 
-import asyncio
-import sys
-from collections.abc import Iterable
-from typing import Protocol
+import logging
 
-from anyio import CapacityLimiter, run_process, to_thread
-
-from app.http import apart
-from withprofit import pipeline
-from withprofit.files.source import file_references, no_files
-from withprofit.spec.parse import load_json
+from app.http.bodies import LARGE_BYTES
+from app.http.caps import PastCap, resident_bytes
+from app.http.checker import Checker, Task, decode
+from app.http.lanes import Lane
+from app.http.problems import Refusal
+from withprofit.errors import Problem
 from withprofit.spec.result import Checked
-from withprofit.stages.reserves import technical_reserves
-from worker import kernels
+from worker.settings import Settings
 
-LARGE_BYTES = 2**20
-"""Reading holds the interpreter's lock, so a larger body, or one that names files, gets a process of its own."""
+_IDLE_PROCESSES = 3
+_BLOATED_BYTES = 2**29
+"""A process that has grown past this is replaced, which is the one sure way to get its memory back."""
 
-
-class OwnersFiles(Protocol):
-    """The files that a request may name."""
-
-    owner: str
-
-    async def require(self, names: Iterable[tuple[str, str]]) -> None:
-        """Raise `InvalidRequest` unless each name, given after its pointer, is one of them."""
+log = logging.getLogger(__name__)
 
 
 class Compute:
-    """Each kind of work has its own few threads or processes, so none can starve the polls or another kind."""
+    """Processes that are kept between requests. Small checks never wait behind large ones, or behind reserves."""
 
-    def __init__(self) -> None:
-        self._small_checks = CapacityLimiter(2)
-        self._reserves = CapacityLimiter(1)
-        self._processes = {task: asyncio.Semaphore(2) for task in apart.TASKS}
-        self._kernels_loaded = False
+    def __init__(self, settings: Settings) -> None:
+        self._seconds, self._memory = settings.max_check_seconds, settings.max_check_bytes
+        self._small = Lane("checks of small requests", 3, self._seconds)
+        self._large = Lane("checks of large requests or files", 3, self._seconds)
+        self._reserves = Lane("calls for reserves", 3, self._seconds)
+        self._idle: list[Checker] = []
 
-    async def check(self, document: bytes, files: OwnersFiles) -> Checked:
-        if await self._is_heavy(document, files):
-            return Checked.model_validate_json(await self._run_apart("check", document, files.owner))
-        return await to_thread.run_sync(pipeline.check, document, no_files, limiter=self._small_checks)
+    async def start(self) -> None:
+        self._idle.append(await Checker.start())
 
-    async def reserves(self, document: bytes, files: OwnersFiles) -> bytes:
-        if await self._is_heavy(document, files):
-            return await self._run_apart("reserves", document, files.owner)
-        return await to_thread.run_sync(self._reserves_json, document, limiter=self._reserves)
+    async def stop(self) -> None:
+        while self._idle:
+            await self._idle.pop().stop()
 
-    async def _is_heavy(self, document: bytes, files: OwnersFiles) -> bool:
-        """Whether the request needs a process. None is started for a small one that names an unknown file."""
-        if len(document) > LARGE_BYTES:
-            return True
-        references = file_references(await to_thread.run_sync(load_json, document, limiter=self._small_checks))
-        await files.require((f"{where}/file", reference["file"]) for where, reference in references)
-        return bool(references)
+    async def check(self, document: bytes, owner: str) -> Checked:
+        is_large = len(document) > LARGE_BYTES or b'"file"' in document  # a wrong guess only picks the other lane
+        async with (self._large if is_large else self._small).turn(owner):
+            return Checked.model_validate_json(await self._run("check", document, owner))
 
-    async def _run_apart(self, task: str, document: bytes, owner: str) -> bytes:
-        async with self._processes[task]:
-            command = [sys.executable, "-P", "-m", apart.__name__, task, owner]
-            child = await run_process(command, input=document, stderr=None)
-        return apart.decode(child.stdout)
+    async def reserves(self, document: bytes, owner: str) -> bytes:
+        async with self._reserves.turn(owner):
+            return await self._run("reserves", document, owner)
 
-    def _reserves_json(self, document: bytes) -> bytes:
-        if not self._kernels_loaded:
-            kernels.load()
-            self._kernels_loaded = True
-        return technical_reserves(document, no_files).model_dump_json().encode()
+    async def _run(self, task: Task, document: bytes, owner: str) -> bytes:
+        checker, is_sound = None, False
+        try:
+            checker = await self._take()
+            outcome = await checker.run(task, owner, document, self._seconds, self._memory)
+            is_sound = resident_bytes(checker.process.pid) < min(_BLOATED_BYTES, self._memory)
+        except PastCap as cap:
+            log.warning("a check was stopped at %s", cap)
+            message = f"This request needs more than {cap}. Send fewer policies, or simpler products."
+            raise Refusal(422, "too_costly", message, [Problem(pointer="", message=message)]) from None
+        except (EOFError, OSError) as error:
+            log.warning("a checking process was lost: %s", type(error).__name__)
+            detail = "The process that checks the request died. Try again; if it recurs, the server lacks memory."
+            raise Refusal(503, "check_failed", detail) from None
+        finally:
+            if checker and is_sound and len(self._idle) < _IDLE_PROCESSES:
+                self._idle.append(checker)
+            elif checker:
+                await checker.stop()
+        return decode(*outcome)
+
+    async def _take(self) -> Checker:
+        while self._idle:
+            if (checker := self._idle.pop()).process.returncode is None:
+                return checker
+            await checker.stop()
+        return await Checker.start()

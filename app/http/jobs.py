@@ -3,16 +3,17 @@
 import asyncio
 import logging
 import time
-from collections.abc import Awaitable, Callable
+from collections.abc import Awaitable, Callable, Iterator
 from contextlib import suppress
+from itertools import chain
 
 from anyio import to_thread
 
 from app.http.backend import Backend
 from app.http.problems import Refusal
-from app.http.uploads import Uploads
 from withprofit.errors import Problem
 from withprofit.spec.result import Checked
+from worker import blobs
 from worker.files import UnknownFile
 from worker.ledger import digest
 from worker.records import Record
@@ -31,7 +32,7 @@ class Jobs:
         self._owner = owner
 
     async def check(self, document: bytes) -> Checked:
-        return await self.backend.compute.check(document, Uploads(self.backend, self._owner))
+        return await self.backend.compute.check(document, self._owner)
 
     async def submit(self, document: bytes, idempotency_key: str | None) -> Record:
         """Check and store the request. The job is in the ledger when this returns."""
@@ -40,7 +41,7 @@ class Jobs:
         if record is None:
             record, tickets = await self._create(document, idempotency_key)
             if tickets:
-                log.info("job %s accepted", record.id)
+                log.info("job %s accepted", record.id, extra={"fields": {"caller": self._owner}})
                 await to_thread.run_sync(self.backend.broker.publish, tickets)
                 return record
         if record.digest != await to_thread.run_sync(digest, document):
@@ -50,9 +51,12 @@ class Jobs:
         return record
 
     async def _create(self, document: bytes, idempotency_key: str | None) -> tuple[Record, list[str]]:
-        files = (await self.check(document)).files
+        owner, quotas = self._owner, self.backend.settings.quotas
+        await self.backend.call(self._ledger.require_room, owner, len(document), idempotency_key, quotas)
+        checked = await self.check(document)
+        terms = (idempotency_key, checked.files, quotas, checked.estimated_seconds)
         try:
-            return await self.backend.call(self._ledger.create, self._owner, document, idempotency_key, files)
+            return await self.backend.call(self._ledger.create, owner, document, *terms)
         except UnknownFile:
             await self.check(document)  # it was deleted during the first check; this one refuses it at its pointer
             raise
@@ -97,8 +101,10 @@ class Jobs:
         record = _found(await self.backend.call(self._ledger.delete, self._owner, job))
         log.info("job %s deleted", record.id)
 
-    async def read(self, record: Record, name: str) -> bytes:
-        return await self.backend.call(self._ledger.read, record.id, name)
+    async def stream(self, record: Record, name: str) -> Iterator[bytes]:
+        """One of the job's blobs. Its first piece is read now, so that a fault can still be answered as one."""
+        pieces = blobs.pieces(self._ledger.redis, await self.backend.call(self._ledger.blob, record.id, name))
+        return chain([await self.backend.call(pieces.__next__)], pieces)
 
 
 def _found(record: Record | None) -> Record:

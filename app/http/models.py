@@ -72,11 +72,6 @@ class Job(BaseModel):
             links=Links.of(record.id),
         )
 
-    def encode(self, result: bytes | None = None) -> bytes:
-        """The job's JSON, with the stored result spliced in rather than parsed and written again."""
-        document = self.model_dump_json(exclude={"result"}).encode()
-        return document if result is None else b"".join([document[:-1], b',"result":', result, b"}"])
-
 
 class JobPage(BaseModel):
     """Jobs, newest first."""

@@ -7,8 +7,9 @@ from typing import Any
 from fastapi import APIRouter, FastAPI
 from fastapi.openapi.utils import get_openapi
 
+from app.http.access import is_open
 from app.http.models import FILES, VALUATIONS
-from app.http.problems import MEDIA_TYPE
+from app.http.problems import MEDIA_TYPE, documented
 from withprofit.spec.request import Request, ReservesRequest
 
 DESCRIPTION = """
@@ -18,7 +19,7 @@ To try it, open **POST /v1/valuations** and press **Execute**. The example is th
 *Computation of bonus in multi-state life insurance*, with a fitted curve for the market mortality.
 
 Time is in years from the valuation date. Rates and intensities are continuous. In results, benefits are positive
-and premiums negative. Errors are RFC 9457 problem documents.
+and premiums negative. Errors are RFC 9457 problem documents. If the service uses keys, press **Authorize** first.
 """
 
 _BYTES = {"type": "string", "format": "binary", "description": "The file's bytes."}
@@ -29,6 +30,10 @@ _UPLOAD = {
         "application/octet-stream": {"schema": _BYTES},
     },
 }
+
+_KEY = {"type": "http", "scheme": "bearer", "description": "One of the service's WITHPROFIT_API_KEYS, if it has any."}
+_PROBLEM = {MEDIA_TYPE: {"schema": {"$ref": "#/components/schemas/ProblemDocument"}}}
+_RETRY = {"Retry-After": {"description": "Seconds to wait before trying again.", "schema": {"type": "integer"}}}
 
 # Never served. FastAPI names the bodies' schemas together with the replies', so that no two names clash.
 _bodies = APIRouter()
@@ -62,8 +67,11 @@ def describe(app: FastAPI) -> dict[str, Any]:
         if parameter["name"] == "wait":
             parameter["example"] = 120
 
-    for operations in paths.values():
+    document["components"]["securitySchemes"] = {"key": _KEY}
+    for path, operations in paths.items():
         for operation in operations.values():
+            if not is_open(path):
+                _describe_gate(operation)
             _describe_errors(operation["responses"])
     for unused in ("HTTPValidationError", "ValidationError"):
         document["components"]["schemas"].pop(unused, None)
@@ -78,6 +86,14 @@ def _technical_part(request: dict[str, Any]) -> dict[str, Any]:
     return {"technical_bases": request["technical_bases"], "products": products, "policies": request["policies"]}
 
 
+def _describe_gate(operation: dict[str, Any]) -> None:
+    """The key is optional, so that one document describes a service with keys and one without."""
+    operation["security"] = [{"key": []}, {}]
+    for status, response in documented(401, 403, 429).items():
+        operation["responses"][str(status)] = {"description": response["description"], "content": _PROBLEM}
+    operation["responses"] = dict(sorted(operation["responses"].items()))
+
+
 def _describe_errors(responses: dict[str, Any]) -> None:
     """Give errors their media type, and drop the 422 that FastAPI assumes of any route with a parameter."""
     for status in [status for status in responses if int(status) >= 400]:
@@ -86,3 +102,5 @@ def _describe_errors(responses: dict[str, Any]) -> None:
             del responses[status]
         else:
             responses[status]["content"] = {MEDIA_TYPE: content}
+            if status in ("429", "503"):
+                responses[status]["headers"] = _RETRY

@@ -15,15 +15,20 @@ from starlette.routing import Match
 
 from withprofit.errors import InvalidRequest, Problem, ValuationError
 from worker.blobs import MissingBlob
+from worker.quotas import OverQuota
 from worker.records import UnknownFormat
 
 MEDIA_TYPE = "application/problem+json"
 
 _MEANINGS = {
+    401: "Keys are in use, and the call has no valid one.",
+    403: "The call comes from another site's page, or under a host name that a service without keys does not take.",
     404: "There is no such job or file.",
+    408: "The body came too slowly.",
     409: "The job is not in a state that allows this.",
     413: "The body is too large.",
     422: "The request cannot be accepted. `errors` says where, and how to mend it.",
+    429: "The caller is at a limit, which `detail` names. Try again after `Retry-After` seconds.",
     503: "The service cannot answer now. Try again after `Retry-After` seconds.",
 }
 
@@ -48,9 +53,16 @@ class Refusal(Exception):
     """Raise it in a route to answer with a problem document."""
 
     def __init__(
-        self, status: int, code: str, detail: str, errors: Iterable[Problem] = (), policy: str | None = None
+        self,
+        status: int,
+        code: str,
+        detail: str,
+        errors: Iterable[Problem] = (),
+        policy: str | None = None,
+        headers: Mapping[str, str] | None = None,
     ) -> None:
         super().__init__(detail)
+        self._headers = {**({"Retry-After": "2"} if status in (429, 503) else {}), **(headers or {})}
         self.document = ProblemDocument(
             type="about:blank",
             title=HTTPStatus(status).phrase,
@@ -61,10 +73,9 @@ class Refusal(Exception):
             policy=policy,
         )
 
-    def response(self, headers: Mapping[str, str] | None = None) -> Response:
-        status = self.document.status
-        headers = {"Retry-After": "2"} if status == 503 else headers
-        return Response(self.document.model_dump_json(exclude_defaults=True), status, headers, MEDIA_TYPE)
+    def response(self) -> Response:
+        content = self.document.model_dump_json(exclude_defaults=True)
+        return Response(content, self.document.status, self._headers, MEDIA_TYPE)
 
 
 def documented(*statuses: int) -> dict[int | str, dict[str, Any]]:
@@ -74,7 +85,7 @@ def documented(*statuses: int) -> dict[int | str, dict[str, Any]]:
 
 def install(app: FastAPI) -> None:
     expected = (Refusal, InvalidRequest, ValuationError, RequestValidationError, HTTPException, ClientDisconnect)
-    for kind in (*expected, RedisError, MissingBlob, UnknownFormat, Exception):
+    for kind in (*expected, OverQuota, RedisError, MissingBlob, UnknownFormat, Exception):
         app.add_exception_handler(kind, _answer)
 
 
@@ -82,7 +93,7 @@ async def _answer(request: Request, error: Exception) -> Response:
     if isinstance(error, HTTPException) and error.status_code == 405:
         allowed = ", ".join(_methods(request))
         detail = f"This path does not take {request.method}. It takes {allowed}."
-        return Refusal(405, "method_not_allowed", detail).response({"Allow": allowed})
+        return Refusal(405, "method_not_allowed", detail, headers={"Allow": allowed}).response()
     return _refusal(error).response()
 
 
@@ -103,6 +114,8 @@ def _refusal(error: Exception) -> Refusal:
             return Refusal(error.status_code, HTTPStatus(error.status_code).name.lower(), error.detail)
         case ClientDisconnect():
             return Refusal(400, "bad_request", "The connection closed before the body was complete.")
+        case OverQuota():
+            return _over_quota(error)
         case MissingBlob():
             return Refusal(404, "not_found", "The job has been deleted.")
         case UnknownFormat():
@@ -111,6 +124,15 @@ def _refusal(error: Exception) -> Refusal:
             log.warning("the store is unavailable: %s", error)
             return Refusal(503, "store_unavailable", "The job store does not answer. Try again shortly.")
     return Refusal(500, "internal_error", "withprofit failed. The server's log has the details.")
+
+
+def _over_quota(error: OverQuota) -> Refusal:
+    limit = f"{error.limit:,} {error.quota.replace('_', ' ')} (WITHPROFIT_MAX_{error.quota.upper()})"
+    if error.quota == "queued_jobs":
+        detail = f"You are at the limit of {limit}, running ones included. Wait for one to end, or cancel one."
+        return Refusal(429, "queue_full", detail, headers={"Retry-After": "5"})
+    detail = f"This would pass your limit of {limit}. Delete jobs or files that you no longer need."
+    return Refusal(429, "storage_full", detail, headers={"Retry-After": "60"})
 
 
 def _invalid(problems: list[Problem]) -> Refusal:

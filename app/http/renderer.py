@@ -13,6 +13,7 @@ from withprofit.report.page import render_page
 from withprofit.report.valuation import Valuation
 from withprofit.report.workbook import write_workbook
 from withprofit.spec.result import Result
+from worker import process
 from worker.blobs import MissingBlob
 from worker.ledger import Ledger
 from worker.settings import Settings
@@ -39,7 +40,8 @@ def _valuation(ledger: Ledger, job: str) -> Valuation:
 
 
 def _main(kind: str, job: str, path: str) -> int:
-    ledger = Ledger(connect(Settings().ledger_address))
+    process.prepare(settings := Settings())
+    ledger = Ledger(connect(settings.ledger_address))
     try:
         with Path(path).open("wb") as out:
             if kind == "page":

@@ -8,11 +8,17 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import BinaryIO, NamedTuple, get_args
 
-from anyio import CapacityLimiter, run_process, to_thread
+from anyio import CapacityLimiter, to_thread
 
 from app.http import renderer
+from app.http.caps import PastCap, capped, end
+from app.http.lanes import Lane
+from app.http.problems import Refusal
 from worker.blobs import PIECE_BYTES
 from worker.ledger import Ledger
+from worker.settings import Settings
+
+_SMALL_REQUEST_BYTES = 2**15
 
 
 class Rendered(NamedTuple):
@@ -25,34 +31,46 @@ class Rendered(NamedTuple):
 class Rendering:
     """The jobs named here have succeeded, and are the caller's. Pages never wait behind workbooks."""
 
-    def __init__(self, ledger: Ledger) -> None:
+    def __init__(self, ledger: Ledger, settings: Settings) -> None:
+        self._caps = settings.max_check_seconds, settings.max_check_bytes
         self._ledger = ledger
         self._threads = CapacityLimiter(2)
-        self._processes = {kind: asyncio.Semaphore(2) for kind in get_args(renderer.Kind)}
+        self._processes = {kind: Lane(f"{kind}s", 3, settings.max_check_seconds) for kind in get_args(renderer.Kind)}
 
-    async def page(self, job: str) -> Rendered:
+    async def page(self, job: str, owner: str) -> Rendered:
         if (page := await to_thread.run_sync(self._small_page, job, limiter=self._threads)) is not None:
             return Rendered(len(page), iter([page]))
-        return await self._run_apart("page", job)
+        return await self._run_apart("page", job, owner)
 
-    async def workbook(self, job: str) -> Rendered:
-        return await self._run_apart("workbook", job)
+    async def workbook(self, job: str, owner: str) -> Rendered:
+        return await self._run_apart("workbook", job, owner)
 
     def _small_page(self, job: str) -> bytes | None:
         """Reading a large request or result would hold the interpreter's lock."""
         is_small = all(self._ledger.blob(job, name).pieces == 1 for name in renderer.SOURCES)
+        is_small = is_small and len(self._ledger.read(job, "request")) <= _SMALL_REQUEST_BYTES
         return renderer.page(self._ledger, job) if is_small else None
 
-    async def _run_apart(self, kind: renderer.Kind, job: str) -> Rendered:
+    async def _run_apart(self, kind: renderer.Kind, job: str, owner: str) -> Rendered:
         """All that the process writes is in one folder, which goes however it ends. The open file outlives it."""
-        async with self._processes[kind]:
+        async with self._processes[kind].turn(owner):
             with TemporaryDirectory(prefix="withprofit-") as folder:
                 out = Path(folder) / kind
                 command = [sys.executable, "-P", "-m", renderer.__name__, kind, job, str(out)]
-                child = await run_process(command, stderr=None, check=False, env=os.environ | {"TMPDIR": folder})
-                if fault := renderer.FAULTS.get(child.returncode):
+                child = await asyncio.create_subprocess_exec(*command, env=os.environ | {"TMPDIR": folder})
+                try:
+                    code = await capped(child.wait(), child.pid, *self._caps)
+                except PastCap as cap:
+                    detail = f"The {kind} needs more than {cap}. The result and policies.csv have every figure."
+                    raise Refusal(409, "report_too_costly", detail) from None
+                finally:
+                    await end(child)
+                if code < 0:
+                    raise Refusal(503, "report_failed", f"The process that writes the {kind} died. Try again.")
+                if fault := renderer.FAULTS.get(code):
                     raise fault(f"while the {kind} of job {job} was being made")
-                child.check_returncode()
+                if code:
+                    raise RuntimeError(f"the {kind} of job {job} failed, and its process has logged why")
                 return Rendered(out.stat().st_size, _pieces(out.open("rb")))
 
 

@@ -10,6 +10,7 @@ from collections.abc import Callable
 
 import uvicorn
 
+from app.http.connections import impatient
 from worker import kernels, process
 from worker.settings import Settings
 
@@ -36,7 +37,10 @@ def run(settings: Settings, listener: socket.socket, on_start: Callable[[], None
     config = uvicorn.Config(
         create_app(backend),
         log_config=None,
-        log_level="info" if settings.log_level == "debug" else "warning",
+        log_level="warning",
+        access_log=False,
+        http=impatient(settings.max_stall_seconds),
+        ws="none",
         server_header=False,
         timeout_graceful_shutdown=5,
     )

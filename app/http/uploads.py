@@ -1,16 +1,14 @@
 """Uploaded files as the routes use them: from the event loop, on behalf of one owner, with HTTP's refusals."""
 
 import logging
-from collections.abc import AsyncIterator, Iterable
+from collections.abc import AsyncIterator
 from contextlib import suppress
 
 from redis import RedisError
 
 from app.http.backend import Backend
 from app.http.problems import Refusal
-from withprofit.errors import Problem
-from withprofit.spec import limits
-from withprofit.spec.parse import raise_any, refuse
+from withprofit.spec.parse import refuse
 from worker.blobs import PIECE_BYTES
 from worker.files import Upload
 from worker.records import FileRecord
@@ -28,9 +26,10 @@ class Uploads:
 
     async def add(self, chunks: AsyncIterator[bytes]) -> FileRecord:
         """Store the bytes as they arrive, a piece at a time. The file is in the ledger when this returns."""
-        upload = Upload(self.backend.ledger.redis)
+        upload, quotas = Upload(self.backend.ledger.redis), self.backend.settings.quotas
         try:
             async for piece in _pieces(chunks):
+                await self.backend.call(self._files.require_room, self.owner, upload.size + len(piece), quotas)
                 await self.backend.call(upload.append, piece)
         except Exception:
             with suppress(RedisError):  # then it expires
@@ -38,8 +37,8 @@ class Uploads:
             raise
         if not upload.size:
             raise refuse("", "The file is empty. Send its bytes as the body, or as the multipart field `file`.")
-        record = await self.backend.call(self._files.add, self.owner, upload)
-        log.info("file %s stored", record.id)
+        record = await self.backend.call(self._files.add, self.owner, upload, quotas)
+        log.info("file %s stored", record.id, extra={"fields": {"caller": self.owner}})
         return record
 
     async def get(self, file: str) -> FileRecord:
@@ -48,19 +47,6 @@ class Uploads:
     async def delete(self, file: str) -> None:
         record = _found(await self.backend.call(self._files.delete, self.owner, file))
         log.info("file %s deleted", record.id)
-
-    async def require(self, names: Iterable[tuple[str, str]]) -> None:
-        """Refuse each name, given after its pointer, that is not the id of one of these files."""
-        advice = "Over HTTP `file` is never a path or URL: upload the file to /v1/files, and give the id you get."
-        known, problems = set[str](), list[Problem]()
-        for where, name in names:
-            if name in known or await self.backend.call(self._files.get, self.owner, name) is not None:
-                known.add(name)
-            else:
-                problems.append(Problem(pointer=where, message=f"There is no file with the id {name!r:.100}. {advice}"))
-            if len(problems) > limits.PROBLEMS:
-                break
-        raise_any(problems)
 
 
 async def _pieces(chunks: AsyncIterator[bytes]) -> AsyncIterator[bytes]:

@@ -4,6 +4,7 @@ import pytest
 from redis import Redis
 
 from tests.service import harness
+from tests.service.callers import KEYS, Guarded
 from tests.service.harness import Service
 from worker.store import connect
 
@@ -51,3 +52,13 @@ def redis(_bare_store_url: str) -> Iterator[Redis]:
     with connect(_bare_store_url) as client:
         client.flushall()
         yield client
+
+
+@pytest.fixture(scope="session")
+def guarded(tmp_path_factory: pytest.TempPathFactory) -> Iterator[Guarded]:
+    """A service with keys and a debug log, whose checks have a cap on time and memory."""
+    folder = tmp_path_factory.mktemp("guarded")
+    settings = {"api_keys": " , ".join(KEYS.values()), "log_level": "debug"}
+    settings |= {"max_check_seconds": "60", "max_check_bytes": str(2**30)}
+    with harness.serve(folder, 1, folder / "log", **settings) as running:
+        yield Guarded(running, folder)

@@ -10,7 +10,7 @@ import polars as pl
 import pytest
 
 import withprofit
-from app.http.compute import LARGE_BYTES
+from app.http.bodies import LARGE_BYTES
 from tests.service import harness
 from tests.service.harness import COMMAND, Json, Service, environment, figures, small_request
 from tests.service.test_problems import problem

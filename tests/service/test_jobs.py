@@ -6,7 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 import httpx
 import pytest
 
-from app.http.compute import LARGE_BYTES
+from app.http.bodies import LARGE_BYTES
 from tests.service.harness import Service, eventually, small_request
 
 URL = "/v1/valuations"
@@ -39,7 +39,7 @@ def test_submit_with_wait_brings_the_result(service: Service) -> None:
     assert response.json()["result"] == service.result(response.headers["Location"])
 
 
-@pytest.mark.parametrize("padding", [0, LARGE_BYTES], ids=["in a thread", "in a process"])
+@pytest.mark.parametrize("padding", [0, LARGE_BYTES], ids=["small", "large"])
 def test_validate_only_checks_and_makes_no_job(service: Service, padding: int) -> None:
     def check(request: object) -> httpx.Response:
         return service.client.post(URL, params={"validate_only": True}, content=json.dumps(request) + " " * padding)

@@ -31,7 +31,7 @@ def test_it_stops_cleanly_comes_back_with_its_jobs_and_restarts_its_parts(tmp_pa
         first.process.send_signal(signal.SIGINT)
         assert first.process.wait(60) == 0
         assert waiting.result()["status"] == "running"
-    assert len(started) == 5 and not started.keys() & processes().keys()
+    assert len(started) >= 6 and not started.keys() & processes().keys()
     assert "Traceback" not in log.read_text()
 
     moved = folder.rename(tmp_path / "moved")

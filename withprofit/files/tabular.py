@@ -52,7 +52,10 @@ def _sheet(book: Workbook, fit: Callable[[Grid], int]) -> str:
     names = book.visible
     if not names:
         raise origin.refuse("The workbook shows no sheet with cells.")
-    if 1 < len(names) <= limits.WORKBOOK_SHEETS:
+    if len(names) > limits.WORKBOOK_SHEETS:
+        message = f"The workbook is past the limit of {limits.WORKBOOK_SHEETS} sheets that are searched"
+        raise origin.refuse(f"{message}: {listed(names)}. Name one with `sheet`.", at="sheet")
+    if len(names) > 1:
         scores = {name: fit(grid) if len(grid := book.grid(name, TOP_ROWS)) else -1 for name in names}
         names = [name for name in names if scores[name] == max(scores.values())]
     if len(names) > 1:

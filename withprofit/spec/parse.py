@@ -104,7 +104,9 @@ def _problem(error: ErrorDetails, data: Any, prefix: tuple[str | int, ...]) -> P
     elif kind in ("model_type", "dict_type", "model_attributes_type"):
         message = "Give a JSON object here."
     elif kind == "too_long":
-        message = f"There are {context['actual_length']:,} items; the limit on {path[-1]} is {context['max_length']:,}."
+        message = f"There are {len(given):,} items; the limit on {_last_name(path)} is {context['max_length']:,}."
+    elif kind == "string_too_long":
+        message = f"This text is past the limit of {context['max_length']:,} characters; shorten it."
     elif kind == "less_than_equal":
         message = f"This is past the limit of {context['le']:,.15g} on {_last_name(path)}; give that or less."
     return Problem(pointer=pointer(*path), message=message)

@@ -4,7 +4,6 @@ from typing import Annotated
 
 from fastapi import APIRouter, Path, Request, Response
 
-from app.http.bodies import file_chunks
 from app.http.inputs import CallersUploads
 from app.http.models import FILES, File
 from app.http.problems import documented
@@ -19,11 +18,12 @@ _LOCATION = {"Location": {"description": "The file's path.", "schema": {"type": 
     "",
     summary="Upload a file",
     status_code=201,
-    responses={201: {"description": "The file is stored.", "headers": _LOCATION}, **documented(413, 422, 503)},
+    responses={201: {"description": "The file is stored.", "headers": _LOCATION}, **documented(408, 413, 422, 503)},
 )
 async def upload_file(request: Request, response: Response, uploads: CallersUploads) -> File:
     """The raw bytes, or a multipart field `file`. Give the `id` as a request's `file`; the content is checked then."""
-    record = await uploads.add(file_chunks(request, uploads.backend.settings.max_file_bytes))
+    async with uploads.backend.bodies.file(request, uploads.owner) as chunks:
+        record = await uploads.add(chunks)
     response.headers["Location"] = f"{FILES}/{record.id}"
     return File.of(record)
 

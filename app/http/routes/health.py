@@ -1,7 +1,10 @@
-"""Liveness and readiness."""
+"""Liveness, readiness and metrics."""
 
 from fastapi import APIRouter
+from fastapi.responses import PlainTextResponse
+from redis import RedisError
 
+from app.http import metrics
 from app.http.inputs import TheBackend
 from app.http.models import Health, Readiness
 from app.http.problems import Refusal, documented
@@ -22,3 +25,13 @@ async def get_readiness(backend: TheBackend) -> Readiness:
     if not workers:
         raise Refusal(503, "no_workers", "No worker is alive yet. Jobs are accepted, and wait for one.")
     return Readiness(status="ok", workers=workers)
+
+
+@router.get("/metrics", summary="Figures for Prometheus", response_class=PlainTextResponse)
+async def get_metrics(backend: TheBackend) -> PlainTextResponse:
+    """This API process's requests, and the whole service's jobs, queue and workers. It answers without the store."""
+    try:
+        census = await backend.call(backend.upkeep.census)
+    except RedisError:
+        census = None
+    return PlainTextResponse(backend.metrics.render(census), media_type=metrics.MEDIA_TYPE)

@@ -3,7 +3,7 @@
 from fastapi import APIRouter, Response
 from fastapi.responses import HTMLResponse, StreamingResponse
 
-from app.http.inputs import CallersJobs, JobId
+from app.http.inputs import CallersJobs, JobId, Owner
 from app.http.models import VALUATIONS, Job
 from app.http.pages import PAGE_HEADERS, page
 from app.http.problems import documented
@@ -15,14 +15,16 @@ class WorkbookResponse(StreamingResponse):
     media_type = "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"
 
 
-@router.get("/report", summary="The report, as a page", response_class=HTMLResponse, responses=documented(404, 503))
-async def get_report(jobs: CallersJobs, id: JobId) -> Response:
+@router.get(
+    "/report", summary="The report, as a page", response_class=HTMLResponse, responses=documented(404, 409, 503)
+)
+async def get_report(jobs: CallersJobs, owner: Owner, id: JobId) -> Response:
     """One self-contained page. Until the job has succeeded it shows the progress, or why there is no result."""
     record = await jobs.get(id)
     if record.status != "succeeded":
         job = Job.of(record)
         return page("job.html", job=job, links={"Request": job.links.request, "All jobs": "/"})
-    size, pieces = await jobs.backend.rendering.page(record.id)
+    size, pieces = await jobs.backend.rendering.page(record.id, owner)
     return StreamingResponse(pieces, media_type="text/html", headers=PAGE_HEADERS | {"Content-Length": str(size)})
 
 
@@ -33,9 +35,9 @@ async def get_report(jobs: CallersJobs, id: JobId) -> Response:
     status_code=200,
     responses=documented(404, 409, 503),
 )
-async def get_result_xlsx(jobs: CallersJobs, id: JobId) -> WorkbookResponse:
+async def get_result_xlsx(jobs: CallersJobs, owner: Owner, id: JobId) -> WorkbookResponse:
     """The report's numbers and charts, and every policy's values. 409 until the job has succeeded."""
     record = await jobs.succeeded(id)
-    size, pieces = await jobs.backend.rendering.workbook(record.id)
+    size, pieces = await jobs.backend.rendering.workbook(record.id, owner)
     disposition = f'attachment; filename="valuation-{record.id}.xlsx"'
     return WorkbookResponse(pieces, headers={"Content-Disposition": disposition, "Content-Length": str(size)})

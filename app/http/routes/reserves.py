@@ -1,15 +1,18 @@
 """Technical reserves, computed while the caller waits."""
 
-from fastapi import APIRouter, Response
+from fastapi import APIRouter, Request, Response
 
-from app.http.inputs import CallersUploads, RawBody
+from app.http.inputs import Owner, TheBackend
 from app.http.problems import documented
 from withprofit.spec.result import Reserves
 
 router = APIRouter(tags=["Reserves"])
 
 
-@router.post("/v1/reserves", summary="Technical reserves", response_model=Reserves, responses=documented(413, 422, 503))
-async def compute_reserves(uploads: CallersUploads, document: RawBody) -> Response:
+@router.post(
+    "/v1/reserves", summary="Technical reserves", response_model=Reserves, responses=documented(408, 413, 422, 503)
+)
+async def compute_reserves(request: Request, backend: TheBackend, owner: Owner) -> Response:
     """At once and with no job, for up to 100 policies, on the technical basis alone. Market parts may be left out."""
-    return Response(await uploads.backend.compute.reserves(document, uploads), media_type="application/json")
+    async with backend.bodies.whole(request, owner) as document:
+        return Response(await backend.compute.reserves(document, owner), media_type="application/json")

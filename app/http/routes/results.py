@@ -1,12 +1,14 @@
 """What a job holds: its request, its result and every policy's values."""
 
 import io
+import json
 from collections.abc import Iterator
 from functools import lru_cache
 from typing import Annotated
 
 import polars as pl
-from fastapi import APIRouter, Query
+from anyio import to_thread
+from fastapi import APIRouter, Query, Response
 from fastapi.responses import StreamingResponse
 
 from app.http.inputs import CallersJobs, JobId
@@ -14,7 +16,6 @@ from app.http.jobs import Jobs
 from app.http.models import VALUATIONS, PoliciesQuery, PolicyPage
 from app.http.problems import documented
 from withprofit.spec.result import PolicyValues, Result
-from worker import blobs
 from worker.ledger import Ledger
 from worker.records import Record
 
@@ -39,17 +40,24 @@ async def get_request(jobs: CallersJobs, id: JobId) -> StreamingResponse:
     return await _stream(jobs, await jobs.get(id), "request")
 
 
-@router.get("/policies", summary="Every policy's values, in pages", responses=documented(404, 409, 422, 503))
-async def get_policies(jobs: CallersJobs, id: JobId, query: Annotated[PoliciesQuery, Query()]) -> PolicyPage:
+@router.get(
+    "/policies",
+    summary="Every policy's values, in pages",
+    response_model=PolicyPage,
+    responses=documented(404, 409, 422, 503),
+)
+async def get_policies(jobs: CallersJobs, id: JobId, query: Annotated[PoliciesQuery, Query()]) -> Response:
     """In the order of the request, however many policies there are."""
     record = await jobs.succeeded(id)
     table = await jobs.backend.call(_table, jobs.backend.ledger, record.id)
     end = query.offset + query.limit
-    return PolicyPage(
-        policies=[PolicyValues(**row) for row in table.slice(query.offset, query.limit).iter_rows(named=True)],
-        total=table.height,
-        next=f"{VALUATIONS}/{record.id}/policies?limit={query.limit}&offset={end}" if end < table.height else None,
+    following = f"{VALUATIONS}/{record.id}/policies?limit={query.limit}&offset={end}" if end < table.height else None
+    # Polars writes the rows: ten thousand models would hold up every other request.
+    rows = await to_thread.run_sync(
+        table.slice(query.offset, query.limit).select(*PolicyValues.model_fields).write_json
     )
+    page = f'{{"policies":{rows},"total":{table.height},"next":{json.dumps(following)}}}'
+    return Response(page, media_type="application/json")
 
 
 @router.get(
@@ -67,9 +75,7 @@ async def get_policies_csv(jobs: CallersJobs, id: JobId) -> CsvResponse:
 
 
 async def _stream(jobs: Jobs, record: Record, name: str) -> StreamingResponse:
-    ledger = jobs.backend.ledger
-    blob = await jobs.backend.call(ledger.blob, record.id, name)
-    return StreamingResponse(blobs.pieces(ledger.redis, blob), media_type="application/json")
+    return StreamingResponse(await jobs.stream(record, name), media_type="application/json")
 
 
 @lru_cache(maxsize=2)

@@ -1,10 +1,12 @@
 """Submit, follow, list, cancel and delete jobs."""
 
+from itertools import chain
 from typing import Annotated
 
 from fastapi import APIRouter, Header, Query, Request, Response
+from fastapi.responses import StreamingResponse
 
-from app.http.inputs import CallersJobs, JobId, RawBody
+from app.http.inputs import CallersJobs, JobId, Owner
 from app.http.jobs import Jobs
 from app.http.models import VALUATIONS, Job, JobPage, JobsQuery, PollQuery, SubmitQuery
 from app.http.problems import documented
@@ -36,21 +38,23 @@ _LOCATION = {"Location": {"description": "The job's path.", "schema": {"type": "
             "description": "With `wait`: the job and its result. With `validate_only`: valid.",
         },
         202: {"description": "The job is stored.", "headers": _LOCATION},
-        **documented(404, 413, 422, 503),
+        **documented(404, 408, 413, 422, 503),
     },
 )
 async def submit_valuation(
     request: Request,
     jobs: CallersJobs,
-    document: RawBody,
+    owner: Owner,
     query: Annotated[SubmitQuery, Query()],
     idempotency_key: IdempotencyKey = None,
 ) -> Response:
     """Checks the request, stores it as a job and answers at once. Give `wait` to get the result in the same call."""
-    if query.validate_only:
-        checked = await jobs.check(document)
-        return Response(checked.model_dump_json(), media_type="application/json")
-    record = await jobs.submit(document, idempotency_key)
+    async with jobs.backend.bodies.whole(request, owner) as document:
+        if query.validate_only:
+            checked = await jobs.check(document)
+            return Response(checked.model_dump_json(), media_type="application/json")
+        record = await jobs.submit(document, idempotency_key)
+    del document  # a wait can last an hour
     if query.wait is not None:
         record = await jobs.wait(record.id, query.wait, request.is_disconnected)
     with_result = query.wait is not None and record.status == "succeeded"
@@ -90,5 +94,9 @@ async def delete_valuation(jobs: CallersJobs, id: JobId) -> None:
 
 
 async def _reply(jobs: Jobs, record: Record, with_result: bool, status: int = 200) -> Response:
-    result = await jobs.read(record, "result") if with_result else None
-    return Response(Job.of(record).encode(result), status, media_type="application/json")
+    """The stored result is spliced into the job's JSON, piece by piece, and never parsed."""
+    job = Job.of(record).model_dump_json(exclude={"result"}).encode()
+    if not with_result:
+        return Response(job, status, media_type="application/json")
+    pieces = chain([job[:-1] + b',"result":'], await jobs.stream(record, "result"), [b"}"])
+    return StreamingResponse(pieces, status, media_type="application/json")

@@ -8,15 +8,20 @@ import sys
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, suppress
+from pathlib import Path
 
 import httpx
 import pytest
 
+from app.http.access import ANONYMOUS
 from app.http.bodies import LARGE_BYTES
 from tests.service import harness
 from tests.service.callers import KEYS, begin, calling, connection
 from tests.service.harness import Json, Service, eventually, small_request
 from tests.service.test_problems import problem
+from withprofit.workspace import Stage
+from worker.ledger import Ledger
+from worker.store import connect
 
 URL, CHECK = "/v1/valuations", "/v1/valuations?validate_only=true"
 BYTES = 3_000_000
@@ -45,11 +50,11 @@ def hasty(store: Json) -> Iterator[Service]:
 def refused(response: httpx.Response, status: int, code: str, limit: str) -> None:
     document = problem(response, status)
     assert document["code"] == code and limit in document["detail"]
-    assert status == 422 or int(response.headers["Retry-After"]) > 0
+    assert status in (409, 422) or int(response.headers["Retry-After"]) > 0
 
 
 def costly_request() -> Json:
-    """Under 1 MiB and within every limit, yet minutes of work to check: each product reads all the long formulas."""
+    """Under 1 MiB and within every limit, yet very slow to check: each product reads all the long formulas."""
     request = small_request()
     terms = "+".join(["(" + "+".join(["(age<9)"] * 15) + ")"] * 15)
     transitions = [{"from": "active", "to": "dead", "rate": f"{n}+{terms}"} for n in range(200)]
@@ -195,3 +200,20 @@ def test_what_has_ended_or_lies_unused_expires(store: Json) -> None:
         api.client.post(f"{ended}/cancel")
         eventually(lambda: api.client.get(ended).status_code == api.client.get(file).status_code == 404)
         assert api.job(queued)["status"] == "queued"
+
+
+def test_a_workbook_is_stopped_at_its_time_and_metrics_outlive_the_store(tmp_path: Path) -> None:
+    with (
+        harness.store(tmp_path) as own,
+        harness.api(redis_url=own.url, max_check_seconds=0.01, allow_anonymous=True) as api,
+    ):
+        api.client.headers["Host"] = "any.example"
+        with connect(own.url) as redis:
+            ledger = Ledger(redis)
+            job, (ticket,) = ledger.create(ANONYMOUS, b"{}")
+            claim = ledger.claim(ticket, 1, 600)
+            assert claim
+            ledger.commit(claim, {"result": b"{}", "policies": b""}, [Stage("plan", 1, 1.0)])
+        refused(api.client.get(f"{URL}/{job.id}/result.xlsx"), 409, "report_too_costly", "MAX_CHECK_SECONDS")
+        own.child.await_stop(deadline=0)
+        assert "\nwithprofit_store_up 0.0" in api.client.get("/metrics").text

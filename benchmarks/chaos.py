@@ -6,6 +6,7 @@ The seed fixes the jobs, the victims and the pauses, though not what each proces
 
 import argparse
 import random
+import shutil
 import sys
 import tempfile
 import time
@@ -25,6 +26,8 @@ from tests.service.harness import Json, Service, eventually, figures, serve
 
 VICTIMS = ("task process", "worker", "API", "store", "cache", "everything")
 URL = "/v1/valuations"
+UNFINISHED = ("queued", "running")
+BACKLOG = 8
 
 
 @dataclass
@@ -95,6 +98,8 @@ def disturbed(
         service, submissions = start(), []
         client = Client(service, seconds)
         for number, victim in enumerate(victims):
+            with suppress(TimeoutError):  # keep to the workers' pace, so that kills meet jobs at every stage
+                eventually(lambda: sum(status in UNFINISHED for status in client.statuses()) <= BACKLOG, seconds=30)
             helping = work[number * len(work) // kills : (number + 1) * len(work) // kills]
             submissions += [pool.submit(client.submit, order) for order in helping]
             if dice.random() < 0.75:  # the other kills fall on submissions, and on whatever is still starting
@@ -161,18 +166,23 @@ def main() -> int:
     parser.add_argument("--seconds", type=float, default=1200, help="the limit on each of the two runs")
     arguments = parser.parse_args()
     work, folder = orders(arguments.jobs, arguments.seed), Path(tempfile.mkdtemp(prefix="withprofit-chaos-"))
-    print(f"{len(work)} jobs, {arguments.kills} kills, seed {arguments.seed}\n{hardware()}\nLog: {folder / 'log'}")
+    print(f"{len(work)} jobs, {arguments.kills} kills, seed {arguments.seed}\n{hardware()}")
     with tempfile.TemporaryDirectory() as calm, serve(Path(calm), log_level="warning") as service:
         started = time.monotonic()
         expected = undisturbed(service, work, arguments.seconds)
         print(f"Undisturbed: {time.monotonic() - started:.0f} s", flush=True)
+    print(f"The log and the data folder are in {folder}, and stay there if the run fails.", flush=True)
     started = time.monotonic()
     report = disturbed(folder, work, expected, arguments.kills, arguments.seed, arguments.seconds)
     print(f"Disturbed: {time.monotonic() - started:.0f} s")
     print(f"Kills: {dict(report.kills)}; {report.kills_during_work} of them while a job was running")
     print(f"Equal to the bit: {report.engines.total()} of {len(work)} jobs, by engine {dict(report.engines)}")
-    print("\n".join(report.faults) or "None lost, none failed, none made twice.")
-    return 1 if report.faults else 0
+    if report.faults:
+        print(*report.faults, sep="\n")
+        return 1
+    print("None lost, none failed, none made twice.")
+    shutil.rmtree(folder)
+    return 0
 
 
 if __name__ == "__main__":

@@ -18,7 +18,7 @@ class Order:
     file: bytes | None = None
 
 
-def orders(count: int, seed: int, scenarios: int = 6000) -> list[Order]:
+def orders(count: int, seed: int, scenarios: int = 4000) -> list[Order]:
     """In turn: one policy, in either model; a few on the statewise engine; many on the pooled one; a policy file."""
     dice, made = random.Random(seed), []
     for number in range(count):

@@ -19,7 +19,7 @@ def run(settings: Settings) -> int:
     log.info("loading the numerical kernels; the first start after an install compiles them")
     kernels.choose_cache()  # before Numba is imported
 
-    import billiard
+    import billiard.util
     from celery import signals
 
     from withprofit import pipeline
@@ -42,7 +42,6 @@ def run(settings: Settings) -> int:
 
     # Celery's advice names options of its own command line, which this one does not have.
     warnings.filterwarnings("ignore", message="You're running the worker with superuser privileges")
-    warnings.filterwarnings("ignore", message=r"\s*In Celery 5.1 we introduced an optional breaking change")
     billiard.set_start_method("fork", force=True)
     desks = Desks.create(settings.workers)
     broker = Broker(settings.ledger_address)
@@ -63,6 +62,9 @@ def run(settings: Settings) -> int:
         runner().take_turn(ticket)
 
     def on_ready(**_: object) -> None:
+        # Only now, as Celery's start undoes both: billiard's lines belong in our log, and this advice does not.
+        billiard.util.get_logger().propagate = True
+        warnings.filterwarnings("ignore", message=r"\s*In Celery 5.1 we introduced an optional breaking change")
         for routine in routines:
             routine.start()
         log.info("ready; worker processes: %d", settings.workers)

@@ -20,7 +20,7 @@ def refusal(*arguments: str, **settings: object) -> str:
 
 def test_it_stops_cleanly_comes_back_with_its_jobs_and_restarts_its_parts(tmp_path: Path) -> None:
     folder, log = tmp_path / ('a "long" påth #%20' * 6), tmp_path / "log"  # too long for a socket
-    with harness.serve(folder, workers=1, log=log) as first, ThreadPoolExecutor() as pool:
+    with harness.serve(folder, workers=1, log=log, lease_seconds=3600) as first, ThreadPoolExecutor() as pool:
         done = first.submit(small_request())
         result = first.result(done)
         running = first.submit(harness.endless_request())
@@ -35,8 +35,8 @@ def test_it_stops_cleanly_comes_back_with_its_jobs_and_restarts_its_parts(tmp_pa
     assert "Traceback" not in log.read_text()
 
     moved = folder.rename(tmp_path / "moved")
-    # With one attempt, a part that the stop did not hand back would fail its job when its lease ran out.
-    with harness.serve(moved, workers=1, max_attempts=1) as second:
+    # A part that the stop did not hand back would keep its lease for an hour, and its job would stand still.
+    with harness.serve(moved, workers=1) as second:
         assert second.result(done) == result
         resumed = second.job(running)["progress"]["fraction"]
         eventually(lambda: second.job(running)["progress"]["fraction"] > resumed)

@@ -9,7 +9,7 @@ from redis import Redis
 from withprofit.workspace import Stage
 from worker import blobs, losses
 from worker.ledger import QUEUE, Ledger
-from worker.records import Claim, Failure, Record, UnknownFormat
+from worker.records import RESULT_FORMAT, Claim, Failure, Record, UnknownFormat
 
 STAGES = [Stage("plan", 1, 0.1), Stage("project", 5, 0.8), Stage("summarise", 1, 0.1)]
 LONG = 600.0
@@ -174,6 +174,15 @@ def test_a_record_of_a_later_format_is_neither_run_nor_misread(ledger: Ledger, r
     record, (ticket,) = ledger.create("ann", b"request")
     redis.hset(f"withprofit:job:{record.id}", "format", "2")
     assert ledger.claim(ticket, 1, LONG) is None
+    with pytest.raises(UnknownFormat):
+        ledger.get("ann", record.id)
+
+
+def test_a_result_of_a_later_format_is_not_misread(ledger: Ledger, redis: Redis) -> None:
+    record, (ticket,) = ledger.create("ann", b"request")
+    ledger.commit(take(ledger, ticket), {"result": b"r", "policies": b""}, STAGES[:1])
+    assert state(ledger, record.id).status == "succeeded"
+    assert redis.hincrby(f"withprofit:job:{record.id}", "result_format") == RESULT_FORMAT + 1
     with pytest.raises(UnknownFormat):
         ledger.get("ann", record.id)
 

@@ -2,6 +2,7 @@
 
 import json
 import signal
+import subprocess
 import sys
 from collections.abc import Iterator
 from contextlib import suppress
@@ -14,7 +15,11 @@ import pytest
 from examples import portfolio
 from tests.service import harness
 from tests.service.harness import Service, eventually, figures, small_request
+from worker import warden
+from worker.broker import Broker
+from worker.desks import Desks
 from worker.ledger import Ledger
+from worker.settings import Settings
 from worker.store import connect
 
 
@@ -131,3 +136,33 @@ def test_a_small_job_does_not_wait_for_a_long_part_and_a_cancel_frees_its_proces
 
     rig.api.client.post(f"{large}/cancel").raise_for_status()
     eventually(lambda: not task.is_running() or task.cpu_percent(0.3) == 0, seconds=20)
+
+
+SPIN = """
+import sys
+from worker.desks import Desks
+from worker.records import Claim
+with Desks(0).all[0].hold(Claim(sys.argv[1], int(sys.argv[2]))):
+    while True:
+        pass
+"""
+
+
+def test_a_part_that_computes_for_ever_without_reporting_is_ended(
+    tmp_path: Path, monkeypatch: pytest.MonkeyPatch
+) -> None:
+    monkeypatch.setattr(warden, "_SILENT_WORK", 0.001)
+    with harness.store(tmp_path) as store, connect(store.url) as redis:
+        ledger, desks = Ledger(redis), Desks.create(1)
+        record, (ticket,) = ledger.create("ann", b"request")
+        claim = ledger.claim(ticket, 1, 3600)
+        assert claim
+        settings = Settings(redis_url=store.url, max_attempts=1, hang_seconds=1000)
+        watching = warden.Warden(settings, Broker(store.url), desks)
+        with subprocess.Popen([sys.executable, "-c", SPIN, *map(str, claim)], stdin=desks.descriptor) as spinner:
+            try:
+                eventually(lambda: watching.round() or spinner.poll())
+            finally:
+                spinner.kill()
+        failed = ledger.get("ann", record.id)
+        assert failed and failed.error and "no progress for 1 s" in failed.error.message

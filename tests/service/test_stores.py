@@ -1,0 +1,101 @@
+"""Stores that this and earlier releases wrote still open, and a backup of a running one is whole."""
+
+import io
+import json
+import re
+import subprocess
+import tarfile
+import threading
+import zipfile
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+from pathlib import Path
+
+import pytest
+from redis import ResponseError
+
+from tests.service import harness
+from tests.service.harness import ROOT, Json, Service, eventually
+from worker.ledger import Ledger
+from worker.store import connect
+
+STORES = Path(__file__).with_name("stores")
+Opened = tuple[Service, Json]
+
+
+@pytest.fixture(scope="module", params=["format-1"])
+def opened(request: pytest.FixtureRequest, tmp_path_factory: pytest.TempPathFactory) -> Iterator[Opened]:
+    kept, folder = json.loads((STORES / f"{request.param}.json").read_bytes()), tmp_path_factory.mktemp("kept")
+    with tarfile.open(STORES / f"{request.param}.tar.gz") as archive:
+        archive.extractall(folder, filter="data")
+    with harness.serve(folder, workers=1, api_keys=kept["key"], retention_days=0) as service:
+        service.client.headers["Authorization"] = f"Bearer {kept['key']}"
+        yield service, kept
+
+
+def within(now: object, then: object) -> object:
+    """`now`, without the fields that have been added since."""
+    if isinstance(now, dict) and isinstance(then, dict):
+        return {name: within(now[name], then[name]) for name in then if name in now}
+    if isinstance(now, list) and isinstance(then, list) and len(now) == len(then):
+        return list(map(within, now, then))
+    return now
+
+
+def test_every_reply_is_what_it_was(opened: Opened) -> None:
+    service, kept = opened
+    for path, then in kept["replies"].items():
+        assert within(service.client.get(path).raise_for_status().json(), then) == then, path
+    listed = service.client.get("/v1/valuations").json()["valuations"]
+    assert [job["links"]["self"] for job in listed] == list(kept["jobs"].values())[::-1]
+
+
+def test_the_result_is_shown_to_people(opened: Opened) -> None:
+    service, kept = opened
+    path = kept["jobs"]["succeeded"]
+    (policy,) = kept["replies"][f"{path}/policies"]["policies"]
+    for tail in ("policies.csv", "report"):
+        assert policy["product"] in service.client.get(f"{path}/{tail}").raise_for_status().text
+    with zipfile.ZipFile(io.BytesIO(service.client.get(f"{path}/result.xlsx").raise_for_status().content)) as workbook:
+        assert any(policy["id"].encode() in workbook.read(name) for name in workbook.namelist())
+
+
+def test_the_idempotency_key_still_names_its_job(opened: Opened) -> None:
+    service, kept = opened
+    path, headers = kept["jobs"]["succeeded"], {"Idempotency-Key": kept["idempotency_key"]}
+    document = service.client.get(f"{path}/request").content
+    assert service.client.post("/v1/valuations", content=document, headers=headers).headers["Location"] == path
+    assert service.client.post("/v1/valuations", content=document + b" ", headers=headers).status_code == 422
+
+
+def test_the_queued_job_runs_on_its_file(opened: Opened) -> None:
+    service, kept = opened
+    then = kept["replies"][kept["jobs"]["succeeded"] + "/result"]["values"]  # of the same policy, given inline
+    now = service.result(kept["jobs"]["queued"])["values"]
+    assert now["guaranteed"] == pytest.approx(then["guaranteed"], rel=1e-2)  # the numerics may have been refined
+
+
+def test_the_documented_backup_of_a_busy_store_holds_every_job_accepted_before_it(tmp_path: Path) -> None:
+    (script,) = re.findall(r"### Backup.*?```sh\n(.*?)```", (ROOT / "docs" / "operations.md").read_text(), re.DOTALL)
+    (live := tmp_path / "data" / "store").mkdir(parents=True)
+    accepted: list[str] = []
+    enough = threading.Event()
+    with harness.store(live) as store, connect(store.url) as redis, ThreadPoolExecutor(1) as pool:
+
+        def write() -> None:
+            while not enough.wait(0.01):
+                accepted.append(Ledger(redis).create("ann", b"request")[0].id)
+                if len(accepted) in (5, 10, 20, 21):
+                    with suppress(ResponseError):  # one is under way
+                        redis.bgrewriteaof()
+
+        writing = pool.submit(write)
+        try:
+            before = eventually(lambda: accepted[:] if len(accepted) >= 20 else None)
+            subprocess.run(["sh", "-ec", script], cwd=tmp_path, check=True, timeout=60)
+        finally:
+            enough.set()
+        writing.result()
+    with harness.store(tmp_path / "backup" / "store") as restored, connect(restored.url) as redis:
+        assert {Ledger(redis).read(job, "request") for job in before} == {b"request"}

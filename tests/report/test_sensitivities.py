@@ -33,7 +33,7 @@ def test_the_service_values_and_shows_them(site, request_):
     page = Page(site.client.get(f"{job}/report").text)
     shown = [float(text.replace(",", "").replace("−", "-")) for text in page.row(NAME)[:4]]
     assert shown == pytest.approx(expected, abs=0.5)
-    assert "Change in the liabilities" in page.texts["figcaption"] + page.texts["h3"]
+    assert "Change in the liabilities" in page.texts["h3"]
 
     sheet = openpyxl.load_workbook(io.BytesIO(site.client.get(f"{job}/result.xlsx").content))["Sensitivities"]
     row = next(row for row in sheet.iter_rows() if row[0].value == NAME)

@@ -131,8 +131,6 @@ class Job:
         key = self.plan.chunks[index].key
         blob = self.workspace.cached(key)
         self.found.setdefault(key, blob is not None)
-        if blob is not None:
-            return unpack(kind, blob)
-        value = compute()
-        self.workspace.remember(key, pack(value))
-        return value
+        if blob is None:
+            self.workspace.remember(key, blob := pack(compute()))
+        return unpack(kind, blob)  # also when just computed: the arrays' layout, and so the last bit, is then the same

@@ -62,7 +62,7 @@ def rig(log: Path) -> Iterator[Rig]:
 
 @pytest.fixture
 def large(rig: Rig) -> Iterator[str]:
-    """A job with parts of most of a minute."""
+    """A job whose parts take minutes."""
     request = portfolio.request(30, scenarios=5000, step=0.05, engine="statewise")
     slow = " + ".join(f"exp(-abs(short_rate * reserve + {number}))" for number in range(20))
     request["management"]["dividends"] = {"rule": "affine", "delta0": f"1e-9 * ({slow})"}
@@ -102,7 +102,8 @@ def stop_within_a_part(rig: Rig, task: psutil.Process) -> None:
         eventually(lambda: task.status() == psutil.STATUS_STOPPED)
         for ticket in rig.ledger.redis.zrange("withprofit:leases", 0, -1):
             job, _, part = ticket.decode().split(":")
-            if json.loads(rig.ledger.redis.hget(f"withprofit:parts:{job}", part))["fraction"] > 0:
+            record = rig.ledger.redis.hget(f"withprofit:parts:{job}", part)
+            if record and 0 < json.loads(record)["fraction"] < 0.8:
                 return True
         task.resume()
         return False

@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: install demo serve test lint chaos bench lock
+.PHONY: install demo serve test lint kernels chaos bench lock
 
 install: .venv/.installed
 
@@ -23,8 +23,11 @@ lint: install
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-test: lint
+kernels: install
 	$(BIN)/python -c "import worker.kernels as kernels; kernels.load()"
+
+test: install
+	$(MAKE) --jobs 2 lint kernels
 	$(BIN)/pytest --numprocesses 2 --dist loadfile
 
 chaos: install

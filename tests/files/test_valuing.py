@@ -10,8 +10,9 @@ import pytest
 import withprofit
 from tests.files.forms import faults, text
 from tests.support import load_case
-from withprofit.blobs import pack, unpack
-from withprofit.stages.plan import Plan, Planner
+from withprofit.blobs import unpack
+from withprofit.stages.plan import Plan
+from withprofit.stages.planner import Planner
 
 SELECT = {
     "kind": "probability",
@@ -41,7 +42,7 @@ def endowment(table, *policies, date="2021-01-01", interest=0):
 
 
 def plan(request, files=None):
-    return Planner(json.dumps(request).encode(), (files or {}).__getitem__).plan()[0]
+    return unpack(Plan, Planner(json.dumps(request).encode(), (files or {}).__getitem__).blobs()["0/plan"])
 
 
 def select_survival(age, entry_age):
@@ -128,7 +129,7 @@ def test_files_give_the_plan_and_the_reserves_of_inline_parts(tmp_path):
         (tmp_path / name).write_bytes(data)
     for stated in ({"file": "table", "column": "qx"}, table):
         named["tables"]["q"] = stated | {"improvement": {"file": "table", "column": "gain", "base_year": 2020}}
-        found, expected = unpack(Plan, pack(plan(named, files))), plan(inline)
+        found, expected = plan(named, files), plan(inline)
         assert (found.request.model_dump(), found.chunks) == (expected.request.model_dump(), expected.chunks)
         assert sorted(found.checked.files) == sorted(files)
         (tmp_path / "request.json").write_text(json.dumps(named))

@@ -20,13 +20,17 @@ CreditT = TypeVar("CreditT", covariant=True)
 
 @dataclass(frozen=True)
 class CreditingBasis:
-    """By step: r* for each row of the credit, its `mean` by reserve, the time with a reserve to credit, and
-    whether that reserve is `material`, rather than the last of the run-off."""
+    """By step: r* for each row of the credit, its `mean` by reserve, and the time with a reserve to credit.
+
+    The reserve is `material` until the last of the run-off. Unless some of it `outlasts` the step, what a formula
+    declares at the step's end, with nothing left to credit, says nothing about the time before.
+    """
 
     technical: Floats
     mean: Floats
     spans: Floats
     material: Mask
+    outlasts: Mask
 
 
 class Declared(NamedTuple):
@@ -71,7 +75,7 @@ class SecondOrderRate:
 
     def __init__(self, rate: Rate, basis: CreditingBasis, step: float, remembers: bool = False) -> None:
         self.rate, self.technical_rates, self.step, self.remembers = rate, basis.technical[:, :, None], step, remembers
-        self.is_hasty, self.material = False, basis.material
+        self.is_hasty, self.basis = False, basis
 
     def declare(self, shape: Shape) -> Declared:
         """r^δ."""
@@ -79,12 +83,12 @@ class SecondOrderRate:
 
     def credit(self, step: int, opening: Any, closing: Any, mean_reserve: Floats) -> Floats:
         """exp(∫(r^δ − r*)⁺) − 1."""
-        technical = self.technical_rates[step]
+        technical, closing = self.technical_rates[step], closing if self.basis.outlasts[step] else opening
         fraction = np.empty((len(technical), len(mean_reserve)))
         fraction[...] = np.expm1(
             (np.maximum(opening - technical, 0) + np.maximum(closing - technical, 0)) * self.step / 2
         )
-        self.is_hasty |= bool(self.material[step] and fraction.max() > _HASTY)
+        self.is_hasty |= bool(self.basis.material[step] and fraction.max() > _HASTY)
         return fraction
 
     def report(self, step: int, opening: Any, shape: Shape, creditable: Floats) -> tuple[Any, Any]:

@@ -65,7 +65,13 @@ class AffineRule:
         if self._opening[0] != step:
             self._opening = (step, self._evaluate(step, opening))
         first = self._opening[1]
-        return list(zip(first, first if closing is opening else self._evaluate(step, closing), strict=True))
+        return list(
+            zip(
+                first,
+                first if closing is opening or not self.book.rates.outlasts[step] else self._evaluate(step, closing),
+                strict=True,
+            )
+        )
 
     def report(self, step: int, opening: Shape, shape: Shape, creditable: Floats) -> tuple[Any, Any]:
         """The dividends per year, and the mean technical rate plus the rate that they make."""

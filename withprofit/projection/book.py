@@ -9,6 +9,7 @@ import numpy as np
 from withprofit.arrays import Floats, ratio
 from withprofit.economy.market import Economy
 from withprofit.management.dividends import CreditingBasis
+from withprofit.precompute.mesh import SAME_TIME
 from withprofit.precompute.payments import ACCRUED_BENEFITS, EARLY, LATE
 from withprofit.precompute.totals import Totals
 from withprofit.projection.engine import DUE, PAID, TECHNICAL, WORTH
@@ -57,6 +58,7 @@ class Book:
             creditable, technical_rates = totals.creditable[:, None], mean_rate[:, None]
         ahead = np.maximum.accumulate(totals.mean_reserve[::-1])[::-1]
         material = ahead > 0.01 * ahead[0]
+        outlasts = timeline.nodes[1:] < totals.last_reserve - SAME_TIME
         spans = np.clip(totals.last_reserve - timeline.nodes[:-1], 0, timeline.step)
         return cls(
             assets,
@@ -64,7 +66,7 @@ class Book:
             discount,
             readings,
             creditable,
-            CreditingBasis(technical_rates, mean_rate, spans, material),
+            CreditingBasis(technical_rates, mean_rate, spans, material, outlasts),
         )
 
     @property

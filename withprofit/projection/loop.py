@@ -16,7 +16,6 @@ from withprofit.economy.market import Market
 from withprofit.management.dividends import DividendRule
 from withprofit.management.investment import Investments
 from withprofit.management.shape import Shape
-from withprofit.precompute.mesh import SAME_TIME
 from withprofit.projection.book import Book
 from withprofit.projection.engine import DUE, PAID, TECHNICAL, WORTH, Engine
 from withprofit.projection.record import Recorder
@@ -80,9 +79,7 @@ def project(
 
         foreseen = _settle(wealth, fixed, worth, held, engine.quote(rule.credit(step, opening, opening, mean_reserve)))
         declared = rule.declare(shape_of(foreseen, step + 1, market))
-        # What is declared once the last reserve has been paid out says nothing about the time before.
-        closing = declared.before if (step + 1) * timeline.step < book.totals.last_reserve - SAME_TIME else opening
-        bought = engine.buy(rule.credit(step, opening, closing, mean_reserve))
+        bought = engine.buy(rule.credit(step, opening, declared.before, mean_reserve))
         recorder.bonus(step, sheet[_BONUS_DUE], held, bought, previous.deflator, market.deflator)
         sheet, opening = _settle(wealth, fixed, worth, held, bought), declared.after
         shape = shape_of(sheet, step + 1, market)

@@ -10,6 +10,7 @@ import pytest
 import withprofit
 from tests.files.forms import faults, text
 from tests.support import load_case
+from withprofit import pipeline
 from withprofit.blobs import unpack
 from withprofit.stages.plan import Plan
 from withprofit.stages.planner import Planner
@@ -131,7 +132,7 @@ def test_files_give_the_plan_and_the_reserves_of_inline_parts(tmp_path):
         named["tables"]["q"] = stated | {"improvement": {"file": "table", "column": "gain", "base_year": 2020}}
         found, expected = plan(named, files), plan(inline)
         assert (found.request.model_dump(), found.chunks) == (expected.request.model_dump(), expected.chunks)
-        assert sorted(found.checked.files) == sorted(files)
+        assert sorted(pipeline.check(json.dumps(named).encode(), files.__getitem__).files) == sorted(files)
         (tmp_path / "request.json").write_text(json.dumps(named))
         assert withprofit.reserves(tmp_path / "request.json") == withprofit.reserves(inline)
 

@@ -9,6 +9,7 @@ from types import UnionType
 from typing import Any, TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 from pydantic import BaseModel
 
 T = TypeVar("T")
@@ -49,7 +50,7 @@ def unpack(kind: type[T], blob: bytes) -> T:
             return None
         if origin in (UnionType, typing.Union):
             return build(arguments[0], item)
-        if origin is np.ndarray:
+        if origin in (np.ndarray, NDArray):  # which of the two depends on the NumPy release
             dtype, shape, offset = item
             return np.frombuffer(blob, dtype, math.prod(shape), start + offset).reshape(shape).copy()
         if origin is list and arguments[0] is not str:

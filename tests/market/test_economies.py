@@ -35,9 +35,15 @@ def test_the_last_forward_rate_continues():
 
 @pytest.mark.parametrize("quotes", [CURVE, SMITH_WILSON_CURVE])
 def test_forward_rates_are_the_slope_of_the_curve(quotes):
-    curve, times = quoted_curve(YieldCurve(**quotes)), np.array([0, 0.5, 2, 7.3, 30, 90])
-    slope = np.log(curve.discount(times) / curve.discount(times + 1e-6)) / 1e-6
+    curve, times = quoted_curve(YieldCurve(**quotes)), np.array([1e-6, 0.5, 2, 7.3, 30, 90])
+    slope = np.log(curve.discount(times - 1e-6) / curve.discount(times + 1e-6)) / 2e-6
     assert curve.forward(times) == pytest.approx(slope, abs=1e-7)
+
+
+def test_crediting_the_short_rate_across_the_curves_jumps():
+    model, rule = HULL_WHITE | {"sigma": 0}, {"rule": "formula", "rate": "short_rate"}
+    values = withprofit.value(savings(20, model, rule, {"rule": "hedge"}, interest=-0.01, scenarios=2)).values
+    assert values.total == pytest.approx(100 * np.exp(0.01 * 20), rel=1e-9)
 
 
 def test_with_volatility_the_paths_give_the_curve_within_their_error():

@@ -30,8 +30,14 @@ class FlatForwards:
         return np.asarray(np.exp(-np.interp(times, self.knots, self.exponents) - beyond))
 
     def forward(self, times: Floats) -> Floats:
-        """f(0, t), from the right."""
-        return self.forwards.take(np.searchsorted(self.knots, times + 1e-9) - 1, mode="clip")
+        """f(0, t)."""
+        return at_jumps(self.forwards, self.knots[1:-1], times)
+
+
+def at_jumps(levels: Floats, jumps: Floats | list[float], times: Floats) -> Floats:
+    """A step function. At a jump it is the mean of the two sides, so that the trapezoid rule integrates it exactly."""
+    before, after = (np.searchsorted(jumps, np.maximum(times + side, 1e-9)) for side in (-1e-9, 1e-9))
+    return np.asarray((levels[before] + levels[after]) / 2)
 
 
 class SmithWilsonCurve:

@@ -7,6 +7,7 @@ from functools import partial
 import numpy as np
 
 from withprofit.arrays import Floats
+from withprofit.economy.curves import at_jumps
 from withprofit.economy.market import Curve, Economy, Market, forward_prices
 from withprofit.spec.sensitivities import ShiftByTerm
 from withprofit.timeline import Timeline
@@ -24,7 +25,7 @@ class _Spread:
     def forward(self, times: Floats) -> Floats:
         terms, shifts = self.shift.terms, self.shift.shifts
         slopes = np.concatenate([[0.0], np.diff(shifts) / np.diff(terms), [0.0]])
-        return np.asarray(np.interp(times, terms, shifts) + times * slopes[np.searchsorted(terms, times + 1e-9)])
+        return np.asarray(np.interp(times, terms, shifts) + times * at_jumps(slopes, terms, times))
 
 
 @dataclass(frozen=True)

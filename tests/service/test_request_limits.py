@@ -1,5 +1,6 @@
 """Each limit of withprofit/spec/limits.py, just past it, on a service that caps a check at 1 GiB and 60 s."""
 
+import bisect
 import io
 import json
 import re
@@ -14,6 +15,7 @@ from tests.library.edits import paper
 from tests.service.callers import Guarded, calling
 from tests.service.harness import Json
 from tests.service.test_problems import problem
+from withprofit import InvalidRequest, pipeline
 from withprofit.spec import limits
 
 BASIS, PRODUCT = "/technical_bases/first_order", "/products/pension"
@@ -76,6 +78,19 @@ def rising(n: int) -> list[float]:
     return [index / n for index in range(n)]
 
 
+def first_refused(make: Callable[[int], Json], most: int) -> Json:
+    """For a limit on an estimate: the changes for the least size that is past it."""
+
+    def is_refused(n: int) -> bool:
+        try:
+            pipeline.check(json.dumps(paper(make(n))).encode())
+        except InvalidRequest:
+            return True
+        return False
+
+    return make(bisect.bisect_left(range(most), True, lo=1, key=is_refused))
+
+
 CASES = [
     Case("JSON_DEPTH", lambda n: {"/run": json.loads("[" * (n - 1) + "]" * (n - 1))}),
     Case("FORMULA_CHARACTERS", lambda n: {RATE: "1".ljust(n)}),
@@ -110,11 +125,17 @@ CASES = [
     Case("CASH_FLOW_TIMES", lambda n: {"/run/cash_flow_times": rising(n)}),
     Case("SENSITIVITIES", lambda n: {"/sensitivities": [{"name": name, "expenses": 2} for name in named(n, 0)]}),
     Case("RESULT_NUMBERS", lambda n: {"/run": {"paths": 1000, "report_step": 70 / (n // 23_045 + 1)}}),
-    Case("ENGINE_BYTES", lambda _: {"/run/engine": "pooled", "/run/step": 0.002}, "estimated work, of 1.2 GB"),
+    Case(
+        "ENGINE_BYTES",
+        lambda _: first_refused(lambda n: {"/run/engine": "pooled", "/run/step": 1 / n}, 500),
+        "estimated work, of 1.2 GB .* would need 1.2 GB",
+    ),
     Case(
         "WORK_SECONDS",
-        lambda _: AFFINE | {"/policies": policies(1000), "/run/scenarios": 1_000_000},
-        "estimated work, of .* 24 hours",
+        lambda _: first_refused(
+            lambda n: AFFINE | {"/policies": policies(140), "/run": {"scenarios": n, "step": 0.01}}, 10**6
+        ),
+        "estimated work, of .* 24 hours: .* 24.0 hours",
     ),
     Case("FILE_COLUMNS", lambda n: policy_file((",".join(named(n, 0)) + "\n").encode() * 2)),
     Case("FILE_CELLS", lambda n: policy_file(b"a," * 1999 + b"a" + b"\na" * (n // 2000))),

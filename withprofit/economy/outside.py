@@ -93,7 +93,7 @@ class OutsideEconomy:
 
     def markets(self, block: int) -> Iterator[Market]:
         """The market at every node in turn."""
-        ratios, times = self.load(block), self.outline.times
+        ratios, times, gaps = self.load(block), self.outline.times, np.diff(self.outline.times)
         discount, shortest = self.curve.discount(self.nodes), float(self.outline.terms[0])
         prices, weights = forward_prices(self.curve, self.nodes), cache(self._weights)
 
@@ -103,7 +103,7 @@ class OutsideEconomy:
         for node, index in enumerate(self.before.tolist()):
             now = ratios[index]
             if index + 1 < len(times) and self.nodes[node] > times[index]:
-                now = now + (ratios[index + 1] - now) * (self.nodes[node] - times[index]) / np.diff(times)[index]
+                now = now + (ratios[index + 1] - now) * (self.nodes[node] - times[index]) / gaps[index]
             values = np.exp(now)
             deflator = discount[node] * values[_DEFLATOR]
             equity = values[_EQUITY] / deflator if self.has_equity else None

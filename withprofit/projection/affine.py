@@ -76,7 +76,7 @@ class AffineRule:
     def report(self, step: int, opening: Shape, shape: Shape, creditable: Floats) -> tuple[Any, Any]:
         """The dividends per year, and the mean technical rate plus the rate that they make."""
         dividends = np.zeros(len(shape.assets))
-        batches = [batch for batch in self.engine.statewise.holdings if batch.is_running(step)]
+        batches = self.engine.statewise.running(step)
         for batch, dividend in zip(batches, self._evaluate(step, shape, at_node=True), strict=True):
             dividends += (dividend.amount + dividend.per_unit * self.engine.all_units(batch, step)).sum(axis=(0, 1))
         return dividends, self.book.rates.mean[step] + ratio(dividends, shape.technical_reserve)
@@ -152,7 +152,7 @@ class AffineEngine:
 
     def advance(self, step: int, market: Market) -> Floats:
         """Carry the bonus over a step."""
-        batches = [batch for batch in self.statewise.holdings if batch.is_running(step)]
+        batches = self.statewise.running(step)
         self.before = [self.all_units(batch, step) for batch in batches]
         self.prices = [batch.readings[step + 1, :, WORTH:].transpose(0, 2, 1) @ market.factors for batch in batches]
         return self.statewise.advance(step, market)
@@ -173,7 +173,7 @@ class AffineEngine:
         engine = self.statewise
         reading = np.zeros((READINGS, len(engine.deflator)))
         for batch, (opening, closing), before, price in zip(
-            engine.running(), credit, self.before, self.prices, strict=True
+            engine.running(engine.step), credit, self.before, self.prices, strict=True
         ):
             amount, per_unit = (opening.amount + closing.amount) / 2, (opening.per_unit + closing.per_unit) / 2
             first, added = self._units(batch, before, amount, per_unit)

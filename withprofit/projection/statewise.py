@@ -71,7 +71,7 @@ class StatewiseEngine(RateEngine):
         """Kolmogorov's forward equation for p^Q, over one step."""
         self.step, self.deflator = step, market.deflator
         cleared = set()
-        for batch in self.running():
+        for batch in self.running(step):
             grids = batch.grids
             _advance(
                 batch.units, grids.transition[step], grids.unit_payments[step, LATE], batch.readings[step + 1],
@@ -84,12 +84,12 @@ class StatewiseEngine(RateEngine):
         self.running_rates = cleared
         return self.total_held()
 
-    def running(self) -> list[Holding]:
-        """The batches with payments in or after the current step."""
-        return [batch for batch in self.holdings if batch.is_running(self.step)]
+    def running(self, step: int) -> list[Holding]:
+        """The batches with payments in or after a step."""
+        return [batch for batch in self.holdings if batch.is_running(step)]
 
     def _credit(self, fraction: Floats) -> None:
-        for batch in self.running():
+        for batch in self.running(self.step):
             purchase = batch.grids.purchase[self.step]
             _credit(batch.units, batch.grows, purchase, fraction[batch.rate], self.deflator, batch.worth, batch.share)
 

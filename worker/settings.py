@@ -9,6 +9,7 @@ from urllib.parse import parse_qs, unquote, urlsplit
 from pydantic import Field, SecretStr, field_validator
 from pydantic_settings import BaseSettings, SettingsConfigDict
 
+from worker.proxy_settings import ProxySettings
 from worker.quotas import Quotas
 
 
@@ -35,7 +36,7 @@ def _is_well_formed(url: str) -> bool:
         return False
 
 
-class Settings(BaseSettings):
+class Settings(BaseSettings, ProxySettings):
     model_config = SettingsConfigDict(env_prefix="WITHPROFIT_", env_ignore_empty=True, hide_input_in_errors=True)
 
     redis_url: SecretStr | None = None

@@ -16,7 +16,7 @@ ANONYMOUS = "anonymous"
 """The owner of every job and file while no keys are set."""
 
 DOCS_FILES = "/static-offline-docs"
-_OPEN = frozenset({"/healthz", "/readyz", "/docs", "/openapi.json"})
+_OPEN = frozenset({"/healthz", "/readyz", "/readyz/api", "/docs", "/openapi.json"})
 _SHORT_KEY = 20
 
 log = logging.getLogger(__name__)

@@ -1,5 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
+# Errors only: pip warns, for every package, of each local index that lacks it.
+PIP_INSTALL := $(BIN)/python -m pip install --quiet --quiet --disable-pip-version-check
 
 .PHONY: install demo serve test lint kernels chaos bench lock
 
@@ -7,8 +9,8 @@ install: .venv/.installed
 
 .venv/.installed: pyproject.toml requirements-dev.txt
 	$(PYTHON) -m venv .venv
-	$(BIN)/python -m pip install --quiet --no-compile --requirement requirements-dev.txt
-	$(BIN)/python -m pip install --quiet --no-deps --editable .
+	$(PIP_INSTALL) --no-compile --requirement requirements-dev.txt
+	$(PIP_INSTALL) --no-deps --editable .
 	-$(BIN)/python -m compileall -qq -j 0 .venv/lib withprofit worker app
 	touch $@
 

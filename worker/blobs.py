@@ -6,11 +6,13 @@ which the script that adopts it lifts: what a dead process leaves half written g
 
 import io
 import secrets
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import NamedTuple, cast
 
-from redis import Redis
+from redis import Redis, ResponseError
 
+from worker import room
+from worker.room import StoreFull
 from worker.store import PREFIX
 
 PIECE_BYTES = 2**20
@@ -34,14 +36,28 @@ class Writer:
         self.blob = Blob(f"{PREFIX}blob:{secrets.token_hex(16)}", 0)
 
     def append(self, data: bytes) -> None:
+        """Raises `StoreFull`, and discards the whole blob, if the store has no room for it."""
         view = memoryview(data)
         for start in range(0, max(len(data), 1), PIECE_BYTES):
-            key, number = self.blob
+            while not self._add(view[start : start + PIECE_BYTES]):
+                if not room.shrink_cache(self._redis, room.LEAST_FREE_BYTES):
+                    self.discard()
+                    raise StoreFull("the store is full")
+
+    def _add(self, piece: memoryview) -> bool:
+        """False if the store has no room for the piece."""
+        key, number = self.blob
+        try:
             with self._redis.pipeline() as transaction:
-                transaction.hset(key, mapping={number: view[start : start + PIECE_BYTES]})
+                transaction.hset(key, mapping={number: piece})
                 transaction.expire(key, _UNADOPTED_SECONDS)
                 transaction.execute()
-            self.blob = Blob(key, number + 1)
+        except ResponseError as error:
+            if room.is_refusal(error):
+                return False
+            raise
+        self.blob = Blob(key, number + 1)
+        return True
 
     def discard(self) -> None:
         """Free the memory now. Only for a blob that no script has been asked to adopt."""
@@ -52,6 +68,28 @@ def write(redis: Redis, data: bytes) -> Blob:
     writer = Writer(redis)
     writer.append(data)
     return writer.blob
+
+
+def write_all(redis: Redis, contents: Mapping[str, bytes]) -> dict[str, Blob]:
+    """A blob for each name. After `StoreFull` none of them is left."""
+    written: dict[str, Blob] = {}
+    try:
+        for name, data in contents.items():
+            written[name] = write(redis, data)
+    except StoreFull:
+        for blob in written.values():
+            redis.unlink(blob.key)
+        raise
+    return written
+
+
+def room_for(size: int) -> int:
+    """The free bytes that it takes to write so many.
+
+    The store's allocator rounds a piece up by at most a quarter. It also holds the piece that is arriving, and the
+    buffers of its connections.
+    """
+    return size + size // 4 + min(size, PIECE_BYTES) + 2**18
 
 
 def pieces(redis: Redis, blob: Blob) -> Iterator[bytes]:

@@ -7,12 +7,14 @@ from contextlib import suppress
 
 from redis import Redis, RedisError
 
-from worker import blobs
+from worker import blobs, room
 from worker.blobs import Blob, MissingBlob
 from worker.store import Script
 
 _FORMAT = 1
 _PAUSE_SECONDS = 5.0
+_KEPT_FREE = 0.25
+"""The share of its store's `maxmemory` that the cache leaves alone, as the jobs may be in the same store."""
 
 log = logging.getLogger(__name__)
 
@@ -44,10 +46,24 @@ class Cache:
         if not self._usable() or len(value) > self._budget:
             return
         try:
+            if not self._make_room(blobs.room_for(len(value))):
+                return
             entry = {"blob": blobs.write(self._redis, value), "bytes": len(value), "digest": _digest(name, value)}
             self._run("admit", name=name, entry=entry, budget=self._budget)
         except RedisError as error:
             self._pause(error)
+
+    def give_way(self, size: int) -> None:
+        """The jobs' store needs `size` free bytes. It may be the cache's server, even under another database."""
+        with suppress(RedisError):
+            if self._usable():
+                self._make_room(size)
+
+    def _make_room(self, size: int) -> bool:
+        """Forget entries until `size` bytes fit beside the share that is kept free. False if they cannot."""
+        measured = room.measure(self._redis)
+        lacking = size + round(_KEPT_FREE * measured.limit) - measured.free if measured else 0
+        return lacking <= 0 or room.shrink_cache(self._redis, lacking) >= lacking
 
     def _usable(self) -> bool:
         return self._budget > 0 and time.monotonic() >= self._paused_until

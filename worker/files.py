@@ -1,6 +1,6 @@
 """The ledger's uploaded files. The rules are in worker/lua/files.lua.
 
-Every method raises `RedisError` when the store is down.
+Every method raises `RedisError` when the store is down. `Upload.append` raises `StoreFull` when it is full.
 """
 
 import hashlib

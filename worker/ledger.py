@@ -1,6 +1,7 @@
 """The truth about every job. Each method is one atomic step in the store; the rules are in worker/lua.
 
-Every method raises `RedisError` when the store is down.
+Every method raises `RedisError` when the store is down. When it is full, `create` and `commit` raise `StoreFull` and
+store nothing; the others work.
 """
 
 import hashlib
@@ -15,12 +16,13 @@ from redis import Redis, RedisError
 
 from withprofit.version import __version__
 from withprofit.workspace import Stage
-from worker import blobs
+from worker import blobs, room
 from worker.blobs import Blob, MissingBlob
 from worker.files import FileLedger, UnknownFile
 from worker.losses import LENIENCE, Loss
 from worker.quotas import OverQuota, Quotas
 from worker.records import RESULT_FORMAT, Claim, Failure, Record
+from worker.room import Fullness
 from worker.store import PREFIX, Script
 
 ENDED_CHANNEL = f"{PREFIX}ended"
@@ -39,6 +41,7 @@ class Ledger:
         self.redis = redis
         self.files = FileLedger(redis)
         self._run = Script(redis, "files", "jobs", "parts")
+        self._was_full = False
 
     # What callers do. A job exists only for its owner.
 
@@ -136,6 +139,11 @@ class Ledger:
         limits = {"max_blamed": max_attempts, "max_attempts": LENIENCE * max_attempts}
         return self._run("lose", **claim._asdict(), **loss._asdict(), **limits) or None
 
+    def await_room(self, claim: Claim, needs: int, max_attempts: int) -> Literal["waiting", "failed"] | None:
+        """The store refused the output. Set the part aside until `needs` bytes are free, unless it is out of tries."""
+        terms = {"needs": needs, "max_refusals": LENIENCE * max_attempts, "remedy": room.REMEDY}
+        return self._run("await_room", **claim._asdict(), **terms) or None
+
     def fail(self, claim: Claim, failure: Failure) -> bool:
         return bool(self._run("fail", **claim._asdict(), error=failure.model_dump_json()))
 
@@ -144,7 +152,7 @@ class Ledger:
         reply = self._run(
             "commit",
             **claim._asdict(),
-            blobs={name: blobs.write(self.redis, data) for name, data in outputs.items()},
+            blobs=blobs.write_all(self.redis, outputs),
             result_format=RESULT_FORMAT,
             stages=stages and json.dumps([asdict(stage) for stage in stages], allow_nan=False),
         )
@@ -158,7 +166,27 @@ class Ledger:
         An offer counts as lost after `idle_patience` seconds if the queue is empty, else after `busy_patience`.
         """
         patience = {"idle_patience": _milliseconds(idle_patience), "busy_patience": _milliseconds(busy_patience)}
-        return list(self._run("reconcile", queue=QUEUE, max_attempts=LENIENCE * max_attempts, **patience))
+        free = self._make_room()
+        return list(self._run("reconcile", queue=QUEUE, max_attempts=LENIENCE * max_attempts, free=free, **patience))
+
+    def fullness(self) -> Fullness:
+        """The store is full if it has next to no room, or too little for a part that waits."""
+        shortage, measured = self._run("shortage"), room.measure(self.redis)
+        free = measured.free if measured else None
+        is_at_limit = shortage["is_over_limit"] or (free is not None and free < room.LEAST_FREE_BYTES)
+        return Fullness(is_full=is_at_limit or shortage["parts"] > 0, free=free, needed=shortage["needs"])
+
+    def _make_room(self) -> int | None:
+        """Take from the cache what a full store lacks, and log each change. Returns the free bytes, if known."""
+        now = self.fullness()
+        if now.is_full and room.shrink_cache(self.redis, now.needed + room.LEAST_FREE_BYTES - (now.free or 0)):
+            now = self.fullness()
+        if now.is_full and not self._was_full:
+            log.warning("the store is full, and jobs wait for room. %s", room.REMEDY)
+        elif self._was_full and not now.is_full:
+            log.info("the store has room again")
+        self._was_full = now.is_full
+        return now.free
 
     def held_up(self, seconds: float) -> str | None:
         """A small job's ticket that has been on offer for so long, if a large job is running."""

@@ -8,6 +8,7 @@ from pydantic import BaseModel, Field
 
 from withprofit.errors import Problem
 from worker.blobs import Blob
+from worker.room import REMEDY
 
 FORMAT = "1"
 """The layout of a stored job, as worker/lua/jobs.lua writes it."""
@@ -33,11 +34,23 @@ class Failure(BaseModel, frozen=True):
 
     code: str = Field(
         description="`valuation_error` or `invalid_request`: mend the request. "
-        "`worker_lost` or `internal_error`: the fault is the service's."
+        "`worker_lost`, `store_full` or `internal_error`: the fault is the service's."
     )
     message: str = Field(description="The cause, in words.")
     policy: str | None = Field(default=None, description="The id of the policy at fault, if one is.")
     errors: list[Problem] = Field(default=[], description="With `invalid_request`: each fault, and how to mend it.")
+
+
+class Waiting(BaseModel, frozen=True):
+    """Why an unfinished job cannot go on for now."""
+
+    code: str = Field(description="`store_full`: the store has no room for the job's work.")
+    message: str = Field(description="The cause and the remedy, in words.")
+
+
+_WAITING_FOR_ROOM = Waiting(
+    code="store_full", message=f"The store is full. The job goes on by itself when there is room. {REMEDY}"
+)
 
 
 class Record(NamedTuple):
@@ -53,6 +66,7 @@ class Record(NamedTuple):
     started_at: datetime | None
     ended_at: datetime | None
     error: Failure | None
+    waiting: Waiting | None = None
 
     @property
     def ended(self) -> bool:
@@ -73,6 +87,7 @@ class Record(NamedTuple):
             started_at=_time(stored["started_at"]) if "started_at" in stored else None,
             ended_at=_time(stored["ended_at"]) if "ended_at" in stored else None,
             error=Failure.model_validate_json(stored["error"]) if "error" in stored else None,
+            waiting=_WAITING_FOR_ROOM if "waits_for_room" in stored else None,
         )
 
 

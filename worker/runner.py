@@ -10,12 +10,14 @@ from redis import RedisError
 
 from withprofit import pipeline
 from withprofit.errors import InvalidRequest, ValuationError
+from worker import blobs
 from worker.attempt import Attempt, Stopped
 from worker.broker import Broker
 from worker.cache import Cache
 from worker.desks import Desk, Desks
 from worker.ledger import Ledger
 from worker.records import Claim, Failure
+from worker.room import StoreFull
 from worker.settings import Settings
 from worker.store import connect
 
@@ -65,6 +67,9 @@ class Runner:
             # The plan and the stages that it implies are committed together.
             stages = pipeline.stages(attempt) if claim.stage == 0 else None
             return self._insist(lambda: self._ledger.commit(claim, attempt.outputs, stages))
+        except StoreFull:
+            self._await_room(claim, blobs.room_for(sum(map(len, attempt.outputs.values()))))
+            return []
         except (Stopped, RedisError):
             return [claim.ticket] if self._insist(lambda: self._ledger.release(claim)) else []
         except Exception as error:
@@ -76,6 +81,16 @@ class Runner:
                 log.info("job %s failed: %s", claim.job, failure.code)
         return []
 
+    def _await_room(self, claim: Claim, needs: int) -> None:
+        """Let go of the part, so that this process can end other jobs, which frees room. The reconciler resumes it."""
+        self._cache.give_way(needs)
+        outcome = self._insist(lambda: self._ledger.await_room(claim, needs, self._settings.max_attempts))
+        if outcome == "waiting":
+            message = "job %s: the store is full; stage %d, part %d waits until %d bytes are free"
+            log.warning(message, claim.job, claim.stage, claim.part, needs)
+        elif outcome == "failed":
+            log.error("job %s failed: store_full", claim.job)
+
     def _insist(self, step: Callable[[], T]) -> T:
         """Outlast a restart of the store, rather than lose the work. Every step is safe to repeat."""
         deadline = time.monotonic() + self._settings.lease_seconds
@@ -83,6 +98,8 @@ class Runner:
             self._desk.beats += 1
             try:
                 return step()
+            except StoreFull:
+                raise
             except RedisError:
                 if self._desks.stopping or time.monotonic() > deadline:
                     raise

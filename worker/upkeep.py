@@ -15,7 +15,10 @@ log = logging.getLogger(__name__)
 
 
 class Census(NamedTuple):
-    """`jobs` counts those now stored, and `ended` all that ever were, by status. `longest_wait` is in seconds."""
+    """`jobs` counts those now stored, and `ended` all that ever were, by status. `longest_wait` is in seconds.
+
+    `refusals` counts the requests, files and outputs that the store has ever been too full for.
+    """
 
     jobs: dict[str, int]
     ended: dict[str, int]
@@ -25,6 +28,7 @@ class Census(NamedTuple):
     workers: int
     files: int
     stored_bytes: int
+    refusals: int
 
 
 class Upkeep:
@@ -39,6 +43,10 @@ class Upkeep:
         for file in gone["files"]:
             log.info("file %s expired", file)
         return bool(gone["jobs"] or gone["files"])
+
+    def count_refusal(self) -> None:
+        """The store was too full for a request or a file."""
+        self._run("count_refusal")
 
     def census(self) -> Census:
         return Census(**self._run("census", queue=QUEUE))

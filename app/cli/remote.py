@@ -1,6 +1,7 @@
 """Values a request on a running service, with the same errors as the library call."""
 
 import os
+import sys
 import time
 import uuid
 from collections.abc import Callable, Iterator
@@ -90,13 +91,19 @@ def _run(
 
 
 def _follow(client: httpx.Client, job: dict[str, Any], progress: Callable[[str, float], None]) -> dict[str, Any]:
+    told = None
     while job["status"] in ("queued", "running"):
+        if (waiting := job.get("waiting")) and waiting != told:
+            print(f"Job {job['id']} is waiting. {waiting['message']}", file=sys.stderr)
+            told = waiting
         progress(job["progress"]["stage"] or "queued", job["progress"]["fraction"])
         job = _poll(client, job["links"]["self"])
     if job["status"] == "succeeded":
         return job
     if job["status"] == "cancelled":
         raise ValuationError(f"Job {job['id']} was cancelled.")
+    if job["error"]["code"] == "store_full":
+        raise ServerError(job["error"]["message"])
     if job["error"]["errors"]:
         raise InvalidRequest(Problem(**problem) for problem in job["error"]["errors"])
     raise ValuationError(job["error"]["message"], job["error"]["policy"])

@@ -14,6 +14,7 @@ from app.http.metrics import Metrics
 from app.http.rendering import Rendering
 from worker.broker import Broker
 from worker.ledger import Ledger
+from worker.room import StoreFull
 from worker.settings import Settings
 from worker.store import connect
 from worker.upkeep import Upkeep
@@ -45,6 +46,9 @@ class Backend:
                 raise redis.ConnectionError("it has just timed out")
             try:
                 return step(*arguments)
+            except StoreFull:
+                self.upkeep.count_refusal()
+                raise
             except redis.TimeoutError:
                 self._frozen_until = time.monotonic() + _FROZEN_SECONDS
                 raise

@@ -6,6 +6,7 @@ from typing import NamedTuple
 from prometheus_client import CollectorRegistry, Counter, Histogram, Metric, ProcessCollector, generate_latest
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily
 
+from worker.room import Fullness
 from worker.upkeep import Census
 
 MEDIA_TYPE = "text/plain; version=0.0.4; charset=utf-8"
@@ -33,23 +34,30 @@ class Metrics:
         self._requests.labels(method, route, status).inc()
         self._seconds.labels(method, route).observe(seconds)
 
-    def render(self, census: Census | None) -> bytes:
-        """These figures and the ledger's. `census` is None while the store is down."""
-        return generate_latest(self._registry) + generate_latest(_Ledger(census))
+    def render(self, census: Census | None, fullness: Fullness | None) -> bytes:
+        """These figures and the ledger's. Both arguments are None while the store is down."""
+        return generate_latest(self._registry) + generate_latest(_Ledger(census, fullness))
 
 
 class _Ledger(NamedTuple):
     census: Census | None
+    fullness: Fullness | None
 
     def collect(self) -> Iterator[Metric]:
-        census = self.census
+        census, fullness = self.census, self.fullness
         yield GaugeMetricFamily("withprofit_store_up", "Whether the store answers.", int(census is not None))
-        if census is None:
+        if census is None or fullness is None:
             return
+        yield GaugeMetricFamily("withprofit_store_full", "Whether the store is full.", int(fullness.is_full))
+        yield CounterMetricFamily(
+            "withprofit_store_refusals", "Requests, files and outputs that the store had no room for.", census.refusals
+        )
+        if fullness.free is not None:
+            yield GaugeMetricFamily("withprofit_store_free_bytes", "The room below maxmemory.", max(fullness.free, 0))
         for kind, name, meaning, label, counts in (
             (GaugeMetricFamily, "jobs", "Jobs in the store.", "status", census.jobs),
             (CounterMetricFamily, "jobs_ended", "Jobs that have ever ended.", "status", census.ended),
-            (GaugeMetricFamily, "parts", "Parts that wait for a worker, or that one holds.", "state", census.parts),
+            (GaugeMetricFamily, "parts", "Parts on offer, running, or waiting for room.", "state", census.parts),
         ):
             family = kind(f"withprofit_{name}", meaning, labels=[label])
             for value, count in sorted(counts.items()):

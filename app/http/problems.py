@@ -17,6 +17,7 @@ from withprofit.errors import InvalidRequest, Problem, ValuationError
 from worker.blobs import MissingBlob
 from worker.quotas import OverQuota
 from worker.records import UnknownFormat
+from worker.room import REMEDY, StoreFull
 
 MEDIA_TYPE = "application/problem+json"
 
@@ -120,10 +121,17 @@ def _refusal(error: Exception) -> Refusal:
             return Refusal(404, "not_found", "The job has been deleted.")
         case UnknownFormat():
             return Refusal(503, "unknown_format", str(error))
+        case StoreFull():
+            log.warning("the store is full, and refused a request or a file. %s", REMEDY)
+            return store_full("Nothing was stored.")
         case RedisError():
             log.warning("the store is unavailable: %s", error)
             return Refusal(503, "store_unavailable", "The job store does not answer. Try again shortly.")
     return Refusal(500, "internal_error", "withprofit failed. The server's log has the details.")
+
+
+def store_full(consequence: str) -> Refusal:
+    return Refusal(503, "store_full", f"The job store is full. {consequence} {REMEDY}", headers={"Retry-After": "10"})
 
 
 def _over_quota(error: OverQuota) -> Refusal:

@@ -54,7 +54,7 @@ def test_without_the_store_the_answer_is_503(store: EmbeddedStore, api: Service,
     earlier = api.submit(small_request())
     with {"frozen": frozen, "killed": killed}[fault](store), ThreadPoolExecutor(100) as pool:
         calls = [pool.submit(api.client.post, "/v1/valuations", json=small_request(), timeout=30)]
-        calls += [pool.submit(api.client.get, path, timeout=30) for path in ["/readyz", *[earlier] * 98]]
+        calls += [pool.submit(api.client.get, path, timeout=30) for path in ["/readyz", "/readyz/api", *[earlier] * 97]]
         assert api.client.get("/healthz").status_code == 200
         responses = [call.result() for call in calls]
     assert {(response.status_code, response.json()["code"]) for response in responses} == {(503, "store_unavailable")}

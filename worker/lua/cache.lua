@@ -21,6 +21,18 @@ function op.forget(a)
   end
 end
 
+-- Forgets the least recently used entries until `bytes` are freed or none is left. Returns the bytes freed.
+function op.shrink(a)
+  local before, freed = tonumber(call('GET', BYTES) or 0), 0
+  while freed < a.bytes do
+    local oldest = call('ZRANGE', USED, 0, 0)[1]
+    if not oldest then break end
+    op.forget({ name = oldest })
+    freed = before - (call('GET', BYTES) or 0)
+  end
+  return freed
+end
+
 function op.find(a)
   local entry = call('HGET', ENTRIES, a.name)
   if not entry then return false end

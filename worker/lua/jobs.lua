@@ -2,22 +2,24 @@
 --
 --   job:ID            hash   the record (see worker/records.py), with stages, stage, next, done, claims, pipeline, bytes
 --   blobs:ID          hash   name -> blob
---   parts:ID          hash   part number -> {token, attempts, blamed, fraction}, for the parts on offer or running
+--   parts:ID          hash   part number -> {token, attempts, blamed, fraction, refusals, needs}, for the parts that are out
 --   offered           zset   "ID:STAGE:PART" -> when it was last published
 --   leases            zset   "ID:STAGE:PART" -> when its lease runs out
+--   waiting           zset   "ID:STAGE:PART" -> the earliest time to offer it again, for the parts that wait for room
 --   slots             zset   worker process -> when it counts as dead
 --   jobs:OWNER        zset   ID -> sequence number
 --   unfinished:OWNER  set    the jobs that are queued or running
 --   status:STATUS     zset   ID -> when the job came to that status
 --   totals            hash   final status -> how many jobs have ever come to it
+--   refusals          string how many requests, files and outputs the store has ever been too full for
 --   once:OWNER:HASH   string the job that an Idempotency-Key made
 --
--- Every part in parts:ID is in exactly one of `offered` and `leases`, so the reconciler finds all unfinished work.
+-- Every part in parts:ID is in exactly one of `offered`, `leases` and `waiting`, so the reconciler finds all work.
 
 local FORMAT = '1'
-local OFFERED, LEASES, SLOTS = key('offered'), key('leases'), key('slots')
+local OFFERED, LEASES, WAITING, SLOTS = key('offered'), key('leases'), key('waiting'), key('slots')
 
-local TOTALS = key('totals')
+local TOTALS, REFUSALS = key('totals'), key('refusals')
 
 local function load(id)
   return read_record(key('job', id))
@@ -78,6 +80,7 @@ end
 local function drop_part(job, part)
   call('ZREM', OFFERED, ticket(job, part))
   call('ZREM', LEASES, ticket(job, part))
+  call('ZREM', WAITING, ticket(job, part))
   call('HDEL', key('parts', job.id), part)
 end
 
@@ -124,13 +127,28 @@ local function owned(a)
   return job and job.owner == a.owner and job or nil
 end
 
+-- The job as a caller sees it. `waits_for_room` is not stored, so it cannot outlast its cause.
+local function shown(job)
+  if unfinished(job) then
+    job.waits_for_room = is_over_limit or nil
+    for _, part in ipairs(call('HKEYS', key('parts', job.id))) do
+      if call('ZSCORE', WAITING, ticket(job, part)) then job.waits_for_room = true end
+    end
+  end
+  return job
+end
+
+function op.count_refusal()
+  call('INCR', REFUSALS)
+end
+
 function op.get(a)
-  return owned(a)
+  return shown(owned(a))
 end
 
 function op.repeated(a)
   local id = a.once and call('GET', key('once', a.owner, a.once))
-  return id and load(id)
+  return id and shown(load(id))
 end
 
 -- A repeated call stores nothing, so it passes no quota.
@@ -168,13 +186,13 @@ function op.create(a)
   call('ZADD', key('jobs', a.owner), job.sequence, a.id)
   if a.once then call('SET', key('once', a.owner, a.once), a.id) end
   local tickets = begin(job)
-  return { job = job, tickets = tickets }
+  return { job = shown(job), tickets = tickets }
 end
 
 function op.list(a)
   local jobs, below = {}, a.before and '(' .. a.before or '+inf'
   for _, id in ipairs(call('ZREVRANGEBYSCORE', key('jobs', a.owner), below, '-inf', 'LIMIT', 0, a.limit)) do
-    table.insert(jobs, (load(id)))
+    table.insert(jobs, (shown(load(id))))
   end
   return jobs
 end

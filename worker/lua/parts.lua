@@ -2,6 +2,9 @@
 --
 -- Each claim draws a new token. Only the holder of a part's latest token may renew, commit, release or fail it.
 -- `attempts` counts the claims that were not handed back, and `blamed` those whose process the part itself ended.
+-- `refusals` counts the times that the store was too full for its output, which `needs` so many free bytes.
+
+local LONGEST_PAUSE = 30000
 
 local function locate(name)
   local id, stage, part = string.match(name, '^(%x+):(%d+):(%d+)$')
@@ -36,6 +39,10 @@ end
 function op.claim(a)
   local job, part, record = locate(a.ticket)
   if not job or not call('ZSCORE', OFFERED, a.ticket) then return false end
+  if is_over_limit then -- its output would be refused
+    move(a.ticket, OFFERED, WAITING, now)
+    return false
+  end
   if job.pipeline and job.pipeline ~= a.pipeline then
     drop_parts(job)
     drop_blobs(job, { request = true })
@@ -54,6 +61,7 @@ function op.renew(a)
   if not job then return false end
   record.fraction = a.fraction
   save_part(job, part, record)
+  call('ZREM', WAITING, a.ticket)
   move(a.ticket, OFFERED, LEASES, now + a.lease)
   update_progress(job)
   return true
@@ -62,6 +70,7 @@ end
 local function offer_again(job, part, record)
   record.token, record.fraction = 0, 0
   save_part(job, part, record)
+  call('ZREM', WAITING, ticket(job, part))
   move(ticket(job, part), LEASES, OFFERED, now)
 end
 
@@ -89,6 +98,24 @@ function op.lose(a)
   end
   offer_again(job, part, record)
   return 'offered'
+end
+
+-- The store refused the part's output. The pause doubles each time, in case the room that is seen is not to be had.
+function op.await_room(a)
+  local job, part, record = held(a)
+  if not job then return false end
+  op.count_refusal()
+  record.refusals, record.needs = (record.refusals or 0) + 1, a.needs
+  if record.refusals >= a.max_refusals then
+    local message = string.format("The store was too full for an output of the stage '%s' on each of %d attempts. %s",
+      job.stage_name, record.refusals, a.remedy)
+    finish(job, 'failed', cjson.encode({ code = 'store_full', message = message }))
+    return 'failed'
+  end
+  record.attempts = record.attempts - 1
+  offer_again(job, part, record)
+  move(a.ticket, OFFERED, WAITING, now + math.min(1000 * (2 ^ (record.refusals - 1) - 1), LONGEST_PAUSE))
+  return 'waiting'
 end
 
 function op.fail(a)
@@ -121,9 +148,36 @@ function op.commit(a)
   return { tickets = offer(job), ended = false }
 end
 
--- Returns the tickets to publish again: those whose holder is dead, and those whose message seems lost.
-function op.reconcile(a)
+-- Offers the waiting parts whose outputs fit together in `free` bytes, and returns their tickets.
+local function resume(free)
   local tickets = {}
+  for _, name in ipairs(call('ZRANGEBYSCORE', WAITING, '-inf', now)) do
+    local job, _, record = locate(name)
+    if not job then
+      if call('EXISTS', key('job', string.match(name, '^%x+'))) == 0 then call('ZREM', WAITING, name) end
+    elseif (record.needs or 0) <= free then
+      free = free - (record.needs or 0)
+      move(name, WAITING, OFFERED, now)
+      table.insert(tickets, name)
+    end
+  end
+  return tickets
+end
+
+-- What the store lacks: `needs` is the free bytes that all the waiting parts together ask for.
+function op.shortage()
+  local names, needs = call('ZRANGE', WAITING, 0, -1), 0
+  for _, name in ipairs(names) do
+    local job, _, record = locate(name)
+    needs = needs + (job and record.needs or 0)
+  end
+  return { is_over_limit = is_over_limit, parts = #names, needs = needs }
+end
+
+-- Returns the tickets to publish again: those that now have room, whose holder is dead, or whose message seems lost.
+function op.reconcile(a)
+  if is_over_limit then return {} end -- no message could be sent
+  local tickets = resume(a.free or math.huge)
   local patience = call('LLEN', a.queue) == 0 and a.idle_patience or a.busy_patience
   for _, name in ipairs(call('ZRANGEBYSCORE', OFFERED, '-inf', now - patience, 'LIMIT', 0, 100)) do
     if call('EXISTS', key('job', string.match(name, '^%x+'))) == 1 then

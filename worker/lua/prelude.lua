@@ -11,6 +11,12 @@ local function key(...)
   return PREFIX .. table.concat({ ... }, ':')
 end
 
+-- A store that is above its `maxmemory` refuses a script's writes, unless the first one is a deletion. The steps here
+-- are small, and a full store needs them to be emptied, so all must run. The key never exists: neither call changes it.
+local probe = redis.pcall('SET', key('absent'), '', 'XX')
+local is_over_limit = type(probe) == 'table' and string.find(probe.err or '', 'OOM') ~= nil
+if is_over_limit then call('DEL', key('absent')) end
+
 -- A hash as a table, or nil if there is none.
 local function read_record(name)
   local flat, record = call('HGETALL', name), {}

@@ -1,4 +1,4 @@
-"""Kill parts of a real service at random while it works: `python -m benchmarks.chaos`.
+"""Kill parts of a real service at random, fill its store and silence its queue: `python -m benchmarks.chaos`.
 
 Every job must succeed, once, with the result and the policy table that an undisturbed service gives, to the bit.
 The seed fixes the jobs, the victims and the pauses, though not what each process is doing when it is hit.
@@ -11,6 +11,7 @@ import sys
 import tempfile
 import time
 from collections import Counter
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass, field
@@ -19,15 +20,24 @@ from typing import Any
 
 import httpx
 import psutil
+from redis import Redis
 
 from benchmarks.machine import hardware
 from benchmarks.workload import Order, orders
+from tests.service import harness
+from tests.service.filling import QUITE_FULL, leaving
 from tests.service.harness import Json, Service, eventually, figures, serve
+from tests.service.relay import Relay, relay
+from worker.room import shrink_cache
+from worker.store import connect
+from worker.upkeep import Upkeep
 
 VICTIMS = ("task process", "worker", "API", "store", "cache", "everything")
 URL = "/v1/valuations"
 UNFINISHED = ("queued", "running")
 BACKLOG = 8
+JOBS_PER_HINDRANCE = 8
+RECONNECT_SECONDS = 60
 
 
 @dataclass
@@ -36,6 +46,14 @@ class Report:
     kills_during_work: int = 0
     engines: Counter[str] = field(default_factory=Counter)
     faults: list[str] = field(default_factory=list)
+
+    def compare(self, order: Order, got: Json, wanted: Json) -> None:
+        if "error" in got:
+            self.faults.append(f"{order.name} failed: {got['error']}")
+        elif differing := [name for name in got if repr(got[name]) != repr(wanted.get(name))]:
+            self.faults.append(f"{order.name} differs in {', '.join(differing)}")
+        else:
+            self.engines[got["engine"]] += 1
 
 
 class Client:
@@ -112,16 +130,65 @@ def disturbed(
                 service = start()
                 client.service = service
         for order, submission, wanted in zip(work, submissions, expected, strict=True):
-            got = client.outcome(submission.result())
-            if "error" in got:
-                report.faults.append(f"{order.name} failed: {got['error']}")
-            elif differing := [name for name in got if repr(got[name]) != repr(wanted.get(name))]:
-                report.faults.append(f"{order.name} differs in {', '.join(differing)}")
-            else:
-                report.engines[got["engine"]] += 1
+            report.compare(order, client.outcome(submission.result()), wanted)
         if (stored := len(client.statuses())) != len(work):
             report.faults.append(f"{len(work)} submissions made {stored} jobs")
     return report
+
+
+def hindered(folder: Path, work: list[Order], expected: list[Json], seconds: float) -> Report:
+    """Value the work once under each fault that kills nothing. The worker reaches the store through a relay."""
+    report, log = Report(), folder / "log"
+    (folder / "hindered").mkdir()
+    with (
+        harness.store(folder / "hindered") as store,
+        connect(store.url) as redis,
+        relay(store.url) as link,
+        harness.api(log, redis_url=store.url) as service,
+        harness.worker(2, log, redis_url=link.url),
+    ):
+        client = Client(service, seconds)
+
+        def submit() -> list[str]:
+            return [client.submit(order) for order in work]
+
+        for hinder in (
+            lambda: _silence_queue(link, submit),
+            lambda: _fill_store(service, redis, link, submit, free=100_000),
+            lambda: _fill_store(service, redis, link, submit, free=QUITE_FULL),
+        ):
+            service.await_workers()
+            for order, path, wanted in zip(work, hinder(), expected, strict=True):
+                report.compare(order, client.outcome(path), wanted)
+                client.call("DELETE", path)  # which frees its Idempotency-Key
+    return report
+
+
+def _silence_queue(link: Relay, submit: Callable[[], list[str]]) -> list[str]:
+    """The connection on which the worker waits for work stays silent. The worker must make another by itself."""
+    eventually(link.silence)
+    started = time.monotonic()
+    paths = submit()
+    eventually(link.waiting, seconds=RECONNECT_SECONDS - (time.monotonic() - started))
+    print(f"Silenced connection: the worker was back within {time.monotonic() - started:.0f} s", flush=True)
+    return paths
+
+
+def _fill_store(service: Service, redis: Redis, link: Relay, submit: Callable[[], list[str]], free: int) -> list[str]:
+    """Leave the store `free` bytes until a part waits for room. It must say that it is full, and take a delete."""
+    file = service.client.post("/v1/files", content=b"to be deleted").raise_for_status().headers["Location"]
+    link.silence(later_ones_too=True)  # so that no job ends before the store is full
+    paths = submit()
+    shrink_cache(redis, sys.maxsize)  # or it would give the jobs room
+    with leaving(redis, free):
+        link.lift()
+        eventually(lambda: Upkeep(redis).census().parts["waiting"], seconds=120)
+        refusals = [service.client.get("/readyz"), service.client.post("/v1/files", content=bytes(2**22))]
+        if (codes := [refusal.json().get("code") for refusal in refusals]) != ["store_full", "store_full"]:
+            raise AssertionError(f"a full store answered /readyz and an upload with {codes}")
+        service.client.delete(file).raise_for_status()
+    print(f"{'Quite' if free == QUITE_FULL else 'Nearly'} full store: it said so, and took a delete", flush=True)
+    return paths
 
 
 def _await_work(client: Client, service: Service) -> None:
@@ -163,7 +230,7 @@ def main() -> int:
     parser.add_argument("--jobs", type=int, default=120)
     parser.add_argument("--kills", type=int, default=42)
     parser.add_argument("--seed", type=int, default=0)
-    parser.add_argument("--seconds", type=float, default=1200, help="the limit on each of the two runs")
+    parser.add_argument("--seconds", type=float, default=1200, help="the limit on each of the three runs")
     arguments = parser.parse_args()
     work, folder = orders(arguments.jobs, arguments.seed), Path(tempfile.mkdtemp(prefix="withprofit-chaos-"))
     print(f"{len(work)} jobs, {arguments.kills} kills, seed {arguments.seed}\n{hardware()}")
@@ -177,8 +244,11 @@ def main() -> int:
     print(f"Disturbed: {time.monotonic() - started:.0f} s")
     print(f"Kills: {dict(report.kills)}; {report.kills_during_work} of them while a job was running")
     print(f"Equal to the bit: {report.engines.total()} of {len(work)} jobs, by engine {dict(report.engines)}")
-    if report.faults:
-        print(*report.faults, sep="\n")
+    some = slice(JOBS_PER_HINDRANCE)
+    hindrance = hindered(folder, work[some], expected[some], arguments.seconds)
+    print(f"Equal to the bit after those three faults: {hindrance.engines.total()} of {3 * len(work[some])} jobs")
+    if faults := report.faults + hindrance.faults:
+        print(*faults, sep="\n")
         return 1
     print("None lost, none failed, none made twice.")
     shutil.rmtree(folder)

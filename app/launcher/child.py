@@ -7,7 +7,7 @@ import signal
 import subprocess
 import sys
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 
@@ -16,6 +16,7 @@ from app.errors import CannotStart
 _PR_SET_PDEATHSIG = 1
 _SETTLED_SECONDS = 10.0
 _MAX_FALSE_STARTS = 5
+_SEE_LOG = "The log above says why."
 
 log = logging.getLogger(__name__)
 
@@ -29,6 +30,8 @@ class Child:
     environment: Mapping[str, str] | None = field(default=None, repr=False)
     stdin: bytes = field(default=b"", repr=False)
     descriptors: Sequence[int] = ()
+    explain_exit: Callable[[], str] = lambda: ""
+    """For a process that logs elsewhere than to our stderr: what it said. It is called once for each exit."""
     _process: subprocess.Popen[bytes] | None = None
     _started_at: float = 0.0
     _false_starts: int = 0
@@ -56,9 +59,10 @@ class Child:
         self._kill_group()
         early = code >= 0 and time.monotonic() - self._started_at < _SETTLED_SECONDS
         self._false_starts = self._false_starts + 1 if early else 0
+        reason = self.explain_exit()
         if self._false_starts >= _MAX_FALSE_STARTS:
-            raise CannotStart(f"The {self.name} keeps exiting, last with code {code}. The log above says why.")
-        log.warning("the %s ended with code %d; starting it again", self.name, code)
+            raise CannotStart(f"The {self.name} keeps exiting, last with code {code}. {reason or _SEE_LOG}")
+        log.warning("the %s ended with code %d; starting it again%s", self.name, code, reason and f". {reason}")
         self.start()
 
     def ask_to_stop(self) -> None:

@@ -14,6 +14,7 @@ from redis import RedisError
 
 from app.errors import CannotStart
 from app.launcher.child import Child
+from app.launcher.store_log import StoreLog
 from worker.store import connect
 
 _SOCKET_PATH_BYTES = 100
@@ -30,6 +31,7 @@ class EmbeddedStore:
     def __init__(self, name: str, sockets: Path, folder: Path | None = None, lock: int | None = None) -> None:
         password, socket = secrets.token_hex(24), sockets / f"{name}.sock"
         self.url = f"unix://:{password}@{quote(os.fsencode(socket))}"
+        store_log = StoreLog((folder or sockets) / f"{name}.log")
         options = [
             f"dir {_quoted(folder or sockets)}",
             f"unixsocket {_quoted(socket)}",
@@ -43,12 +45,18 @@ class EmbeddedStore:
             "maxmemory-policy noeviction",
             "locale-collate C",
             "loglevel warning",
-            f"logfile {_quoted((folder or sockets) / f'{name}.log')}",
+            f"logfile {_quoted(store_log.path)}",
         ]
         # The configuration goes in on stdin, so the password is in no file and on no command line. The server
         # inherits the lock, so that the folder stays taken for as long as anything writes to it.
         descriptors = () if lock is None else (lock,)
-        self.child = Child(name, [str(_binary()), "-"], stdin="\n".join(options).encode(), descriptors=descriptors)
+        self.child = Child(
+            name,
+            [str(_binary()), "-"],
+            stdin="\n".join(options).encode(),
+            descriptors=descriptors,
+            explain_exit=store_log.explain_exit,
+        )
 
     def answers(self) -> bool:
         try:

@@ -10,6 +10,7 @@ import time
 from collections.abc import Callable
 from contextlib import ExitStack, closing
 
+from app.launcher import backups
 from app.launcher.child import Child
 from app.launcher.embedded import EmbeddedStore, locked, socket_folder
 from app.listener import announce, local_address
@@ -53,13 +54,15 @@ class Supervisor:
         """Returns the variables that lead to them."""
         folder = self._settings.data_dir.expanduser().absolute()
         lock = stack.enter_context(locked(folder))
+        backups.check_before_start(folder)
         sockets = stack.enter_context(socket_folder(folder))
         stores = {"WITHPROFIT_REDIS_URL": EmbeddedStore("store", sockets, folder / "store", lock)}
         if self._settings.cache_url is None:
             stores["WITHPROFIT_CACHE_URL"] = EmbeddedStore("cache", sockets)
         log.info("jobs and the store's log are kept in %s", folder / "store")
         self._start(stack, [store.child for store in stores.values()])
-        self._watch(until=lambda: all(store.answers() for store in stores.values()))
+        if self._watch(until=lambda: all(store.answers() for store in stores.values())):
+            backups.check_after_start(folder, stores["WITHPROFIT_REDIS_URL"].url)
         return {variable: store.url for variable, store in stores.items()}
 
     def _start(self, stack: ExitStack, children: list[Child]) -> None:

@@ -7,14 +7,17 @@ from app.errors import CannotStart
 from worker.settings import Settings
 
 
-def listen(host: str, port: int, settings: Settings) -> socket.socket:
+def listen(host: str, port: int, settings: Settings, published_on_loopback: bool = False) -> socket.socket:
+    """`published_on_loopback`: this is a container, and only its host's loopback address leads to the port."""
     try:
         family, _, _, _, address = socket.getaddrinfo(host, port, type=socket.SOCK_STREAM)[0]
-        if not (settings.keys or settings.allow_anonymous or ipaddress.ip_address(address[0]).is_loopback):
+        is_local = published_on_loopback or ipaddress.ip_address(address[0]).is_loopback
+        if not (settings.keys or settings.allow_anonymous or is_local):
             raise CannotStart(
                 f"On {host}, anybody who can reach this machine could read and delete every job. "
                 "Set WITHPROFIT_API_KEYS. Or, if something else guards the port, pass --allow-anonymous "
-                "or set WITHPROFIT_ALLOW_ANONYMOUS=true."
+                "or set WITHPROFIT_ALLOW_ANONYMOUS=true. In a container whose port is published on 127.0.0.1 only, "
+                "pass --published-on-loopback."
             )
         listener = socket.create_server(address, family=family, backlog=2048)
     except OSError as error:

@@ -14,6 +14,13 @@ Workers = Annotated[int | None, typer.Option(min=1, help="Worker processes.", sh
 Anonymous = Annotated[
     bool, typer.Option("--allow-anonymous", help="With no WITHPROFIT_API_KEYS, still allow any address and host name.")
 ]
+Published = Annotated[
+    bool,
+    typer.Option(
+        "--published-on-loopback",
+        help="In a container whose port is published on 127.0.0.1 only: allow any address, but not any host name.",
+    ),
+]
 Request = Annotated[Path, typer.Argument(metavar="REQUEST.json", help="The request.", show_default=False)]
 DataDir = Annotated[
     Path | None, typer.Option(help="Where the embedded store keeps jobs.", show_default="~/.local/share/withprofit")
@@ -44,19 +51,25 @@ def serve(
     data_dir: DataDir = None,
     workers: Workers = None,
     allow_anonymous: Anonymous = False,
+    published_on_loopback: Published = False,
 ) -> None:
     """Start the API, workers and an embedded store (or use WITHPROFIT_REDIS_URL)."""
     from app.cli import roles
 
-    raise typer.Exit(roles.serve(host, port, data_dir, workers, allow_anonymous))
+    raise typer.Exit(roles.serve(host, port, data_dir, workers, allow_anonymous, published_on_loopback))
 
 
 @cli.command()
-def api(host: Host = "127.0.0.1", port: Port = 8000, allow_anonymous: Anonymous = False) -> None:
+def api(
+    host: Host = "127.0.0.1",
+    port: Port = 8000,
+    allow_anonymous: Anonymous = False,
+    published_on_loopback: Published = False,
+) -> None:
     """Start only the API, against WITHPROFIT_REDIS_URL."""
     from app.cli import roles
 
-    raise typer.Exit(roles.api(host, port, allow_anonymous))
+    raise typer.Exit(roles.api(host, port, allow_anonymous, published_on_loopback))
 
 
 @cli.command()

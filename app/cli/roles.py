@@ -32,21 +32,28 @@ def _role(run: Callable[P, int]) -> Callable[P, int]:
 
 
 @_role
-def serve(host: str, port: int, data_dir: Path | None, workers: int | None, allow_anonymous: bool) -> int:
+def serve(
+    host: str,
+    port: int,
+    data_dir: Path | None,
+    workers: int | None,
+    allow_anonymous: bool,
+    published_on_loopback: bool = False,
+) -> int:
     from app.launcher.supervisor import Supervisor
 
     settings = _settings(needs_redis=False, allow_anonymous=allow_anonymous, data_dir=data_dir, workers=workers)
-    with listen(host, port, settings) as listener:
+    with listen(host, port, settings, published_on_loopback) as listener:
         Supervisor(settings, listener).run()
     return 0
 
 
 @_role
-def api(host: str, port: int, allow_anonymous: bool) -> int:
+def api(host: str, port: int, allow_anonymous: bool, published_on_loopback: bool = False) -> int:
     from app.http import server
 
     settings = _settings(needs_redis=True, allow_anonymous=allow_anonymous)
-    with listen(host, port, settings) as listener:
+    with listen(host, port, settings, published_on_loopback) as listener:
         server.run(settings, listener, on_start=lambda: announce(listener))
     return 0
 

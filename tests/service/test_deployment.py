@@ -2,7 +2,6 @@
 
 import re
 import secrets
-import shutil
 import signal
 import subprocess
 import sys
@@ -12,8 +11,9 @@ from pathlib import Path
 import httpx
 import pytest
 
+from benchmarks.dockerfile import context_files
 from tests.service import compose
-from tests.service.harness import ROOT, Service, eventually, figures, small_request
+from tests.service.harness import COMMAND, ROOT, Service, environment, eventually, figures, small_request
 
 SECRETS = {name: secrets.token_hex(24) for name in ("REDIS_PASSWORD", "WITHPROFIT_API_KEYS")}
 
@@ -24,18 +24,48 @@ def test_the_file_follows_the_compose_schema() -> None:
     assert checked.returncode == 0, checked.stdout + checked.stderr
 
 
+@compose.needs_parser
 def test_every_service_restarts_and_workers_can_be_scaled() -> None:
-    services = compose.load(SECRETS)
+    services = compose.parse(SECRETS)["services"]
     assert {service["restart"] for service in services.values()} == {"unless-stopped"}
     assert not services["worker"].keys() & {"ports", "container_name", "volumes"}
     assert [name for name, service in services.items() if "ports" in service] == ["api"]
-    assert services["redis"]["volumes"] == ["jobs:/data"]
+    assert [(volume["source"], volume["target"]) for volume in services["redis"]["volumes"]] == [("jobs", "/data")]
 
 
-@pytest.mark.parametrize("missing", SECRETS)
-def test_no_secret_has_a_default(missing: str) -> None:
-    with pytest.raises(LookupError, match=missing):
-        compose.load(SECRETS | {missing: ""})
+@compose.needs_parser
+@pytest.mark.parametrize("variables", [{}, SECRETS], ids=["no .env", ".env"])
+def test_only_loopback_is_published_and_no_secret_has_a_default(variables: dict[str, str]) -> None:
+    project = compose.parse(variables)
+    services, password = project["services"], variables.get("REDIS_PASSWORD", "")
+    ports = [(name, port["host_ip"]) for name, service in services.items() for port in service.get("ports", [])]
+    assert ports == [("api", "127.0.0.1")]
+    assert services["api"]["environment"]["WITHPROFIT_API_KEYS"] == variables.get("WITHPROFIT_API_KEYS", "")
+    for store in (services["redis"], services["cache"]):
+        assert store["command"][store["command"].index("--requirepass") + 1] == password
+        assert all(project["networks"][name].get("internal") for name in store["networks"])
+        assert all(store["networks"].keys() <= services[name]["networks"].keys() for name in ("api", "worker"))
+    # A port is not published from an internal network.
+    assert not all(project["networks"][name].get("internal") for name in services["api"]["networks"])
+
+
+@compose.needs_parser
+@pytest.mark.skipif(sys.platform != "linux", reason="elsewhere a port busy on loopback opens on every address")
+def test_the_api_may_listen_on_its_containers_addresses_without_keys(service: Service) -> None:
+    api = compose.parse({})["services"]["api"]
+    busy = service.url.rsplit(":", 1)[1]  # so that nothing is ever opened
+    variables = environment() | api["environment"] | {"WITHPROFIT_REDIS_URL": f"redis://127.0.0.1:{busy}"}
+    command = [COMMAND, *api["command"], "--port", busy]
+    assert "Cannot listen" in subprocess.run(command, env=variables, capture_output=True, text=True, timeout=60).stderr
+
+
+def test_the_build_gets_the_packages_and_no_secret(tmp_path: Path) -> None:
+    wanted = {"app/cli/roles.py", "worker/lua/jobs.lua", "pyproject.toml", "requirements.txt", "README.md"}
+    for name in {*wanted, ".env", "backup/store/manifest", "app/__pycache__/errors.pyc"}:
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).touch()
+    (tmp_path / ".dockerignore").write_text((ROOT / ".dockerignore").read_text())
+    assert set(map(str, context_files(tmp_path))) == wanted
 
 
 def test_the_image_runs_unprivileged_on_pinned_dependencies() -> None:
@@ -45,7 +75,25 @@ def test_the_image_runs_unprivileged_on_pinned_dependencies() -> None:
     assert all(re.match(r"[\w.-]+==\d", line) for line in (ROOT / "requirements.txt").read_text().splitlines())
 
 
-@pytest.mark.skipif(not shutil.which("redis-server"), reason="needs redis-server")
+@compose.needs_parser
+@compose.needs_redis
+def test_with_no_env_file_the_services_value_a_job_and_check_the_host(tmp_path: Path, service: Service) -> None:
+    with (
+        closing(compose.Project(tmp_path, {})) as project,
+        httpx.Client(base_url=f"http://127.0.0.1:{project.ports['api']}", timeout=400, trust_env=False) as client,
+    ):
+        for names in (["redis", "cache"], ["api", "worker"]):
+            for name in names:
+                project.start(name)
+            eventually(lambda: all(map(project.is_healthy, names)), seconds=300)  # noqa: B023
+        job = client.post("/v1/valuations", params={"wait": 300}, json=small_request()).json()
+        assert figures(job["result"]) == figures(service.value(small_request()))
+        refused = client.get("/v1/valuations", headers={"Host": "rebound.example"})
+        assert (refused.status_code, refused.json()["code"]) == (403, "foreign_host")
+
+
+@compose.needs_parser
+@compose.needs_redis
 def test_the_services_run_scale_and_keep_their_jobs(tmp_path: Path, service: Service) -> None:
     containers = [("redis", 1), ("cache", 1), ("api", 1), ("worker", 1), ("worker", 2)]
     key = {"Authorization": f"Bearer {SECRETS['WITHPROFIT_API_KEYS']}"}

@@ -15,6 +15,7 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -153,9 +154,9 @@ def hindered(folder: Path, work: list[Order], expected: list[Json], seconds: flo
             return [client.submit(order) for order in work]
 
         for hinder in (
-            lambda: _silence_queue(link, submit),
-            lambda: _fill_store(service, redis, link, submit, free=100_000),
-            lambda: _fill_store(service, redis, link, submit, free=QUITE_FULL),
+            partial(_silence_queue, link, submit),
+            partial(_fill_store, service, redis, link, submit, free=100_000),
+            partial(_fill_store, service, redis, link, submit, free=QUITE_FULL),
         ):
             service.await_workers()
             for order, path, wanted in zip(work, hinder(), expected, strict=True):

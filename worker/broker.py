@@ -1,16 +1,17 @@
 """Celery, used only to deliver tickets. A message may be lost or come twice: the ledger copes with both."""
 
 import logging
-import ssl
 from collections.abc import Sequence
-from urllib.parse import parse_qs, urlsplit
 
 from celery import Celery
+from kombu import Queue
 from kombu.exceptions import KombuError
-from redis import RedisError
+from redis import OutOfMemoryError, RedisError
 
+from worker.address import parse
+from worker.intake import Intake
 from worker.ledger import QUEUE
-from worker.store import PREFIX, TIMEOUT
+from worker.store import TIMEOUT
 
 TASK = "withprofit.run"
 
@@ -19,11 +20,14 @@ log = logging.getLogger(__name__)
 
 class Broker:
     def __init__(self, url: str) -> None:
-        self.celery = Celery("withprofit", broker=_kombu_url(url), fixups=[])
+        self.intake = Intake()
+        self.celery = Celery("withprofit", broker="store", fixups=[])  # a mere name: the transport has the address
         self.celery.conf.update(
             accept_content=["json"],
             task_serializer="json",
             task_default_queue=QUEUE,
+            # Neither declared nor, below, with acknowledgements in the store: a worker must listen to a full one too.
+            task_queues=[Queue(QUEUE, no_declare=True)],
             task_ignore_result=True,
             task_publish_retry=False,
             # Together these two keep a busy worker from reserving messages that an idle one could take.
@@ -38,19 +42,12 @@ class Broker:
             broker_connection_retry_on_startup=True,
             broker_connection_max_retries=None,
             broker_channel_error_retry=True,
-            broker_transport_options={
-                "socket_timeout": TIMEOUT,
-                "socket_connect_timeout": TIMEOUT,
-                "unacked_key": f"{PREFIX}unacked",
-                "unacked_index_key": f"{PREFIX}unacked_index",
-                "unacked_mutex_key": f"{PREFIX}unacked_mutex",
-            },
+            broker_transport="worker.transport:Transport",
+            broker_transport_options={"address": parse(url), "intake": self.intake, "ack_emulation": False},
         )
-        if url.startswith("rediss://") and "ssl_cert_reqs" not in url:
-            self.celery.conf.broker_use_ssl = {"ssl_cert_reqs": ssl.CERT_REQUIRED}  # kombu's default trusts anybody
 
     def publish(self, tickets: Sequence[str]) -> None:
-        """Send the tickets if the store takes them; if not, the reconciler sends them later.
+        """Send the tickets if the store takes them; if not, the reconciler sends them later. It never raises.
 
         The connection is new each time, so that none is stale or shared between threads or across a fork.
         """
@@ -61,13 +58,7 @@ class Broker:
                 for ticket in tickets:
                     self.celery.send_task(TASK, args=[ticket], connection=connection, ignore_result=True)
         except (KombuError, RedisError, OSError) as error:
-            log.warning("could not publish %s: %s", ", ".join(tickets), error)
-
-
-def _kombu_url(url: str) -> str:
-    """kombu spells a Unix socket, and its database, differently from redis-py."""
-    parts = urlsplit(url)
-    if parts.scheme != "unix":
-        return url
-    database = parse_qs(parts.query).get("db", ["0"])[0]
-    return f"redis+socket://{parts.netloc}{parts.path}?virtual_host={database}"
+            is_full = isinstance(error.__cause__ or error, OutOfMemoryError)
+            log.warning("could not publish %s: %s", ", ".join(tickets), "the store is full" if is_full else error)
+        except Exception:  # the work is in the ledger already, so the caller has succeeded
+            log.exception("could not publish %s", ", ".join(tickets))

@@ -16,6 +16,8 @@ def run(settings: Settings) -> int:
     """Work until SIGINT or SIGTERM, hand the running parts back, and return the exit code."""
     for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"):
         os.environ.setdefault(variable, "1")
+    if ignored := settings.ignored_url_options:
+        log.warning("these options of the store's URL have no effect: %s", ", ".join(ignored))
     log.info("loading the numerical kernels; the first start after an install compiles them")
     kernels.choose_cache()  # before Numba is imported
 
@@ -65,6 +67,7 @@ def run(settings: Settings) -> int:
         # Only now, as Celery's start undoes both: billiard's lines belong in our log, and this advice does not.
         billiard.util.get_logger().propagate = True
         warnings.filterwarnings("ignore", message=r"\s*In Celery 5.1 we introduced an optional breaking change")
+        broker.intake.confirm()
         for routine in routines:
             routine.start()
         log.info("ready; worker processes: %d", settings.workers)

@@ -1,10 +1,11 @@
-"""Publishes again the work that was lost, and says that this worker is alive. Every worker runs one."""
+"""Publishes again the work that was lost, and says whether this worker can take work. Every worker runs one."""
 
 import logging
 import secrets
+from collections.abc import Callable
 from contextlib import suppress
 
-from redis import RedisError
+from redis import OutOfMemoryError, RedisError
 
 from worker.broker import Broker
 from worker.ledger import Ledger
@@ -25,23 +26,52 @@ class Reconciler:
         self._broker = broker
         self._ledger = Ledger(connect(settings.ledger_address))
         self._name = secrets.token_hex(8)
-        self._store_was_up = True
+        self._last_trouble: str | None = None
+        self._took_work = True
 
     def round(self) -> None:
+        takes_work = self._broker.intake.is_open
+        if self._took_work and not takes_work:
+            log.warning("this worker gets no answer from the queue, and is not healthy until it has reconnected")
+        elif takes_work and not self._took_work:
+            log.info("this worker takes work again")
+        self._took_work = takes_work
+
+        life = _ALIVE_SECONDS if takes_work else 0
         try:
-            self._ledger.announce(self._name, self._settings.workers, _ALIVE_SECONDS)
-            tickets = self._ledger.reconcile(self._settings.max_attempts, _IDLE_PATIENCE, _BUSY_PATIENCE)
+            # Both are tried, since a full store may take one and refuse the other.
+            had_room = [
+                _has_room_for(lambda: self._ledger.announce(self._name, self._settings.workers, life)),
+                _has_room_for(self._publish_lost_work),
+            ]
         except RedisError as error:
-            log.log(logging.WARNING if self._store_was_up else logging.DEBUG, "the store is unavailable: %s", error)
-            self._store_was_up = False
+            self._report("the store is unavailable", str(error))
             return
-        self._store_was_up = True
-        if tickets:
-            log.info("publishing again: %s", ", ".join(tickets))
-            self._broker.publish(tickets)
-        if self._settings.heartbeat_file:
+        if all(had_room):
+            self._last_trouble = None
+        else:
+            self._report("the store is full", "this worker goes on when there is room")
+        if takes_work and self._settings.heartbeat_file:  # even if the store is full, which no restart would mend
             self._settings.heartbeat_file.touch()
 
     def sign_off(self) -> None:
         with suppress(RedisError):
             self._ledger.announce(self._name, self._settings.workers, 0)
+
+    def _publish_lost_work(self) -> None:
+        if tickets := self._ledger.reconcile(self._settings.max_attempts, _IDLE_PATIENCE, _BUSY_PATIENCE):
+            log.info("publishing again: %s", ", ".join(tickets))
+            self._broker.publish(tickets)
+
+    def _report(self, trouble: str, detail: str) -> None:
+        """A trouble that lasts is a warning only once."""
+        log.log(logging.DEBUG if trouble == self._last_trouble else logging.WARNING, "%s: %s", trouble, detail)
+        self._last_trouble = trouble
+
+
+def _has_room_for(write: Callable[[], None]) -> bool:
+    try:
+        write()
+    except OutOfMemoryError:
+        return False
+    return True

@@ -4,11 +4,11 @@ import os
 import re
 from pathlib import Path
 from typing import Literal
-from urllib.parse import parse_qs, unquote, urlsplit
 
-from pydantic import Field, SecretStr, field_validator
+from pydantic import Field, SecretStr, ValidationInfo, field_validator
 from pydantic_settings import BaseSettings, SettingsConfigDict
 
+from worker import address, tls
 from worker.proxy_settings import ProxySettings
 from worker.quotas import Quotas
 
@@ -23,17 +23,6 @@ def _data_dir() -> Path:
 
 def _split(keys: SecretStr) -> list[str]:
     return [key.strip() for key in keys.get_secret_value().split(",") if key.strip()]
-
-
-def _is_well_formed(url: str) -> bool:
-    """If it is not, a client would take some of the password for the host or port, and quote that in its errors."""
-    try:
-        parts = urlsplit(url)
-        if parts.scheme == "unix":
-            return parts.port is None and parts.path.startswith("/") and not (parts.hostname or parts.fragment)
-        return parts.port != 0 and "@" not in parts.path + parts.query + parts.fragment
-    except ValueError:
-        return False
 
 
 class Settings(BaseSettings, ProxySettings):
@@ -65,11 +54,11 @@ class Settings(BaseSettings, ProxySettings):
 
     @field_validator("redis_url", "cache_url")
     @classmethod
-    def _known_scheme(cls, url: SecretStr | None) -> SecretStr | None:
-        if url is not None and not url.get_secret_value().startswith(("redis://", "rediss://", "unix://")):
-            raise ValueError("must start with redis://, rediss:// or unix://")
-        if url is not None and not _is_well_formed(url.get_secret_value()):
-            raise ValueError("is not a valid URL; percent-encode any / ? # @ [ ] in its password")
+    def _usable_url(cls, url: SecretStr | None, setting: ValidationInfo) -> SecretStr | None:
+        if url is not None:
+            store = address.parse(url.get_secret_value())
+            if store.scheme == "rediss" and setting.field_name == "redis_url":  # an API need not have the cache's files
+                tls.context(store)
         return url
 
     @field_validator("api_keys")
@@ -86,9 +75,15 @@ class Settings(BaseSettings, ProxySettings):
     @property
     def secrets(self) -> list[str]:
         """What no log may show."""
-        urls = [urlsplit(url.get_secret_value()) for url in (self.redis_url, self.cache_url) if url]
-        passwords = [word for url in urls for word in (url.password, *parse_qs(url.query).get("password", ())) if word]
-        return [*self.keys, *passwords, *map(unquote, passwords)]
+        return [*self.keys, *(password for store in self._stores for password in store.passwords)]
+
+    @property
+    def ignored_url_options(self) -> list[str]:
+        return sorted({name for store in self._stores for name in store.ignored})
+
+    @property
+    def _stores(self) -> list[address.Address]:
+        return [address.parse(url.get_secret_value()) for url in (self.redis_url, self.cache_url) if url]
 
     @property
     def quotas(self) -> Quotas:

@@ -21,6 +21,7 @@ class Channel(kombu_redis.Channel):  # type: ignore[misc]
     from_transport_options = (*kombu_redis.Channel.from_transport_options, "address", "intake")
     address: Address
     intake: Intake
+    do_restore = False  # the reconciler publishes lost work again; kombu would also the parts that are still running
     _silent_seconds = 0
 
     @property

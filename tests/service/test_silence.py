@@ -14,7 +14,7 @@ from worker.broker import Broker
 from worker.ledger import QUEUE, Ledger
 from worker.reconciler import Reconciler
 from worker.settings import Settings
-from worker.store import connect
+from worker.store import PREFIX, connect
 
 
 @dataclass
@@ -30,6 +30,10 @@ class Relayed:
 
     def is_ready(self) -> bool:
         return self.api.client.get("/readyz").status_code == 200
+
+    def running_parts(self) -> int:
+        with connect(self.store_url) as redis:
+            return redis.zcard(f"{PREFIX}leases")
 
 
 @pytest.fixture(scope="module")
@@ -49,11 +53,12 @@ def relayed(tmp_path_factory: pytest.TempPathFactory) -> Iterator[Relayed]:
 def test_a_silenced_worker_is_unhealthy_until_it_has_reconnected_and_keeps_its_running_part(relayed: Relayed) -> None:
     api, request = relayed.api, small_request()
     usual = figures(api.value(request))
-    long = api.submit(small_request(scenarios=1000, step=0.004, report_step=10))  # one part, for one process
+    long = api.submit(small_request(scenarios=2500, step=0.02, report_step=10))  # one part, for one process
     processes = harness.descendants(relayed.pid)
     api.await_projection(long)
+    eventually(relayed.running_parts)
     with harness.paused(processes):  # so that the part lasts, however fast the machine
-        assert api.job(long)["status"] == "running"
+        assert relayed.running_parts() == 1
         assert relayed.relay.silence(later_ones_too=True) == 1
         eventually(lambda: not relayed.is_ready())
         relayed.heartbeat.unlink()

@@ -24,7 +24,7 @@ from withprofit.stages.schedule import Schedule
 from withprofit.stages.summarise import Log, summarise
 from withprofit.workspace import MemoryWorkspace, Stage, Workspace
 
-VERSION = 2
+VERSION = 3
 """The format of the blobs between stages. A job begun under another starts again from its request."""
 
 _WORK: dict[str, Callable[[Job], Blobs]] = {

@@ -31,11 +31,7 @@ _MAX_ROWS = 20
 def show(result: dict[str, Any]) -> None:
     console = Console(markup=False, highlight=False, emoji=False)
     console.print(_values(result))
-    if tests := result["checks"]["martingale"]:
-        passed = sum(test["passed"] for test in tests)
-        console.print(
-            f"Martingale tests: {passed} of {len(tests)} passed.", style="" if passed == len(tests) else "yellow"
-        )
+    _show_checks(console, result["checks"])
     if len(result["products"]) > 1:
         console.print(_breakdown("Product", result["products"].items()))
     policies = result["policies"] or []
@@ -47,6 +43,19 @@ def show(result: dict[str, Any]) -> None:
         ids = f" (policies: {', '.join(warning['policies'])})" if warning["policies"] else ""
         console.print(f"Warning: {warning['message']}{ids}", style="yellow")
     console.print(f"Engine: {result['provenance']['engine']}. --json prints the whole result.", style="dim")
+
+
+def _show_checks(console: Console, checks: dict[str, Any]) -> None:
+    """A result from an older server does not say whether its scenarios were too few to tell."""
+    if checks.get("leakage_too_few_to_tell"):
+        console.print("Leakage test: too few to tell.", style="yellow")
+    if tests := checks["martingale"]:
+        too_few = sum(bool(test.get("too_few_to_tell")) for test in tests)
+        passed = sum(test["passed"] for test in tests) - too_few
+        line = f"Martingale tests: {passed} of {len(tests)} passed" + (
+            f", {too_few} too few to tell" if too_few else ""
+        )
+        console.print(f"{line}.", style="" if passed == len(tests) else "yellow")
 
 
 def _values(result: dict[str, Any]) -> Table:

@@ -164,7 +164,8 @@ def test_the_95_percent_interval_covers_the_long_run_value(scenarios):
 @pytest.mark.parametrize("scenarios", [3, 4, 10, 40])
 def test_few_scenarios_raise_no_false_alarm(scenarios):
     for seed in range(15):
-        assert withprofit.value(savings(5, HULL_WHITE, SHARE, scenarios=scenarios, step=0.25, seed=seed)).warnings == []
+        result = withprofit.value(savings(5, HULL_WHITE, SHARE, scenarios=scenarios, step=0.25, seed=seed))
+        assert [notice.code for notice in result.warnings] == ["too_few_to_tell"]
 
 
 def test_shares_that_cannot_be_meant_are_refused_and_leverage_warns():

@@ -58,7 +58,7 @@ def test_the_workbook_has_the_results_numbers(paper: Valuation) -> None:
     rate = next(column for column in book["Projected shape"].iter_cols(min_row=4) if column[0].value == "Short rate")
     assert [cell.value for cell in rate[2:]] == pytest.approx(result.shape.short_rate.mean)
     assert rate[2].number_format == "0.00%"
-    assert len(book["Charts"]._charts) == 13
+    assert len(book["Charts"]._charts) == 14
 
 
 def test_text_stays_text_on_the_page(awkward: Valuation) -> None:
@@ -100,8 +100,13 @@ def test_one_scenario_with_no_quantiles_and_no_bonus() -> None:
 
 def test_a_failed_check_shows_at_the_top(paper: Valuation) -> None:
     def top(passed: bool) -> list[str]:
-        tests = [test.model_copy(update={"passed": passed}) for test in paper.result.checks.martingale]
-        checks = paper.result.checks.model_copy(update={"leakage_passed": True, "martingale": tests})
+        tests = [
+            test.model_copy(update={"passed": passed, "too_few_to_tell": False})
+            for test in paper.result.checks.martingale
+        ]
+        checks = paper.result.checks.model_copy(
+            update={"leakage_passed": True, "leakage_too_few_to_tell": False, "martingale": tests}
+        )
         return Page(render_page(replace(paper, result=paper.result.model_copy(update={"checks": checks})))).texts["a"]
 
     assert (top(True)[0], top(False)[0]) == ("All checks passed", "A check failed")

@@ -17,6 +17,18 @@ from withprofit.timeline import Timeline
 
 
 @dataclass(frozen=True)
+class ByRate:
+    """Today's guarantees with a column for each technical rate, whatever the dividend rule.
+
+    `reserves` is V̄* by node. `technical_rates` and `step_weights`, the size of the mean reserve, are by step.
+    """
+
+    technical_rates: Floats
+    reserves: Floats
+    step_weights: Floats
+
+
+@dataclass(frozen=True)
 class Book:
     """Today's guarantees. The first axis is the node or the step.
 
@@ -30,6 +42,7 @@ class Book:
     readings: Floats
     creditable: Floats
     rates: CreditingBasis
+    by_rate: ByRate
 
     @classmethod
     def of(
@@ -54,6 +67,7 @@ class Book:
         sizes = np.column_stack([np.abs(part.mean_reserve) for part in by_rate])
         sizes[sizes.sum(axis=1) == 0] = 1
         mean_rate = ratio((sizes * technical_rates).sum(axis=1), sizes.sum(axis=1))
+        apart = ByRate(technical_rates, np.column_stack([part.reserve for part in by_rate]), sizes)
         if one_rate:
             creditable, technical_rates = totals.creditable[:, None], mean_rate[:, None]
         ahead = np.maximum.accumulate(totals.mean_reserve[::-1])[::-1]
@@ -67,6 +81,7 @@ class Book:
             readings,
             creditable,
             CreditingBasis(technical_rates, mean_rate, spans, material, outlasts),
+            apart,
         )
 
     @property

@@ -53,14 +53,24 @@ def controlled(values: Floats, gains: Floats) -> Floats:
     return result
 
 
-def is_significant(estimate: Estimate, scenarios: int, allowance: float) -> bool:
-    """Whether an estimate differs from 0 by more than `allowance` and its noise.
+class Verdict(NamedTuple):
+    """The outcome of a test. One that has `passed` shows nothing if its scenarios are `too_few_to_tell`."""
+
+    passed: bool
+    too_few_to_tell: bool
+
+
+def judge(estimate: Estimate, scenarios: int, allowance: float, gross_error: float) -> Verdict:
+    """Test that an estimate is 0 but for `allowance` and its noise.
 
     The bar is Student's for one false alarm in 15,000, which is four standard errors. It is raised for few
-    scenarios, because discounted prices are skewed and a small sample understates their spread.
+    scenarios, because discounted prices are skewed and a small sample understates their spread. The scenarios are
+    too few to tell if an estimate as large as `gross_error` would have passed as well.
     """
     if estimate.standard_error is None:
-        return False
+        return Verdict(passed=True, too_few_to_tell=True)
     pairs = max((scenarios + 1) // 2, 2)
     bar = -stdtrit(pairs - 1, 3.2e-5) * (1 + 7 / np.sqrt(pairs))
-    return bool(abs(estimate.value) > allowance + bar * estimate.standard_error)
+    largest_passing = float(allowance + bar * estimate.standard_error)
+    passed = abs(estimate.value) <= largest_passing
+    return Verdict(passed=passed, too_few_to_tell=passed and largest_passing > float(gross_error))

@@ -4,12 +4,14 @@ import numpy as np
 
 from withprofit.arrays import Floats
 from withprofit.economy.market import Economy, Market
-from withprofit.projection.estimators import estimate, is_significant
+from withprofit.projection.estimators import estimate, judge
 from withprofit.spec.result import MartingaleTest
 from withprofit.timeline import Timeline
 
 _TIMES = (1, 2, 5, 10, 20, 30, 50)
 _ASSETS = ("deflator", "bond", "equity")
+_GROSS_ERROR, _GROSS_DRIFT = 0.05, 0.01
+"""A test must be able to fail on this share of the price, plus this for each year: a wrong drift adds up."""
 
 
 def test_nodes(economy: Economy, timeline: Timeline) -> list[int]:
@@ -35,6 +37,8 @@ def martingale_tests(economy: Economy, timeline: Timeline, prices: Floats) -> li
         today = [*economy.curve.discount(np.array([time, time + economy.test_term])), 1.0]
         for asset, price, values in zip(_ASSETS, today, by_asset, strict=False):
             error = estimate(values - price, economy.is_random)
+            gross_error = (_GROSS_ERROR + _GROSS_DRIFT * time) * price
+            verdict = judge(error, economy.scenarios, economy.precision * price, gross_error)
             test = MartingaleTest(
                 asset=asset,
                 time=time,
@@ -42,7 +46,8 @@ def martingale_tests(economy: Economy, timeline: Timeline, prices: Floats) -> li
                 price=price,
                 mean=price + error.value,
                 standard_error=error.standard_error,
-                passed=not is_significant(error, economy.scenarios, economy.precision * price),
+                passed=verdict.passed,
+                too_few_to_tell=verdict.too_few_to_tell,
             )
             tests.append(test)
     return sorted(tests, key=lambda test: _ASSETS.index(test.asset))

@@ -10,8 +10,10 @@ from withprofit.arrays import Floats, Ints, compiled_sums
 from withprofit.economy.market import Economy, Market
 from withprofit.management.shape import Shape
 from withprofit.projection.controls import Controls
+from withprofit.projection.credited import CreditedRate
 from withprofit.projection.engine import PAID, WORTH, Engine
 from withprofit.projection.martingale import deflated_prices, test_nodes
+from withprofit.projection.quantiles import Thinning
 from withprofit.spec.request import Run
 from withprofit.timeline import Timeline
 
@@ -21,10 +23,16 @@ SERIES = (
     "guaranteed_value",
     "dividends",
     "second_order_rate",
+    "credited_rate",
     "short_rate",
     "bonus_cash_flow",
 )
 BOUGHT, PAID_OUT, RESIDUAL = range(3)
+
+
+def thinning(scenarios: int, timeline: Timeline) -> Thinning:
+    """Which values of the series the blocks keep for the quantiles."""
+    return Thinning.of(scenarios, len(SERIES) * (timeline.periods + 1))
 
 
 @dataclass
@@ -33,15 +41,14 @@ class Outcome:
 
     `scenarios` are their numbers, and `values` has each one's discounted bonus as `BOUGHT` and as `PAID_OUT`, and
     its `RESIDUAL`. `sums` (series, time), `bonus` (step) and `future` (cash flow time, step) are sums over them.
-    `quantiles` has axes series, time, quantile. `paths` (series, time, scenario) has the first, and any below
-    `run.paths`, and `states` has, for each batch, their p^Q and bonus payments (time, those two, state, scenario).
+    `paths` (series, time, scenario) has the first, and any below `run.paths`, and `states` has, for each batch,
+    their p^Q and bonus payments (time, those two, state, scenario).
     `gains` are the control variates, and `prices` what the martingale tests need.
     """
 
     scenarios: Ints
     values: Floats
     sums: Floats
-    quantiles: Floats
     bonus: Floats
     future: Floats
     paths: Floats
@@ -53,7 +60,10 @@ class Outcome:
 
 
 class Recorder:
-    """Reduces a block as it runs, so that memory does not grow with steps × scenarios."""
+    """Reduces a block as it runs, so that memory does not grow with steps × scenarios.
+
+    `ordered` (series, time, rank) has the block's values at the `kept_ranks`, for the quantiles.
+    """
 
     def __init__(
         self,
@@ -61,7 +71,9 @@ class Recorder:
         timeline: Timeline,
         economy: Economy,
         scenarios: Ints,
+        kept_ranks: Ints,
         controls: Controls,
+        credited_rate: CreditedRate,
         by_state: Callable[[int, Ints], list[Floats]] | None,
     ) -> None:
         self.timeline, self.economy, self.controls, self.by_state = (
@@ -73,19 +85,14 @@ class Recorder:
         self.test_nodes = test_nodes(economy, timeline)
         self.columns = np.flatnonzero(scenarios < max(run.paths, 1))
         self.cash_flow_nodes = [timeline.node_at(time) for time in run.cash_flow_times]
-        position = np.array(run.quantiles) * (len(scenarios) - 1)
-        self.below, self.above, self.between = (
-            position.astype(np.int64),
-            np.ceil(position).astype(np.int64),
-            position % 1,
-        )
+        self.credited_rate, self.kept_ranks = credited_rate, kept_ranks
         series = (len(SERIES), timeline.periods + 1)
+        self.ordered = np.zeros((*series, len(kept_ranks)))
         self.details: list[list[Floats]] = []
         self.outcome = Outcome(
             scenarios=scenarios,
             values=np.zeros((3, len(scenarios))),
             sums=np.zeros(series),
-            quantiles=np.zeros((*series, len(run.quantiles))),
             bonus=np.zeros(timeline.steps),
             future=np.zeros((len(self.cash_flow_nodes), timeline.steps)),
             paths=np.zeros((*series, len(self.columns))),
@@ -98,7 +105,9 @@ class Recorder:
 
     def node(self, node: int, shape: Shape, dividends: Any, rate: Any) -> None:
         """The shape at a reported node."""
-        series = (shape.assets, shape.technical_reserve, shape.guaranteed_value, dividends, rate, shape.short_rate)
+        credited = self.credited_rate.at(node, shape.technical_reserve, dividends, rate)
+        amounts = (shape.assets, shape.technical_reserve, shape.guaranteed_value, dividends)
+        series = (*amounts, rate, credited, shape.short_rate)
         self._keep(slice(0, -1), node, np.array(np.broadcast_arrays(*series)))
         if self.by_state and len(self.columns):
             self.details.append(self.by_state(node, self.columns))
@@ -110,9 +119,8 @@ class Recorder:
     def _keep(self, series: slice, node: int, values: Floats) -> None:
         time, outcome = node // self.timeline.steps_per_period, self.outcome
         outcome.sums[series, time], outcome.paths[series, time] = values.sum(axis=1), values[:, self.columns]
-        ordered = np.sort(values, axis=1)
-        below = ordered[:, self.below]
-        outcome.quantiles[series, time] = below + self.between * (ordered[:, self.above] - below)
+        if len(self.kept_ranks):
+            self.ordered[series, time] = np.sort(values, axis=1)[:, self.kept_ranks]
 
     def cash_flows(self, node: int, engine: Engine[Any]) -> None:
         """The bonus part of Ā^g, if it is asked for from this node."""

@@ -7,12 +7,13 @@ from typing import Literal
 
 Cell = str | float | None
 Style = Literal["text", "formula", "plain", "amount", "error", "rate", "price", "years", "verdict"]
-"""How a column's numbers are written. `plain` keeps their digits; a `verdict` is `PASSED` or `FAILED`."""
+"""How a column's numbers are written. `plain` keeps their digits; a `verdict` is one of the three below."""
 
-PASSED, FAILED = "Passed", "Failed"
+PASSED, FAILED, TOO_FEW = "Passed", "Failed", "Too few to tell"
 
 ASSETS, GUARANTEED, BONUS, RESERVE = "#12877a", "#2458a6", "#e08a12", "#8552a8"
 GREY, RED, SKY, OLIVE = "#7b8794", "#c8453c", "#55a8dc", "#7d9a2c"
+AMBER = "#744a00"
 PALETTE = (GUARANTEED, BONUS, ASSETS, RESERVE, RED, SKY, OLIVE, GREY)
 
 

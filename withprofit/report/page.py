@@ -10,12 +10,16 @@ from jinja2 import ChoiceLoader, Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
 from withprofit.report import bars, formats, plots
+from withprofit.report.content import FAILED, PASSED, TOO_FEW
 from withprofit.report.sections import sections
+from withprofit.report.sections.checks import worst_verdict
 from withprofit.report.valuation import Valuation
 
 MOST_ROWS = 500
 """A longer table is cut short on the page. The workbook has all of it."""
 
+_BADGES = {PASSED: "good", TOO_FEW: "warn", FAILED: "bad"}
+_HEADLINES = {PASSED: "All checks passed", TOO_FEW: "Checks: too few to tell", FAILED: "A check failed"}
 _STYLE = (files("withprofit.report") / "templates" / "style.css").read_text(encoding="utf-8")
 _STYLE_HASH = base64.b64encode(hashlib.sha256(_STYLE.encode()).digest()).decode()
 
@@ -37,7 +41,7 @@ def templates(*packages: str) -> Environment:
         auto_reload=False,
     )
     environment.globals.update(style_sheet=Markup(_STYLE), content_policy=CONTENT_POLICY, most_rows=MOST_ROWS)
-    environment.globals.update(formats=formats, bars=bars, Plot=plots.Plot)
+    environment.globals.update(formats=formats, bars=bars, Plot=plots.Plot, badges=_BADGES, headlines=_HEADLINES)
     return environment
 
 
@@ -45,5 +49,9 @@ def render_page(valuation: Valuation, links: Mapping[str, str] | None = None) ->
     """The page. `links` are addresses for its top bar, by their text."""
     template = templates().get_template("report.html")
     return template.render(
-        sections=sections(valuation), summary=valuation.summary, result=valuation.result, links=links or {}
+        sections=sections(valuation),
+        summary=valuation.summary,
+        result=valuation.result,
+        verdict=worst_verdict(valuation.result.checks),
+        links=links or {},
     )

@@ -6,7 +6,7 @@ from typing import Any
 
 from withprofit.report import bars, formats
 from withprofit.report.cells import HEADING, NOTE, TITLE, Book, Sheet
-from withprofit.report.content import FAILED, RED, Bars, Section, Table, TimeChart
+from withprofit.report.content import AMBER, FAILED, RED, TOO_FEW, Bars, Section, Table, TimeChart
 
 _FIRST_ROW = 3
 _WIDEST = 70
@@ -57,8 +57,8 @@ def _write_table(sheet: Sheet, table: Table, row: int) -> int:
             looks = _RULE | {"bold": index in table.strong, "text_wrap": isinstance(cell, str)}
             if place == 0 and index in table.indented:
                 looks["indent"] = 1
-            if column.style == "verdict" and cell == FAILED:
-                looks |= {"bold": True, "font_color": RED}
+            if column.style == "verdict" and cell in (FAILED, TOO_FEW):
+                looks |= {"bold": True, "font_color": RED if cell == FAILED else AMBER}
             sheet.write(row + 2 + index, place, cell, column.style, places, **looks)
     row += 2 + len(table.rows)
     if table.note:

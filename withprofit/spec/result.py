@@ -70,7 +70,9 @@ class MartingaleTest(Output):
     standard_error: float | None
     """The Monte Carlo standard error of `mean`."""
     passed: bool
-    """Whether the two agree but for noise."""
+    """Whether the two agree but for noise. It shows nothing if `too_few_to_tell`."""
+    too_few_to_tell: bool | None = None
+    """Whether it passed, but would have with an error of 5% of `price` plus 1% for each year. Null in older results."""
 
 
 class Checks(Output):
@@ -81,7 +83,9 @@ class Checks(Output):
     leakage_standard_error: float | None
     """The Monte Carlo standard error of `leakage`."""
     leakage_passed: bool
-    """Whether `leakage` is zero but for noise."""
+    """Whether `leakage` is zero but for noise. It shows nothing if `leakage_too_few_to_tell`."""
+    leakage_too_few_to_tell: bool | None = None
+    """Whether it passed, but would have with a leak of 5% of assets plus gross payments. Null in older results."""
     martingale: list[MartingaleTest]
     """Deflators, bonds and equity against today's prices."""
 
@@ -111,11 +115,16 @@ class Shape(Output):
     dividends: Distribution
     """δ(t): the dividends that buy bonus, per year."""
     second_order_rate: Distribution
-    """r^δ(t), continuous: as declared, or else the mean technical rate plus dividends over technical reserve."""
+    """r^δ(t), continuous, as declared: a policy with a higher technical rate gets that instead. Under a rule that
+    declares an amount, the mean technical rate plus dividends over technical reserve."""
+    credited_rate: Distribution | None = None
+    """What the policies get, continuous: technical rate plus dividends, as a mean by reserve. Null in older results."""
     short_rate: Distribution
     """r(t), continuous."""
     guaranteed_cash_flows: dict[str, list[float]]
     """For each of `run.cash_flow_times`, the mean of Ā^g(t, ds) in each period of `cash_flows.time`; zero before t."""
+    quantile_rank_error: float | None = None
+    """The quantile p lies between the whole sample's at p less and p plus this. 0 if exact; null in older results."""
 
 
 class CashFlows(Output):
@@ -160,7 +169,9 @@ class Path(Output):
     dividends: list[float]
     """δ(t), per year."""
     second_order_rate: list[float]
-    """r^δ(t), continuous."""
+    """r^δ(t), continuous, as declared."""
+    credited_rate: list[float] | None = None
+    """What the policies get, continuous: technical rate plus dividends, as a mean by reserve. Null in older results."""
     short_rate: list[float]
     """r(t), continuous."""
     products: dict[str, StatePaths] | None

@@ -1,7 +1,7 @@
 """The stage that runs blocks of scenarios."""
 
 from collections.abc import Iterator
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, cast
 
 import numpy as np
@@ -19,12 +19,16 @@ from withprofit.projection import loop
 from withprofit.projection.affine import AffineEngine, AffineRule
 from withprofit.projection.book import Book
 from withprofit.projection.controls import Controls
+from withprofit.projection.credited import CreditedRate, reserves_of_units
 from withprofit.projection.engine import Engine
 from withprofit.projection.pooled import PooledEngine
-from withprofit.projection.record import Outcome, Recorder
+from withprofit.projection.record import SERIES, Recorder, thinning
 from withprofit.projection.statewise import StatewiseEngine
 from withprofit.spec.management import Affine
+from withprofit.stages.cost import has_one_rate
 from withprofit.stages.job import Blobs, Job
+
+_NO_RANKS = np.zeros(0, np.int64)
 
 
 def project(job: Job) -> Blobs:
@@ -32,13 +36,18 @@ def project(job: Job) -> Blobs:
     projector, blobs = _Projector(job), {}
     shares: list[Floats] = []
     economy, blocks = job.economy, block_count(job.economy.scenarios)
+    has_quantiles = job.task.run == 0 and bool(job.plan.request.run.quantiles)
     for block in job.own(blocks + economy.is_random):
         if block == blocks:
-            outcome, _ = projector.run(np.zeros(1, np.int64), certain_markets(economy, job.plan.timeline))
-            blobs["outcome/certain"] = pack(outcome)
+            recorder, _ = projector.run(np.zeros(1, np.int64), certain_markets(economy, job.plan.timeline), _NO_RANKS)
+            blobs["outcome/certain"] = pack(recorder.outcome)
             continue
-        outcome, more = projector.run(block_scenarios(economy.scenarios, block), economy.markets(block))
-        blobs[f"outcome/{block}"] = pack(outcome)
+        ranks = thinning(economy.scenarios, job.plan.timeline).kept_ranks(block) if has_quantiles else _NO_RANKS
+        recorder, more = projector.run(block_scenarios(economy.scenarios, block), economy.markets(block), ranks)
+        blobs[f"outcome/{block}"] = pack(recorder.outcome)
+        if has_quantiles:  # a blob for each series, so that the summary need hold only one at a time
+            for name, ordered in zip(SERIES, recorder.ordered, strict=True):
+                blobs[f"ordered/{name}/{block}"] = pack(ordered)
         shares = [total + part for total, part in zip(shares, more, strict=True)] if shares else more
     if job.task.run:  # a sensitivity has no values by policy
         return blobs
@@ -70,7 +79,7 @@ class _Projector:
             )
         ]
 
-    def run(self, scenarios: Ints, markets: Iterator[Market]) -> tuple[Outcome, list[Floats]]:
+    def run(self, scenarios: Ints, markets: Iterator[Market], kept_ranks: Ints) -> tuple[Recorder, list[Floats]]:
         job, plan, book, timeline = self.job, self.plan, self.book, self.plan.timeline
         management = plan.request.management
         engine: Engine[Any]
@@ -91,7 +100,10 @@ class _Projector:
             rule = build_dividend_rule(management.dividends, job.own_rules, book.rates, timeline.step)
         investments = build_investments(management.investment, job.own_rules, timeline.step)
         controls = Controls(book, job.economy, len(scenarios), in_use=investments.shares is not None)
-        recorder = Recorder(plan.request.run, timeline, job.economy, scenarios, controls, by_state)
+        credited = self._credited_rate(engine)
+        recorder = Recorder(
+            plan.request.run, timeline, job.economy, scenarios, kept_ranks, controls, credited, by_state
+        )
         with np.errstate(all="ignore"):
             loop.project(book, timeline, markets, engine, rule, investments, recorder, job.tick)
         if not (np.abs(recorder.outcome.values).max() < 1e150 and np.isfinite(recorder.outcome.sums).all()):
@@ -99,4 +111,12 @@ class _Projector:
                 "The projection overflows. Check that rates are fractions (0.03 for 3%), and that the dividend rule "
                 "does not feed on its own dividends without bound."
             )
-        return recorder.outcome, engine.shares()
+        return recorder, engine.shares()
+
+    def _credited_rate(self, engine: Engine[Any]) -> CreditedRate:
+        if has_one_rate(self.plan.request):
+            return CreditedRate(self.book, None, declares_rate=False)
+        if isinstance(engine, AffineEngine):
+            bonus_reserves = partial(reserves_of_units, engine.statewise, self.plan.pools)
+            return CreditedRate(self.book, bonus_reserves, declares_rate=False)
+        return CreditedRate(self.book, lambda _: engine.reserves(), declares_rate=True)

@@ -5,10 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from withprofit.arrays import Floats
+from withprofit.economy.market import block_count
 from withprofit.precompute import payments
 from withprofit.precompute.states import StateSpace
 from withprofit.projection.book import Book
-from withprofit.projection.record import SERIES, Outcome
+from withprofit.projection.record import SERIES, Outcome, thinning
 from withprofit.spec.result import CashFlows, Distribution, Path, Shape, StatePaths
 from withprofit.stages.job import Job
 
@@ -18,22 +19,39 @@ def _key(number: float) -> str:
 
 
 def shape(job: Job, book: Book, outcomes: Sequence[Outcome]) -> Shape:
-    """A quantile is the mean of the blocks' quantiles: its bias is far below its sampling error."""
+    """The means and quantiles over all scenarios."""
     run, timeline, scenarios = job.plan.request.run, job.plan.timeline, job.economy.scenarios
     means = np.sum([outcome.sums for outcome in outcomes], axis=0) / scenarios
-    quantiles = np.sum([outcome.quantiles * (len(outcome.scenarios) / scenarios) for outcome in outcomes], axis=0)
     series = {
-        name: Distribution(
-            mean=mean.tolist(), quantiles=dict(zip(map(_key, run.quantiles), own.T.tolist(), strict=True))
-        )
-        for name, mean, own in zip(SERIES, means, quantiles, strict=True)
+        name: Distribution(mean=mean.tolist(), quantiles=_quantiles(job, name))
+        for name, mean in zip(SERIES, means, strict=True)
     }
     future = np.sum([outcome.future for outcome in outcomes], axis=0) / scenarios + book.totals.flows.sum(axis=(1, 2))
     guaranteed = {}
     for time, flows in zip(run.cash_flow_times, future, strict=True):
         flows[: timeline.node_at(time)] = 0
         guaranteed[_key(time)] = timeline.by_period(flows).tolist()
-    return Shape(time=timeline.report_times, guaranteed_cash_flows=guaranteed, **series)
+    return Shape(
+        time=timeline.report_times,
+        guaranteed_cash_flows=guaranteed,
+        quantile_rank_error=quantile_rank_error(job),
+        **series,
+    )
+
+
+def quantile_rank_error(job: Job) -> float:
+    """The most by which the probability of one of the shape's quantiles can be off."""
+    has_inner = any(0 < probability < 1 for probability in job.plan.request.run.quantiles)
+    return thinning(job.economy.scenarios, job.plan.timeline).rank_error if has_inner else 0.0
+
+
+def _quantiles(job: Job, series: str) -> dict[str, list[float]]:
+    probabilities, scenarios = job.plan.request.run.quantiles, job.economy.scenarios
+    if not probabilities:
+        return {}
+    kept = [job.array(f"ordered/{series}/{block}") for block in range(block_count(scenarios))]
+    found = thinning(scenarios, job.plan.timeline).quantiles(kept, probabilities)
+    return dict(zip(map(_key, probabilities), found.T.tolist(), strict=True))
 
 
 def cash_flows(job: Job, book: Book, outcomes: Sequence[Outcome]) -> CashFlows:

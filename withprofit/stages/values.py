@@ -4,14 +4,19 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from withprofit.arrays import Floats
 from withprofit.economy.market import block_count
 from withprofit.projection.book import Book
-from withprofit.projection.estimators import controlled, estimate, is_significant
+from withprofit.projection.estimators import controlled, estimate, judge
 from withprofit.projection.martingale import martingale_tests
 from withprofit.projection.record import BOUGHT, PAID_OUT, RESIDUAL, Outcome
 from withprofit.spec.result import Checks, Notice, Values
 from withprofit.stages.job import Job
+from withprofit.stages.shapes import quantile_rank_error
 
+_GROSS_LEAK = 0.05
+"""The leakage test must be able to fail on this share of the assets plus the present value of all payments."""
+_COARSE_QUANTILES = 0.01
 _MESSAGES = {
     "negative_reserve": "Some policies have a negative technical reserve in a state they can reach. There the "
     "surrender value is 0, ρ is clipped to [0, 1], and dividends on the reserve are negative.",
@@ -31,11 +36,7 @@ class Valuation:
         self.job, self.book, self.economy = job, book, job.economy
         self.borrows = any(outcome.borrows for outcome in outcomes)
         self.is_hasty = any(outcome.is_hasty for outcome in outcomes)
-        order = np.argsort(np.concatenate([outcome.scenarios for outcome in outcomes]))
-        raw, gains, prices = (
-            np.concatenate([getattr(outcome, name) for outcome in outcomes], axis=-1)[..., order]
-            for name in ("values", "gains", "prices")
-        )
+        raw, gains, prices = (_take(outcomes, name) for name in ("values", "gains", "prices"))
         self.predetermined, self.accrued = book.values(book.discount)
         unexplained = book.assets - self.predetermined - self.accrued - raw[PAID_OUT] - raw[RESIDUAL]
         self.leakage = estimate(unexplained, self.economy.is_random)
@@ -65,16 +66,19 @@ class Valuation:
     def checks(self) -> Checks:
         """Leakage and the martingale tests."""
         size = abs(self.book.assets) + np.abs(self.book.totals.flows).sum(axis=(1, 2)) @ self.book.discount[1:]
-        allowance = self.economy.precision * (size + abs(self.bonus.mean()))
+        size += abs(self.bonus.mean())
+        verdict = judge(self.leakage, self.economy.scenarios, self.economy.precision * size, _GROSS_LEAK * size)
         return Checks(
             leakage=self.leakage.value,
             leakage_standard_error=self.leakage.standard_error,
-            leakage_passed=not is_significant(self.leakage, self.economy.scenarios, allowance),
+            leakage_passed=verdict.passed,
+            leakage_too_few_to_tell=verdict.too_few_to_tell,
             martingale=self.martingale,
         )
 
     def notices(self) -> Iterator[Notice]:
-        """A warning for each check that fails, and those that the precompute found."""
+        """A warning for each check that fails or cannot tell, and those that the precompute found."""
+        checks = self.checks()
         if self.failed:
             worst = max(self.failed, key=lambda test: abs(test.mean / test.price - 1))
             yield Notice(
@@ -83,11 +87,26 @@ class Valuation:
                 f"{worst.time:g} years is {worst.mean / worst.price - 1:+.2%} from today's price. The scenarios are "
                 "not market-consistent, or too few. The values are plain means over them.",
             )
-        if not self.checks().leakage_passed:
+        if not checks.leakage_passed:
             yield Notice(
                 code="leakage_test_failed",
                 message=f"The leakage test fails: {self.leakage.value:,.6g} of the assets is unaccounted for, with a "
                 f"standard error of {self.leakage.standard_error:,.3g}. The scenarios may not be market-consistent.",
+            )
+        if checks.leakage_too_few_to_tell or any(test.too_few_to_tell for test in checks.martingale):
+            yield _too_few_to_tell(checks, self.economy.scenarios)
+        elif self.failed and self.economy.scenarios == 1:
+            yield Notice(
+                code="too_few_to_tell",
+                message="A file of one scenario is taken as certain, but this one does not follow today's curve. If it "
+                "is a random draw, one is too few to tell anything, and the standard errors of 0 mean nothing.",
+            )
+        if self.job.task.run == 0 and (error := quantile_rank_error(self.job)) > _COARSE_QUANTILES:
+            yield Notice(
+                code="quantiles_coarse",
+                message="There are too many scenarios × reported times to keep them all, so the probability of a "
+                f"quantile of the shape may be off by up to {error:.3f}. Quantiles 0 and 1, the means and the values "
+                "are exact. Lengthen `report_step` for finer quantiles.",
             )
         if self.is_hasty:
             message = (
@@ -102,3 +121,30 @@ class Valuation:
         for code, ids in self.book.totals.flagged.items():
             if ids:
                 yield Notice(code=code, message=_MESSAGES[code], policies=ids)
+
+
+def _take(outcomes: list[Outcome], name: str) -> Floats:
+    """One array of all the outcomes, in order of scenario. They give it up, since it can be hundreds of megabytes."""
+    scenarios = sum(len(outcome.scenarios) for outcome in outcomes)
+    whole = np.empty((*getattr(outcomes[0], name).shape[:-1], scenarios))
+    for outcome in outcomes:
+        whole[..., outcome.scenarios] = getattr(outcome, name)
+        setattr(outcome, name, np.zeros(0))
+    return whole
+
+
+def _too_few_to_tell(checks: Checks, scenarios: int) -> Notice:
+    weak = [test for test in checks.martingale if test.too_few_to_tell]
+    tests = [f"{len(weak)} of {len(checks.martingale)} martingale tests"] if weak else []
+    if checks.leakage_too_few_to_tell:
+        tests.append("the leakage test")
+    count = "One scenario is" if scenarios == 1 else f"{scenarios:,} scenarios are"
+    message = f"{count} too few to tell whether the valuation is market-consistent: {' and '.join(tests)} "
+    message += "would not have failed on a gross error."
+    if weak:
+        worst = max(weak, key=lambda test: abs(test.mean / test.price - 1))
+        message += (
+            f" The {worst.asset} at {worst.time:g} years passes at {worst.mean / worst.price - 1:+.2%} from today's "
+            "price."
+        )
+    return Notice(code="too_few_to_tell", message=f"{message} Use more scenarios for figures that you report.")

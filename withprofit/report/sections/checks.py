@@ -1,8 +1,8 @@
 """Whether the figures can be trusted: the tests, and the warnings."""
 
-from withprofit.report.content import FAILED, PASSED, Cell, Column, Section, Table
+from withprofit.report.content import FAILED, PASSED, TOO_FEW, Cell, Column, Section, Table
 from withprofit.report.valuation import Valuation, counted
-from withprofit.spec.result import MartingaleTest
+from withprofit.spec.result import Checks, MartingaleTest
 
 
 def checks(valuation: Valuation) -> Section:
@@ -11,22 +11,33 @@ def checks(valuation: Valuation) -> Section:
     leakage = Table(
         "Leakage test",
         [Column("Test"), Column("Leakage", "error"), Column("Standard error", "error"), Column("Outcome", "verdict")],
-        [["No money is made or lost", checks.leakage, checks.leakage_standard_error, _verdict(checks.leakage_passed)]],
+        [["No money is made or lost", checks.leakage, checks.leakage_standard_error, _leakage_verdict(checks)]],
         "The assets less guaranteed, bonus as paid and residual, with no variance reduction: 0 but for noise.",
     )
-    tables, passed = [leakage], sum(test.passed for test in checks.martingale)
+    tables, verdicts = [leakage], [_martingale_verdict(test) for test in checks.martingale]
+    passed, too_few = verdicts.count(PASSED), verdicts.count(TOO_FEW)
     if checks.martingale:
         prices = [Column(title, "price") for title in ("Price today", "Mean", "Standard error")]
         tables.append(
             Table(
-                f"Martingale tests: {passed} of {len(checks.martingale)} passed",
+                f"Martingale tests: {passed} of {len(verdicts)} passed"
+                + (f", {too_few} too few to tell" if too_few else ""),
                 [Column("Asset"), Column("Year", "years"), *prices, Column("Outcome", "verdict")],
                 [_martingale_row(test) for test in checks.martingale],
                 "The mean deflated price of an asset in a later year should be its price today.",
                 folded=passed == len(checks.martingale),
             )
         )
-    return Section("Checks", "Tests that the scenarios and the projection are market-consistent.", tables)
+    lead = "Tests that the scenarios and the projection are market-consistent."
+    if too_few or _leakage_verdict(checks) == TOO_FEW:
+        lead += " “Too few to tell” means that with so few scenarios the test would not have failed on a gross error."
+    return Section("Checks", lead, tables)
+
+
+def worst_verdict(checks: Checks) -> str:
+    """The outcome of all the tests together."""
+    verdicts = {_leakage_verdict(checks), *map(_martingale_verdict, checks.martingale)}
+    return next(verdict for verdict in (FAILED, TOO_FEW, PASSED) if verdict in verdicts)
 
 
 def warnings(valuation: Valuation) -> Section:
@@ -44,8 +55,19 @@ def warnings(valuation: Valuation) -> Section:
 
 def _martingale_row(test: MartingaleTest) -> list[Cell]:
     asset = test.asset.capitalize() if test.term is None else f"{test.term:g}-year {test.asset}"
-    return [asset, test.time, test.price, test.mean, test.standard_error, _verdict(test.passed)]
+    return [asset, test.time, test.price, test.mean, test.standard_error, _martingale_verdict(test)]
 
 
-def _verdict(passed: bool) -> str:
-    return PASSED if passed else FAILED
+def _leakage_verdict(checks: Checks) -> str:
+    return _verdict(checks.leakage_passed, checks.leakage_too_few_to_tell, checks.leakage_standard_error)
+
+
+def _martingale_verdict(test: MartingaleTest) -> str:
+    return _verdict(test.passed, test.too_few_to_tell, test.standard_error)
+
+
+def _verdict(passed: bool, too_few_to_tell: bool | None, standard_error: float | None) -> str:
+    """An older result has no `too_few_to_tell`, but a test of its with no standard error could not have failed."""
+    if not passed:
+        return FAILED
+    return TOO_FEW if too_few_to_tell or standard_error is None else PASSED

@@ -10,6 +10,7 @@ from withprofit.report.content import (
     BONUS,
     GREY,
     GUARANTEED,
+    OLIVE,
     PALETTE,
     RED,
     RESERVE,
@@ -24,6 +25,8 @@ from withprofit.spec.result import Path
 
 _INK = "#18222e"
 _PRODUCTS_BY_STATE = 3
+_RATES_ON_RESERVE = ("second_order_rate", "credited_rate")
+_NOT_DRAWN = "Not drawn while the reserve is under 2% of its peak."
 _QUANTITIES: dict[str, tuple[str, str, Style, str]] = {
     "assets": ("Assets", ASSETS, "amount", "U(t): the market value of the assets."),
     "technical_reserve": ("Technical reserve", RESERVE, "amount", "On the technical basis, with the bonus bought."),
@@ -36,10 +39,16 @@ _QUANTITIES: dict[str, tuple[str, str, Style, str]] = {
     ),
     "dividends": ("Dividends", BONUS, "amount", "δ(t): what is set aside to buy bonus, per year."),
     "second_order_rate": (
-        "Second-order rate",
+        "Declared second-order rate",
         RED,
         "rate",
-        "The rate credited. Not drawn while the reserve is under 2% of its peak.",
+        f"What the rule declares. A policy whose technical rate is higher gets that instead. {_NOT_DRAWN}",
+    ),
+    "credited_rate": (
+        "Credited rate",
+        OLIVE,
+        "rate",
+        f"What the policies get: technical rate plus dividends, as a mean by reserve. {_NOT_DRAWN}",
     ),
     "short_rate": ("Short rate", GREY, "rate", "r(t), under the pricing measure."),
 }
@@ -49,13 +58,16 @@ def shape(valuation: Valuation) -> Section:
     """A fan for each quantity."""
     shape, charts = valuation.result.shape, []
     for field, (title, colour, style, note) in _QUANTITIES.items():
-        spread = getattr(shape, field)
+        if (spread := getattr(shape, field)) is None:  # an older result has no credited rate
+            continue
         within = _within(field, shape.time, shape.technical_reserve.mean)
         levels = sorted(spread.quantiles, key=float)
         quantiles = [Series(_level(float(level)), spread.quantiles[level], colour, within) for level in levels]
         mean = Series("Mean", spread.mean, colour, within)
         charts.append(TimeChart(title, shape.time, [mean], quantiles, style=style, note=note))
     lead = "The business over all scenarios. They are risk-neutral, so the spread is one for pricing, not a forecast."
+    if shape.quantile_rank_error:
+        lead += f" A quantile's level is right to within {100 * shape.quantile_rank_error:.2g} percentage points."
     return Section("Projected shape", lead, charts=charts)
 
 
@@ -93,12 +105,12 @@ def one_scenario(valuation: Valuation) -> Section:
         return [
             Series(title, getattr(path, field), colour, _within(field, time, path.technical_reserve))
             for field, (title, colour, _, _) in _QUANTITIES.items()
-            if field in fields
+            if field in fields and getattr(path, field) is not None
         ]
 
     charts = [
         TimeChart("Assets and reserves", time, lines("assets", "technical_reserve", "guaranteed_value")),
-        TimeChart("Rates", time, lines("second_order_rate", "short_rate"), style="rate"),
+        TimeChart("Rates", time, lines(*_RATES_ON_RESERVE, "short_rate"), style="rate"),
         TimeChart("Dividends, per year", time, lines("dividends")),
         TimeChart("Bonus cash flow, per year", time, lines("bonus_cash_flow")),
         *_by_state(valuation, path),
@@ -139,4 +151,4 @@ def _within(field: str, time: Sequence[float], reserve: Sequence[float]) -> tupl
     """When to draw a quantity. A rate on a reserve near 0 can be huge and mean nothing."""
     least = 0.02 * max(reserve)
     held = [moment for moment, amount in zip(time, reserve, strict=True) if amount > least]
-    return (held[0], held[-1]) if field == "second_order_rate" and len(held) > 1 else (0.0, math.inf)
+    return (held[0], held[-1]) if field in _RATES_ON_RESERVE and len(held) > 1 else (0.0, math.inf)

@@ -25,7 +25,7 @@ _AMOUNTS = [Column(title, "amount") for title in ("Guaranteed", "Future bonus", 
 def balance_sheet(valuation: Valuation) -> Section:
     """The assets against the guaranteed payments, future bonus and what is left."""
     values, assets = valuation.result.values, valuation.request.management.initial_assets
-    error = values.bonus_standard_error
+    error, checks = values.bonus_standard_error, valuation.result.checks
     places = formats.decimals([assets, values.guaranteed, values.bonus, values.residual])
     spread = "Standard error unknown" if error is None else f"Standard error {formats.text(error, 'error', places)}"
     balance = Balance(
@@ -45,11 +45,16 @@ def balance_sheet(valuation: Valuation) -> Section:
         ["Total liabilities", values.total, error],
         ["Of which time value of options", values.time_value_of_options, error],
         ["Residual", values.residual, None],
-        ["Unexplained", assets - values.total - values.residual, None],
+        ["Unexplained", checks.leakage, checks.leakage_standard_error],
+        ["Offset by variance reduction", assets - values.total - values.residual - checks.leakage, None],
         ["Technical reserve, for comparison", values.technical_reserve, None],
     ]
     columns = [Column("Item"), Column("Value", "amount"), Column("Standard error", "error")]
-    note = "Unexplained is the assets less liabilities and residual: 0 but for simulation noise."
+    note = (
+        "Unexplained is the leakage, measured with no variance reduction: 0 but for simulation noise. The offset takes "
+        "back what variance reduction added to bonus and residual. Total liabilities, residual, unexplained and the "
+        "offset add up to the assets."
+    )
     table = Table("At the valuation date", columns, rows, note, strong=(0, 5), indented=(2, 3, 6))
     lead = "The assets pay for the guaranteed payments and for future bonus. What is left is the residual."
     if values.guaranteed < 0:

@@ -76,7 +76,7 @@ def test_the_papers_rule_written_as_a_formula():
     expected = withprofit.value(paper({"/management/dividends/kappa": 0.05})).values.bonus
     result = withprofit.value(paper({"/management/dividends": {"rule": "formula", "rate": rate}}))
     assert result.values.bonus == pytest.approx(expected, rel=1e-3)
-    assert result.warnings == []
+    assert [notice.code for notice in result.warnings] == ["too_few_to_tell"]
     hasty = savings(5, FLAT, {"rule": "formula", "rate": "6 * (t < 0.25)"}, scenarios=2)
     assert "rate_too_high" in warnings_of(withprofit.value(hasty))
 

@@ -12,7 +12,7 @@ import signal
 import sys
 from collections.abc import Callable
 from contextlib import suppress
-from functools import cache, partial
+from functools import cache
 from pathlib import Path
 
 from pydantic import BaseModel
@@ -26,7 +26,7 @@ from withprofit.spec.parse import load_json, raise_any
 from withprofit.stages.reserves import technical_reserves
 from worker import kernels, process
 from worker.blobs import PIECE_BYTES
-from worker.files import FileLedger
+from worker.files import FileLedger, UnknownFile
 from worker.records import UnknownFormat
 from worker.settings import Settings
 from worker.store import connect
@@ -37,23 +37,34 @@ _ORPHAN_SECONDS = 5
 log = logging.getLogger("app.http.apart")
 
 
-def _require_files(document: bytes, owner: str, files: FileLedger) -> None:
+def _no_such_file(name: str, root_path: str) -> str:
+    return (
+        f"There is no file with the id {name!r:.100}. Over HTTP `file` is never a path or URL: "
+        f"upload the file to {root_path}/v1/files, and give the id you get."
+    )
+
+
+def _require_files(document: bytes, owner: str, files: FileLedger, root_path: str) -> None:
     """Name every unknown file at once. A large request is not parsed twice for this: it is told of the first."""
     if len(document) > PIECE_BYTES:
         return
-    advice = "Over HTTP `file` is never a path or URL: upload the file to /v1/files, and give the id you get."
     problems = list[Problem]()
     for where, reference in file_references(load_json(document)):
         if len(problems) <= limits.PROBLEMS and files.get(owner, name := reference["file"]) is None:
-            message = f"There is no file with the id {name!r:.100}. {advice}"
-            problems.append(Problem(pointer=f"{where}/file", message=message))
+            problems.append(Problem(pointer=f"{where}/file", message=_no_such_file(name, root_path)))
     raise_any(problems)
 
 
-def _outcome(task: str, document: bytes, owner: str, files: FileLedger) -> tuple[str, str]:
+def _outcome(task: str, document: bytes, owner: str, files: FileLedger, root_path: str) -> tuple[str, str]:
+    def read(name: str) -> bytes:
+        try:
+            return files.read(owner, name)
+        except UnknownFile:
+            raise LookupError(_no_such_file(name, root_path)) from None
+
     try:
-        _require_files(document, owner, files)
-        return "done", _TASKS[task](document, partial(files.read, owner)).model_dump_json()
+        _require_files(document, owner, files, root_path)
+        return "done", _TASKS[task](document, read).model_dump_json()
     except InvalidRequest as error:
         return "invalid", json.dumps([problem.model_dump(mode="json") for problem in error.problems])
     except ValuationError as error:
@@ -86,7 +97,7 @@ def _main() -> None:
             replies.write(b"\n")
             replies.flush()
             signal.alarm(math.ceil(settings.max_check_seconds) + _ORPHAN_SECONDS)  # in case the API has died
-            kind, text = _outcome(task, sys.stdin.buffer.read(int(size)), owner, files)
+            kind, text = _outcome(task, sys.stdin.buffer.read(int(size)), owner, files, settings.root_path)
             signal.alarm(0)
             content = text.encode()
             replies.writelines([f"{kind} {len(content)}\n".encode(), content])

@@ -11,6 +11,7 @@ from fastapi_offline import FastAPIOffline
 from app.http import access, openapi, problems, retention
 from app.http.backend import Backend
 from app.http.gate import Gate
+from app.http.proxy import BehindProxy
 from app.http.routes import files, front, health, reports, reserves, results, valuations
 from withprofit.version import __version__
 
@@ -40,5 +41,6 @@ def create_app(backend: Backend) -> FastAPI:
         app.include_router(routes.router)
     problems.install(app)
     app.add_middleware(Gate, backend=backend)
-    app.openapi = cache(lambda: openapi.describe(app))  # type: ignore[method-assign]
+    app.add_middleware(BehindProxy, root_path=backend.settings.root_path)  # added last, so it runs first
+    app.openapi = cache(lambda: openapi.describe(app, backend.settings.root_path))  # type: ignore[method-assign]
     return app

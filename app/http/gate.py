@@ -42,7 +42,8 @@ class Gate:
             await send(message)
 
         try:
-            owner = scope["state"]["owner"] = self._access.admit(scope["method"], scope["path"], Headers(scope=scope))
+            path = scope["path"].removeprefix(scope.get("root_path", ""))
+            owner = scope["state"]["owner"] = self._access.admit(scope["method"], path, Headers(scope=scope))
             with self._counted(owner):
                 await self._app(scope, receive, reply)
         except Refusal as refusal:

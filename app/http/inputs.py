@@ -1,4 +1,4 @@
-"""What routes take from a request: the backend, the caller, their jobs and files, and a job's id."""
+"""What routes take from a request: the backend, the prefix, the caller, their jobs and files, and a job's id."""
 
 import re
 from typing import Annotated
@@ -16,6 +16,14 @@ async def _backend(request: Request) -> Backend:
 
 
 TheBackend = Annotated[Backend, Depends(_backend)]
+
+
+async def _root_path(backend: TheBackend) -> str:
+    return backend.settings.root_path
+
+
+RootPath = Annotated[str, Depends(_root_path)]
+"""The proxy's prefix, or nothing. Every path in a reply starts with it."""
 
 
 async def _owner(request: Request) -> str:

@@ -32,8 +32,8 @@ class Links(BaseModel):
     cancel: str = Field(description="POST here to stop the job.")
 
     @classmethod
-    def of(cls, job: str) -> Self:
-        path = f"{VALUATIONS}/{job}"
+    def of(cls, job: str, root_path: str) -> Self:
+        path = f"{root_path}{VALUATIONS}/{job}"
         return cls(
             self=path,
             request=f"{path}/request",
@@ -60,7 +60,7 @@ class Job(BaseModel):
     result: Result | None = Field(default=None, description="Present if `wait` was given and the job has succeeded.")
 
     @classmethod
-    def of(cls, record: Record) -> Self:
+    def of(cls, record: Record, root_path: str) -> Self:
         return cls(
             id=record.id,
             status=record.status,
@@ -69,7 +69,7 @@ class Job(BaseModel):
             started_at=record.started_at,
             ended_at=record.ended_at,
             error=record.error,
-            links=Links.of(record.id),
+            links=Links.of(record.id, root_path),
         )
 
 

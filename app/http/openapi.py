@@ -47,10 +47,12 @@ def _valuation_body(body: Request) -> None: ...
 def _reserves_body(body: ReservesRequest) -> None: ...
 
 
-def describe(app: FastAPI) -> dict[str, Any]:
+def describe(app: FastAPI, root_path: str) -> dict[str, Any]:
     document = get_openapi(
         title=app.title, version=app.version, description=DESCRIPTION, routes=[*app.routes, *_bodies.routes]
     )
+    if root_path:
+        document["servers"] = [{"url": root_path}]
     paths = document["paths"]
     example = json.loads((files("app.http") / "example.json").read_bytes())
     valuation, reserves = (paths.pop(path)["post"]["requestBody"] for path in ("/valuation", "/reserves"))

@@ -28,9 +28,14 @@ FAULTS: dict[int, type[Exception]] = {3: MissingBlob, 4: RedisError}
 """The exit codes that stand for an error which the API has an answer to."""
 
 
-def page(ledger: Ledger, job: str) -> bytes:
-    links = Links.of(job)
-    top = {"Workbook": links.result_xlsx, "Policies CSV": links.policies_csv, "JSON": links.result, "All jobs": "/"}
+def page(ledger: Ledger, job: str, root_path: str) -> bytes:
+    links = Links.of(job, root_path)
+    top = {
+        "Workbook": links.result_xlsx,
+        "Policies CSV": links.policies_csv,
+        "JSON": links.result,
+        "All jobs": f"{root_path}/",
+    }
     return render_page(_valuation(ledger, job), top).encode()
 
 
@@ -45,7 +50,7 @@ def _main(kind: str, job: str, path: str) -> int:
     try:
         with Path(path).open("wb") as out:
             if kind == "page":
-                out.write(page(ledger, job))
+                out.write(page(ledger, job, settings.root_path))
             else:
                 write_workbook(_valuation(ledger, job), out)
     except tuple(FAULTS.values()) as error:

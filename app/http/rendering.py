@@ -34,6 +34,7 @@ class Rendering:
     def __init__(self, ledger: Ledger, settings: Settings) -> None:
         self._caps = settings.max_check_seconds, settings.max_check_bytes
         self._ledger = ledger
+        self._root_path = settings.root_path
         self._threads = CapacityLimiter(2)
         self._processes = {kind: Lane(f"{kind}s", 3, settings.max_check_seconds) for kind in get_args(renderer.Kind)}
 
@@ -49,7 +50,7 @@ class Rendering:
         """Reading a large request or result would hold the interpreter's lock."""
         is_small = all(self._ledger.blob(job, name).pieces == 1 for name in renderer.SOURCES)
         is_small = is_small and len(self._ledger.read(job, "request")) <= _SMALL_REQUEST_BYTES
-        return renderer.page(self._ledger, job) if is_small else None
+        return renderer.page(self._ledger, job, self._root_path) if is_small else None
 
     async def _run_apart(self, kind: renderer.Kind, job: str, owner: str) -> Rendered:
         """All that the process writes is in one folder, which goes however it ends. The open file outlives it."""

@@ -11,6 +11,7 @@ from collections.abc import Callable
 import uvicorn
 
 from app.http.connections import impatient
+from app.http.proxy import trusted_addresses
 from worker import kernels, process
 from worker.settings import Settings
 
@@ -41,6 +42,7 @@ def run(settings: Settings, listener: socket.socket, on_start: Callable[[], None
         access_log=False,
         http=impatient(settings.max_stall_seconds),
         ws="none",
+        forwarded_allow_ips=trusted_addresses(settings),
         server_header=False,
         timeout_graceful_shutdown=5,
     )

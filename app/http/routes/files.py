@@ -4,7 +4,7 @@ from typing import Annotated
 
 from fastapi import APIRouter, Path, Request, Response
 
-from app.http.inputs import CallersUploads
+from app.http.inputs import CallersUploads, RootPath
 from app.http.models import FILES, File
 from app.http.problems import documented
 
@@ -20,11 +20,11 @@ _LOCATION = {"Location": {"description": "The file's path.", "schema": {"type": 
     status_code=201,
     responses={201: {"description": "The file is stored.", "headers": _LOCATION}, **documented(408, 413, 422, 503)},
 )
-async def upload_file(request: Request, response: Response, uploads: CallersUploads) -> File:
+async def upload_file(request: Request, response: Response, uploads: CallersUploads, root_path: RootPath) -> File:
     """The raw bytes, or a multipart field `file`. Give the `id` as a request's `file`; the content is checked then."""
     async with uploads.backend.bodies.file(request, uploads.owner) as chunks:
         record = await uploads.add(chunks)
-    response.headers["Location"] = f"{FILES}/{record.id}"
+    response.headers["Location"] = f"{root_path}{FILES}/{record.id}"
     return File.of(record)
 
 

@@ -4,7 +4,7 @@ from fastapi import APIRouter, Request
 from fastapi.responses import HTMLResponse, RedirectResponse
 
 from app.http import catalogue
-from app.http.inputs import CallersJobs, CallersUploads
+from app.http.inputs import CallersJobs, CallersUploads, RootPath
 from app.http.models import Job, Links
 from app.http.pages import page
 from app.http.problems import Refusal
@@ -15,15 +15,22 @@ router = APIRouter(include_in_schema=False)
 
 
 @router.get("/")
-async def front_page(request: Request, jobs: CallersJobs) -> HTMLResponse:
-    recent = [Job.of(record) for record in await jobs.newest(_RECENT, None)]
-    links = {"API documentation": "/docs"}
-    return page("front.html", jobs=recent, examples=catalogue.EXAMPLES, address=request.base_url, links=links)
+async def front_page(request: Request, jobs: CallersJobs, root_path: RootPath) -> HTMLResponse:
+    recent = [Job.of(record, root_path) for record in await jobs.newest(_RECENT, None)]
+    links = {"API documentation": f"{root_path}/docs"}
+    return page(
+        "front.html",
+        jobs=recent,
+        examples=catalogue.EXAMPLES,
+        address=request.base_url,
+        root_path=root_path,
+        links=links,
+    )
 
 
 @router.post("/examples/{name}")
-async def run_example(jobs: CallersJobs, uploads: CallersUploads, name: str) -> RedirectResponse:
+async def run_example(jobs: CallersJobs, uploads: CallersUploads, root_path: RootPath, name: str) -> RedirectResponse:
     if name not in catalogue.EXAMPLES:
         raise Refusal(404, "not_found", "There is no such example. The front page lists them.")
     record = await catalogue.submit(name, jobs, uploads)
-    return RedirectResponse(Links.of(record.id).report, 303)
+    return RedirectResponse(Links.of(record.id, root_path).report, 303)

@@ -3,7 +3,7 @@
 from fastapi import APIRouter, Response
 from fastapi.responses import HTMLResponse, StreamingResponse
 
-from app.http.inputs import CallersJobs, JobId, Owner
+from app.http.inputs import CallersJobs, JobId, Owner, RootPath
 from app.http.models import VALUATIONS, Job
 from app.http.pages import PAGE_HEADERS, page
 from app.http.problems import documented
@@ -18,12 +18,12 @@ class WorkbookResponse(StreamingResponse):
 @router.get(
     "/report", summary="The report, as a page", response_class=HTMLResponse, responses=documented(404, 409, 503)
 )
-async def get_report(jobs: CallersJobs, owner: Owner, id: JobId) -> Response:
+async def get_report(jobs: CallersJobs, owner: Owner, root_path: RootPath, id: JobId) -> Response:
     """One self-contained page. Until the job has succeeded it shows the progress, or why there is no result."""
     record = await jobs.get(id)
     if record.status != "succeeded":
-        job = Job.of(record)
-        return page("job.html", job=job, links={"Request": job.links.request, "All jobs": "/"})
+        job = Job.of(record, root_path)
+        return page("job.html", job=job, links={"Request": job.links.request, "All jobs": f"{root_path}/"})
     size, pieces = await jobs.backend.rendering.page(record.id, owner)
     return StreamingResponse(pieces, media_type="text/html", headers=PAGE_HEADERS | {"Content-Length": str(size)})
 

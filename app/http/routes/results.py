@@ -11,9 +11,9 @@ from anyio import to_thread
 from fastapi import APIRouter, Query, Response
 from fastapi.responses import StreamingResponse
 
-from app.http.inputs import CallersJobs, JobId
+from app.http.inputs import CallersJobs, JobId, RootPath
 from app.http.jobs import Jobs
-from app.http.models import VALUATIONS, PoliciesQuery, PolicyPage
+from app.http.models import VALUATIONS, Links, PoliciesQuery, PolicyPage
 from app.http.problems import documented
 from withprofit.spec.result import PolicyValues, Result
 from worker.ledger import Ledger
@@ -46,12 +46,15 @@ async def get_request(jobs: CallersJobs, id: JobId) -> StreamingResponse:
     response_model=PolicyPage,
     responses=documented(404, 409, 422, 503),
 )
-async def get_policies(jobs: CallersJobs, id: JobId, query: Annotated[PoliciesQuery, Query()]) -> Response:
+async def get_policies(
+    jobs: CallersJobs, root_path: RootPath, id: JobId, query: Annotated[PoliciesQuery, Query()]
+) -> Response:
     """In the order of the request, however many policies there are."""
     record = await jobs.succeeded(id)
     table = await jobs.backend.call(_table, jobs.backend.ledger, record.id)
     end = query.offset + query.limit
-    following = f"{VALUATIONS}/{record.id}/policies?limit={query.limit}&offset={end}" if end < table.height else None
+    path = Links.of(record.id, root_path).policies
+    following = f"{path}?limit={query.limit}&offset={end}" if end < table.height else None
     # Polars writes the rows: ten thousand models would hold up every other request.
     rows = await to_thread.run_sync(
         table.slice(query.offset, query.limit).select(*PolicyValues.model_fields).write_json

@@ -6,7 +6,7 @@ from typing import Annotated
 from fastapi import APIRouter, Header, Query, Request, Response
 from fastapi.responses import StreamingResponse
 
-from app.http.inputs import CallersJobs, JobId, Owner
+from app.http.inputs import CallersJobs, JobId, Owner, RootPath
 from app.http.jobs import Jobs
 from app.http.models import VALUATIONS, Job, JobPage, JobsQuery, PollQuery, SubmitQuery
 from app.http.problems import documented
@@ -45,6 +45,7 @@ async def submit_valuation(
     request: Request,
     jobs: CallersJobs,
     owner: Owner,
+    root_path: RootPath,
     query: Annotated[SubmitQuery, Query()],
     idempotency_key: IdempotencyKey = None,
 ) -> Response:
@@ -59,17 +60,17 @@ async def submit_valuation(
         record = await jobs.wait(record.id, query.wait, request.is_disconnected)
     with_result = query.wait is not None and record.status == "succeeded"
     response = await _reply(jobs, record, with_result, 200 if with_result else 202)
-    response.headers["Location"] = f"{VALUATIONS}/{record.id}"
+    response.headers["Location"] = f"{root_path}{VALUATIONS}/{record.id}"
     return response
 
 
 @router.get("", summary="List jobs", response_model_exclude_unset=True, responses=documented(422, 503))
-async def list_valuations(jobs: CallersJobs, query: Annotated[JobsQuery, Query()]) -> JobPage:
+async def list_valuations(jobs: CallersJobs, root_path: RootPath, query: Annotated[JobsQuery, Query()]) -> JobPage:
     """Newest first. Jobs that come or go between two pages do not shift the others."""
     records = await jobs.newest(query.limit + 1, int(query.cursor) if query.cursor else None)
     page, more = records[: query.limit], len(records) > query.limit
-    following = f"{VALUATIONS}?limit={query.limit}&cursor={page[-1].sequence}" if more else None
-    return JobPage(valuations=[Job.of(record) for record in page], next=following)
+    following = f"{root_path}{VALUATIONS}?limit={query.limit}&cursor={page[-1].sequence}" if more else None
+    return JobPage(valuations=[Job.of(record, root_path) for record in page], next=following)
 
 
 @router.get("/{id}", summary="Poll a job, or wait for it", response_model=Job, responses=documented(404, 422, 503))
@@ -95,7 +96,7 @@ async def delete_valuation(jobs: CallersJobs, id: JobId) -> None:
 
 async def _reply(jobs: Jobs, record: Record, with_result: bool, status: int = 200) -> Response:
     """The stored result is spliced into the job's JSON, piece by piece, and never parsed."""
-    job = Job.of(record).model_dump_json(exclude={"result"}).encode()
+    job = Job.of(record, jobs.backend.settings.root_path).model_dump_json(exclude={"result"}).encode()
     if not with_result:
         return Response(job, status, media_type="application/json")
     pieces = chain([job[:-1] + b',"result":'], await jobs.stream(record, "result"), [b"}"])

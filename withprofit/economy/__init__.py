@@ -35,7 +35,7 @@ def build_economy(
             economy = GaussianEconomy(quoted_curve(model.curve), model, timeline, request.run)
         case ScenarioFile():
             assert outline is not None
-            economy = OutsideEconomy(outline, load, timeline)
+            economy = OutsideEconomy(outline, load, timeline, request.run.seed)
     if shift:
         economy = ShiftedEconomy(economy, shift, timeline)
     with np.errstate(all="ignore"):

@@ -27,6 +27,7 @@ class Market:
     """The market at one node, in a block of scenarios, which is the last axis. `factors` has a row for each term.
 
     `equity` is 1 at time 0. `bond` gives the zero-coupon price for a term. Assets are rebalanced only if `trades`.
+    Where the next node that trades is more than a step away, `years_to_trade` is the time until then.
     """
 
     short_rate: Floats
@@ -35,6 +36,7 @@ class Market:
     equity: Floats | None
     bond: Callable[[float], Floats]
     trades: bool
+    years_to_trade: float = 0.0
 
 
 class Economy(Protocol):

@@ -1,8 +1,9 @@
 """An outside generator's scenarios, brought onto our timeline.
 
 Everything is taken relative to today's curve, and it is those ratios that are interpolated: they are near 1 and
-smooth. In time their logarithms are linear. In the term they follow a cubic spline, and past the last term they stay
-as they are. What lies between two of the file's times already knows the later one, so assets are traded only at them.
+smooth. In the term they follow a cubic spline, and past the last term they stay as they are. In time the prices follow
+a random bridge, and the log deflator, which has no noise of its own, a straight line. Assets are traded only at the
+file's times: there a fair price does not rest on the bridge being the generator's own law.
 """
 
 from collections.abc import Callable, Iterator
@@ -14,6 +15,7 @@ import numpy as np
 from scipy.interpolate import CubicSpline
 
 from withprofit.arrays import Floats
+from withprofit.economy.bridge import Bridge, BridgePaths
 from withprofit.economy.implied import SAME_TIME, ImpliedCurve
 from withprofit.economy.market import Curve, Market, block_count, block_scenarios, forward_prices
 from withprofit.files.scenarios import ScenarioSet
@@ -21,18 +23,24 @@ from withprofit.timeline import Timeline
 
 _MOST_TERMS = 24
 _TERM_SCALE = 10.0  # years: the spline runs in 1 − exp(−term / scale), since long terms move alike
+_ON_TIME = 1e-9  # years: a node this close to one of the file's times is on it
 _DEFLATOR, _EQUITY, _BONDS = range(3)
 
 
 @dataclass(frozen=True)
 class Outline:
-    """A scenario file without its scenarios: its times, the terms in use, and today's curve."""
+    """A scenario file without its scenarios: its times, the terms in use, and today's curve.
+
+    `deflator_variances` is the variance of the change in the log deflator over each interval.
+    """
 
     times: Floats
     terms: Floats
     curve: ImpliedCurve
     scenarios: int
     has_equity: bool
+    bridge: Bridge
+    deflator_variances: Floats
 
     @classmethod
     def of(cls, data: ScenarioSet, timeline: Timeline) -> Self:
@@ -50,6 +58,8 @@ class Outline:
             curve=ImpliedCurve.of(times, data),
             scenarios=data.deflator.shape[1],
             has_equity=data.equity is not None,
+            bridge=_fit_bridge(data, times, terms, timeline),
+            deflator_variances=np.diff(np.log(data.deflator), axis=0).var(axis=1),
         )
 
     def blocks(self, data: ScenarioSet) -> Iterator[Floats]:
@@ -68,6 +78,19 @@ class Outline:
             yield np.log(ratios, out=ratios)
 
 
+def _fit_bridge(data: ScenarioSet, times: Floats, terms: Floats, timeline: Timeline) -> Bridge:
+    """The bridge over those of the file's intervals that have a node inside them."""
+    kept, nodes = np.searchsorted(data.terms, terms), timeline.nodes
+
+    def log_prices(index: int) -> Floats:
+        deflator = data.deflator[index]
+        equity = np.ones_like(deflator) if data.equity is None else deflator * data.equity[index] / data.equity[0]
+        return np.asarray(np.log(np.vstack([equity, data.prices[index, kept]])))
+
+    has_node = np.searchsorted(nodes, times[1:] - _ON_TIME) > np.searchsorted(nodes, times[:-1] + _ON_TIME)
+    return Bridge.fit(times, log_prices, has_node)
+
+
 def _position(term: Floats | float) -> Floats:
     return np.asarray(-np.expm1(-np.asarray(term) / _TERM_SCALE))
 
@@ -77,15 +100,18 @@ class OutsideEconomy:
 
     precision = 2e-4
 
-    def __init__(self, outline: Outline, load: Callable[[int], Floats], timeline: Timeline) -> None:
-        self.outline, self.load, self.nodes = outline, load, timeline.nodes
+    def __init__(self, outline: Outline, load: Callable[[int], Floats], timeline: Timeline, seed: int) -> None:
+        self.outline, self.load, self.nodes, self.seed = outline, load, timeline.nodes, seed
         self.curve: Curve = outline.curve
         self.scenarios, self.has_equity = outline.scenarios, outline.has_equity
         self.is_random = outline.scenarios > 1
         self.spline = CubicSpline(_position(np.append(0.0, outline.terms)), np.eye(len(outline.terms) + 1))
         self.weights = self._weights(self.nodes)
-        self.before = np.searchsorted(outline.times, self.nodes + 1e-9) - 1
+        self.before = np.searchsorted(outline.times, self.nodes + _ON_TIME) - 1
         self.trades = np.diff(self.before, prepend=-1) > 0
+        trading_times = np.append(self.nodes[self.trades], self.nodes[-1] + timeline.step)
+        waits = trading_times[np.cumsum(self.trades)] - self.nodes
+        self.years_to_trade = np.where(waits > 1.5 * timeline.step, waits, 0.0)
         self.test_term = float(outline.terms[np.abs(outline.terms - 10).argmin()])
 
     def _weights(self, terms: Floats | float) -> Floats:
@@ -100,14 +126,20 @@ class OutsideEconomy:
         def bond(node: int, factors: Floats, term: float) -> Floats:
             return np.asarray(prices(term)[node] * (weights(term) @ factors))
 
+        paths = BridgePaths(self.outline.bridge, times, self.seed, block, ratios.shape[-1])
         for node, index in enumerate(self.before.tolist()):
-            now = ratios[index]
-            if index + 1 < len(times) and self.nodes[node] > times[index]:
-                now = now + (ratios[index + 1] - now) * (self.nodes[node] - times[index]) / gaps[index]
+            now, time = ratios[index], self.nodes[node]
+            if index + 1 < len(times) and time > times[index] + _ON_TIME:
+                start, end, elapsed = ratios[index], ratios[index + 1], (time - times[index]) / gaps[index]
+                # A straight line in the logarithm alone would put the mean deflator below today's price.
+                convexity = elapsed * (1 - elapsed) * self.outline.deflator_variances[index] / 2
+                log_deflator = start[_DEFLATOR] + elapsed * (end[_DEFLATOR] - start[_DEFLATOR]) + convexity
+                now = np.vstack([log_deflator, paths.at(time, index, start[_EQUITY:], end[_EQUITY:])])
             values = np.exp(now)
             deflator = discount[node] * values[_DEFLATOR]
             equity = values[_EQUITY] / deflator if self.has_equity else None
             factors = values[_BONDS - 1 :]
             factors[0] = 1
             rate = -np.log(prices(shortest)[node] * factors[1]) / shortest
-            yield Market(rate, deflator, factors, equity, partial(bond, node, factors), bool(self.trades[node]))
+            trades, wait = bool(self.trades[node]), float(self.years_to_trade[node])
+            yield Market(rate, deflator, factors, equity, partial(bond, node, factors), trades, wait)

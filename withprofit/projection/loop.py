@@ -14,7 +14,7 @@ import numpy as np
 from withprofit.arrays import Floats, compiled
 from withprofit.economy.market import Market
 from withprofit.management.dividends import DividendRule
-from withprofit.management.investment import Investments
+from withprofit.management.investment import Gains, Investments
 from withprofit.management.shape import Shape
 from withprofit.projection.book import Book
 from withprofit.projection.engine import DUE, PAID, TECHNICAL, WORTH, Engine
@@ -49,7 +49,8 @@ def project(
     sheet[_ASSETS], sheet[_GUARANTEED] = book.opening_assets, book.readings[0, WORTH:] @ market.factors
     sheet[_TECHNICAL], sheet[_DUE] = book.readings[0, TECHNICAL], book.readings[0, DUE]
     shape = shape_of(sheet, 0, market)
-    opening, gains = rule.declare(shape).after, np.zeros((2, len(market.deflator)))
+    opening, nothing = rule.declare(shape).after, np.zeros((2, len(market.deflator)))
+    gains = Gains(held=nothing, target=nothing)
     for step in range(timeline.steps + 1):
         if step % timeline.steps_per_period == 0:
             creditable = book.creditable[step][:, None] + engine.reserves()
@@ -61,18 +62,18 @@ def project(
             break
         previous, market = market, next(markets)
         if investments.shares:
+            investments.rebalance(shape, sheet[_DUE], previous.trades)
             if previous.trades:
-                investments.rebalance(shape, sheet[_DUE])
                 recorder.controls.trade(step, shape)
             gains = investments.gains(previous, market)
         fixed, held = book.readings[step + 1], engine.advance(step, market)
         worth = _price(fixed[WORTH:], market.factors)
         wealth, mean_reserve, growth, revaluation = _carry(
-            sheet, held, worth, gains, investments.hedges, previous.deflator, market.deflator,
+            sheet, held, worth, gains.held, gains.target, investments.hedges, previous.deflator, market.deflator,
             book.totals.mean_reserve[step],
         )  # fmt: skip
         if investments.shares:
-            recorder.controls.add(gains, revaluation)
+            recorder.controls.add(gains.held, revaluation)
         returns.add(growth)
         if step % timeline.steps_per_period == 0:
             recorder.bonus_cash_flow(step, (sheet[_BONUS_DUE] + held[PAID]) / timeline.step)
@@ -102,6 +103,7 @@ def _carry(
     held: Floats,
     worth: Floats,
     gains: Floats,
+    target_gains: Floats,
     hedges: bool,
     opening: Floats,
     closing: Floats,
@@ -121,7 +123,7 @@ def _carry(
     for i in range(len(worth)):
         # A hedge that the assets do not cover is bought with a loan, which is no part of the investments.
         invested = max(sheet[_ASSETS, i] - sheet[_DUE, i], hedges * abs(sheet[_GUARANTEED, i] - sheet[_DUE, i]))
-        grown = invested * opening[i] + gains[0, i] + gains[1, i] + hedges * out[3, i]
+        grown = invested * opening[i] + target_gains[0, i] + target_gains[1, i] + hedges * out[3, i]
         out[2, i] = (grown / invested if (invested > 0) & (grown > 0) else opening[i]) / closing[i]
     return out
 

@@ -4,11 +4,14 @@ from collections.abc import Iterator
 
 from withprofit.economy.implied import SAME_TIME
 from withprofit.economy.outside import Outline
+from withprofit.spec import formula
 from withprofit.spec.management import Mix
 from withprofit.spec.parse import refuse
 from withprofit.spec.request import Request
 from withprofit.spec.result import Notice
 from withprofit.timeline import Timeline
+
+_ABOUT_A_YEAR = 1.01
 
 
 def check_reach(outline: Outline, last_payment: float) -> None:
@@ -32,8 +35,27 @@ def file_notices(request: Request, outline: Outline, timeline: Timeline, last_pa
             "today's prices are means over the scenarios, whose error is in no standard error.",
         )
     if len(outline.times) > 1 and (gap := (outline.times[1:] - outline.times[:-1]).max()) > 1.5 * timeline.step:
-        message = f"The scenario file has steps of up to {gap:.4g} years. Prices are interpolated between its times,"
-        yield Notice(code="scenarios_interpolated", message=f"{message} and the assets are rebalanced only at them.")
+        message = (
+            f"The scenario file has steps of up to {gap:.4g} years. Between its times, prices follow a random bridge "
+            "that depends on `run.seed`, and the assets are not rebalanced."
+        )
+        yield Notice(code="scenarios_interpolated", message=f"{message} {_remaining_bias(request, outline, gap)}")
     if "scenarios" in request.run.model_fields_set and request.run.scenarios != outline.scenarios:
         message = f"All {outline.scenarios:,} scenarios of the file are used, whatever `run.scenarios` is."
         yield Notice(code="scenarios_from_file", message=message)
+
+
+def _remaining_bias(request: Request, outline: Outline, gap: float) -> str:
+    """The direction and rough size of the error in the bonus, as measured in docs/validation.md."""
+    years = max(gap, 0.25)
+    shares = [text for name, text in request.management.investment if name != "rule"]
+    if any(formula.names(formula.parse(text)) - {"t"} for text in shares):
+        bias = f"too high, by roughly {min(0.03 * years, 0.1):.0%}, since the investment rule cannot react in time"
+    elif outline.bridge.has_fat_tails and gap > _ABOUT_A_YEAR:
+        bias = f"too high, by up to {outline.bridge.fat_tails + 0.05:.0%}, since the bridge lacks the file's fat tails"
+    elif outline.bridge.has_fat_tails:
+        bias = "up to about 2% too low or 4% too high, since the file's returns have fat tails"
+    else:
+        low, high = min(0.01 * years, 0.03), min(0.005 * years, 0.02)
+        bias = f"up to about {low:.1%} too low if it follows `asset_return`, and else up to {high:.1%} too high"
+    return f"Against a file with a row for every step, the bonus may be {bias}."

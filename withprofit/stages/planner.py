@@ -15,6 +15,7 @@ from withprofit.files.scenarios import read_scenarios
 from withprofit.files.source import Files, Source, file_references
 from withprofit.precompute.mesh import steps_to
 from withprofit.precompute.scope import Cohort
+from withprofit.slips.review import request_slips
 from withprofit.spec import limits
 from withprofit.spec.economy import ScenarioFile
 from withprofit.spec.formula import FormulaError
@@ -69,6 +70,7 @@ class Planner:
         for index, shock in enumerate(request.sensitivities):
             with _within_sensitivity(index):
                 self.runs.append(self._run(shock))
+        self.notices += request_slips(request, self.portfolio.cohorts)
         for _, reference in file_references(data):
             reference["file"] = source.digests.get(reference["file"])
         self.checked = Checked(

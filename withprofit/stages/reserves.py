@@ -13,6 +13,7 @@ from withprofit.precompute.scope import Cohort
 from withprofit.precompute.states import StateSpace
 from withprofit.precompute.thiele import solve_thiele
 from withprofit.precompute.totals import IDS_KEPT
+from withprofit.slips.review import reserve_slips
 from withprofit.spec import limits
 from withprofit.spec.parse import load_json, refuse, validate
 from withprofit.spec.request import ReservesRequest
@@ -44,7 +45,7 @@ def technical_reserves(document: bytes, files: Files) -> Reserves:
     policies = [found[row] for row in range(portfolio.size)]
     negative = [policy.id for policy in policies if _is_negative(policy)][:IDS_KEPT]
     notices = [Notice(code="negative_reserve", message=_NEGATIVE, policies=negative)] if negative else []
-    return Reserves(policies=policies, warnings=[*portfolio.notices, *notices])
+    return Reserves(policies=policies, warnings=[*portfolio.notices, *notices, *reserve_slips(portfolio.cohorts)])
 
 
 def _solve(cohort: Cohort, step: float) -> PolicyReserves:

@@ -8,6 +8,7 @@ import numpy as np
 import polars as pl
 
 from withprofit.arrays import ratio
+from withprofit.slips.management import ASSETS_CODE, shortfall_slips
 from withprofit.spec import limits
 from withprofit.spec.result import CacheUse, PolicyValues, Provenance, Result, Share
 from withprofit.stages import shapes
@@ -32,6 +33,9 @@ def summarise(job: Job) -> Blobs:
     plan, valuation = job.plan, Valuation(job)
     book, outcomes, own = valuation.book, valuation.outcomes, list(valuation.notices())
     sensitivities, warnings = [], [*own, *job.schedule.checked.warnings]
+    values = valuation.values()
+    if all(notice.code != ASSETS_CODE for notice in warnings):
+        warnings += shortfall_slips(plan.request.management, values.technical_reserve, values.guaranteed)
     for run in range(1, job.schedule.runs):
         shocked = Valuation(job.sibling(run))
         sensitivities.append(compare(valuation, shocked))
@@ -40,7 +44,7 @@ def summarise(job: Job) -> Blobs:
     table = _policy_table(job, valuation.adjustment)
     paths = shapes.paths(job, outcomes)
     result = Result(
-        values=valuation.values(),
+        values=values,
         checks=valuation.checks(),
         shape=shapes.shape(job, book, outcomes),
         cash_flows=shapes.cash_flows(job, book, outcomes),

@@ -1,0 +1,168 @@
+"""Slips in age limits: years and durations for ages, empty windows, and limits that are missing or cut too early."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from withprofit.arrays import Floats, ratio
+from withprofit.precompute.scope import Cohort
+from withprofit.slips.entries import same_move
+from withprofit.slips.estimate import Estimate
+from withprofit.slips.notices import slip
+from withprofit.slips.sample import ids, payment_pointer, rate_lists
+from withprofit.spec import formula
+from withprofit.spec.contract import Payment, Window
+from withprofit.spec.parse import pointer
+from withprofit.spec.result import Notice
+
+_LONGEST_DURATION = 35
+
+
+def limit_slips(cohort: Cohort) -> Iterator[Notice]:
+    """Each age limit on its own."""
+    payments = cohort.terms.product.payments
+    has_premiums = any(payment.type == "premium" for payment in payments)
+    for index, payment in enumerate(payments):
+        where = payment_pointer(cohort.terms, index)
+        yield from _window_slips(cohort, where, payment)
+        kin = [other for other in payments if other.type == payment.type and other is not payment]
+        if payment.type == "expense":
+            continue
+        if payment.at_age is not None and all(other.at_age is None for other in kin):
+            yield from _duration(cohort, f"{where}/at_age", payment.at_age)
+        if payment.until_age is not None and all(other.from_age != payment.until_age for other in kin):
+            yield from _duration(cohort, f"{where}/until_age", payment.until_age)
+        is_annuity = payment.type == "benefit" and cohort.terms.product.states[0] in (payment.states or [])
+        if is_annuity and has_premiums and payment.from_age is not None:
+            yield from _duration(cohort, f"{where}/from_age", payment.from_age)
+    for where, entries in rate_lists(cohort.terms):
+        for index, entry in enumerate(entries):
+            yield from _window_slips(cohort, f"{where}/{index}", entry)
+            goes_on = (
+                other.from_age is not None and other is not entry and same_move(entry, other) for other in entries
+            )
+            if entry.until_age is not None and not any(goes_on):
+                yield from _duration(cohort, f"{where}/{index}/until_age", entry.until_age)
+
+
+def _window_slips(cohort: Cohort, where: str, entry: Window) -> Iterator[Notice]:
+    for key in ("from_age", "until_age", "at_age"):
+        limit = cohort.age_limit(getattr(entry, key, None))
+        if (dated := (limit >= 1900) & (limit <= 2200)).any():
+            doubt = f"comes to {limit[dated][0]:g}, which is a calendar year and not an age"
+            advice = f'Give the age in that year: "age + {limit[dated][0]:g} - year".'
+            yield slip("year_for_age", f"{where}/{key}", doubt, advice, ids(cohort, dated))
+            return
+    opens, closes = cohort.age_limit(entry.from_age), cohort.age_limit(entry.until_age)
+    is_lump = isinstance(entry, Payment) and entry.at_age is not None
+    if (opens > closes).all() or (not is_lump and entry.from_age is not None and entry.from_age == entry.until_age):
+        doubt = f"runs from age {opens[0]:g} until age {closes[0]:g}, and so never applies"
+        advice = "`until_age` is the age at which it ends, not its length. A single payment takes `at_age`."
+        yield slip("empty_window", where, doubt, advice)
+    elif isinstance(entry, Payment) and not is_lump and (opens >= cohort.policies.age + cohort.stop - 1e-9).all():
+        doubt = f"begins at age {opens[0]:g}, when `max_age` has ended the policy, and so is never paid"
+        yield slip("empty_window", where, doubt, "Raise `max_age`, or lower `from_age`.")
+
+
+def _duration(cohort: Cohort, where: str, text: float | str) -> Iterator[Notice]:
+    """A low limit that is past. If it is one number for all, the younger policies may show that it is an age."""
+    limit, node = cohort.age_limit(text), formula.parse(text)
+    past = (limit > 0) & (limit <= _LONGEST_DURATION) & (limit < cohort.policies.age - 1e-9)
+    if past.all() or (past.any() and isinstance(node, str) and not node.endswith("age")):
+        doubt = f"comes to {limit[past][0]:g}, but the insured is already {cohort.policies.age[past][0]:.4g}"
+        advice = f'It is an age; for a number of years from now, write "age + {text if node == text else limit[0]}".'
+        yield slip("duration_for_age", where, doubt, advice, ids(cohort, past))
+
+
+def due_today(cohort: Cohort) -> Iterator[Notice]:
+    """Lump sums at time 0, which count as paid. That is as meant for a policy in force with a series of them."""
+    lumps = [(index, item) for index, item in enumerate(cohort.terms.product.payments) if item.at_age is not None]
+    policies = cohort.policies
+    for kind in ("premium", "benefit", "expense"):
+        own = [(index, payment) for index, payment in lumps if payment.type == kind]
+        in_series = np.zeros(len(policies), bool)
+        for _, payment in own:
+            in_series |= cohort.age_limit(payment.at_age) < policies.age - 1e-9
+        for index, payment in own:
+            today = (np.abs(cohort.due(payment)) < 1e-9) & (policies.solve_premium | ~in_series)
+            if today.any() and (today := today & (cohort.today(formula.parse(payment.amount)) > 0)).any():
+                doubt = (
+                    f"comes to {policies.age[today][0]:g}, the age today, so {payment.name!r} counts as paid and is in "
+                    "no value and no solved premium"
+                )
+                advice = f'If it is still to be paid, put it just after today: "{payment.at_age} + 1e-6".'
+                where = payment_pointer(cohort.terms, index, "at_age")
+                yield slip("due_today", where, doubt, advice, ids(cohort, today))
+
+
+def _last(cohort: Cohort, payments: Sequence[Payment]) -> Floats:
+    """The time at which the last of some payments ends; −∞ if there are none."""
+    ends = [
+        np.minimum(cohort.span(item)[1] if item.at_age is None else cohort.due(item), cohort.stop) for item in payments
+    ]
+    return np.asarray(np.max([np.full(len(cohort.policies), -np.inf), *ends], axis=0))
+
+
+def past_maturity(cohort: Cohort) -> Iterator[Notice]:
+    """Payments with no `until_age` that go on after the maturity sum, or after the last benefit."""
+    product = cohort.terms.product
+    benefits = [payment for payment in product.payments if payment.type in ("benefit", "bonus")]
+    sums = [item for item in benefits if item.at_age is not None and product.states[0] in (item.states or [])]
+    annuities = [item for item in benefits if item.at_age is None and product.states[0] in (item.states or [])]
+    # A series of survival sums, or a sum with an annuity, does not end the contract.
+    is_endowment = len({item.at_age for item in sums}) == 1 and not annuities
+    end = _last(cohort, sums if is_endowment else benefits)
+    if not (late := (end > 0) & (cohort.stop > end + 0.5)).any():
+        return
+    for index, payment in enumerate(product.payments):
+        is_open = payment.at_age is None and payment.until_age is None and payment.from_age is None
+        is_annuity = payment.type in ("benefit", "bonus") and payment.states is not None
+        is_needed = payment.type == "expense" and (_last(cohort, benefits) > end + 0.5)[late].all()
+        if is_open and not is_annuity and not is_needed:
+            age, stop = (cohort.policies.age + end)[late][0], (cohort.policies.age + cohort.stop)[late][0]
+            doubt = (
+                f"has no `until_age`, so {payment.name!r} goes on to age {stop:g}, after the "
+                f"{'maturity sum' if is_endowment else 'last benefit'} at age {age:g}"
+            )
+            advice = "Set the product's `max_age` to the age at which it ends, or give this payment an `until_age`."
+            yield slip("runs_past_maturity", payment_pointer(cohort.terms, index), doubt, advice, ids(cohort, late))
+
+
+def cut_off(estimates: Sequence[Estimate]) -> Iterator[Notice]:
+    """Benefits that `max_age` ends while they still have weight.
+
+    What is lost is taken as the yearly payment at the end over the sum of interest and the intensity of leaving. A
+    stated `max_age` below 95, or with a sum due at it, is the contract's own end, unless `until_age` says otherwise.
+    """
+    sample = estimates[0].sample
+    cohort, product = sample.cohort, sample.terms.product
+    last_age = cohort.policies.age + cohort.stop
+    matures = _last(cohort, [item for item in product.payments if item.at_age is not None]) >= cohort.stop - 1e-9
+    for index, payment in enumerate(product.payments):
+        if payment.at_age is not None or payment.type not in ("benefit", "bonus"):
+            continue
+        opens, closes = cohort.span(payment)
+        amount, share = sample.read(payment.amount, payment)[0][-1], np.zeros(len(last_age))
+        for estimate in estimates:
+            fading = estimate.intensity[-1].sum(axis=-1) + estimate.interest[-1, :, None]
+            years = np.minimum(1 / np.maximum(fading, 0.02), (closes - cohort.stop)[:, None].clip(0))
+            lost = (estimate.probability[-1] * estimate.paying(payment)[-1] * years).sum(axis=-1)
+            lost *= amount * estimate.discount[-1]
+            share = np.maximum(share, ratio(lost, lost + np.maximum(estimate.total("benefit"), estimate.unit_value)))
+        if product.max_age is None:
+            cut = share > 2e-4
+        else:
+            cut = (share > 0.01) & ((last_age >= 95) & ~matures | (cohort.age_limit(payment.until_age) < 100))
+        if (cut := cut & (opens < cohort.stop)).any():
+            worst = int(np.argmax(share * cut))
+            doubt = (
+                f"is {last_age[worst]:g}{' by default' if product.max_age is None else ''}, and ends {payment.name!r} "
+                f"({payment_pointer(sample.terms, index)}) with roughly {100 * share[worst]:.2g}% of a policy's "
+                "benefits still to come"
+            )
+            advice = (
+                "Raise `max_age`, to 150 at most, as for a younger second life; or add the mortality or the "
+                "`until_age` that should end the payment."
+            )
+            where = pointer("products", sample.terms.name, "max_age")
+            yield slip("payments_cut_off", where, doubt, advice, ids(cohort, cut))

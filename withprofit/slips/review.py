@@ -1,0 +1,87 @@
+"""All the checks for slips that can be made before any work is done."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from withprofit.precompute.scope import Cohort
+from withprofit.slips import ages, bases, entries, management, payments, states
+from withprofit.slips.economy import economy_slips
+from withprofit.slips.estimate import Estimate
+from withprofit.slips.notices import bounded
+from withprofit.slips.policies import policy_slips
+from withprofit.slips.sample import Sample
+from withprofit.slips.sensitivities import shock_slips
+from withprofit.slips.tables import table_slips
+from withprofit.spec.parse import pointer
+from withprofit.spec.request import Request
+from withprofit.spec.result import Notice
+
+_MOST_DRAWN, _FEWEST_DRAWN = 100, 4
+_MATRIX_ENTRIES = 10_000
+"""Policies drawn × states², over all products. It keeps the time of the estimates short in any request."""
+
+
+def reserve_slips(cohorts: Sequence[Cohort]) -> list[Notice]:
+    """The slips in all that technical reserves depend on."""
+    with np.errstate(all="ignore"):
+        return bounded(notice for estimate in _estimates(cohorts) for notice in _product_slips(estimate, None))
+
+
+def request_slips(request: Request, cohorts: Sequence[Cohort]) -> list[Notice]:
+    """The slips in a whole request."""
+    with np.errstate(all="ignore"):
+        estimates, notices = _estimates(cohorts), list(economy_slips(request.economy))
+        for technical in estimates:
+            market = Estimate(technical.sample, technical.sample.terms.market.transitions)
+            notices += _product_slips(technical, market)
+        return bounded([*notices, *_management_slips(request, estimates)])
+
+
+def _estimates(cohorts: Sequence[Cohort]) -> list[Estimate]:
+    size = _MATRIX_ENTRIES // sum(len(cohort.terms.product.states) ** 2 for cohort in cohorts)
+    size = min(max(size, _FEWEST_DRAWN), _MOST_DRAWN)
+    return [Estimate(Sample(cohort, size), cohort.terms.technical.transitions) for cohort in cohorts]
+
+
+def _product_slips(technical: Estimate, market: Estimate | None) -> Iterator[Notice]:
+    sample = technical.sample
+    estimates = {"technical": technical, "market": market} if market else {"technical": technical}
+    yield from table_slips(sample.cohort)
+    yield from bases.interest_slips(sample)
+    for basis, estimate in estimates.items():
+        yield from bases.transition_slips(sample, basis, getattr(sample.terms, basis).transitions)
+        yield from bases.low_mortality(estimate, basis)
+        yield from states.mortality_gaps(estimate, basis)
+    if market:
+        yield from bases.bases_apart(technical, market)
+    yield from bases.option_slips(sample)
+    yield from states.state_slips(sample.whole, has_market=market is not None)
+    yield from entries.rate_entry_slips(sample.cohort)
+    yield from entries.payment_entry_slips(sample.cohort)
+    yield from ages.limit_slips(sample.cohort)
+    yield from ages.due_today(sample.whole)
+    yield from ages.past_maturity(sample.cohort)
+    yield from ages.cut_off(list(estimates.values()))
+    yield from payments.indexation_slips(sample)
+    yield from payments.annuity_slips(market or technical)
+    yield from payments.scale_slips(technical)
+    yield from policy_slips(sample.whole)
+
+
+def _management_slips(request: Request, estimates: Sequence[Estimate]) -> Iterator[Notice]:
+    owed, rules = management.Liabilities.of(estimates), request.management
+    yield from management.asset_slips("/management", rules, owed)
+    yield from management.dividend_slips("/management", rules.dividends, estimates, owed)
+    yield from management.investment_slips("/management", rules.investment, owed)
+    for index, shock in enumerate(request.sensitivities):
+        own, where = shock.management, pointer("sensitivities", index, "management")
+        notices = list(shock_slips(pointer("sensitivities", index), shock))
+        if own.initial_assets is not None:
+            changes = {"initial_assets": own.initial_assets, "dividends": own.dividends or rules.dividends}
+            notices += management.asset_slips(where, rules.model_copy(update=changes), owed)
+        if own.dividends:
+            notices += management.dividend_slips(where, own.dividends, estimates, owed)
+        if own.investment:
+            notices += management.investment_slips(where, own.investment, owed)
+        yield from (notice.within(shock.name) for notice in notices)

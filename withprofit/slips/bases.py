@@ -35,8 +35,8 @@ def interest_slips(sample: Sample) -> Iterator[Notice]:
         value = rate[_first(wrong)]
         doubt = f"comes to {value:.4g}, a guarantee of {value:.0%} a year"
         advice = "Give it, and any policy field that it reads, as a fraction: 0.005 for 0.5%, or log(1.03) for 3%."
-        yield slip("interest_implausible", f"{where}/interest", doubt, advice, ids(sample.cohort, wrong.any(axis=0)))
-    elif (tiny := ((rate > 2e-5) & (rate < 4.5e-4)).all(axis=0)).any():
+        yield slip("interest_implausible", f"{where}/interest", doubt, advice, ids(sample.cohort, wrong))
+    elif (tiny := np.asarray(((rate > 2e-5) & (rate < 4.5e-4)).all(axis=0))).any():
         value = rate[0, tiny][0]
         doubt = f"comes to {value:.4g}, a guarantee of only {value:.3%} a year"
         advice = f"If it was divided by 100 twice, write {100 * value:.4g}."
@@ -62,7 +62,7 @@ def transition_slips(sample: Sample, basis: str, transitions: Sequence[Transitio
             if tables := sorted(formula.names(formula.parse(entry.rate)) & sample.terms.tables.keys()):
                 advice += f" Check that table {tables[0]!r} holds decrements as fractions, and not survivors."
             where = basis_pointer(sample.terms, basis, "transitions", index, "rate")
-            yield slip("intensity_too_high", where, doubt, advice, ids(sample.cohort, high.any(axis=0)))
+            yield slip("intensity_too_high", where, doubt, advice, ids(sample.cohort, high))
 
 
 def _highest(sample: Sample, entry: Transition, transitions: Sequence[Transition], dead: set[str]) -> Floats | float:

@@ -67,7 +67,7 @@ def annuity_slips(estimate: Estimate) -> Iterator[Notice]:
                     )
                     advice = "End it with an `until_age` at retirement, or give annuities a market basis without it."
                     where = basis_pointer(terms, "market", key, number)
-                    yield slip("annuity_surrendered", where, doubt, advice, ids(cohort, both.any(axis=0)))
+                    yield slip("annuity_surrendered", where, doubt, advice, ids(cohort, both))
         for number, premium in running.items():
             if premium.type == "premium":
                 both = paid & (sample.read(premium.amount, premium)[0] > 0) & ~cohort.policies.free_policy
@@ -75,7 +75,7 @@ def annuity_slips(estimate: Estimate) -> Iterator[Notice]:
                     doubt = f"is still paid at age {sample.age[both][0]:.0f}, when {name} is in payment"
                     advice = "Give the premium an `until_age`, and the annuity a `from_age`, at retirement."
                     where = payment_pointer(terms, number)
-                    yield slip("premium_during_annuity", where, doubt, advice, ids(cohort, both.any(axis=0)))
+                    yield slip("premium_during_annuity", where, doubt, advice, ids(cohort, both))
 
 
 def scale_slips(estimate: Estimate) -> Iterator[Notice]:

@@ -16,8 +16,8 @@ CELLS = 48
 
 
 def ids(cohort: Cohort, concerned: Mask) -> list[str]:
-    """The first few policies of a mask."""
-    return [cohort.policies.id[index] for index in np.flatnonzero(concerned)[:IDS_KEPT]]
+    """The first few policies of a mask, whose axes are policy, or cell and policy."""
+    return [cohort.policies.id[index] for index in np.flatnonzero(np.atleast_2d(concerned).any(axis=0))[:IDS_KEPT]]
 
 
 def payment_pointer(terms: Terms, index: int, *field: str) -> str:

@@ -113,5 +113,5 @@ def mortality_gaps(estimate: Estimate, basis: str) -> Iterator[Notice]:
     for index, state in enumerate(estimate.states):
         if state not in dead and (gap := ended[..., index]).any():
             doubt = f"has no mortality in {state!r} at age {sample.age[gap].min():.0f}, though it has at lower ages"
-            where, concerned = basis_pointer(sample.terms, basis, "transitions"), ids(sample.cohort, gap.any(axis=0))
+            where, concerned = basis_pointer(sample.terms, basis, "transitions"), ids(sample.cohort, gap)
             yield slip("mortality_ends", where, doubt, "Remove its `until_age`, or add the later ages.", concerned)

@@ -70,7 +70,9 @@ def _highest(sample: Sample, entry: Transition, transitions: Sequence[Transition
     first, by_age = sample.terms.product.states[0], 15 * heavy_mortality(sample.age)
     if first not in entry.source:
         return 1 + by_age if entry.target in dead else np.inf
-    is_constant = not sample.terms.varies(formula.parse(entry.rate))
+    flat_tables = {name for name, table in sample.terms.tables.items() if len(set(table.values)) == 1}
+    names = formula.names(formula.parse(entry.rate)) - flat_tables
+    is_constant = not any(sample.terms.varies(name) for name in names)
     if entry.target in dead:
         return np.where(sample.age < 85, 0.29, 1.5) if is_constant else 0.02 + by_age
     if DISABLED.search(entry.target):

@@ -60,7 +60,8 @@ def _select_slips(where: str, table: Table) -> Iterator[Notice]:
 def _improvement_slips(where: str, improvement: Improvement, year: float | None) -> Iterator[Notice]:
     rates = np.array(improvement.rates)
     usual = float(np.median(rates[rates != 0])) if rates.any() else 0.0
-    if abs(usual) > 0.08:
+    # The rates of single calendar years swing more widely than a trend.
+    if abs(usual) > (0.2 if improvement.years else 0.08):
         doubt = f"is typically {usual:g}, which changes mortality by {abs(usual):.0%} every year"
         advice = as_fraction(usual, 0.05)
         if usual > 0.9:

@@ -47,7 +47,7 @@ def _policies(server: str, path: str) -> pl.DataFrame:
     pages, following = [], f"{path}?limit={_PAGE_ROWS}"
     with _session(server) as client:
         while following:
-            page = expect(client.get(following), "policies", "next")
+            page = expect(client.get(_route(following)), "policies", "next")
             pages.append(pl.DataFrame(page["policies"]))
             following = page["next"]
     return pl.concat(pages)
@@ -69,7 +69,9 @@ def _connect(server: str) -> httpx.Client:
     if not (key.isascii() and key.isprintable()):  # httpx's own error would quote the key
         raise ServerError("WITHPROFIT_API_KEY holds a character that a header cannot carry.")
     headers = {"Authorization": f"Bearer {key}"} if key else {}
-    return httpx.Client(base_url=url, headers=headers, timeout=httpx.Timeout(300, connect=10), trust_env=not local)
+    verify = httpx.create_ssl_context() if url.scheme == "https" else True  # SSL_CERT_FILE holds for a local one too
+    timeout = httpx.Timeout(300, connect=10)
+    return httpx.Client(base_url=url, headers=headers, timeout=timeout, verify=verify, trust_env=not local)
 
 
 def _run(
@@ -86,7 +88,7 @@ def _run(
     except KeyboardInterrupt:
         if job:
             with suppress(httpx.HTTPError):
-                client.post(job["links"]["cancel"], timeout=5)
+                client.post(_route(job["links"]["cancel"]), timeout=5)
         raise
 
 
@@ -113,11 +115,16 @@ def _poll(client: httpx.Client, path: str) -> dict[str, Any]:
     deadline = time.monotonic() + _OUTAGE_SECONDS
     while time.monotonic() < deadline:
         with suppress(httpx.TransportError):
-            response = client.get(path, params={"wait": 0.3}, timeout=30)
+            response = client.get(_route(path), params={"wait": 0.3}, timeout=30)
             if response.status_code not in (502, 503, 504):
                 return _job(response)
         time.sleep(1)
     raise ServerError(f"The server has stopped answering. The job may still end: look at {path} later.")
+
+
+def _route(link: str) -> str:
+    """The link without a proxy's prefix. The client adds that, from the server's address."""
+    return "/v1/valuations" + link.rpartition("/v1/valuations")[2]
 
 
 def _job(response: httpx.Response) -> dict[str, Any]:

@@ -5,10 +5,9 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
 from redis import RedisError
-from redis.asyncio import Redis
 
 from worker.ledger import ENDED_CHANNEL
-from worker.store import TIMEOUT
+from worker.store import connect_async
 
 
 class Endings:
@@ -39,7 +38,7 @@ class Endings:
     async def listen(self) -> None:
         while not self.closing:
             with suppress(RedisError, OSError):
-                redis = Redis.from_url(self._url, socket_timeout=TIMEOUT, health_check_interval=30)
+                redis = connect_async(self._url)
                 async with redis, redis.pubsub(ignore_subscribe_messages=True) as subscription:
                     await subscription.subscribe(ENDED_CHANNEL)
                     while not self.closing:

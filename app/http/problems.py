@@ -95,22 +95,22 @@ async def _answer(request: Request, error: Exception) -> Response:
         allowed = ", ".join(_methods(request))
         detail = f"This path does not take {request.method}. It takes {allowed}."
         return Refusal(405, "method_not_allowed", detail, headers={"Allow": allowed}).response()
-    return _refusal(error).response()
+    return _refusal(error, request.app.state.backend.settings.root_path).response()
 
 
-def _refusal(error: Exception) -> Refusal:
+def _refusal(error: Exception, root_path: str) -> Refusal:
     match error:
         case Refusal():
             return error
         case InvalidRequest():
             return _invalid(error.problems)
         case RequestValidationError():
-            return _invalid([_parameter_problem(fault) for fault in error.errors()])
+            return _invalid([_parameter_problem(fault, root_path) for fault in error.errors()])
         case ValuationError():
             problem = Problem(pointer="" if error.policy is None else "/policies", message=error.message)
             return Refusal(422, "valuation_error", error.message, [problem], error.policy)
         case HTTPException(status_code=404):
-            return Refusal(404, "not_found", "There is no such path. /docs lists the routes.")
+            return Refusal(404, "not_found", f"There is no such path. {root_path}/docs lists the routes.")
         case HTTPException():
             return Refusal(error.status_code, HTTPStatus(error.status_code).name.lower(), error.detail)
         case ClientDisconnect():
@@ -148,10 +148,10 @@ def _invalid(problems: list[Problem]) -> Refusal:
     return Refusal(422, "invalid_request", f"{problems[0]}{more}", problems)
 
 
-def _parameter_problem(fault: Mapping[str, Any]) -> Problem:
+def _parameter_problem(fault: Mapping[str, Any], root_path: str) -> Problem:
     pointer = "".join("/" + str(step).replace("~", "~0").replace("/", "~1") for step in fault["loc"])
-    unknown = fault["type"] == "extra_forbidden"
-    return Problem(pointer=pointer, message="Unknown parameter. /docs lists this route's." if unknown else fault["msg"])
+    unknown = f"Unknown parameter. {root_path}/docs lists this route's."
+    return Problem(pointer=pointer, message=unknown if fault["type"] == "extra_forbidden" else fault["msg"])
 
 
 def _methods(request: Request) -> list[str]:

@@ -22,7 +22,7 @@ from tests.service.test_problems import problem
 from worker.logs import Formatter
 from worker.settings import Settings
 
-OPEN = {"/healthz", "/readyz", "/docs", "/openapi.json", "/static-offline-docs/favicon.png"}
+OPEN = {"/healthz", "/readyz", "/readyz/api", "/docs", "/openapi.json", "/static-offline-docs/favicon.png"}
 POLICIES = b"id,product,age,sex,retirement_age,premium,disability_annuity,life_annuity\na,pension,40,male,65,1,1,1\n"
 WRONG = [
     None,

@@ -3,6 +3,7 @@
 import json
 import re
 import ssl
+import subprocess
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -177,6 +178,20 @@ def test_an_unknown_file_is_told_where_to_upload(site, padding):
     with site.client("stripping") as client:
         response = client.post("/life/v1/valuations", content=request)
     assert " /life/v1/files" in response.json()["detail"]
+
+
+@pytest.mark.parametrize("path", ["/life/absent", "/life/v1/valuations?absent=1", "/life/static-offline-docs/absent"])
+def test_a_problem_points_to_the_docs_under_the_prefix(client, path):
+    assert " /life/docs lists" in client.get(path).json()["detail"]
+
+
+def test_the_command_line_values_through_the_proxy(site, job, tmp_path):
+    (tmp_path / "request.json").write_text(json.dumps(two_policies()))
+    command = [harness.COMMAND, "value", "request.json", "--server", f"{site.origins['passing']}/life"]
+    variables = harness.environment(api_key=KEY) | {"SSL_CERT_FILE": str(site.folder / "cert.pem")}
+    options = ["--json", "--report", "report.html"]
+    printed = subprocess.check_output([*command, *options], cwd=tmp_path, env=variables)
+    assert harness.figures(json.loads(printed)) == harness.figures(job["result"])
 
 
 def test_with_no_keys_the_host_is_checked_and_uvicorns_variable_still_holds(tmp_path, monkeypatch):

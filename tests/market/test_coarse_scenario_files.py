@@ -1,5 +1,7 @@
 """Scenario files with a longer step than the run's, against the same scenarios at every step."""
 
+import json
+
 import numpy as np
 import polars as pl
 import pytest
@@ -7,6 +9,7 @@ import pytest
 import withprofit
 from tests.market.requests import VASICEK, savings
 from tests.market.test_scenario_files import exported, on_file
+from tests.support import ROOT
 
 PARTICIPATION = {"rule": "participation", "share": 0.85}
 YEARS, SCENARIOS = 10, 2_500
@@ -72,3 +75,11 @@ def test_a_rule_that_reacts_to_the_assets_is_warned_of(yearly):
     reacting = {"rule": "mix", "equity": "min(0.8, max(0, 4 * (1 - guaranteed_value / max(assets, 1))))"}
     result = on_file(paying_out(reacting), yearly[1])
     assert "too high, by roughly 3%" in stated_bias(result)
+
+
+def test_controls_that_differ_in_one_scenario_do_not_move_the_bonus():
+    """With all 45 controls, one scenario of this seed would put the bonus 6% too high."""
+    request = json.loads((ROOT / "benchmarks" / "savings_fund.json").read_bytes())
+    usual, unlucky = (withprofit.value(request | {"run": request["run"] | {"seed": seed}}).values for seed in (2, 3))
+    assert unlucky.bonus == pytest.approx(usual.bonus, rel=0.01)
+    assert unlucky.bonus_standard_error < 1.25 * usual.bonus_standard_error

@@ -9,6 +9,7 @@ from withprofit.arrays import Floats
 
 _FOLDS = 10
 _PAIRS_PER_CONTROL = 25
+_CLEARLY_WORSE = 1.25  # a ratio of standard errors
 
 
 class Estimate(NamedTuple):
@@ -34,15 +35,33 @@ def controlled(values: Floats, gains: Floats) -> Floats:
     """Rows of values by scenario, less the part of each that the gains (period, power, source, scenario) explain.
 
     Each pair's coefficients are fitted on other pairs. So the mean has no bias, and the spread that is left is an
-    honest one. The fewer the pairs, the fewer the controls.
+    honest one. The fewer the pairs, the fewer the controls. Two controls may differ in a single scenario only, which
+    the other pairs then cannot fit; a row for which fewer controls are clearly better takes those.
     """
     starts = np.arange(0, values.shape[1], 2)
     choices = (gains, gains.sum(axis=0), gains[:, 0].sum(axis=0))
     usable = [choice for choice in choices if _PAIRS_PER_CONTROL * choice[..., 0].size <= len(starts)]
     if not usable or not gains.any():
         return values
-    controls = usable[0].reshape(-1, values.shape[1])
-    spread = controls.std(axis=1)
+    best = values.copy()
+    for choice in reversed(usable):
+        fitted = _cross_fitted(values, choice.reshape(-1, values.shape[1]))
+        is_sound = _spread_of_pairs(fitted) <= _CLEARLY_WORSE * _spread_of_pairs(best)
+        best[is_sound] = fitted[is_sound]
+    return best
+
+
+def _spread_of_pairs(values: Floats) -> Floats:
+    """The standard deviation of each row's sums over pairs."""
+    deviations = values - values.mean(axis=1, keepdims=True)
+    return np.asarray(np.add.reduceat(deviations, np.arange(0, values.shape[1], 2), axis=1).std(axis=1))
+
+
+def _cross_fitted(values: Floats, controls: Floats) -> Floats:
+    """`values` (row, scenario) less their regression on `controls` (control, scenario), fitted on the other folds."""
+    if not controls.any():
+        return values
+    starts, spread = np.arange(0, values.shape[1], 2), controls.std(axis=1)
     controls = controls[spread > 1e-9 * spread.max()] / spread[spread > 1e-9 * spread.max(), None]
     x, y = (np.add.reduceat(rows - rows.mean(axis=1, keepdims=True), starts, axis=1).T for rows in (controls, values))
     result, fold = values.copy(), np.arange(values.shape[1]) // 2 % _FOLDS

@@ -6,7 +6,7 @@ from typing import Annotated, Literal, Self
 from pydantic import BaseModel, Field
 
 from withprofit.spec.result import PolicyValues, Result
-from worker.records import Failure, FileRecord, Record, Status
+from worker.records import Failure, FileRecord, Record, Status, Waiting
 
 VALUATIONS = "/v1/valuations"
 FILES = "/v1/files"
@@ -56,6 +56,7 @@ class Job(BaseModel):
     started_at: datetime | None = Field(description="When a worker began on it (UTC).")
     ended_at: datetime | None = Field(description="When it reached its final status (UTC).")
     error: Failure | None = Field(description="Why it failed; null in every other status.")
+    waiting: Waiting | None = Field(default=None, description="Why it cannot go on for now; null if nothing stops it.")
     links: Links = Field(description="The job's paths on this service.")
     result: Result | None = Field(default=None, description="Present if `wait` was given and the job has succeeded.")
 
@@ -69,6 +70,7 @@ class Job(BaseModel):
             started_at=record.started_at,
             ended_at=record.ended_at,
             error=record.error,
+            waiting=record.waiting,
             links=Links.of(record.id, root_path),
         )
 

@@ -187,4 +187,4 @@ def test_warnings_name_the_policy(changes, code):
 
 def test_a_sound_request_has_no_warnings_and_a_spare_field_has_one():
     assert withprofit.value(portfolio()).warnings == []
-    assert warnings_of(withprofit.value(paper({"/policies/0/branch": 7}))).keys() == {"unused_field"}
+    assert warnings_of(withprofit.value(paper({"/policies/0/branch": 7}, scenarios=400))).keys() == {"unused_field"}

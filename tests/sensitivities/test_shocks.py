@@ -225,5 +225,5 @@ def test_names_are_distinct_and_idle_shocks_warn():
         ({"mass_surrender": 0.4}, "shock_without_effect"),
         ({"curve_shift": {"terms": [5, 7, 10], "shifts": [0, 0.01, 0]}}, "shift_between_terms"),
     ):
-        request = savings(5, HULL_WHITE, SHARE, scenarios=4) | {"sensitivities": [{"name": "idle", **shock}]}
+        request = savings(5, HULL_WHITE, SHARE, scenarios=400) | {"sensitivities": [{"name": "idle", **shock}]}
         assert warnings_of(withprofit.value(request)).keys() == {code}

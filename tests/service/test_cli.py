@@ -34,8 +34,10 @@ def test_the_table_from_a_server(service: Service, finished: str, tmp_path: Path
     result = service.result(finished)
     (line,) = (line for line in ended.stdout.splitlines() if "Time value" in line)
     assert f"{result['values']['time_value_of_options']:,.2f}" in line
-    passed = [test["passed"] for test in result["checks"]["martingale"]]
-    assert f"Martingale tests: {sum(passed)} of {len(passed)} passed." in ended.stdout
+    tests = result["checks"]["martingale"]
+    too_few = sum(test["too_few_to_tell"] for test in tests)
+    passed = sum(test["passed"] for test in tests) - too_few
+    assert f"Martingale tests: {passed} of {len(tests)} passed, {too_few} too few to tell." in ended.stdout
 
 
 def test_an_invalid_request(service: Service, tmp_path: Path) -> None:

@@ -46,6 +46,8 @@ def test_a_full_store_says_so_and_work_goes_on_when_there_is_room(service: Servi
             assert api.client.get("/readyz/api").status_code == 200
             assert (metric(api, "store_full"), metric(api, "store_refusals_total")) == (1, 2)
             assert "the store is full" in log.read_text()
+            assert api.job(queued)["waiting"]["code"] == "store_full"
+            assert "The store is full" in api.client.get(f"{queued}/report").text
             assert api.client.get(f"{queued}/request").json() == request
             assert api.client.post(f"{cancelled}/cancel").json()["status"] == "cancelled"
             assert [api.client.delete(path).status_code for path in (deleted, small_file)] == [204, 204]
@@ -65,6 +67,7 @@ def test_a_full_store_says_so_and_work_goes_on_when_there_is_room(service: Servi
                 assert_refused_as_full(api.client.get("/readyz"))
                 assert metric(api, "store_full") == 1
                 assert api.job(path, wait=2)["status"] == "running"
+                assert "is full" in api.job(path)["waiting"]["message"]
                 assert log.read_text().count(f"job {job}: the store is full") == 1  # it is not computed again
 
                 assert api.client.delete(large_file).status_code == 204

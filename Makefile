@@ -3,7 +3,7 @@ BIN := .venv/bin
 # Errors only: pip warns, for every package, of each local index that lacks it.
 PIP_INSTALL := $(BIN)/python -m pip install --quiet --quiet --disable-pip-version-check
 
-.PHONY: install demo serve test lint kernels chaos bench lock
+.PHONY: install demo serve test test-versions test-versions-short short-lowest short-newest lint kernels chaos bench lock
 
 install: .venv/.installed
 
@@ -32,6 +32,16 @@ kernels: install
 test: install
 	$(MAKE) --jobs 2 lint kernels
 	$(BIN)/pytest --numprocesses 2 --dist loadfile
+
+test-versions: install
+	.ci/versions lowest
+	.ci/versions newest
+
+test-versions-short: install
+	$(MAKE) --jobs 2 --output-sync --keep-going short-lowest short-newest
+
+short-lowest short-newest: short-%: install
+	.ci/versions $* short
 
 chaos: install
 	$(BIN)/python -m benchmarks.chaos

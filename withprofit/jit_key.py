@@ -119,7 +119,7 @@ class _Description:
             if callee.options["fastmath"]:
                 raise TypeError(f"it calls {callee.name}, but only Python may call a `compiled_sums` kernel")
             return "kernel", self.of_kernel(callee)
-        if isinstance(value, np.ufunc) and getattr(np, value.__name__, None) is value:
+        if isinstance(value, np.ufunc) and value == vars(np).get(value.__name__):
             return "ufunc", value.__name__
         if callable(value) and _is_versioned(value):
             return "function", value.__module__, value.__name__

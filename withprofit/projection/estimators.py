@@ -61,15 +61,25 @@ def _cross_fitted(values: Floats, controls: Floats) -> Floats:
     """`values` (row, scenario) less their regression on `controls` (control, scenario), fitted on the other folds."""
     if not controls.any():
         return values
-    starts, spread = np.arange(0, values.shape[1], 2), controls.std(axis=1)
-    controls = controls[spread > 1e-9 * spread.max()] / spread[spread > 1e-9 * spread.max(), None]
-    x, y = (np.add.reduceat(rows - rows.mean(axis=1, keepdims=True), starts, axis=1).T for rows in (controls, values))
+    starts = np.arange(0, values.shape[1], 2)
+    spread = np.array([control.std() for control in controls])
+    used = np.flatnonzero(spread > 1e-9 * spread.max())
+    x = np.empty((len(starts), len(used)))
+    for column, row in enumerate(used):  # one at a time: with a million scenarios, a copy of them all is 360 MB
+        x[:, column] = np.add.reduceat(controls[row] - controls[row].mean(), starts) / spread[row]
+    y = np.add.reduceat(values - values.mean(axis=1, keepdims=True), starts, axis=1).T
     result, fold = values.copy(), np.arange(values.shape[1]) // 2 % _FOLDS
     for own in range(_FOLDS):
         others = fold[starts] != own
-        slopes = np.linalg.lstsq(x[others] - x[others].mean(axis=0), y[others], rcond=1e-7)[0]
-        result[:, fold == own] -= slopes.T @ controls[:, fold == own]
+        slopes = _slopes(x[others], y[others]) / spread[used, None]
+        result[:, fold == own] -= slopes.T @ controls[np.ix_(used, fold == own)]
     return result
+
+
+def _slopes(x: Floats, y: Floats) -> Floats:
+    """The least-squares slopes of y's columns on x's. Centres `x` in place."""
+    x -= x.mean(axis=0)
+    return np.asarray(np.linalg.lstsq(x, y, rcond=1e-7)[0])
 
 
 class Verdict(NamedTuple):

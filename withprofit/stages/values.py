@@ -36,14 +36,14 @@ class Valuation:
         self.job, self.book, self.economy = job, book, job.economy
         self.borrows = any(outcome.borrows for outcome in outcomes)
         self.is_hasty = any(outcome.is_hasty for outcome in outcomes)
-        raw, gains, prices = (_take(outcomes, name) for name in ("values", "gains", "prices"))
+        raw = _take(outcomes, "values")
         self.predetermined, self.accrued = book.values(book.discount)
         unexplained = book.assets - self.predetermined - self.accrued - raw[PAID_OUT] - raw[RESIDUAL]
         self.leakage = estimate(unexplained, self.economy.is_random)
-        self.martingale = martingale_tests(self.economy, job.plan.timeline, prices)
+        self.martingale = martingale_tests(self.economy, job.plan.timeline, _take(outcomes, "prices"))
         self.failed = [test for test in self.martingale if not test.passed]
         # Trading gains have the mean 0 only where prices are martingales.
-        rows = raw[[BOUGHT, RESIDUAL]]
+        rows, gains = raw[[BOUGHT, RESIDUAL]], _take(outcomes, "gains")
         self.bonus, self.residual = controlled(rows, gains) if self.economy.is_random and not self.failed else rows
         self.adjustment = float(self.bonus.mean() - raw[BOUGHT].mean())
 

@@ -52,7 +52,7 @@ def _remaining_bias(request: Request, outline: Outline, gap: float) -> str:
     if any(formula.names(formula.parse(text)) - {"t"} for text in shares):
         bias = f"too high, by roughly {min(0.03 * years, 0.1):.0%}, since the investment rule cannot react in time"
     elif outline.bridge.has_fat_tails and gap > _ABOUT_A_YEAR:
-        bias = f"too high, by up to {outline.bridge.fat_tails + 0.05:.0%}, since the bridge lacks the file's fat tails"
+        bias = "too high, by up to a third if it follows `asset_return`, since the bridge lacks the file's fat tails"
     elif outline.bridge.has_fat_tails:
         bias = "up to about 2% too low or 4% too high, since the file's returns have fat tails"
     else:

@@ -3,7 +3,7 @@ BIN := .venv/bin
 # Errors only: pip warns, for every package, of each local index that lacks it.
 PIP_INSTALL := $(BIN)/python -m pip install --quiet --quiet --disable-pip-version-check
 
-.PHONY: install demo serve test test-versions test-versions-short short-lowest short-newest lint kernels chaos bench lock
+.PHONY: install demo serve test test-versions test-versions-short short-lowest short-newest lint kernels chaos image bench lock
 
 install: .venv/.installed
 
@@ -45,6 +45,9 @@ short-lowest short-newest: short-%: install
 
 chaos: install
 	$(BIN)/python -m benchmarks.chaos
+
+image: install
+	$(BIN)/python -m benchmarks.image
 
 bench: install
 	$(BIN)/python -m benchmarks.paper

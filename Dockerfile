@@ -18,7 +18,7 @@ USER 10001
 WORKDIR /data
 ENV PATH=/opt/withprofit/bin:$PATH PYTHONUNBUFFERED=1 NUMBA_CACHE_DIR=/kernels WITHPROFIT_DATA_DIR=/data
 # Compile now, so that containers start quickly. On another kind of processor Numba compiles again at start.
-RUN python -c "from worker import kernels; kernels.load()"
+RUN python -c "from worker import numba_cache; numba_cache.load()"
 
 EXPOSE 8000
 ENTRYPOINT ["withprofit"]

@@ -27,7 +27,7 @@ lint: install
 	$(BIN)/lint-imports
 
 kernels: install
-	$(BIN)/python -c "import worker.kernels as kernels; kernels.load()"
+	$(BIN)/python -c "from worker import numba_cache; numba_cache.load()"
 
 test: install
 	$(MAKE) --jobs 2 lint kernels

@@ -29,9 +29,9 @@ from tests.service import harness
 from tests.service.filling import QUITE_FULL, leaving
 from tests.service.harness import Json, Service, eventually, figures, serve
 from tests.service.relay import Relay, relay
-from worker.room import shrink_cache
-from worker.store import connect
-from worker.upkeep import Upkeep
+from worker.store.connection import connect
+from worker.store.maintenance import Upkeep
+from worker.store.room import shrink_cache
 
 VICTIMS = ("task process", "worker", "API", "store", "cache", "everything")
 URL = "/v1/valuations"

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from benchmarks.machine import timed
-from withprofit.files.source import no_files
-from withprofit.precompute.states import StateSpace
-from withprofit.stages.planner import Planner
+from withprofit.liabilities.solver.states import StateSpace
+from withprofit.planning.planner import Planner
+from withprofit.readers.source import no_files
 
 
 def _rates() -> tuple[float, float]:

@@ -12,7 +12,7 @@ import polars as pl
 
 import withprofit
 from withprofit.arrays import Floats
-from withprofit.files.export import write_scenarios
+from withprofit.pipeline.export_scenarios import write_scenarios
 
 Json = dict[str, Any]
 FUND: Json = json.loads(Path(__file__).with_name("savings_fund.json").read_bytes())

@@ -7,6 +7,7 @@ import pytest
 from threadpoolctl import threadpool_limits
 
 pytest.register_assert_rewrite("tests.support")
+pytest_plugins = ["tests.service.fixtures"]
 
 
 @pytest.fixture(autouse=True, scope="session")

@@ -4,9 +4,9 @@ import json
 
 import numpy as np
 
-from withprofit.economy.market import block_count
-from withprofit.files.source import no_files
-from withprofit.stages.planner import Planner
+from withprofit.economy.base import block_count
+from withprofit.planning.planner import Planner
+from withprofit.readers.source import no_files
 
 EQUITY = {"volatility": 0.18, "correlation": -0.2}
 CURVE = {"terms": [1, 2, 5, 10, 20, 30], "rates": [-0.006, -0.004, 0.001, 0.012, 0.021, 0.02], "compounding": "annual"}

@@ -9,7 +9,7 @@ if TYPE_CHECKING:
     from withprofit.errors import InvalidRequest, ValuationError, WithProfitError
     from withprofit.library import reserves, value
     from withprofit.management.shape import Shape
-    from withprofit.spec.result import Reserves, Result
+    from withprofit.schema.result import Reserves, Result
 
 __all__ = [
     "InvalidRequest",
@@ -28,8 +28,8 @@ _HOMES = {
     "InvalidRequest": "errors",
     "ValuationError": "errors",
     "WithProfitError": "errors",
-    "Reserves": "spec.result",
-    "Result": "spec.result",
+    "Reserves": "schema.result",
+    "Result": "schema.result",
     "Shape": "management.shape",
     "reserves": "library",
     "value": "library",

@@ -12,12 +12,12 @@ import numpy as np
 import polars as pl
 
 from withprofit import pipeline
-from withprofit.files.source import Files, files_beside
-from withprofit.management.own import OwnRules
+from withprofit.management.python_rules import OwnRules
 from withprofit.management.shape import Shape
-from withprofit.spec.parse import load_json, refuse
-from withprofit.spec.result import Reserves, Result
-from withprofit.stages.reserves import technical_reserves
+from withprofit.pipeline.reserves import technical_reserves
+from withprofit.readers.source import Files, files_beside
+from withprofit.schema.parse import load_json, refuse
+from withprofit.schema.result import Reserves, Result
 from withprofit.workspace import MemoryWorkspace
 
 RequestLike = Mapping[str, Any] | bytes | str | PathLike[str]

@@ -7,7 +7,14 @@ from typing import Self
 import numpy as np
 
 from withprofit.arrays import Floats
-from withprofit.precompute.mesh import steps_to
+
+SAME_TIME = 1e-8
+"""A break point this close to a node is on it: 65 − 40.1 is not quite 24.9."""
+
+
+def steps_to(time: float, step: float) -> int:
+    """The steps that cover the time up to `time`; at least one."""
+    return max(1, math.ceil((time - SAME_TIME) / step))
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Protocol
 
-from withprofit.files.source import Files, no_files
+from withprofit.readers.source import Files, no_files
 
 
 @dataclass(frozen=True)

@@ -1,10 +1,35 @@
-"""The log's lines: one JSON object each, or plain text on a terminal. Neither form shows a secret."""
+"""The log's lines: one JSON object each, or plain text on a terminal. Neither form shows a secret.
+
+What every process of the service does first.
+"""
 
 import json
 import logging
+import os
 import re
+import sys
+import threading
 from collections.abc import Iterable
 from datetime import UTC, datetime
+
+from worker.settings import Settings
+
+log = logging.getLogger(__name__)
+
+
+def prepare(settings: Settings) -> None:
+    """Send the log to stderr, and keep another application's Celery variables from redirecting our queue."""
+    handler = logging.StreamHandler()
+    handler.setFormatter(Formatter(settings.secrets, as_json=not sys.stderr.isatty()))
+    logging.basicConfig(level=logging.WARNING, handlers=[handler])
+    logging.captureWarnings(True)
+    sys.excepthook = lambda _, error, __: log.critical("the process failed", exc_info=error)
+    threading.excepthook = lambda failure: log.critical("a thread failed", exc_info=failure.exc_value)
+    for package in ("app", "worker"):
+        logging.getLogger(package).setLevel(settings.log_level.upper())
+    for name in [name for name in os.environ if name.startswith("CELERY_")]:
+        del os.environ[name]
+
 
 _ID = "[0-9a-f]{32}"
 _SUBJECTS = {"job": re.compile(rf"\bjob ({_ID})|\b({_ID}):\d+:\d+"), "file": re.compile(rf"\bfile ({_ID})")}

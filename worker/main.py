@@ -6,7 +6,7 @@ import os
 import warnings
 from functools import cache
 
-from worker import kernels
+from worker import numba_cache as kernels
 from worker.settings import Settings
 
 log = logging.getLogger(__name__)
@@ -25,14 +25,14 @@ def run(settings: Settings) -> int:
     from celery import signals
 
     from withprofit import pipeline
-    from worker.broker import TASK, Broker
-    from worker.desks import Desks
-    from worker.pool import reporting_pool
-    from worker.reconciler import Reconciler
-    from worker.routine import Routine
-    from worker.runner import Runner
-    from worker.spare import Spare
-    from worker.warden import INTERVAL_SECONDS, Warden
+    from worker.execution.celery_pool import reporting_pool
+    from worker.execution.periodic import Routine
+    from worker.execution.runner import Runner
+    from worker.execution.slots import Desks
+    from worker.execution.small_jobs import Spare
+    from worker.execution.watchdog import INTERVAL_SECONDS, Warden
+    from worker.queue.broker import TASK, Broker
+    from worker.queue.reconciler import Reconciler
 
     # This process must never compute: polars would start its threads, and then hang in every process forked later.
     compiler = multiprocessing.get_context("fork").Process(target=kernels.load, daemon=True)

@@ -8,9 +8,9 @@ from typing import Literal
 from pydantic import Field, SecretStr, ValidationInfo, field_validator
 from pydantic_settings import BaseSettings, SettingsConfigDict
 
-from worker import address, tls
 from worker.proxy_settings import ProxySettings
-from worker.quotas import Quotas
+from worker.store import address, tls
+from worker.store.records import Quotas
 
 
 def _cores() -> int:

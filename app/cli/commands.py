@@ -54,7 +54,7 @@ def serve(
     published_on_loopback: Published = False,
 ) -> None:
     """Start the API, workers and an embedded store (or use WITHPROFIT_REDIS_URL)."""
-    from app.cli import roles
+    from app.cli import serve as roles
 
     raise typer.Exit(roles.serve(host, port, data_dir, workers, allow_anonymous, published_on_loopback))
 
@@ -67,7 +67,7 @@ def api(
     published_on_loopback: Published = False,
 ) -> None:
     """Start only the API, against WITHPROFIT_REDIS_URL."""
-    from app.cli import roles
+    from app.cli import serve as roles
 
     raise typer.Exit(roles.api(host, port, allow_anonymous, published_on_loopback))
 
@@ -75,7 +75,7 @@ def api(
 @cli.command()
 def worker(workers: Workers = None) -> None:
     """Start only workers, against WITHPROFIT_REDIS_URL."""
-    from app.cli import roles
+    from app.cli import serve as roles
 
     raise typer.Exit(roles.worker(workers))
 
@@ -95,10 +95,10 @@ def value(
     Exit codes: 0 valued; 1 the valuation failed, or a file cannot be written; 2 the request is invalid;
     3 the server cannot be used.
     """
-    from worker import kernels
+    from worker import numba_cache as kernels
 
     kernels.choose_cache()  # before Numba is imported
-    from app.cli import valuing
+    from app.cli import value as valuing
 
     raise typer.Exit(valuing.value(request, server, as_json, report, xlsx))
 
@@ -129,10 +129,10 @@ def scenarios(
 
     Exit codes: 0 written; 1 the file cannot be written; 2 the request is invalid.
     """
-    from worker import kernels
+    from worker import numba_cache as kernels
 
     kernels.choose_cache()  # before Numba is imported
-    from app.cli import exporting
+    from app.cli import scenarios as exporting
 
     raise typer.Exit(exporting.scenarios(request, out, step))
 

@@ -4,7 +4,7 @@ from pathlib import Path
 
 from app.cli.exits import FAILED, INTERRUPTED, complain, invalid, unreadable
 from withprofit.errors import InvalidRequest, ValuationError
-from withprofit.files.export import write_scenarios
+from withprofit.pipeline.export_scenarios import write_scenarios
 
 
 def scenarios(request: Path, out: Path, step: float | None) -> int:

@@ -11,7 +11,7 @@ from pydantic import ValidationError
 
 from app.errors import CannotStart
 from app.listener import announce, listen
-from worker import process
+from worker import logs as process
 from worker.settings import Settings
 
 P = ParamSpec("P")
@@ -60,7 +60,7 @@ def api(host: str, port: int, allow_anonymous: bool, published_on_loopback: bool
 
 @_role
 def worker(workers: int | None) -> int:
-    from worker import node
+    from worker import main as node
 
     return node.run(_settings(needs_redis=True, workers=workers))
 

@@ -1,6 +1,10 @@
-"""`withprofit value`: progress and errors on stderr, the result on stdout."""
+"""`withprofit value`: progress and errors on stderr, the result on stdout.
+
+`withprofit value --report --xlsx`. The files are made here, wherever the request was valued.
+"""
 
 import json
+import os
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -11,10 +15,46 @@ from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
 
 import withprofit
-from app.cli import remote, reporting, tables
+from app.cli import client, terminal
 from app.cli.exits import FAILED, INTERRUPTED, NO_SERVER, complain, invalid, unreadable
 from app.errors import ServerError
 from withprofit.errors import InvalidRequest, ValuationError
+
+
+def obstacle(request: Path, *outputs: Path | None) -> str | None:
+    """Why an output cannot be written, if that shows before the valuation has taken its time."""
+    taken = {os.path.realpath(request)}
+    for path in filter(None, outputs):
+        if os.path.realpath(path) in taken:
+            return f"Cannot write {path}: the command names that file twice."
+        if not os.access(path.parent, os.X_OK) or not path.parent.is_dir():
+            return f"Cannot write {path}: there is no folder {path.parent}."
+        if path.is_dir():
+            return f"Cannot write {path}: it is a folder."
+        if not os.access(path if path.exists() else path.parent, os.W_OK):
+            return f"Cannot write {path}: permission denied."
+        taken.add(os.path.realpath(path))
+    return None
+
+
+def write(result: dict[str, Any], document: bytes, policies: pl.DataFrame, page: Path | None, xlsx: Path | None) -> int:
+    """Returns the exit code."""
+    from withprofit.report.html.page import render_page
+    from withprofit.report.valuation import Valuation
+    from withprofit.report.xlsx.workbook import write_workbook
+    from withprofit.schema.result import Result
+
+    valuation = Valuation.of(Result.model_validate(result), document, policies)
+    path = page
+    try:
+        if page:
+            page.write_text(render_page(valuation), encoding="utf-8")
+        if path := xlsx:
+            with path.open("wb") as out:
+                write_workbook(valuation, out)
+    except OSError as error:
+        return complain(FAILED, f"Cannot write {path}: {error.strerror or error}.")
+    return 0
 
 
 def value(request: Path, server: str | None, as_json: bool, report: Path | None, xlsx: Path | None) -> int:
@@ -23,19 +63,19 @@ def value(request: Path, server: str | None, as_json: bool, report: Path | None,
         document = request.read_bytes()
     except OSError as error:
         return unreadable(request, error)
-    if obstacle := reporting.obstacle(request, report, xlsx):
-        return complain(FAILED, obstacle)
+    if reason := obstacle(request, report, xlsx):
+        return complain(FAILED, reason)
     try:
         with _progress_bar() as progress:
             if server:
-                result, policies = remote.value(document, request.parent, server, progress)
+                result, policies = client.value(document, request.parent, server, progress)
             else:
                 result, policies = _here(request, progress)
         if as_json:
             print(json.dumps(result))
         else:
-            tables.show(result)
-        return reporting.write(result, document, policies(), report, xlsx) if report or xlsx else 0
+            terminal.show(result)
+        return write(result, document, policies(), report, xlsx) if report or xlsx else 0
     except InvalidRequest as error:
         return invalid(request, error)
     except ValuationError as error:

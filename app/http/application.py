@@ -8,11 +8,13 @@ from functools import cache
 from fastapi import FastAPI
 from fastapi_offline import FastAPIOffline
 
-from app.http import access, openapi, problems, retention
-from app.http.backend import Backend
-from app.http.gate import Gate
+from app.http import auth as access
+from app.http import openapi, problems
+from app.http.middleware import Gate
 from app.http.proxy import BehindProxy
 from app.http.routes import files, front, health, reports, reserves, results, valuations
+from app.http.services import retention
+from app.http.services.backend import Backend
 from withprofit.version import __version__
 
 

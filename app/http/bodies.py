@@ -1,17 +1,95 @@
-"""A request's body as it arrives, within limits on size, pace and number: whole, or the one file in a form."""
+"""A request's body as it arrives, within limits on size, pace and number: whole, or the one file in a form.
+
+The one file in a multipart form, as it arrives.
+"""
 
 import asyncio
 import io
+import logging
 from collections.abc import AsyncIterator
 from contextlib import AsyncExitStack, asynccontextmanager
 
 from fastapi import Request
-from python_multipart.multipart import parse_options_header
+from python_multipart.exceptions import FormParserError
+from python_multipart.multipart import MultipartParser, parse_options_header
 
-from app.http.forms import FORM_BYTES, file_field
-from app.http.lanes import Lane
+from app.http.concurrency import Lane
 from app.http.problems import Refusal
+from withprofit.schema.parse import refuse
 from worker.settings import Settings
+
+FORM_BYTES = 2**16
+"""What a form may hold besides its file: boundaries, headers and other fields."""
+
+logging.getLogger("python_multipart").setLevel(logging.CRITICAL)  # the client is told of its malformed form
+
+
+async def file_field(chunks: AsyncIterator[bytes], boundary: bytes) -> AsyncIterator[bytes]:
+    if not boundary:
+        raise refuse("/header/Content-Type", "A multipart form needs a `boundary`. Let your client set this header.")
+    try:
+        form = _Form(boundary)
+        rest = 0
+        async for chunk in chunks:
+            for start in range(0, len(chunk), FORM_BYTES):
+                piece = chunk[start : start + FORM_BYTES]
+                content = form.feed(piece)
+                if (rest := rest + len(piece) - len(content)) > FORM_BYTES:  # which is parsed byte by byte
+                    raise refuse("", f"Besides its file, the form is past the limit of {FORM_BYTES:,} bytes.")
+                yield content
+                await asyncio.sleep(0)  # content that resembles the boundary is slow to parse
+    except FormParserError:
+        raise refuse("", "This is not a valid multipart form. Mend it, or send the file's bytes as the body.") from None
+    if not form.ended:
+        raise refuse("", "The multipart form ends before its last boundary. Send it again.")
+    if not form.has_file:
+        raise refuse("/file", "The form has no field `file`. Send the file under that name.")
+
+
+class _Form:
+    """Picks the field `file` out of a form. Starlette's parser would first spool all of it to disk."""
+
+    def __init__(self, boundary: bytes) -> None:
+        self.has_file = self.ended = self._in_file = False
+        self._header, self._value = bytearray(), bytearray()
+        self._found: list[bytes] = []
+        self._parser = MultipartParser(
+            boundary,
+            {
+                "on_header_field": lambda data, start, end: self._header.extend(data[start:end]),
+                "on_header_value": lambda data, start, end: self._value.extend(data[start:end]),
+                "on_header_end": self._end_header,
+                "on_part_data": self._take,
+                "on_part_end": self._end_part,
+                "on_end": self._end,
+            },
+        )
+
+    def feed(self, chunk: bytes) -> bytes:
+        """The file's bytes that this chunk of the form brings."""
+        self._found = []
+        self._parser.write(chunk)
+        return b"".join(self._found)
+
+    def _end_header(self) -> None:
+        is_disposition = self._header.lower() == b"content-disposition"
+        if is_disposition and parse_options_header(bytes(self._value))[1].get(b"name") == b"file":
+            if self.has_file:
+                raise refuse("/file", "The form has more than one field `file`. Upload one file at a time.")
+            self.has_file = self._in_file = True
+        self._header.clear()
+        self._value.clear()
+
+    def _take(self, data: bytes, start: int, end: int) -> None:
+        if self._in_file:
+            self._found.append(data[start:end])
+
+    def _end_part(self) -> None:
+        self._in_file = False
+
+    def _end(self) -> None:
+        self.ended = True
+
 
 LARGE_BYTES = 2**20
 """No more of a body is read until it has its turn."""

@@ -5,9 +5,9 @@ from typing import Annotated
 
 from fastapi import Depends, Path, Request
 
-from app.http.backend import Backend
-from app.http.jobs import Jobs
-from app.http.uploads import Uploads
+from app.http.services.backend import Backend
+from app.http.services.jobs import Jobs
+from app.http.services.uploads import Uploads
 
 
 async def _backend(request: Request) -> Backend:

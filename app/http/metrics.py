@@ -6,8 +6,8 @@ from typing import NamedTuple
 from prometheus_client import CollectorRegistry, Counter, Histogram, Metric, ProcessCollector, generate_latest
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily
 
-from worker.room import Fullness
-from worker.upkeep import Census
+from worker.store.maintenance import Census
+from worker.store.room import Fullness
 
 MEDIA_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 _BUCKETS = (0.005, 0.025, 0.1, 0.5, 2.5, 10, 60, 300)

@@ -9,9 +9,9 @@ from contextlib import contextmanager
 from starlette.datastructures import Headers, MutableHeaders
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from app.http.access import Access
-from app.http.backend import Backend
+from app.http.auth import Access
 from app.http.problems import Refusal
+from app.http.services.backend import Backend
 
 log = logging.getLogger(__name__)
 

@@ -7,10 +7,10 @@ from typing import Any
 from fastapi import APIRouter, FastAPI
 from fastapi.openapi.utils import get_openapi
 
-from app.http.access import is_open
-from app.http.models import FILES, VALUATIONS
+from app.http.auth import is_open
 from app.http.problems import MEDIA_TYPE, documented
-from withprofit.spec.request import Request, ReservesRequest
+from app.http.schemas import FILES, VALUATIONS
+from withprofit.schema.request import Request, ReservesRequest
 
 DESCRIPTION = """
 Market values of multi-state with-profit life insurance: the guaranteed payments, and the future bonus.

@@ -14,10 +14,9 @@ from starlette.requests import ClientDisconnect
 from starlette.routing import Match
 
 from withprofit.errors import InvalidRequest, Problem, ValuationError
-from worker.blobs import MissingBlob
-from worker.quotas import OverQuota
-from worker.records import UnknownFormat
-from worker.room import REMEDY, StoreFull
+from worker.store.blobs import MissingBlob
+from worker.store.records import OverQuota, UnknownFormat
+from worker.store.room import REMEDY, StoreFull
 
 MEDIA_TYPE = "application/problem+json"
 

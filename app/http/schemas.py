@@ -1,12 +1,12 @@
-"""The API's own replies and query parameters. The request and the result belong to `withprofit.spec`."""
+"""The API's own replies and query parameters. The request and the result belong to `withprofit.schema`."""
 
 from datetime import datetime
 from typing import Annotated, Literal, Self
 
 from pydantic import BaseModel, Field
 
-from withprofit.spec.result import PolicyValues, Result
-from worker.records import Failure, FileRecord, Record, Status, Waiting
+from withprofit.schema.result import PolicyValues, Result
+from worker.store.records import Failure, FileRecord, Record, Status, Waiting
 
 VALUATIONS = "/v1/valuations"
 FILES = "/v1/files"

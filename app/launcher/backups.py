@@ -4,8 +4,8 @@ import logging
 from pathlib import Path
 
 from app.errors import CannotStart
-from worker.store import connect
-from worker.upkeep import Upkeep
+from worker.store.connection import connect
+from worker.store.maintenance import Upkeep
 
 _STORE_FILES = Path("store", "appendonlydir")
 _MANIFEST = "appendonly.aof.manifest"

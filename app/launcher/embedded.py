@@ -15,7 +15,7 @@ from redis import RedisError
 from app.errors import CannotStart
 from app.launcher.child import Child
 from app.launcher.store_log import StoreLog
-from worker.store import connect
+from worker.store.connection import connect
 
 _SOCKET_PATH_BYTES = 100
 """The kernel allows 103 on macOS and 107 on Linux."""

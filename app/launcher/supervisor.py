@@ -14,7 +14,7 @@ from app.launcher import backups
 from app.launcher.child import Child
 from app.launcher.embedded import EmbeddedStore, locked, socket_folder
 from app.listener import announce, local_address
-from worker import kernels
+from worker import numba_cache as kernels
 from worker.settings import Settings
 
 _GRACE_SECONDS = 10.0

@@ -7,8 +7,8 @@ import polars as pl
 import pytest
 
 import withprofit
-from tests.market.requests import VASICEK, savings
-from tests.market.test_scenario_files import exported, on_file
+from tests.economy.test_scenario_files import exported, on_file
+from tests.requests import VASICEK, savings
 from tests.support import ROOT
 
 PARTICIPATION = {"rule": "participation", "share": 0.85}

@@ -5,12 +5,12 @@ import pytest
 import QuantLib as ql
 
 import withprofit
-from tests.library.edits import problems_of
-from tests.market.requests import CURVE, HULL_WHITE, SMITH_WILSON_CURVE, VASICEK, economy_of, savings, simulate
+from tests.edits import problems_of
+from tests.requests import CURVE, HULL_WHITE, SMITH_WILSON_CURVE, VASICEK, economy_of, savings, simulate
 from tests.support import shared_file
 from withprofit.economy.curves import quoted_curve
-from withprofit.files.curves import read_curve
-from withprofit.spec.economy import CurveFile, YieldCurve
+from withprofit.readers.curves import read_curve
+from withprofit.schema.economy import CurveFile, YieldCurve
 
 TERMS = np.array(CURVE["terms"])
 PRICES = (1 + np.array(CURVE["rates"])) ** -TERMS

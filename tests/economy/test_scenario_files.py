@@ -7,10 +7,10 @@ import polars as pl
 import pytest
 
 import withprofit
-from tests.library.edits import warnings_of
-from tests.market.requests import HULL_WHITE, MIX, savings
+from tests.edits import warnings_of
+from tests.requests import HULL_WHITE, MIX, savings
 from tests.support import load_case
-from withprofit.files.export import write_scenarios
+from withprofit.pipeline.export_scenarios import write_scenarios
 
 SHARE = {"rule": "excess_share", "kappa": 0.2}
 

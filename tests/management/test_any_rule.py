@@ -8,10 +8,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import withprofit
-from tests.market.requests import HULL_WHITE, VASICEK, savings
-from tests.market.test_scenario_files import exported
+from tests.economy.test_scenario_files import exported
+from tests.requests import HULL_WHITE, VASICEK, savings
 from withprofit.projection.returns import ReturnHistory
-from withprofit.spec.management import AFFINE_NAMES, SHAPE_NAMES
+from withprofit.schema.management import AFFINE_NAMES, SHAPE_NAMES
 
 POLICY_NAMES = ("age", "year", "count", "bonus_units", "size", "mortality")
 NONE = {"rule": "none"}

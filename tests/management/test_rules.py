@@ -5,8 +5,8 @@ import pytest
 from scipy.stats import norm
 
 import withprofit
-from tests.library.edits import paper, portfolio, problems_of, warnings_of
-from tests.market.requests import HULL_WHITE, MIX, VASICEK, savings
+from tests.edits import paper, portfolio, problems_of, warnings_of
+from tests.requests import HULL_WHITE, MIX, VASICEK, savings
 from tests.support import MONTHLY, assert_meets, load_case, load_expected
 
 FLAT = {"model": "vasicek", "r0": 0.03, "alpha": 0, "beta": 0, "sigma": 0, "equity": {"volatility": 0.2}}

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 import withprofit
-from tests.library.edits import REMOVE, paper, portfolio
-from withprofit.spec.policies import age_on, decimal_year
+from tests.edits import REMOVE, paper, portfolio
+from withprofit.portfolio.policies import age_on, decimal_year
 
 FLAT = {"/economy": {"model": "vasicek", "r0": 0.03, "alpha": 0, "beta": 0, "sigma": 0}}
 

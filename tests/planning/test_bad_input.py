@@ -5,7 +5,7 @@ import json
 import pytest
 
 import withprofit
-from tests.library.edits import REMOVE, paper, portfolio, problems_of, warnings_of
+from tests.edits import REMOVE, paper, portfolio, problems_of, warnings_of
 
 RATE = "/market_bases/best_estimate/transitions/2/rate"
 MORTALITY = "/market_bases/best_estimate/transitions/3/rate"  # in the portfolio

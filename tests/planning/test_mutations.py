@@ -6,8 +6,8 @@ import random
 import pytest
 
 import withprofit
-from tests.library.edits import REMOVE, edited, portfolio
-from tests.market.requests import HULL_WHITE, MIX, SMITH_WILSON_CURVE
+from tests.edits import REMOVE, edited, portfolio
+from tests.requests import HULL_WHITE, MIX, SMITH_WILSON_CURVE
 
 ODD = [
     REMOVE, None, True, 0, -1, 1, 2, 0.5, 1e-300, 1e-9, 64.999999999, 120, 1e6, 1e99, 1e299, -1e299, 2**70,

@@ -7,9 +7,9 @@ import pytest
 
 import withprofit
 from examples import portfolio as generator
-from tests.library.edits import edited, portfolio, problems_of, warnings_of
-from tests.market.requests import CURVE, HULL_WHITE, MIX, SMITH_WILSON_CURVE, VASICEK, savings
-from withprofit.files.export import write_scenarios
+from tests.edits import edited, portfolio, problems_of, warnings_of
+from tests.requests import CURVE, HULL_WHITE, MIX, SMITH_WILSON_CURVE, VASICEK, savings
+from withprofit.pipeline.export_scenarios import write_scenarios
 
 ASSETS, MARKET = 6_500_000, "/market_bases/best_estimate"
 SHARE = {"rule": "excess_share", "kappa": 0.1}

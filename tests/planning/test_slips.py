@@ -9,14 +9,14 @@ import pytest
 
 import withprofit
 from examples import portfolio as benchmark
-from tests.library.edits import REMOVE, edited, paper, portfolio, warnings_of
+from tests.edits import REMOVE, edited, paper, portfolio, warnings_of
 from tests.support import ROOT
 from withprofit import pipeline
-from withprofit.files.source import files_beside
-from withprofit.slips.estimate import Estimate
-from withprofit.slips.management import Liabilities
-from withprofit.slips.sample import Sample
-from withprofit.stages.planner import Planner
+from withprofit.planning.planner import Planner
+from withprofit.planning.slips.estimate import Estimate
+from withprofit.planning.slips.management import Liabilities
+from withprofit.planning.slips.sample import Sample
+from withprofit.readers.source import files_beside
 
 TECHNICAL, MARKET = "/technical_bases/first_order", "/market_bases/best_estimate"
 DEATH, BEST_DEATH = f"{TECHNICAL}/transitions/0", f"{MARKET}/transitions/0"

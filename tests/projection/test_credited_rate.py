@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import withprofit
-from tests.market.requests import VASICEK, savings
+from tests.requests import VASICEK, savings
 
 ENGINES = ["statewise", "pooled"]
 

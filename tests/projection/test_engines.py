@@ -10,10 +10,10 @@ from hypothesis import strategies as st
 
 import withprofit
 from examples import portfolio as generator
-from tests.library.edits import paper, portfolio, problems_of
+from tests.edits import paper, portfolio, problems_of
 from tests.support import MODELS, MONTHLY, assert_meets, load_expected
 from withprofit import pipeline
-from withprofit.projection.record import SERIES
+from withprofit.projection.recorder import SERIES
 from withprofit.workspace import MemoryWorkspace
 
 RULES = [
@@ -121,7 +121,7 @@ def test_what_neither_engine_can_serve_is_refused_with_a_remedy():
 
 
 def test_changing_one_policy_recomputes_one_chunk(monkeypatch):
-    monkeypatch.setattr("withprofit.stages.chunks._POLICIES_PER_CHUNK", 60)
+    monkeypatch.setattr("withprofit.planning.chunks._POLICIES_PER_CHUNK", 60)
     cache = {}
 
     def use_of_cache(request):

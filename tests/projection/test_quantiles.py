@@ -6,12 +6,12 @@ import numpy as np
 import pytest
 
 import withprofit
-from tests.library.edits import warnings_of
-from tests.market.requests import VASICEK, economy_of, savings
+from tests.edits import warnings_of
+from tests.requests import VASICEK, economy_of, savings
 from withprofit import pipeline
-from withprofit.economy.market import block_count, block_scenarios
-from withprofit.projection import quantiles
-from withprofit.projection.quantiles import Thinning
+from withprofit.economy.base import block_count, block_scenarios
+from withprofit.projection.statistics import quantiles
+from withprofit.projection.statistics.quantiles import Thinning
 from withprofit.workspace import MemoryWorkspace
 
 LEVELS = np.array([0, 0.0001, 0.005, 0.05, 0.3, 0.5, 0.95, 0.995, 1])

@@ -7,11 +7,11 @@ import polars as pl
 import pytest
 
 import withprofit
-from app.cli import tables
-from tests.library.edits import warnings_of
-from tests.market.requests import HULL_WHITE, VASICEK, savings
-from withprofit.files.export import write_scenarios
-from withprofit.projection.estimators import Estimate, judge
+from app.cli import terminal as tables
+from tests.edits import warnings_of
+from tests.requests import HULL_WHITE, VASICEK, savings
+from withprofit.pipeline.export_scenarios import write_scenarios
+from withprofit.projection.statistics.estimators import Estimate, judge
 
 SHARE = {"rule": "excess_share", "kappa": 0.2}
 

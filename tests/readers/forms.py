@@ -13,14 +13,14 @@ import pytest
 
 from tests.support import Json
 from withprofit.errors import InvalidRequest, Problem
-from withprofit.files.curves import read_curve
-from withprofit.files.grid import letters
-from withprofit.files.source import Source
-from withprofit.files.tables import read_improvement, read_table
-from withprofit.spec.economy import CurveFile, YieldCurve
-from withprofit.spec.request import ReservesRequest
-from withprofit.spec.tables import Improvement, ImprovementFile, Table, TableFile
-from withprofit.stages.portfolio import Portfolio, read_portfolio
+from withprofit.planning.portfolio import Portfolio, read_portfolio
+from withprofit.readers.cells.grid import letters
+from withprofit.readers.curves import read_curve
+from withprofit.readers.source import Source
+from withprofit.readers.tables import read_improvement, read_table
+from withprofit.schema.economy import CurveFile, YieldCurve
+from withprofit.schema.request import ReservesRequest
+from withprofit.schema.tables import Improvement, ImprovementFile, Table, TableFile
 
 Rows = list[list[Any]]
 _LINK = (

@@ -8,11 +8,11 @@ from contextlib import suppress
 import polars as pl
 import pytest
 
-from tests.files import test_policies, test_rates, test_scenarios
-from tests.files.forms import FORMS, curve, faults, improvement, parquet, portfolio, sheet_xml, table, workbook
+from tests.readers import test_policies, test_rates, test_scenarios
+from tests.readers.forms import FORMS, curve, faults, improvement, parquet, portfolio, sheet_xml, table, workbook
 from withprofit.errors import InvalidRequest
-from withprofit.files.grid import letters
-from withprofit.spec import limits
+from withprofit.readers.cells.grid import letters
+from withprofit.schema import limits
 
 ENTITIES = "".join(f'<!ENTITY e{n + 1} "{f"&e{n};" * 10}">' for n in range(12))
 BOMB = f'<!DOCTYPE x [<!ENTITY e0 "ha">{ENTITIES}]>'

@@ -4,8 +4,8 @@ import datetime
 
 import pytest
 
-from tests.files.forms import BUSINESS, every_form, faults, places, portfolio, sheet_xml, text, workbook
-from withprofit.blobs import pack
+from tests.readers.forms import BUSINESS, every_form, faults, places, portfolio, sheet_xml, text, workbook
+from withprofit.serialization import pack
 
 ROWS = [
     ["id", "product", "birth_date", "sex", "state", "free_policy", "count", "pension", "retirement_age"],

@@ -5,7 +5,7 @@ import json
 import pytest
 
 import withprofit
-from tests.files.forms import curve, improvement, table
+from tests.readers.forms import curve, improvement, table
 from tests.support import load_case, shared_file
 
 EIOPA = "curves/EIOPA_RFR_20241231_Term_Structures_2sheets.xlsx"

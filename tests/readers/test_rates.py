@@ -5,9 +5,9 @@ import math
 
 import pytest
 
-from tests.files.forms import curve, every_form, faults, improvement, places, table, text, workbook
-from withprofit.files.curves import read_curve
-from withprofit.spec.economy import CurveFile
+from tests.readers.forms import curve, every_form, faults, improvement, places, table, text, workbook
+from withprofit.readers.curves import read_curve
+from withprofit.schema.economy import CurveFile
 
 TABLE = [["age", "kvinder", "mænd"], [60, 0.005, 0.007], [61, 0.0055, 0.0081], [62, 0.00625, 0.009]]
 CURVE = [["term", "spot_rate"], [0.5, -0.001], [1.0, 0.0361], [10.0, 0.02662]]

@@ -4,9 +4,9 @@ import numpy as np
 import polars as pl
 import pytest
 
-from tests.files.forms import every_form, faults, parquet, places, text
-from withprofit.files.scenarios import read_scenarios
-from withprofit.spec.economy import ScenarioFile
+from tests.readers.forms import every_form, faults, parquet, places, text
+from withprofit.readers.scenarios import read_scenarios
+from withprofit.schema.economy import ScenarioFile
 
 ROWS = [
     ["scenario", "time", "deflator", "zcb_10", "zcb_1"],

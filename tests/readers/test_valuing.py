@@ -8,12 +8,12 @@ import numpy as np
 import pytest
 
 import withprofit
-from tests.files.forms import faults, text
+from tests.readers.forms import faults, text
 from tests.support import load_case
 from withprofit import pipeline
-from withprofit.blobs import unpack
-from withprofit.stages.plan import Plan
-from withprofit.stages.planner import Planner
+from withprofit.planning.plan import Plan
+from withprofit.planning.planner import Planner
+from withprofit.serialization import unpack
 
 SELECT = {
     "kind": "probability",

@@ -9,7 +9,7 @@ import openpyxl
 import withprofit
 from tests.service.harness import Json, small_request
 from withprofit.report.valuation import Valuation
-from withprofit.report.workbook import write_workbook
+from withprofit.report.xlsx.workbook import write_workbook
 
 AWKWARD = ["<script>alert(1)</script>", "=1+1", "007", "{=A1}", "http://localhost/", "<r>&</r>", '"><img src=x>']
 

@@ -3,10 +3,11 @@
 import numpy as np
 import pytest
 
-from withprofit.report import bars, formats
-from withprofit.report.axes import Axis
+from withprofit.report import formats
 from withprofit.report.content import Balance, Bars, Column, Figure, Series, Table, TimeChart
-from withprofit.report.plots import Mark, Plot
+from withprofit.report.html import bars
+from withprofit.report.html.axes import Axis
+from withprofit.report.html.plots import Mark, Plot
 
 
 def drawn(plot: Plot, mark: Mark) -> np.ndarray:

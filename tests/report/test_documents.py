@@ -8,9 +8,9 @@ import pytest
 
 from tests.report.reading import AWKWARD, Page, awkward_request, valued, workbook_of
 from tests.service.harness import small_request
-from withprofit.report import workbook
-from withprofit.report.page import render_page
+from withprofit.report.html.page import render_page
 from withprofit.report.valuation import Valuation
+from withprofit.report.xlsx import workbook
 
 SECTIONS = ["Projected shape", "Cash flows", "One scenario", "Products", "Checks", "Warnings", "Assumptions"]
 

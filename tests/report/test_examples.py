@@ -8,7 +8,7 @@ import pytest
 from scipy.special import gamma, gammaincc
 
 import withprofit
-from app.http.catalogue import EXAMPLES
+from app.http.web.catalogue import EXAMPLES
 from tests.service.harness import ROOT
 
 
@@ -19,7 +19,7 @@ def result(name: str) -> withprofit.Result:
 
 def test_the_front_page_offers_every_example() -> None:
     originals = {path.name: path.read_bytes() for kind in ("json", "csv") for path in ROOT.glob(f"examples/*.{kind}")}
-    assert {path.name: path.read_bytes() for path in ROOT.glob("app/http/examples/*")} == originals
+    assert {path.name: path.read_bytes() for path in ROOT.glob("app/http/web/examples/*")} == originals
     assert {f"{name}.json" for name in EXAMPLES} == {name for name in originals if name.endswith(".json")}
 
 

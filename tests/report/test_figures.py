@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import pytest
 
-from tests.market.requests import VASICEK, savings
 from tests.report.reading import Page, valued, workbook_of
-from withprofit.report.page import render_page
+from tests.requests import VASICEK, savings
+from withprofit.report.html.page import render_page
 from withprofit.report.valuation import Valuation
-from withprofit.spec.result import Result
+from withprofit.schema.result import Result
 
 ADDING_UP = ("Total liabilities", "Residual", "Unexplained", "Offset by variance reduction")
 NEWER_FIELDS = {"too_few_to_tell", "leakage_too_few_to_tell", "credited_rate", "quantile_rank_error"}

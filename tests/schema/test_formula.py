@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from withprofit.spec.formula import FormulaError, evaluate, names, parse
+from withprofit.schema.formula import FormulaError, evaluate, names, parse
 
 
 def value_of(text, **known):

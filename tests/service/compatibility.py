@@ -12,7 +12,7 @@ from typing import Any
 from pydantic import SecretStr
 
 from app.http.application import create_app
-from app.http.backend import Backend
+from app.http.services.backend import Backend
 from tests.service.harness import Json
 from worker.settings import Settings
 

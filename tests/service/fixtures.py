@@ -6,7 +6,7 @@ from redis import Redis
 from tests.service import harness
 from tests.service.callers import KEYS, Guarded
 from tests.service.harness import Service
-from worker.store import connect
+from worker.store.connection import connect
 
 
 @pytest.fixture(scope="session")

@@ -60,7 +60,7 @@ def test_the_api_may_listen_on_its_containers_addresses_without_keys(service: Se
 
 
 def test_the_build_gets_the_packages_and_no_secret(tmp_path: Path) -> None:
-    wanted = {"app/cli/roles.py", "worker/lua/jobs.lua", "pyproject.toml", "requirements.txt", "README.md"}
+    wanted = {"app/cli/serve.py", "worker/store/lua/jobs.lua", "pyproject.toml", "requirements.txt", "README.md"}
     for name in {*wanted, ".env", "backup/store/manifest", "app/__pycache__/errors.pyc"}:
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / name).touch()

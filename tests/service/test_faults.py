@@ -12,8 +12,8 @@ import pytest
 from app.launcher.embedded import EmbeddedStore
 from tests.service import harness
 from tests.service.harness import Json, Service, eventually, figures, small_request
-from worker.ledger import QUEUE
-from worker.store import connect
+from worker.store.connection import connect
+from worker.store.jobs import QUEUE
 
 
 @pytest.fixture(scope="module")

@@ -8,7 +8,7 @@ from prometheus_client.parser import text_string_to_metric_families
 from tests.service import harness
 from tests.service.filling import QUITE_FULL, leaving
 from tests.service.harness import Service, eventually, figures, small_request
-from worker.store import connect
+from worker.store.connection import connect
 
 MIB = 2**20
 

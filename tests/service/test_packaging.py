@@ -21,13 +21,13 @@ def test_the_wheel_holds_every_file_of_the_packages(tmp_path: Path) -> None:
         for path in (ROOT / package).rglob("[!.]*")
         if path.is_file() and "__pycache__" not in path.parts
     }
-    assert {"app/http/example.json", "worker/lua/jobs.lua"} <= packed
+    assert {"app/http/example.json", "worker/store/lua/jobs.lua"} <= packed
     assert packed == sources
 
 
 def test_the_kernel_cache_falls_back_to_a_folder_that_can_be_written(tmp_path: Path) -> None:
     def chosen(**variables: Path) -> Path:
-        code = "import os, worker.kernels as k; k.choose_cache(); print(os.environ['NUMBA_CACHE_DIR'])"
+        code = "import os, worker.numba_cache as k; k.choose_cache(); print(os.environ['NUMBA_CACHE_DIR'])"
         environment = os.environ | {name: str(path) for name, path in variables.items()}
         return Path(subprocess.check_output([sys.executable, "-c", code], env=environment, text=True).strip())
 

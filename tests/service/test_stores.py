@@ -17,8 +17,8 @@ from redis import ResponseError
 
 from tests.service import harness
 from tests.service.harness import ROOT, Json, Service, eventually
-from worker.ledger import Ledger
-from worker.store import connect
+from worker.store.connection import connect
+from worker.store.jobs import Ledger
 
 STORES = Path(__file__).with_name("stores")
 Opened = tuple[Service, Json]

@@ -5,16 +5,16 @@ from collections.abc import Callable
 import numpy as np
 
 from withprofit.arrays import Floats
+from withprofit.economy.base import Economy
 from withprofit.economy.curves import quoted_curve
 from withprofit.economy.gaussian import GaussianEconomy
-from withprofit.economy.market import Economy
-from withprofit.economy.outside import Outline, OutsideEconomy
+from withprofit.economy.scenario_file import Outline, OutsideEconomy
 from withprofit.economy.shifted import ShiftedEconomy
 from withprofit.economy.vasicek import VasicekCurve
-from withprofit.spec.economy import HullWhite, ScenarioFile, Vasicek, YieldCurve
-from withprofit.spec.parse import refuse
-from withprofit.spec.request import Request
-from withprofit.spec.sensitivities import ShiftByTerm
+from withprofit.schema.economy import HullWhite, ScenarioFile, Vasicek, YieldCurve
+from withprofit.schema.parse import refuse
+from withprofit.schema.request import Request
+from withprofit.schema.sensitivities import ShiftByTerm
 from withprofit.timeline import Timeline
 
 

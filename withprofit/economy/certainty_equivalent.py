@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from withprofit.arrays import Floats
-from withprofit.economy.market import Economy, Market, forward_prices
+from withprofit.economy.base import Economy, Market, forward_prices
 from withprofit.timeline import Timeline
 
 

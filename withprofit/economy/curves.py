@@ -3,8 +3,8 @@
 import numpy as np
 
 from withprofit.arrays import Floats
-from withprofit.economy.market import Curve
-from withprofit.spec.economy import YieldCurve
+from withprofit.economy.base import Curve
+from withprofit.schema.economy import YieldCurve
 
 
 def quoted_curve(quotes: YieldCurve) -> Curve:

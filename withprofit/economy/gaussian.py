@@ -10,12 +10,13 @@ from functools import partial
 
 import numpy as np
 
-from withprofit.arrays import Floats, compiled, ratio
-from withprofit.economy.market import Curve, Market, block_scenarios, forward_prices
-from withprofit.economy.reversion import duration, duration_integral
-from withprofit.spec.economy import ShortRateModel
-from withprofit.spec.parse import refuse
-from withprofit.spec.request import Run
+from withprofit.arrays import Floats, ratio
+from withprofit.economy.base import Curve, Market, block_scenarios, forward_prices
+from withprofit.economy.vasicek import duration, duration_integral
+from withprofit.jit import compiled
+from withprofit.schema.economy import ShortRateModel
+from withprofit.schema.parse import refuse
+from withprofit.schema.request import Run
 from withprofit.timeline import Timeline
 
 _MOST_TERMS = 64

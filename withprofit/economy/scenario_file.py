@@ -4,22 +4,72 @@ Everything is taken relative to today's curve, and it is those ratios that are i
 smooth. In the term they follow a cubic spline, and past the last term they stay as they are. In time the prices follow
 a random bridge, and the log deflator, which has no noise of its own, a straight line. Assets are traded only at the
 file's times: there a fair price does not rest on the bridge being the generator's own law.
+
+Today's curve, as a scenario file implies it.
 """
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import cache, partial
+from functools import cache, cached_property, partial
 from typing import Self
 
 import numpy as np
 from scipy.interpolate import CubicSpline
 
 from withprofit.arrays import Floats
+from withprofit.economy.base import Curve, Market, block_count, block_scenarios, forward_prices
 from withprofit.economy.bridge import Bridge, BridgePaths
-from withprofit.economy.implied import SAME_TIME, ImpliedCurve
-from withprofit.economy.market import Curve, Market, block_count, block_scenarios, forward_prices
-from withprofit.files.scenarios import ScenarioSet
+from withprofit.economy.curves import FlatForwards
 from withprofit.timeline import Timeline
+
+SAME_TIME = 1e-3
+"""A file's time this close to another is the same, as 0.083 is 1/12."""
+
+
+@dataclass(frozen=True)
+class ScenarioSet:
+    """Axes: `deflator` and `equity` time, scenario; `prices` time, term, scenario. Times and terms increase."""
+
+    times: Floats
+    deflator: Floats
+    equity: Floats | None
+    terms: Floats
+    prices: Floats
+
+
+@dataclass(frozen=True)
+class ImpliedCurve:
+    """Log prices at some terms. A cubic spline joins the first `quoted`, and straight lines the rest."""
+
+    terms: Floats
+    log_prices: Floats
+    quoted: int
+
+    @classmethod
+    def of(cls, times: Floats, data: ScenarioSet) -> Self:
+        """The file's prices at time 0, and then the longest bond's mean deflated price a year later, two, and so on."""
+        yearly = np.unique(np.floor(times + SAME_TIME), return_index=True)[1][1:]
+        implied = (data.deflator[yearly] * data.prices[yearly, -1]).mean(axis=1)
+        terms = np.concatenate([[0.0], data.terms, times[yearly] + data.terms[-1]])
+        return cls(terms, np.log(np.concatenate([[1.0], data.prices[0, :, 0], implied])), len(data.terms) + 1)
+
+    @cached_property
+    def _spline(self) -> CubicSpline:
+        return CubicSpline(self.terms[: self.quoted], self.log_prices[: self.quoted])
+
+    @cached_property
+    def _lines(self) -> FlatForwards:
+        return FlatForwards(self.terms[1:], -self.log_prices[1:] / self.terms[1:])
+
+    def discount(self, times: Floats) -> Floats:
+        """P(0, t)."""
+        last = self.terms[self.quoted - 1]
+        return np.where(times <= last, np.exp(self._spline(np.minimum(times, last))), self._lines.discount(times))
+
+    def forward(self, times: Floats) -> Floats:
+        """f(0, t)."""
+        return np.where(times < self.terms[self.quoted - 1], -self._spline(times, 1), self._lines.forward(times))
+
 
 _MOST_TERMS = 24
 _TERM_SCALE = 10.0  # years: the spline runs in 1 − exp(−term / scale), since long terms move alike

@@ -7,9 +7,9 @@ from functools import partial
 import numpy as np
 
 from withprofit.arrays import Floats
+from withprofit.economy.base import Curve, Economy, Market, forward_prices
 from withprofit.economy.curves import at_jumps
-from withprofit.economy.market import Curve, Economy, Market, forward_prices
-from withprofit.spec.sensitivities import ShiftByTerm
+from withprofit.schema.sensitivities import ShiftByTerm
 from withprofit.timeline import Timeline
 
 

@@ -9,9 +9,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from withprofit.arrays import Floats, compiled, compiled_sums
-from withprofit.precompute.grids import Grids
-from withprofit.precompute.payments import EARLY, LATE
+from withprofit.arrays import Floats
+from withprofit.jit import compiled, compiled_sums
+from withprofit.liabilities.solve import Grids
+from withprofit.liabilities.solver.cash_flows import EARLY, LATE
 
 PAID, DUE, TECHNICAL = range(3)
 """A kernel's axes are k, one of these, and u: paid at the end of step k, due there for the next, and the reserve."""

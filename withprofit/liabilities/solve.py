@@ -1,20 +1,37 @@
-"""Everything that the projection needs to know of a batch of policies."""
+"""Everything that the projection needs to know of a batch of policies.
+
+Surrender at time 0, as a sensitivity can ask for.
+"""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from withprofit.arrays import Floats, Mask, compiled_sums, ratio
+from withprofit.arrays import Floats, Mask, ratio
 from withprofit.errors import ValuationError
-from withprofit.precompute.coefficients import BENEFIT, PREMIUM, UNIT, Coefficients
-from withprofit.precompute.kolmogorov import LAST_RESERVE, NEGATIVE, UNCREDITED, Forward, solve_forward
-from withprofit.precompute.mass_surrender import mass_surrender
-from withprofit.precompute.mesh import build_mesh
-from withprofit.precompute.payments import ACCRUED_BENEFITS, CATEGORIES, LATE
-from withprofit.precompute.scope import Cohort
-from withprofit.precompute.states import Detail, StateSpace
-from withprofit.precompute.thiele import TechnicalReserves, solve_thiele
-from withprofit.precompute.totals import Totals
+from withprofit.jit import compiled_sums
+from withprofit.liabilities.solver.cash_flows import ACCRUED_BENEFITS, CATEGORIES, FREE_SURRENDER, LATE, SURRENDER
+from withprofit.liabilities.solver.coefficients import BENEFIT, PREMIUM, UNIT, Coefficients
+from withprofit.liabilities.solver.kolmogorov import LAST_RESERVE, NEGATIVE, UNCREDITED, Forward, solve_forward
+from withprofit.liabilities.solver.mesh import build_mesh
+from withprofit.liabilities.solver.states import Detail, StateSpace
+from withprofit.liabilities.solver.thiele import TechnicalReserves, solve_thiele
+from withprofit.liabilities.totals import Totals
+from withprofit.portfolio.cohort import Cohort
+
+
+def mass_surrender(coefficients: Coefficients, options: Floats, technical: TechnicalReserves) -> tuple[Floats, Floats]:
+    """The share of each policy that stays, and the totals' `surrendered`.
+
+    A policy can surrender if it is in the first state, and its surrender intensity is positive just after time 0.
+    """
+    policies, (benefits, premiums, unit) = coefficients.cohort.policies, technical.nodes[0, [BENEFIT, PREMIUM, UNIT], 0]
+    intensity = np.where(policies.free_policy, options[FREE_SURRENDER, 0, 0], options[SURRENDER, 0, 0])
+    share = coefficients.cohort.terms.mass_surrender * ((technical.state == 0) & (intensity > 0))
+    leaving = share * policies.count
+    paid = [leaving @ np.maximum(benefits - premiums, 0), leaving @ (policies.bonus_units * unit)]
+    return 1 - share, np.array([*paid, share @ technical.today, leaving.sum()])
+
 
 NUMERICS = 2
 """Part of every cache key. Raise it with any change to what the grids or the kernels hold."""

@@ -3,9 +3,9 @@
 from withprofit.arrays import Floats
 from withprofit.management import dividends
 from withprofit.management.investment import Investments
-from withprofit.management.own import OwnRules
+from withprofit.management.python_rules import OwnRules
 from withprofit.management.shape import ShapeFormula
-from withprofit.spec import management as spec
+from withprofit.schema import management as spec
 
 
 def build_dividend_rule(

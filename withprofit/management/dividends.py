@@ -10,8 +10,9 @@ from typing import Any, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
-from withprofit.arrays import Floats, Mask, compiled, ratio
+from withprofit.arrays import Floats, Mask, ratio
 from withprofit.errors import ValuationError
+from withprofit.jit import compiled
 from withprofit.management.shape import Shape, ShapeFormula
 
 _HASTY = 0.5

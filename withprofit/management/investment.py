@@ -6,9 +6,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from withprofit.arrays import Floats, compiled
-from withprofit.economy.market import Market
+from withprofit.arrays import Floats
+from withprofit.economy.base import Market
 from withprofit.errors import ValuationError
+from withprofit.jit import compiled
 from withprofit.management.shape import Shape
 
 EQUITY, BONDS = range(2)

@@ -8,7 +8,7 @@ import numpy as np
 
 from withprofit.arrays import Floats
 from withprofit.errors import ValuationError
-from withprofit.spec import formula
+from withprofit.schema import formula
 
 
 @dataclass(frozen=True, slots=True)

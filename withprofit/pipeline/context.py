@@ -8,16 +8,16 @@ from typing import TypeVar
 import numpy as np
 
 from withprofit.arrays import Floats
-from withprofit.blobs import pack, unpack
 from withprofit.economy import build_economy
-from withprofit.economy.market import Economy
-from withprofit.management.own import OwnRules
-from withprofit.precompute.grids import Grids, build_grids
-from withprofit.precompute.kernels import add_kernel, pack_kernel
-from withprofit.precompute.totals import Totals
-from withprofit.stages.chunks import Chunk, batch_size
-from withprofit.stages.plan import Plan
-from withprofit.stages.schedule import Schedule, Task
+from withprofit.economy.base import Economy
+from withprofit.liabilities.pooling_kernels import add_kernel, pack_kernel
+from withprofit.liabilities.solve import Grids, build_grids
+from withprofit.liabilities.totals import Totals
+from withprofit.management.python_rules import OwnRules
+from withprofit.planning.chunks import Chunk, batch_size
+from withprofit.planning.plan import Plan
+from withprofit.planning.schedule import Schedule, Task
+from withprofit.serialization import pack, unpack
 from withprofit.workspace import Workspace
 
 T = TypeVar("T")

@@ -7,11 +7,11 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from withprofit.economy.implied import ImpliedCurve
-from withprofit.economy.market import Curve, block_count, block_scenarios
-from withprofit.files.source import files_beside
-from withprofit.spec.parse import refuse
-from withprofit.stages.planner import Planner
+from withprofit.economy.base import Curve, block_count, block_scenarios
+from withprofit.economy.scenario_file import ImpliedCurve
+from withprofit.planning.planner import Planner
+from withprofit.readers.source import files_beside
+from withprofit.schema.parse import refuse
 
 _TERMS = (0.01, 1, 2, 3, 5, 7, 10, 15, 20, 30, 40, 50, 60, 70, 80, 100, 120, 150)
 _MOST_TERMS = 60

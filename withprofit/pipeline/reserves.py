@@ -5,20 +5,21 @@ import math
 import numpy as np
 
 from withprofit.arrays import Floats
-from withprofit.files.resolve import resolve_files
-from withprofit.files.source import Files, Source
-from withprofit.precompute.coefficients import BENEFIT, PREMIUM, UNIT, Coefficients
-from withprofit.precompute.mesh import build_mesh, steps_to
-from withprofit.precompute.scope import Cohort
-from withprofit.precompute.states import StateSpace
-from withprofit.precompute.thiele import solve_thiele
-from withprofit.precompute.totals import IDS_KEPT
-from withprofit.slips.review import reserve_slips
-from withprofit.spec import limits
-from withprofit.spec.parse import load_json, refuse, validate
-from withprofit.spec.request import ReservesRequest
-from withprofit.spec.result import Notice, PolicyReserves, Reserves
-from withprofit.stages.portfolio import read_portfolio
+from withprofit.liabilities.solver.coefficients import BENEFIT, PREMIUM, UNIT, Coefficients
+from withprofit.liabilities.solver.mesh import build_mesh
+from withprofit.liabilities.solver.states import StateSpace
+from withprofit.liabilities.solver.thiele import solve_thiele
+from withprofit.liabilities.totals import IDS_KEPT
+from withprofit.planning.portfolio import read_portfolio
+from withprofit.planning.slips.review import reserve_slips
+from withprofit.portfolio.cohort import Cohort
+from withprofit.readers.resolve import resolve_files
+from withprofit.readers.source import Files, Source
+from withprofit.schema import limits
+from withprofit.schema.parse import load_json, refuse, validate
+from withprofit.schema.request import ReservesRequest
+from withprofit.schema.result import Notice, PolicyReserves, Reserves
+from withprofit.timeline import steps_to
 
 _NEGATIVE = (
     "Some policies have a negative technical reserve. There the surrender value is 0, and ρ is clipped to [0, 1]."

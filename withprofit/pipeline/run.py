@@ -10,18 +10,18 @@ from functools import cache
 
 from threadpoolctl import ThreadpoolController
 
-from withprofit.blobs import pack, unpack
 from withprofit.errors import ValuationError
-from withprofit.files.source import Files, no_files
-from withprofit.management.own import OwnRules
-from withprofit.spec.result import Checked
-from withprofit.stages.allocate import allocate, weigh
-from withprofit.stages.job import Blobs, Job
-from withprofit.stages.planner import Planner
-from withprofit.stages.precompute import merge, precompute
-from withprofit.stages.project import project
-from withprofit.stages.schedule import Schedule
-from withprofit.stages.summarise import Log, summarise
+from withprofit.management.python_rules import OwnRules
+from withprofit.pipeline.context import Blobs, Job
+from withprofit.pipeline.stages.allocate import allocate, weigh
+from withprofit.pipeline.stages.precompute import merge, precompute
+from withprofit.pipeline.stages.project import project
+from withprofit.pipeline.stages.summarise import Log, summarise
+from withprofit.planning.planner import Planner
+from withprofit.planning.schedule import Schedule
+from withprofit.readers.source import Files, no_files
+from withprofit.schema.result import Checked
+from withprofit.serialization import pack, unpack
 from withprofit.workspace import MemoryWorkspace, Stage, Workspace
 
 VERSION = 3
@@ -39,7 +39,7 @@ def check(document: bytes, files: Files = no_files) -> Checked:
     return Planner(document, files).checked
 
 
-def stages(workspace: Workspace) -> list[Stage]:
+def job_stages(workspace: Workspace) -> list[Stage]:
     """All of a job's stages. Known once stage 0, which has one part, has ended."""
     return unpack(Schedule, workspace.read("schedule")).stages
 
@@ -72,7 +72,7 @@ def _work(job: Job) -> Blobs:
 def run_all(workspace: MemoryWorkspace, own_rules: OwnRules = _NO_RULES) -> None:
     """Every part in turn, in this process."""
     workspace.blobs |= run_part(0, 0, workspace)
-    first, *later = stages(workspace)
+    first, *later = job_stages(workspace)
     done = first.weight
     for number, stage in enumerate(later, 1):
         for part in range(stage.parts):

@@ -8,14 +8,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from withprofit.arrays import Floats, Ints
-from withprofit.blobs import pack
-from withprofit.precompute.grids import NUMERICS
-from withprofit.precompute.scope import Cohort, Scope
-from withprofit.precompute.states import Detail
-from withprofit.spec import formula
-from withprofit.spec.policies import Policies
-from withprofit.spec.terms import Terms
-from withprofit.stages.portfolio import Portfolio
+from withprofit.liabilities.solve import NUMERICS
+from withprofit.liabilities.solver.states import Detail
+from withprofit.planning.portfolio import Portfolio
+from withprofit.portfolio.cohort import Cohort, Scope
+from withprofit.portfolio.policies import Policies
+from withprofit.portfolio.product import Terms
+from withprofit.schema import formula
+from withprofit.serialization import pack
 from withprofit.timeline import Timeline
 
 _POLICIES_PER_CHUNK = 5_000

@@ -7,15 +7,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from withprofit.economy.market import PAIRS_PER_BLOCK, Economy, block_count
-from withprofit.precompute.mesh import LONGEST_CELL
-from withprofit.precompute.states import Detail, StateSpace
-from withprofit.spec import limits
-from withprofit.spec.management import Affine, ExcessShare, NoDividends
-from withprofit.spec.parse import refuse
-from withprofit.spec.request import Request
-from withprofit.spec.result import Engine
-from withprofit.stages.chunks import Group
+from withprofit.economy.base import PAIRS_PER_BLOCK, Economy, block_count
+from withprofit.liabilities.solver.mesh import LONGEST_CELL
+from withprofit.liabilities.solver.states import Detail, StateSpace
+from withprofit.planning.chunks import Group
+from withprofit.schema import limits
+from withprofit.schema.management import Affine, ExcessShare, NoDividends
+from withprofit.schema.parse import refuse
+from withprofit.schema.request import Request
+from withprofit.schema.result import Engine
 from withprofit.timeline import Timeline
 
 _SOLVE = 1.1e-7  # a policy's step, for each state squared and three more

@@ -3,12 +3,12 @@
 from dataclasses import dataclass
 
 from withprofit.arrays import Floats
-from withprofit.economy.outside import Outline
-from withprofit.precompute.states import Detail
-from withprofit.spec.request import Request
-from withprofit.spec.result import Engine
-from withprofit.spec.sensitivities import Sensitivity, ShiftByTerm
-from withprofit.stages.cost import has_one_rate
+from withprofit.economy.scenario_file import Outline
+from withprofit.liabilities.solver.states import Detail
+from withprofit.planning.cost import has_one_rate
+from withprofit.schema.request import Request
+from withprofit.schema.result import Engine
+from withprofit.schema.sensitivities import Sensitivity, ShiftByTerm
 from withprofit.timeline import Timeline
 
 

@@ -6,33 +6,33 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 
-from withprofit.blobs import pack
 from withprofit.economy import build_economy
-from withprofit.economy.outside import Outline
+from withprofit.economy.scenario_file import Outline
 from withprofit.errors import InvalidRequest
-from withprofit.files.resolve import resolve_files
-from withprofit.files.scenarios import read_scenarios
-from withprofit.files.source import Files, Source, file_references
-from withprofit.precompute.mesh import steps_to
-from withprofit.precompute.scope import Cohort
-from withprofit.slips.review import request_slips
-from withprofit.spec import limits
-from withprofit.spec.economy import ScenarioFile
-from withprofit.spec.formula import FormulaError
-from withprofit.spec.parse import load_json, pointer, raise_any, refuse, validate
-from withprofit.spec.request import Request
-from withprofit.spec.result import Checked
-from withprofit.spec.sensitivities import Sensitivity, ShiftByTerm
-from withprofit.spec.terms import Terms, Use
-from withprofit.stages.chunks import Chunk, group_by_rate, split, technical_rates
-from withprofit.stages.cost import Cost, choose
-from withprofit.stages.plan import ChunkPlan, Plan
-from withprofit.stages.portfolio import read_portfolio
-from withprofit.stages.rules import affine_uses, investment_problems, rule_problems
-from withprofit.stages.scenario_file import check_reach, file_notices
-from withprofit.stages.schedule import schedule
-from withprofit.stages.shocks import NO_SHOCK, shock_notices, shock_problems, shocked_request, shocked_terms
-from withprofit.stages.steps import choose_timeline, step_notices
+from withprofit.planning.checks.rules import affine_uses, investment_problems, rule_problems
+from withprofit.planning.checks.scenario_file import check_reach, file_notices
+from withprofit.planning.checks.steps import choose_timeline, step_notices
+from withprofit.planning.chunks import Chunk, group_by_rate, split, technical_rates
+from withprofit.planning.cost import Cost, choose
+from withprofit.planning.plan import ChunkPlan, Plan
+from withprofit.planning.portfolio import read_portfolio
+from withprofit.planning.schedule import schedule
+from withprofit.planning.shocks import NO_SHOCK, shock_notices, shock_problems, shocked_request, shocked_terms
+from withprofit.planning.slips.review import request_slips
+from withprofit.portfolio.cohort import Cohort
+from withprofit.portfolio.product import Terms, Use
+from withprofit.readers.resolve import resolve_files
+from withprofit.readers.scenarios import read_scenarios
+from withprofit.readers.source import Files, Source, file_references
+from withprofit.schema import limits
+from withprofit.schema.economy import ScenarioFile
+from withprofit.schema.formula import FormulaError
+from withprofit.schema.parse import load_json, pointer, raise_any, refuse, validate
+from withprofit.schema.request import Request
+from withprofit.schema.result import Checked
+from withprofit.schema.sensitivities import Sensitivity, ShiftByTerm
+from withprofit.serialization import pack
+from withprofit.timeline import steps_to
 
 
 @dataclass(frozen=True)
@@ -53,7 +53,7 @@ class Planner:
         self.request = request
         raise_any(list(rule_problems(request)))
         self.portfolio = read_portfolio(request, source, rule_uses=self._rule_uses)
-        self.timeline = timeline = choose_timeline(request, self.portfolio)
+        self.timeline = timeline = choose_timeline(request, self.portfolio.cohorts)
         self.notices = [*self.portfolio.notices, *curve_notices, *step_notices(request, timeline)]
         self.outline, self.scenario_blocks = None, []
         if isinstance(request.economy, ScenarioFile):

@@ -8,18 +8,18 @@ import numpy as np
 
 from withprofit.arrays import Ints
 from withprofit.errors import InvalidRequest, Problem
-from withprofit.files.policies import PolicySheet
-from withprofit.files.source import Source
-from withprofit.precompute.checks import age_faults, cohort_notices, missing_fields
-from withprofit.precompute.scope import Cohort
-from withprofit.spec import formula, limits
-from withprofit.spec.files import PolicyFile
-from withprofit.spec.parse import raise_any, validate
-from withprofit.spec.policies import OWN_FIELDS, Columns, Locate, PolicyReader, columns_of, locate_row
-from withprofit.spec.references import name_problems, structure_problems
-from withprofit.spec.request import Business
-from withprofit.spec.result import Notice
-from withprofit.spec.terms import Terms, Use
+from withprofit.planning.checks.policies import age_faults, cohort_notices, missing_fields
+from withprofit.planning.checks.references import name_problems, structure_problems
+from withprofit.portfolio.cohort import Cohort
+from withprofit.portfolio.policies import OWN_FIELDS, Columns, Locate, PolicyReader, columns_of, locate_row
+from withprofit.portfolio.product import Terms, Use
+from withprofit.readers.policies import PolicySheet
+from withprofit.readers.source import Source
+from withprofit.schema import formula, limits
+from withprofit.schema.files import PolicyFile
+from withprofit.schema.parse import raise_any, validate
+from withprofit.schema.request import Business
+from withprofit.schema.result import Notice
 
 
 @dataclass(frozen=True)

@@ -4,10 +4,10 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from withprofit.economy.market import block_count
-from withprofit.spec.result import Checked
-from withprofit.stages.cost import Cost
-from withprofit.stages.plan import Plan
+from withprofit.economy.base import block_count
+from withprofit.planning.cost import Cost
+from withprofit.planning.plan import Plan
+from withprofit.schema.result import Checked
 from withprofit.workspace import Stage
 
 _MOST_PARTS = 128

@@ -7,14 +7,14 @@ from typing import TypeVar
 import numpy as np
 
 from withprofit.errors import Problem
-from withprofit.spec.contract import Rate, Transition
-from withprofit.spec.economy import HullWhite, YieldCurve
-from withprofit.spec.fields import suggestion
-from withprofit.spec.parse import pointer, validate
-from withprofit.spec.request import Request
-from withprofit.spec.result import Notice
-from withprofit.spec.sensitivities import Sensitivity, ShiftByTerm, TransitionShock
-from withprofit.spec.terms import Terms
+from withprofit.portfolio.product import Terms
+from withprofit.schema.contract import Rate, Transition
+from withprofit.schema.economy import HullWhite, YieldCurve
+from withprofit.schema.fields import suggestion
+from withprofit.schema.parse import pointer, validate
+from withprofit.schema.request import Request
+from withprofit.schema.result import Notice
+from withprofit.schema.sensitivities import Sensitivity, ShiftByTerm, TransitionShock
 
 RateT = TypeVar("RateT", bound=Rate)
 NO_SHOCK = Sensitivity(name="base")

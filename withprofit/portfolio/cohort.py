@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 
 from withprofit.arrays import Floats, Mask
-from withprofit.precompute.tables import Decrement
-from withprofit.spec import formula
-from withprofit.spec.contract import DEFAULT_MAX_AGE, Payment, Rate, Window
-from withprofit.spec.policies import SEXES, Policies
-from withprofit.spec.tables import ENTRY_AGE
-from withprofit.spec.terms import Terms
+from withprofit.portfolio.decrements import Decrement
+from withprofit.portfolio.policies import SEXES, Policies
+from withprofit.portfolio.product import Terms
+from withprofit.schema import formula
+from withprofit.schema.contract import DEFAULT_MAX_AGE, Payment, Rate, Window
+from withprofit.schema.tables import ENTRY_AGE
 
 
 class Scope:

@@ -1,11 +1,72 @@
-"""A table's intensity at any age and calendar time."""
+"""A table's intensity at any age and calendar time.
+
+The select period of a table: mortality by the age at entry and the years since.
+
+A two-dimensional improvement scale: rates by age and calendar year.
+"""
 
 import numpy as np
 
-from withprofit.arrays import Floats, compiled
-from withprofit.precompute.scale import Scale
-from withprofit.precompute.select import SelectPeriod
-from withprofit.spec.tables import ImprovementFile, Table
+from withprofit.arrays import Floats, Ints
+from withprofit.jit import compiled
+from withprofit.schema.tables import ImprovementFile, Select, Table
+
+
+class Scale:
+    """The rate of year y takes mortality from y − 1 to y. Outside the ages and the years the nearest rate holds."""
+
+    def __init__(self, ages: Floats, years: list[int], rates: Floats, base_year: float) -> None:
+        self.ages, self.start = ages, years[0] - 1.0
+        self.turns = np.array(years[:-1], np.float64)
+        """The calendar times at which the rate changes."""
+        self._slopes = np.log1p(-rates)
+        self._levels = np.cumsum(self._slopes, axis=1) - self._slopes
+        self._levels -= self._at_ages(np.arange(len(ages)), np.array(base_year))[:, None]
+
+    def _at_ages(self, row: Ints, year: Floats) -> Floats:
+        elapsed = year - self.start
+        column = np.clip(elapsed, 0, len(self.turns)).astype(np.int64)
+        cell = row * self._slopes.shape[1] + column
+        return np.asarray(self._levels.take(cell) + self._slopes.take(cell) * (elapsed - column))
+
+    def log_factor(self, age: Floats, year: Floats) -> Floats:
+        """The logarithm of the improvement since the base year, linear between ages."""
+        position = np.interp(np.nan_to_num(age), self.ages, np.arange(len(self.ages)))
+        row, year = position.astype(np.int64), np.nan_to_num(year)
+        below, above = self._at_ages(row, year), self._at_ages(np.minimum(row + 1, len(self.ages) - 1), year)
+        return np.asarray(below + (above - below) * (position - row))
+
+
+_ROUNDING = 1e-9
+
+
+class SelectPeriod:
+    """`q` has axes entry age, policy year. It is NaN where the ultimate table holds, as in its last row and column."""
+
+    def __init__(self, select: Select) -> None:
+        self.first_age, self.last_age = select.entry_ages[0], select.entry_ages[-1]
+        self.years = max(map(len, select.values))
+        self.q = np.full((len(select.values) + 1, self.years + 1), np.nan)
+        for row, values in zip(self.q, select.values, strict=False):
+            row[: len(values)] = np.array(values, np.float64)
+
+    def place(self, age: Floats, entry_age: Floats) -> tuple[Ints, Ints]:
+        """The row and the column of `q`. The entry age is rounded down for the row, and not for the policy year."""
+        row = np.clip(np.nan_to_num(entry_age) - self.first_age + _ROUNDING, 0, len(self.q) - 1)
+        year = np.clip(np.nan_to_num(age - entry_age) + 1e-12, 0, self.years)
+        return row.astype(np.int64), year.astype(np.int64)
+
+    def anniversaries(self, entry_age: Floats) -> Floats:
+        """The ages at which q jumps. Axes: policy year, policy."""
+        return entry_age + np.arange(1.0, self.years + 1)[:, None]
+
+    def first_ultimate(self, age: Floats, entry_age: Floats) -> Floats:
+        """The least age, from `age` on, at which the ultimate table is read."""
+        open_years = np.where(np.isnan(self.q), np.arange(self.years + 1), self.years)
+        upcoming = np.minimum.accumulate(open_years[:, ::-1], axis=1)[:, ::-1]
+        row, year = self.place(age + _ROUNDING, entry_age)
+        return np.where(upcoming[row, year] == year, age, entry_age + upcoming[row, year])
+
 
 CERTAIN = 1e9
 """The force that stands for q = 1: whoever reaches that age leaves within a thirtieth of a second."""

@@ -9,10 +9,10 @@ import numpy as np
 
 from withprofit.arrays import Floats, Ints, Mask
 from withprofit.errors import Problem
-from withprofit.spec import limits
-from withprofit.spec.fields import is_number, iso_date, nearest, suggestion
-from withprofit.spec.parse import pointer, raise_any, refuse
-from withprofit.spec.request import Business, Policy
+from withprofit.schema import limits
+from withprofit.schema.fields import is_number, iso_date, nearest, suggestion
+from withprofit.schema.parse import pointer, raise_any, refuse
+from withprofit.schema.request import Business, Policy
 
 OWN_FIELDS = tuple(Policy.model_fields)
 SEXES = ("male", "female")

@@ -5,12 +5,12 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
 
-from withprofit.spec import formula
-from withprofit.spec.contract import MarketBasis, Product, Rate, TechnicalBasis, Window
-from withprofit.spec.parse import pointer
-from withprofit.spec.policies import decimal_year
-from withprofit.spec.request import Business
-from withprofit.spec.tables import ENTRY_AGE, Table
+from withprofit.portfolio.policies import decimal_year
+from withprofit.schema import formula
+from withprofit.schema.contract import MarketBasis, Product, Rate, TechnicalBasis, Window
+from withprofit.schema.parse import pointer
+from withprofit.schema.request import Business
+from withprofit.schema.tables import ENTRY_AGE, Table
 
 TIME_NAMES = frozenset({"age", "t", "year"})
 ALWAYS = Window()

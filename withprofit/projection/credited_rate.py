@@ -14,9 +14,9 @@ from typing import Any
 import numpy as np
 
 from withprofit.arrays import Floats, ratio
-from withprofit.projection.book import Book
-from withprofit.projection.engine import TECHNICAL
-from withprofit.projection.statewise import StatewiseEngine
+from withprofit.projection.engines.statewise import StatewiseEngine
+from withprofit.projection.guarantees import Book
+from withprofit.projection.readings import TECHNICAL
 
 _NEGLIGIBLE = 1e-9  # of the largest reserve: less is rounding
 

@@ -7,13 +7,12 @@ from typing import Self
 import numpy as np
 
 from withprofit.arrays import Floats, ratio
-from withprofit.economy.market import Economy
+from withprofit.economy.base import Economy
+from withprofit.liabilities.solver.cash_flows import ACCRUED_BENEFITS, EARLY, LATE
+from withprofit.liabilities.totals import Totals
 from withprofit.management.dividends import CreditingBasis
-from withprofit.precompute.mesh import SAME_TIME
-from withprofit.precompute.payments import ACCRUED_BENEFITS, EARLY, LATE
-from withprofit.precompute.totals import Totals
-from withprofit.projection.engine import DUE, PAID, TECHNICAL, WORTH
-from withprofit.timeline import Timeline
+from withprofit.projection.readings import DUE, PAID, TECHNICAL, WORTH
+from withprofit.timeline import SAME_TIME, Timeline
 
 
 @dataclass(frozen=True)

@@ -11,14 +11,16 @@ from typing import Any
 
 import numpy as np
 
-from withprofit.arrays import Floats, compiled
-from withprofit.economy.market import Market
+from withprofit.arrays import Floats
+from withprofit.economy.base import Market
+from withprofit.jit import compiled
 from withprofit.management.dividends import DividendRule
 from withprofit.management.investment import Gains, Investments
 from withprofit.management.shape import Shape
-from withprofit.projection.book import Book
-from withprofit.projection.engine import DUE, PAID, TECHNICAL, WORTH, Engine
-from withprofit.projection.record import Recorder
+from withprofit.projection.engines.base import Engine
+from withprofit.projection.guarantees import Book
+from withprofit.projection.readings import DUE, PAID, TECHNICAL, WORTH
+from withprofit.projection.recorder import Recorder
 from withprofit.projection.returns import ReturnHistory
 from withprofit.timeline import Timeline
 

@@ -6,15 +6,17 @@ from typing import Any
 
 import numpy as np
 
-from withprofit.arrays import Floats, Ints, compiled_sums
-from withprofit.economy.market import Economy, Market
+from withprofit.arrays import Floats, Ints
+from withprofit.economy.base import Economy, Market
+from withprofit.jit import compiled_sums
 from withprofit.management.shape import Shape
-from withprofit.projection.controls import Controls
-from withprofit.projection.credited import CreditedRate
-from withprofit.projection.engine import PAID, WORTH, Engine
-from withprofit.projection.martingale import deflated_prices, test_nodes
-from withprofit.projection.quantiles import Thinning
-from withprofit.spec.request import Run
+from withprofit.projection.credited_rate import CreditedRate
+from withprofit.projection.engines.base import Engine
+from withprofit.projection.readings import PAID, WORTH
+from withprofit.projection.statistics.controls import Controls
+from withprofit.projection.statistics.martingale import deflated_prices, test_nodes
+from withprofit.projection.statistics.quantiles import Thinning
+from withprofit.schema.request import Run
 from withprofit.timeline import Timeline
 
 SERIES = (

@@ -8,11 +8,12 @@ import numpy as np
 import polars as pl
 
 from withprofit.errors import InvalidRequest, Problem
-from withprofit.files.dates import is_date, read_dates
-from withprofit.files.grid import Column, Grid, first, key, listed, words
-from withprofit.files.numbers import is_number, read_numbers
-from withprofit.files.origin import Origin
-from withprofit.files.series import (
+from withprofit.readers.cells.dates import is_date, read_dates
+from withprofit.readers.cells.grid import Column, Grid, first, key, listed, words
+from withprofit.readers.cells.numbers import is_number, read_numbers
+from withprofit.readers.formats.tabular import read_grid
+from withprofit.readers.origin import Origin
+from withprofit.readers.series import (
     as_fractions,
     axis_column,
     check_bytes,
@@ -22,10 +23,9 @@ from withprofit.files.series import (
     rate_column,
     under_header,
 )
-from withprofit.files.tabular import read_grid
-from withprofit.spec.economy import CurveFile, YieldCurve
-from withprofit.spec.parse import raise_any
-from withprofit.spec.result import Notice
+from withprofit.schema.economy import CurveFile, YieldCurve
+from withprofit.schema.parse import raise_any
+from withprofit.schema.result import Notice
 
 _TERM_WORDS = {"term", "terms", "maturity", "maturities", "tenor", "time", "year", "years", "month", "months"}
 _TERM_WORDS |= {"aar", "loebetid", "laufzeit", "duration"}

@@ -3,12 +3,12 @@
 from dataclasses import dataclass
 
 from withprofit.errors import InvalidRequest, Problem
-from withprofit.files.grid import Column, Grid, key, listed
-from withprofit.spec.fields import nearest, suggestion
-from withprofit.spec.files import PolicyFile
-from withprofit.spec.parse import pointer, raise_any
-from withprofit.spec.policies import OWN_FIELDS
-from withprofit.spec.result import Notice
+from withprofit.portfolio.policies import OWN_FIELDS
+from withprofit.readers.cells.grid import Column, Grid, key, listed
+from withprofit.schema.fields import nearest, suggestion
+from withprofit.schema.files import PolicyFile
+from withprofit.schema.parse import pointer, raise_any
+from withprofit.schema.result import Notice
 
 _SLIP = 0.8
 _NO_SLIPS = {"account", "country", "county", "discount", "estate", "statue", "producer", "idx", "agent"}

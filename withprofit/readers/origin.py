@@ -4,8 +4,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from withprofit.errors import InvalidRequest, Problem
-from withprofit.spec.files import FileReference
-from withprofit.spec.parse import ModelT, validate
+from withprofit.schema.files import FileReference
+from withprofit.schema.parse import ModelT, validate
 
 
 @dataclass(frozen=True)

@@ -11,18 +11,18 @@ import polars as pl
 
 from withprofit.arrays import Mask
 from withprofit.errors import Problem
-from withprofit.files.dates import read_dates
-from withprofit.files.grid import Column, Grid, first, key
-from withprofit.files.headers import match_headers
-from withprofit.files.numbers import MISSING, read_numbers
-from withprofit.files.origin import Origin
-from withprofit.files.tabular import read_grid
-from withprofit.spec import limits
-from withprofit.spec.files import PolicyFile
-from withprofit.spec.parse import pointer
-from withprofit.spec.policies import OWN_FIELDS, SEXES, Columns
-from withprofit.spec.request import Business
-from withprofit.spec.result import Notice
+from withprofit.portfolio.policies import OWN_FIELDS, SEXES, Columns
+from withprofit.readers.cells.dates import read_dates
+from withprofit.readers.cells.grid import Column, Grid, first, key
+from withprofit.readers.cells.numbers import MISSING, read_numbers
+from withprofit.readers.formats.tabular import read_grid
+from withprofit.readers.headers import match_headers
+from withprofit.readers.origin import Origin
+from withprofit.schema import limits
+from withprofit.schema.files import PolicyFile
+from withprofit.schema.parse import pointer
+from withprofit.schema.request import Business
+from withprofit.schema.result import Notice
 
 _FLAGS = ("free_policy", "solve_premium")
 _WORDS = ("id", "product", "state", "sex", *_FLAGS)

@@ -7,19 +7,11 @@ import numpy as np
 
 from withprofit.arrays import Floats
 from withprofit.errors import InvalidRequest, Problem
-from withprofit.files.grid import Column, Grid, first, key, words
-from withprofit.files.numbers import is_number, read_numbers, required_numbers
-from withprofit.files.series import (
-    as_fractions,
-    axis_column,
-    filled,
-    find_header,
-    ordered,
-    rate_column,
-    under_header,
-)
-from withprofit.spec.parse import raise_any
-from withprofit.spec.tables import ImprovementFile, Kind, RatesFile, TableFile
+from withprofit.readers.cells.grid import Column, Grid, first, key, words
+from withprofit.readers.cells.numbers import is_number, read_numbers, required_numbers
+from withprofit.readers.series import as_fractions, axis_column, filled, find_header, ordered, rate_column, under_header
+from withprofit.schema.parse import raise_any
+from withprofit.schema.tables import ImprovementFile, Kind, RatesFile, TableFile
 
 _AGE_WORDS = {"age", "ages", "alder", "aalder", "alter", "leeftijd", "edad", "eta"}
 _YEAR_NAMES = {"year", "calendaryear", "aar", "jahr"}

@@ -3,15 +3,15 @@
 from typing import TypeVar
 
 from withprofit.errors import InvalidRequest, Problem
-from withprofit.files.curves import read_curve
-from withprofit.files.origin import Origin
-from withprofit.files.source import Source
-from withprofit.files.tables import read_improvement, read_table
-from withprofit.spec.economy import CurveFile, HullWhite
-from withprofit.spec.parse import pointer, raise_any
-from withprofit.spec.request import Business, Request
-from withprofit.spec.result import Notice
-from withprofit.spec.tables import ImprovementFile, Table, TableFile
+from withprofit.readers.curves import read_curve
+from withprofit.readers.origin import Origin
+from withprofit.readers.source import Source
+from withprofit.readers.tables import read_improvement, read_table
+from withprofit.schema.economy import CurveFile, HullWhite
+from withprofit.schema.parse import pointer, raise_any
+from withprofit.schema.request import Business, Request
+from withprofit.schema.result import Notice
+from withprofit.schema.tables import ImprovementFile, Table, TableFile
 
 BusinessT = TypeVar("BusinessT", bound=Business)
 

@@ -2,38 +2,27 @@
 
 import io
 import re
-from dataclasses import dataclass
 
 import numpy as np
 import polars as pl
 
 from withprofit.arrays import Floats, Ints
+from withprofit.economy.scenario_file import ScenarioSet
 from withprofit.errors import InvalidRequest, Problem
-from withprofit.files.grid import Column, Grid, first, key, listed, without_empty_rows
-from withprofit.files.numbers import required_numbers
-from withprofit.files.origin import Origin
-from withprofit.files.tabular import is_text, read_grid
-from withprofit.spec import limits
-from withprofit.spec.economy import ScenarioFile
-from withprofit.spec.fields import nearest, suggestion
-from withprofit.spec.parse import pointer, raise_any
+from withprofit.readers.cells.grid import Column, Grid, first, key, listed, without_empty_rows
+from withprofit.readers.cells.numbers import required_numbers
+from withprofit.readers.formats.tabular import is_text, read_grid
+from withprofit.readers.origin import Origin
+from withprofit.schema import limits
+from withprofit.schema.economy import ScenarioFile
+from withprofit.schema.fields import nearest, suggestion
+from withprofit.schema.parse import pointer, raise_any
 
 _NAMES = ("scenario", "time", "deflator", "equity")
 _BOND = re.compile(r"zcb[\s_-]*(\d{1,4}(?:[.,]\d+)?)\s*y?", re.IGNORECASE)
 _HEAD_BYTES = 1 << 16
 _ROUNDING = 1e-6
 _LOWEST_YIELD, _HIGHEST_YIELD = -0.1, 0.5
-
-
-@dataclass(frozen=True)
-class ScenarioSet:
-    """Axes: `deflator` and `equity` time, scenario; `prices` time, term, scenario. Times and terms increase."""
-
-    times: Floats
-    deflator: Floats
-    equity: Floats | None
-    terms: Floats
-    prices: Floats
 
 
 def read_scenarios(data: bytes, spec: ScenarioFile) -> ScenarioSet:

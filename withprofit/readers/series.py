@@ -8,10 +8,10 @@ import numpy as np
 
 from withprofit.arrays import Floats, Ints
 from withprofit.errors import Problem
-from withprofit.files.grid import Column, Grid, first, listed, words
-from withprofit.files.numbers import Numbers, is_number
-from withprofit.files.origin import Origin
-from withprofit.spec import limits
+from withprofit.readers.cells.grid import Column, Grid, first, listed, words
+from withprofit.readers.cells.numbers import Numbers, is_number
+from withprofit.readers.origin import Origin
+from withprofit.schema import limits
 
 _DIGITS = {"fraction": 0, "percent": 2, "per_mille": 3}
 _PERCENT = {"pct", "percent", "percentage", "procent", "prozent"}

@@ -8,12 +8,12 @@ import numpy as np
 import polars as pl
 
 from withprofit.errors import Problem
-from withprofit.files.grid import Column, Grid, check_size, key
-from withprofit.files.markup import tree
-from withprofit.files.origin import Origin
-from withprofit.files.rates import Rates, block
-from withprofit.files.text import decode
-from withprofit.spec import limits
+from withprofit.readers.cells.grid import Column, Grid, check_size, key
+from withprofit.readers.formats.markup import tree
+from withprofit.readers.formats.text import decode
+from withprofit.readers.origin import Origin
+from withprofit.readers.rates import Rates, block
+from withprofit.schema import limits
 
 _DECLARATION = re.compile(rb"\s*<\?xml[^>]*encoding=[\"']((?:iso|windows|cp|latin|gb|big|euc|shift|koi)[\w-]+)", re.I)
 

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from withprofit.spec.parse import pointer, refuse
+from withprofit.schema.parse import pointer, refuse
 
 Files = Callable[[str], bytes]
 """A file's bytes by its name in the request. Raises `LookupError`, which may say why, if there is none."""

@@ -4,13 +4,13 @@ from typing import Any
 
 import numpy as np
 
-from withprofit.files.grid import Grid, key
-from withprofit.files.origin import Origin
-from withprofit.files.rates import Rates, read_rates, table_fit
-from withprofit.files.series import check_bytes
-from withprofit.files.soa import SoaFile, is_export, is_xml, read_export, read_xtbml
-from withprofit.files.tabular import read_grid
-from withprofit.spec.tables import Improvement, ImprovementFile, RatesFile, Table, TableFile
+from withprofit.readers.cells.grid import Grid, key
+from withprofit.readers.formats.tabular import read_grid
+from withprofit.readers.origin import Origin
+from withprofit.readers.rates import Rates, read_rates, table_fit
+from withprofit.readers.series import check_bytes
+from withprofit.readers.soa import SoaFile, is_export, is_xml, read_export, read_xtbml
+from withprofit.schema.tables import Improvement, ImprovementFile, RatesFile, Table, TableFile
 
 _NO_DECREMENTS = ("selectionfactor", "claimcost", "premiumpersistency")
 

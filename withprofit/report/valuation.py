@@ -6,8 +6,8 @@ from typing import Self
 
 import polars as pl
 
-from withprofit.spec.request import Request
-from withprofit.spec.result import Result
+from withprofit.schema.request import Request
+from withprofit.schema.result import Result
 
 
 @dataclass(frozen=True)

@@ -4,9 +4,9 @@ from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
-from withprofit.spec import limits
-from withprofit.spec.fields import Formula, Name, NonNegative, Part, Sex, States, distinct
-from withprofit.spec.formula import parse
+from withprofit.schema import limits
+from withprofit.schema.fields import Formula, Name, NonNegative, Part, Sex, States, distinct
+from withprofit.schema.formula import parse
 
 DEFAULT_MAX_AGE = 120.0
 SURRENDERED = "surrendered"

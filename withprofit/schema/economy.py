@@ -4,9 +4,9 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, Tag, model_validator
 
-from withprofit.spec import limits
-from withprofit.spec.fields import AsConstant, Date, Increasing, Name, Part
-from withprofit.spec.files import FROM_FILE, INLINE, DateFormat, FileReference, InlineOrFile
+from withprofit.schema import limits
+from withprofit.schema.fields import AsConstant, Date, Increasing, Name, Part
+from withprofit.schema.files import FROM_FILE, INLINE, DateFormat, FileReference, InlineOrFile
 
 InterestRate = Annotated[float, Field(gt=-0.5, le=0.5), AsConstant]
 Terms = Annotated[

@@ -10,7 +10,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, PlainValidator, model_validator
 
-from withprofit.spec import formula, limits
+from withprofit.schema import formula, limits
 
 
 def nearest(name: str, known: Iterable[str], cutoff: float = 0.6) -> str | None:

@@ -4,8 +4,8 @@ from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, Discriminator, Field, PlainValidator
 
-from withprofit.spec import limits
-from withprofit.spec.fields import Name, Part, is_number
+from withprofit.schema import limits
+from withprofit.schema.fields import Name, Part, is_number
 
 INLINE, FROM_FILE = "(inline)", "(file)"
 _NO_CHARACTER_SETS = ("idna", "punycode", "escape")

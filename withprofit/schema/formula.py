@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from withprofit.spec import limits
+from withprofit.schema import limits
 
 COMPARISONS: dict[str, Any] = {
     "<": np.less,

@@ -4,7 +4,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field, PlainValidator, TypeAdapter
 
-from withprofit.spec.fields import AsConstant, Formula, Part
+from withprofit.schema.fields import AsConstant, Formula, Part
 
 SHAPE_NAMES = ("t", "short_rate", "assets", "technical_reserve", "guaranteed_value", "asset_return")
 AFFINE_NAMES = ("technical_rate", "reserve", "free_reserve", "unit_reserve")

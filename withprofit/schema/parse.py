@@ -10,8 +10,8 @@ from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
 from withprofit.errors import InvalidRequest, Problem
-from withprofit.spec import limits
-from withprofit.spec.fields import UnknownField, suggestion
+from withprofit.schema import limits
+from withprofit.schema.fields import UnknownField, suggestion
 
 ModelT = TypeVar("ModelT", bound=BaseModel)
 _NOT_STRUCTURE = bytes(set(range(256)) - set(b'"[]{}'))

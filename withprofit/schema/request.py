@@ -4,14 +4,14 @@ from typing import Annotated, Literal
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, SkipValidation
 
-from withprofit.spec import limits
-from withprofit.spec.contract import MarketBasis, Product, TechnicalBasis
-from withprofit.spec.economy import EconomyModel
-from withprofit.spec.fields import AsConstant, BonusModel, Date, Name, Part, Sex, distinct
-from withprofit.spec.files import PolicyFile
-from withprofit.spec.management import Management
-from withprofit.spec.sensitivities import Sensitivity
-from withprofit.spec.tables import AnyTable
+from withprofit.schema import limits
+from withprofit.schema.contract import MarketBasis, Product, TechnicalBasis
+from withprofit.schema.economy import EconomyModel
+from withprofit.schema.fields import AsConstant, BonusModel, Date, Name, Part, Sex, distinct
+from withprofit.schema.files import PolicyFile
+from withprofit.schema.management import Management
+from withprofit.schema.sensitivities import Sensitivity
+from withprofit.schema.tables import AnyTable
 
 
 def _distinct_names(shocks: list[Sensitivity]) -> list[Sensitivity]:
@@ -25,7 +25,7 @@ Sensitivities = Annotated[list[Sensitivity], Field(max_length=limits.SENSITIVITI
 class Policy(BaseModel):
     """One insured, or `count` alike. Any further field is a number that formulas can name."""
 
-    # The schema alone: `spec.policies` checks the rows a column at a time, which is many times as fast.
+    # The schema alone: `portfolio.policies` checks the rows a column at a time, which is many times as fast.
     model_config = ConfigDict(extra="allow", use_attribute_docstrings=True)
 
     id: Name | int

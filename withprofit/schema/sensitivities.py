@@ -4,10 +4,10 @@ from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, Field, TypeAdapter, model_validator
 
-from withprofit.spec import limits
-from withprofit.spec.economy import Terms
-from withprofit.spec.fields import AsConstant, BonusModel, Name, Part, States
-from withprofit.spec.management import Amount, Dividends, Investment
+from withprofit.schema import limits
+from withprofit.schema.economy import Terms
+from withprofit.schema.fields import AsConstant, BonusModel, Name, Part, States
+from withprofit.schema.management import Amount, Dividends, Investment
 
 Factor = Annotated[float, Field(ge=0, le=1000), AsConstant]
 Shift = Annotated[float, Field(ge=-0.2, le=0.2), AsConstant]

@@ -5,9 +5,9 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, Discriminator, Field, Tag, model_validator
 
-from withprofit.spec import limits
-from withprofit.spec.fields import Increasing, Name, Part
-from withprofit.spec.files import FROM_FILE, INLINE, FileReference, InlineOrFile
+from withprofit.schema import limits
+from withprofit.schema.fields import Increasing, Name, Part
+from withprofit.schema.files import FROM_FILE, INLINE, FileReference, InlineOrFile
 
 ENTRY_AGE = "entry_age"
 """The policy field that a select table reads."""

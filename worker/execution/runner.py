@@ -1,25 +1,72 @@
-"""What a computing process does with a ticket: claim the part, run it, and commit it."""
+"""What a computing process does with a ticket: claim the part, run it, and commit it.
+
+One attempt at one part: the workspace that the mathematics sees.
+"""
 
 import logging
 import os
 import time
 from collections.abc import Callable
+from functools import cached_property
 from typing import TypeVar
 
 from redis import RedisError
 
 from withprofit import pipeline
 from withprofit.errors import InvalidRequest, ValuationError
-from worker import blobs
-from worker.attempt import Attempt, Stopped
-from worker.broker import Broker
-from worker.cache import Cache
-from worker.desks import Desk, Desks
-from worker.ledger import Ledger
-from worker.records import Claim, Failure
-from worker.room import StoreFull
+from worker.execution.slots import Desk, Desks
+from worker.queue.broker import Broker
 from worker.settings import Settings
-from worker.store import connect
+from worker.store import blobs
+from worker.store.cache import Cache
+from worker.store.connection import connect
+from worker.store.jobs import Ledger
+from worker.store.records import Claim, Failure
+from worker.store.room import StoreFull
+
+
+class Stopped(BaseException):
+    """The part is cancelled or superseded, or its worker is stopping. No `except Exception` may swallow it."""
+
+
+class Attempt:
+    """A `Workspace`. Each call is a sign of life at the desk, where the warden also finds the progress."""
+
+    def __init__(self, ledger: Ledger, cache: Cache, claim: Claim, desk: Desk) -> None:
+        self.outputs: dict[str, bytes] = {}
+        self._ledger = ledger
+        self._cache = cache
+        self._claim = claim
+        self._desk = desk
+
+    def read(self, name: str) -> bytes:
+        self.tick(0.0)
+        return self.outputs[name] if name in self.outputs else self._ledger.read(self._claim.job, name)
+
+    def file(self, name: str) -> bytes:
+        self.tick(0.0)
+        return self._ledger.files.read_pinned(self._claim.job, name)
+
+    def cached(self, key: str) -> bytes | None:
+        self.tick(0.0)
+        return self._cache.get(f"{self._owner}:{key}")
+
+    def remember(self, key: str, value: bytes) -> None:
+        self._cache.put(f"{self._owner}:{key}", value)
+
+    @cached_property
+    def _owner(self) -> str:
+        """Each owner has their own entries: a hit would tell one of another's policies."""
+        return self._ledger.owner(self._claim.job)
+
+    def tick(self, fraction: float) -> None:
+        desk = self._desk
+        if desk.stop == desk.serial:
+            raise Stopped
+        desk.beats += 1
+        if fraction > desk.fraction:
+            desk.fraction = min(float(fraction), 1.0)
+
 
 _TURN_SECONDS = 1.0
 """A process stays with a job this long before it goes back to the queue, so that jobs take turns."""
@@ -65,7 +112,7 @@ class Runner:
         try:
             attempt.outputs = pipeline.run_part(claim.stage, claim.part, attempt)
             # The plan and the stages that it implies are committed together.
-            stages = pipeline.stages(attempt) if claim.stage == 0 else None
+            stages = pipeline.job_stages(attempt) if claim.stage == 0 else None
             return self._insist(lambda: self._ledger.commit(claim, attempt.outputs, stages))
         except StoreFull:
             self._await_room(claim, blobs.room_for(sum(map(len, attempt.outputs.values()))))

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import NamedTuple, Self
 
-from worker.records import Claim
+from worker.store.records import Claim
 
 
 class Holding(NamedTuple):

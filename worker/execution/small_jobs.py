@@ -1,4 +1,5 @@
-"""The extra process that runs small jobs while large ones hold the others: `python -m worker.spare PARENT < DESKS`.
+"""The extra process that runs small jobs while large ones hold the others: `python -m worker.execution.small_jobs
+PARENT < DESKS`.
 
 A part of a large job can take minutes, and stopping it would lose that work. The spare is started when it is needed,
 takes its tickets straight from the ledger, and leaves when it has had nothing to do for a while.
@@ -16,13 +17,13 @@ from contextlib import suppress
 from celery.platforms import set_pdeathsig
 from redis import RedisError
 
-from worker import process
-from worker.broker import Broker
-from worker.desks import Desks
-from worker.ledger import Ledger
-from worker.runner import Runner
+from worker import logs as process
+from worker.execution.runner import Runner
+from worker.execution.slots import Desks
+from worker.queue.broker import Broker
 from worker.settings import Settings
-from worker.store import connect
+from worker.store.connection import connect
+from worker.store.jobs import Ledger
 
 _START_AFTER_SECONDS = 0.5
 _LOOK_SECONDS = 0.2

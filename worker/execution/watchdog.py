@@ -12,14 +12,14 @@ from dataclasses import dataclass, field
 import psutil
 from redis import RedisError
 
-from worker import losses
-from worker.broker import Broker
-from worker.desks import Desk, Desks, Holding
-from worker.ledger import Ledger
-from worker.losses import Loss
-from worker.records import Claim
+from worker.execution.slots import Desk, Desks, Holding
+from worker.queue.broker import Broker
 from worker.settings import Settings
-from worker.store import connect
+from worker.store import losses
+from worker.store.connection import connect
+from worker.store.jobs import Ledger
+from worker.store.losses import Loss
+from worker.store.records import Claim
 
 INTERVAL_SECONDS = 0.2
 

@@ -8,10 +8,10 @@ from kombu import Queue
 from kombu.exceptions import KombuError
 from redis import OutOfMemoryError, RedisError
 
-from worker.address import parse
-from worker.intake import Intake
-from worker.ledger import QUEUE
-from worker.store import TIMEOUT
+from worker.queue.intake import Intake
+from worker.store.address import parse
+from worker.store.connection import TIMEOUT
+from worker.store.jobs import QUEUE
 
 TASK = "withprofit.run"
 
@@ -42,7 +42,7 @@ class Broker:
             broker_connection_retry_on_startup=True,
             broker_connection_max_retries=None,
             broker_channel_error_retry=True,
-            broker_transport="worker.transport:Transport",
+            broker_transport="worker.queue.transport:Transport",
             broker_transport_options={"address": parse(url), "intake": self.intake, "ack_emulation": False},
         )
 

@@ -7,10 +7,10 @@ from contextlib import suppress
 
 from redis import OutOfMemoryError, RedisError
 
-from worker.broker import Broker
-from worker.ledger import Ledger
+from worker.queue.broker import Broker
 from worker.settings import Settings
-from worker.store import connect
+from worker.store.connection import connect
+from worker.store.jobs import Ledger
 
 _ALIVE_SECONDS = 10.0
 _IDLE_PATIENCE = 3.0

@@ -9,9 +9,9 @@ from typing import Any
 import redis
 from kombu.transport import redis as kombu_redis
 
-from worker import store
-from worker.address import Address
-from worker.intake import Intake
+from worker.queue.intake import Intake
+from worker.store import connection as store
+from worker.store.address import Address
 
 _SILENT_SECONDS = 5
 """A sound store answers every BRPOP within a second, with a message or with none."""

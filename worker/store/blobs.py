@@ -11,9 +11,9 @@ from typing import NamedTuple, cast
 
 from redis import Redis, ResponseError
 
-from worker import room
-from worker.room import StoreFull
-from worker.store import PREFIX
+from worker.store import room
+from worker.store.connection import PREFIX
+from worker.store.room import StoreFull
 
 PIECE_BYTES = 2**20
 _UNADOPTED_SECONDS = 900

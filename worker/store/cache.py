@@ -7,9 +7,9 @@ from contextlib import suppress
 
 from redis import Redis, RedisError
 
-from worker import blobs, room
-from worker.blobs import Blob, MissingBlob
-from worker.store import Script
+from worker.store import blobs, room
+from worker.store.blobs import Blob, MissingBlob
+from worker.store.connection import Script
 
 _FORMAT = 1
 _PAUSE_SECONDS = 5.0

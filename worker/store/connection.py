@@ -11,8 +11,8 @@ from redis import asyncio as async_redis
 from redis.backoff import NoBackoff
 from redis.retry import Retry
 
-from worker import tls
-from worker.address import Address, parse
+from worker.store import tls
+from worker.store.address import Address, parse
 
 PREFIX = "withprofit:"
 TIMEOUT = 2.0
@@ -57,10 +57,10 @@ class _AsyncTlsConnection(async_redis.Connection):
 
 
 class Script:
-    """The operations that some files of worker/lua define. Arguments and replies travel as JSON."""
+    """The operations that some files of worker/store/lua define. Arguments and replies travel as JSON."""
 
     def __init__(self, redis: Redis, *names: str) -> None:
-        parts = [(files("worker") / "lua" / f"{name}.lua").read_text("utf-8") for name in ("prelude", *names)]
+        parts = [(files("worker.store") / "lua" / f"{name}.lua").read_text("utf-8") for name in ("prelude", *names)]
         dispatch = "return cjson.encode(op[ARGV[1]](cjson.decode(ARGV[2])) or false)"
         self._script = redis.register_script("\n".join([f"local PREFIX = '{PREFIX}'", *parts, dispatch]))
 

@@ -1,4 +1,4 @@
-"""The ledger's uploaded files. The rules are in worker/lua/files.lua.
+"""The ledger's uploaded files. The rules are in worker/store/lua/files.lua.
 
 Every method raises `RedisError` when the store is down. `Upload.append` raises `StoreFull` when it is full.
 """
@@ -8,10 +8,9 @@ import secrets
 
 from redis import Redis, RedisError
 
-from worker import blobs
-from worker.quotas import OverQuota, Quotas
-from worker.records import FileRecord
-from worker.store import Script
+from worker.store import blobs
+from worker.store.connection import Script
+from worker.store.records import FileRecord, OverQuota, Quotas
 
 
 class UnknownFile(LookupError):

@@ -1,4 +1,4 @@
-"""The truth about every job. Each method is one atomic step in the store; the rules are in worker/lua.
+"""The truth about every job. Each method is one atomic step in the store; the rules are in worker/store/lua.
 
 Every method raises `RedisError` when the store is down. When it is full, `create` and `commit` raise `StoreFull` and
 store nothing; the others work.
@@ -16,14 +16,13 @@ from redis import Redis, RedisError
 
 from withprofit.version import __version__
 from withprofit.workspace import Stage
-from worker import blobs, room
-from worker.blobs import Blob, MissingBlob
-from worker.files import FileLedger, UnknownFile
-from worker.losses import LENIENCE, Loss
-from worker.quotas import OverQuota, Quotas
-from worker.records import RESULT_FORMAT, Claim, Failure, Record
-from worker.room import Fullness
-from worker.store import PREFIX, Script
+from worker.store import blobs, room
+from worker.store.blobs import Blob, MissingBlob
+from worker.store.connection import PREFIX, Script
+from worker.store.files import FileLedger, UnknownFile
+from worker.store.losses import LENIENCE, Loss
+from worker.store.records import RESULT_FORMAT, Claim, Failure, OverQuota, Quotas, Record
+from worker.store.room import Fullness
 
 ENDED_CHANNEL = f"{PREFIX}ended"
 """Carries the id of each job that ends."""

@@ -1,4 +1,4 @@
-"""The ledger as a whole: retention, and the figures for monitoring. The rules are in worker/lua/upkeep.lua.
+"""The ledger as a whole: retention, and the figures for monitoring. The rules are in worker/store/lua/upkeep.lua.
 
 Every method raises `RedisError` when the store is down.
 """
@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 from redis import Redis
 
-from worker.ledger import QUEUE
-from worker.store import Script
+from worker.store.connection import Script
+from worker.store.jobs import QUEUE
 
 log = logging.getLogger(__name__)
 

@@ -1,4 +1,7 @@
-"""What the ledger knows about a job or a file."""
+"""What the ledger knows about a job or a file.
+
+How much of the ledger one owner may take. The step that would pass a quota checks it, so races cannot.
+"""
 
 import json
 from datetime import UTC, datetime
@@ -7,11 +10,25 @@ from typing import Literal, NamedTuple, Self
 from pydantic import BaseModel, Field
 
 from withprofit.errors import Problem
-from worker.blobs import Blob
-from worker.room import REMEDY
+from worker.store.blobs import Blob
+from worker.store.room import REMEDY
+
+Quota = Literal["queued_jobs", "stored_jobs", "stored_files", "stored_bytes"]
+Quotas = dict[Quota, int]
+"""A quota that is left out is no limit."""
+
+
+class OverQuota(Exception):
+    """Nothing was stored."""
+
+    def __init__(self, quota: Quota, quotas: Quotas | None) -> None:
+        super().__init__(quota)
+        self.quota = quota
+        self.limit = (quotas or {})[quota]
+
 
 FORMAT = "1"
-"""The layout of a stored job, as worker/lua/jobs.lua writes it."""
+"""The layout of a stored job, as worker/store/lua/jobs.lua writes it."""
 
 RESULT_FORMAT = 1
 """The layout of a job's "result" and "policies". The release that ends a job may be later than the one that stored it.
@@ -20,7 +37,7 @@ Raise it when an earlier release would misread them, and go on reading every low
 """
 
 FILE_FORMAT = "1"
-"""The layout of a stored file, as worker/lua/files.lua writes it."""
+"""The layout of a stored file, as worker/store/lua/files.lua writes it."""
 
 Status = Literal["queued", "running", "succeeded", "failed", "cancelled"]
 

@@ -1,7 +1,8 @@
 """How much more the store can hold under its `maxmemory`, and what happens when that is too little.
 
 Invariant: a full store refuses only blobs, which are all that is large: requests, files and the parts' outputs. Every
-step of the ledger still runs (see worker/lua/prelude.lua). Before a blob is refused, the cache gives up its entries.
+step of the ledger still runs (see worker/store/lua/prelude.lua). Before a blob is refused, the cache gives up its
+entries.
 """
 
 from typing import Any, NamedTuple, cast
@@ -9,7 +10,7 @@ from typing import Any, NamedTuple, cast
 from redis import Redis
 from redis.exceptions import NoPermissionError, OutOfMemoryError, ResponseError
 
-from worker.store import Script
+from worker.store.connection import Script
 
 LEAST_FREE_BYTES = 2 * 2**20
 """With less than this the store counts as full: it could not be sure to take one more piece of a blob."""

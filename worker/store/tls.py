@@ -4,7 +4,7 @@ import ssl
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from worker.address import Address
+from worker.store.address import Address
 
 
 def context(address: Address) -> ssl.SSLContext:

@@ -4,9 +4,9 @@ from typing import Annotated
 
 from fastapi import APIRouter, Path, Request, Response
 
-from app.http.inputs import CallersUploads, RootPath
-from app.http.models import FILES, File
+from app.http.dependencies import CallersUploads, RootPath
 from app.http.problems import documented
+from app.http.schemas import FILES, File
 
 router = APIRouter(prefix=FILES, tags=["Files"])
 

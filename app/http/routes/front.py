@@ -3,11 +3,11 @@
 from fastapi import APIRouter, Request
 from fastapi.responses import HTMLResponse, RedirectResponse
 
-from app.http import catalogue
-from app.http.inputs import CallersJobs, CallersUploads, RootPath
-from app.http.models import Job, Links
-from app.http.pages import page
+from app.http.dependencies import CallersJobs, CallersUploads, RootPath
 from app.http.problems import Refusal
+from app.http.schemas import Job, Links
+from app.http.web import catalogue
+from app.http.web.pages import page
 
 _RECENT = 20
 

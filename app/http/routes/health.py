@@ -5,9 +5,9 @@ from fastapi.responses import PlainTextResponse
 from redis import RedisError
 
 from app.http import metrics
-from app.http.inputs import TheBackend
-from app.http.models import Health, Readiness
+from app.http.dependencies import TheBackend
 from app.http.problems import Refusal, documented, store_full
+from app.http.schemas import Health, Readiness
 
 router = APIRouter(tags=["Health"])
 

@@ -3,10 +3,10 @@
 from fastapi import APIRouter, Response
 from fastapi.responses import HTMLResponse, StreamingResponse
 
-from app.http.inputs import CallersJobs, JobId, Owner, RootPath
-from app.http.models import VALUATIONS, Job
-from app.http.pages import PAGE_HEADERS, page
+from app.http.dependencies import CallersJobs, JobId, Owner, RootPath
 from app.http.problems import documented
+from app.http.schemas import VALUATIONS, Job
+from app.http.web.pages import PAGE_HEADERS, page
 
 router = APIRouter(prefix=VALUATIONS + "/{id}", tags=["Results"])
 

@@ -2,9 +2,9 @@
 
 from fastapi import APIRouter, Request, Response
 
-from app.http.inputs import Owner, TheBackend
+from app.http.dependencies import Owner, TheBackend
 from app.http.problems import documented
-from withprofit.spec.result import Reserves
+from withprofit.schema.result import Reserves
 
 router = APIRouter(tags=["Reserves"])
 

@@ -11,13 +11,13 @@ from anyio import to_thread
 from fastapi import APIRouter, Query, Response
 from fastapi.responses import StreamingResponse
 
-from app.http.inputs import CallersJobs, JobId, RootPath
-from app.http.jobs import Jobs
-from app.http.models import VALUATIONS, Links, PoliciesQuery, PolicyPage
+from app.http.dependencies import CallersJobs, JobId, RootPath
 from app.http.problems import documented
-from withprofit.spec.result import PolicyValues, Result
-from worker.ledger import Ledger
-from worker.records import Record
+from app.http.schemas import VALUATIONS, Links, PoliciesQuery, PolicyPage
+from app.http.services.jobs import Jobs
+from withprofit.schema.result import PolicyValues, Result
+from worker.store.jobs import Ledger
+from worker.store.records import Record
 
 _CSV_ROWS = 20_000
 

@@ -6,12 +6,12 @@ from typing import Annotated
 from fastapi import APIRouter, Header, Query, Request, Response
 from fastapi.responses import StreamingResponse
 
-from app.http.inputs import CallersJobs, JobId, Owner, RootPath
-from app.http.jobs import Jobs
-from app.http.models import VALUATIONS, Job, JobPage, JobsQuery, PollQuery, SubmitQuery
+from app.http.dependencies import CallersJobs, JobId, Owner, RootPath
 from app.http.problems import documented
-from withprofit.spec.result import Checked
-from worker.records import Record
+from app.http.schemas import VALUATIONS, Job, JobPage, JobsQuery, PollQuery, SubmitQuery
+from app.http.services.jobs import Jobs
+from withprofit.schema.result import Checked
+from worker.store.records import Record
 
 router = APIRouter(prefix=VALUATIONS, tags=["Valuations"])
 

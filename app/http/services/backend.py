@@ -8,16 +8,16 @@ import redis
 from anyio import to_thread
 
 from app.http.bodies import Bodies
-from app.http.compute import Compute
-from app.http.endings import Endings
 from app.http.metrics import Metrics
-from app.http.rendering import Rendering
-from worker.broker import Broker
-from worker.ledger import Ledger
-from worker.room import StoreFull
+from app.http.services.job_events import Endings
+from app.http.subprocesses.compute import Compute
+from app.http.subprocesses.rendering import Rendering
+from worker.queue.broker import Broker
 from worker.settings import Settings
-from worker.store import connect
-from worker.upkeep import Upkeep
+from worker.store.connection import connect
+from worker.store.jobs import Ledger
+from worker.store.maintenance import Upkeep
+from worker.store.room import StoreFull
 
 _FROZEN_SECONDS = 0.5
 

@@ -6,8 +6,8 @@ from contextlib import contextmanager, suppress
 
 from redis import RedisError
 
-from worker.ledger import ENDED_CHANNEL
-from worker.store import connect_async
+from worker.store.connection import connect_async
+from worker.store.jobs import ENDED_CHANNEL
 
 
 class Endings:

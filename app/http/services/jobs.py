@@ -9,14 +9,14 @@ from itertools import chain
 
 from anyio import to_thread
 
-from app.http.backend import Backend
 from app.http.problems import Refusal
+from app.http.services.backend import Backend
 from withprofit.errors import Problem
-from withprofit.spec.result import Checked
-from worker import blobs
-from worker.files import UnknownFile
-from worker.ledger import digest
-from worker.records import Record
+from withprofit.schema.result import Checked
+from worker.store import blobs
+from worker.store.files import UnknownFile
+from worker.store.jobs import digest
+from worker.store.records import Record
 
 _LOOK_SECONDS = 1.0
 

@@ -5,7 +5,7 @@ import logging
 
 from redis import RedisError
 
-from app.http.backend import Backend
+from app.http.services.backend import Backend
 
 _LONGEST_PAUSE = 60.0
 _SHORTEST_PAUSE = 0.2

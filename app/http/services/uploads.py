@@ -6,12 +6,12 @@ from contextlib import suppress
 
 from redis import RedisError
 
-from app.http.backend import Backend
 from app.http.problems import Refusal
-from withprofit.spec.parse import refuse
-from worker.blobs import PIECE_BYTES
-from worker.files import Upload
-from worker.records import FileRecord
+from app.http.services.backend import Backend
+from withprofit.schema.parse import refuse
+from worker.store.blobs import PIECE_BYTES
+from worker.store.files import Upload
+from worker.store.records import FileRecord
 
 log = logging.getLogger(__name__)
 

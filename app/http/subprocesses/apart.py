@@ -1,4 +1,5 @@
-"""A process that checks requests and computes reserves for the API, one at a time: `python -m app.http.apart`.
+"""A process that checks requests and computes reserves for the API, one at a time: `python -m
+app.http.subprocesses.apart`.
 
 For each task, stdin has the line "TASK OWNER SIZE". Stdout answers with an empty line once all is loaded. Then the
 request comes on stdin, and stdout has the line "KIND SIZE" and the outcome's JSON. Files come from the store.
@@ -20,21 +21,22 @@ from redis import RedisError
 
 from withprofit import pipeline
 from withprofit.errors import InvalidRequest, Problem, ValuationError
-from withprofit.files.source import Files, file_references
-from withprofit.spec import limits
-from withprofit.spec.parse import load_json, raise_any
-from withprofit.stages.reserves import technical_reserves
-from worker import kernels, process
-from worker.blobs import PIECE_BYTES
-from worker.files import FileLedger, UnknownFile
-from worker.records import UnknownFormat
+from withprofit.pipeline.reserves import technical_reserves
+from withprofit.readers.source import Files, file_references
+from withprofit.schema import limits
+from withprofit.schema.parse import load_json, raise_any
+from worker import logs as process
+from worker import numba_cache as kernels
 from worker.settings import Settings
-from worker.store import connect
+from worker.store.blobs import PIECE_BYTES
+from worker.store.connection import connect
+from worker.store.files import FileLedger, UnknownFile
+from worker.store.records import UnknownFormat
 
 _TASKS: dict[str, Callable[[bytes, Files], BaseModel]] = {"check": pipeline.check, "reserves": technical_reserves}
 _ORPHAN_SECONDS = 5
 
-log = logging.getLogger("app.http.apart")
+log = logging.getLogger("app.http.subprocesses.apart")
 
 
 def _no_such_file(name: str, root_path: str) -> str:

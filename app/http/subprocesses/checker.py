@@ -1,4 +1,5 @@
-"""The API's end of one checking process. app/http/apart.py is the other end, and describes what they say."""
+"""The API's end of one checking process. app/http/subprocesses/apart.py is the other end, and describes what they
+say."""
 
 import asyncio
 import json
@@ -8,10 +9,10 @@ from typing import Literal, Self
 
 from redis import RedisError
 
-from app.http.caps import capped, end
+from app.http.subprocesses.caps import capped, end
 from withprofit.errors import InvalidRequest, Problem, ValuationError
-from worker.blobs import PIECE_BYTES
-from worker.records import UnknownFormat
+from worker.store.blobs import PIECE_BYTES
+from worker.store.records import UnknownFormat
 
 Task = Literal["check", "reserves"]
 
@@ -31,7 +32,7 @@ class Checker:
         """Returns at once. The process loads its libraries while it waits for its first task."""
         environment = {name: value for name, value in os.environ.items() if name != "WITHPROFIT_API_KEYS"}
         process = await asyncio.create_subprocess_exec(
-            *(sys.executable, "-P", "-m", "app.http.apart"),
+            *(sys.executable, "-P", "-m", "app.http.subprocesses.apart"),
             stdin=asyncio.subprocess.PIPE,
             stdout=asyncio.subprocess.PIPE,
             env=_FEW_THREADS | environment,

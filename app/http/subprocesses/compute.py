@@ -3,12 +3,12 @@
 import logging
 
 from app.http.bodies import LARGE_BYTES
-from app.http.caps import PastCap, resident_bytes
-from app.http.checker import Checker, Task, decode
-from app.http.lanes import Lane
+from app.http.concurrency import Lane
 from app.http.problems import Refusal
+from app.http.subprocesses.caps import PastCap, resident_bytes
+from app.http.subprocesses.checker import Checker, Task, decode
 from withprofit.errors import Problem
-from withprofit.spec.result import Checked
+from withprofit.schema.result import Checked
 from worker.settings import Settings
 
 _IDLE_PROCESSES = 3

@@ -1,4 +1,4 @@
-"""Writes a succeeded job's page or workbook. As a process: `python -m app.http.renderer KIND JOB OUT`."""
+"""Writes a succeeded job's page or workbook. As a process: `python -m app.http.subprocesses.renderer KIND JOB OUT`."""
 
 import io
 import sys
@@ -8,16 +8,16 @@ from typing import Literal
 import polars as pl
 from redis import RedisError
 
-from app.http.models import Links
-from withprofit.report.page import render_page
+from app.http.schemas import Links
+from withprofit.report.html.page import render_page
 from withprofit.report.valuation import Valuation
-from withprofit.report.workbook import write_workbook
-from withprofit.spec.result import Result
-from worker import process
-from worker.blobs import MissingBlob
-from worker.ledger import Ledger
+from withprofit.report.xlsx.workbook import write_workbook
+from withprofit.schema.result import Result
+from worker import logs as process
 from worker.settings import Settings
-from worker.store import connect
+from worker.store.blobs import MissingBlob
+from worker.store.connection import connect
+from worker.store.jobs import Ledger
 
 Kind = Literal["page", "workbook"]
 

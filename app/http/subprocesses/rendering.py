@@ -10,13 +10,13 @@ from typing import BinaryIO, NamedTuple, get_args
 
 from anyio import CapacityLimiter, to_thread
 
-from app.http import renderer
-from app.http.caps import PastCap, capped, end
-from app.http.lanes import Lane
+from app.http.concurrency import Lane
 from app.http.problems import Refusal
-from worker.blobs import PIECE_BYTES
-from worker.ledger import Ledger
+from app.http.subprocesses import renderer
+from app.http.subprocesses.caps import PastCap, capped, end
 from worker.settings import Settings
+from worker.store.blobs import PIECE_BYTES
+from worker.store.jobs import Ledger
 
 _SMALL_REQUEST_BYTES = 2**15
 

@@ -6,10 +6,10 @@ from contextlib import AsyncExitStack
 from importlib.resources import files
 from typing import NamedTuple
 
-from app.http.jobs import Jobs
-from app.http.uploads import Uploads
-from withprofit.files.source import file_references
-from worker.records import Record
+from app.http.services.jobs import Jobs
+from app.http.services.uploads import Uploads
+from withprofit.readers.source import file_references
+from worker.store.records import Record
 
 
 class Example(NamedTuple):
@@ -48,7 +48,7 @@ async def submit(name: str, jobs: Jobs, uploads: Uploads) -> Record:
 
 
 def _read(name: str) -> bytes:
-    return (files("app.http") / "examples" / name).read_bytes()
+    return (files("app.http.web") / "examples" / name).read_bytes()
 
 
 async def _chunks(name: str) -> AsyncIterator[bytes]:

@@ -2,7 +2,7 @@
 
 from fastapi.responses import HTMLResponse
 
-from withprofit.report.page import CONTENT_POLICY, templates
+from withprofit.report.html.page import CONTENT_POLICY, templates
 
 PAGE_HEADERS = {
     "Content-Security-Policy": f"{CONTENT_POLICY}; frame-ancestors 'none'",
@@ -13,5 +13,5 @@ PAGE_HEADERS = {
 
 
 def page(template: str, **context: object) -> HTMLResponse:
-    """A page from app/http/templates. These are small enough to fill in on the event loop."""
-    return HTMLResponse(templates("app.http").get_template(template).render(context), headers=PAGE_HEADERS)
+    """A page from app/http/web/templates. These are small enough to fill in on the event loop."""
+    return HTMLResponse(templates("app.http.web").get_template(template).render(context), headers=PAGE_HEADERS)

@@ -14,11 +14,11 @@ from prometheus_client.parser import text_string_to_metric_families
 from pydantic import SecretStr
 
 from app.http.application import create_app
-from app.http.backend import Backend
+from app.http.services.backend import Backend
+from tests.app.http.test_problems import problem
 from tests.service import harness
 from tests.service.callers import KEYS, Guarded, bearer, calling
 from tests.service.harness import Service, eventually, small_request
-from tests.service.test_problems import problem
 from worker.logs import Formatter
 from worker.settings import Settings
 

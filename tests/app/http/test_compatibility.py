@@ -4,7 +4,7 @@ import json
 
 import pytest
 
-from tests.library.edits import REMOVE, edited
+from tests.edits import REMOVE, edited
 from tests.service.compatibility import KEPT, breaks, present
 from tests.service.harness import Json
 

@@ -11,12 +11,12 @@ import pytest
 
 import withprofit
 from app.http.bodies import LARGE_BYTES
+from tests.app.http.test_problems import problem
 from tests.service import harness
 from tests.service.harness import COMMAND, Json, Service, environment, figures, small_request
-from tests.service.test_problems import problem
-from worker.broker import Broker
-from worker.ledger import Ledger
-from worker.store import connect
+from worker.queue.broker import Broker
+from worker.store.connection import connect
+from worker.store.jobs import Ledger
 
 BAD_SCENARIOS = b"scenario,time,deflator,zcb_1\n1,0,1,0.99\n1,100,oops,0.99\n"
 

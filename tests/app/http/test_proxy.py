@@ -12,7 +12,7 @@ import pytest
 
 from tests.service import harness
 from tests.service.nginx import NGINX, changed, documented_location, nginx
-from worker.blobs import PIECE_BYTES
+from worker.store.blobs import PIECE_BYTES
 
 pytestmark = pytest.mark.skipif(NGINX is None, reason="nginx is not installed")
 

@@ -4,8 +4,8 @@ import pytest
 from pydantic import SecretStr, ValidationError
 
 from app.http.application import create_app
-from app.http.backend import Backend
 from app.http.proxy import trusted_addresses
+from app.http.services.backend import Backend
 from worker.settings import Settings
 
 

@@ -13,15 +13,15 @@ from pathlib import Path
 import httpx
 import pytest
 
-from app.http.access import ANONYMOUS
+from app.http.auth import ANONYMOUS
 from app.http.bodies import LARGE_BYTES
+from tests.app.http.test_problems import problem
 from tests.service import harness
 from tests.service.callers import KEYS, begin, calling, connection
 from tests.service.harness import Json, Service, eventually, small_request
-from tests.service.test_problems import problem
 from withprofit.workspace import Stage
-from worker.ledger import Ledger
-from worker.store import connect
+from worker.store.connection import connect
+from worker.store.jobs import Ledger
 
 URL, CHECK = "/v1/valuations", "/v1/valuations?validate_only=true"
 BYTES = 3_000_000

@@ -1,4 +1,4 @@
-"""Each limit of withprofit/spec/limits.py, just past it, on a service that caps a check at 1 GiB and 60 s."""
+"""Each limit of withprofit/schema/limits.py, just past it, on a service that caps a check at 1 GiB and 60 s."""
 
 import bisect
 import io
@@ -10,13 +10,13 @@ from typing import Any, NamedTuple
 import polars as pl
 import pytest
 
-from tests.files.forms import workbook
-from tests.library.edits import paper
+from tests.app.http.test_problems import problem
+from tests.edits import paper
+from tests.readers.forms import workbook
 from tests.service.callers import Guarded, calling
 from tests.service.harness import Json
-from tests.service.test_problems import problem
 from withprofit import InvalidRequest, pipeline
-from withprofit.spec import limits
+from withprofit.schema import limits
 
 BASIS, PRODUCT = "/technical_bases/first_order", "/products/pension"
 RATE, POLICY = f"{BASIS}/transitions/0/rate", paper()["policies"][0]

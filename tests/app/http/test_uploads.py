@@ -7,11 +7,11 @@ import httpx
 import numpy as np
 import pytest
 
+from tests.app.http.test_problems import problem
 from tests.service.harness import Service, eventually
-from tests.service.test_problems import problem
-from worker.blobs import PIECE_BYTES
-from worker.files import FileLedger
-from worker.store import connect
+from worker.store.blobs import PIECE_BYTES
+from worker.store.connection import connect
+from worker.store.files import FileLedger
 
 LIMIT = 5_000_000
 FORM = {"Content-Type": "multipart/form-data; boundary=edge"}

@@ -10,11 +10,11 @@ import pytest
 
 from app.errors import CannotStart
 from app.launcher import backups
+from tests.app.launcher.test_launcher import refusal
 from tests.service import compose, harness
 from tests.service.harness import ROOT, Service, eventually, figures, small_request
-from tests.service.test_launcher import refusal
-from worker.ledger import Ledger
-from worker.store import connect
+from worker.store.connection import connect
+from worker.store.jobs import Ledger
 
 MANIFEST = "appendonly.aof.manifest"
 

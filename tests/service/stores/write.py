@@ -14,7 +14,7 @@ import polars as pl
 
 from tests.service import harness
 from tests.service.harness import Json, Service, eventually, small_request
-from worker.store import connect
+from worker.store.connection import connect
 
 HERE = Path(__file__).parent
 KEY = "the-key-of-the-kept-stores"

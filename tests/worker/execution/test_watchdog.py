@@ -15,12 +15,12 @@ import pytest
 from examples import portfolio
 from tests.service import harness
 from tests.service.harness import Service, eventually, figures, small_request
-from worker import warden
-from worker.broker import Broker
-from worker.desks import Desks
-from worker.ledger import Ledger
+from worker.execution import watchdog as warden
+from worker.execution.slots import Desks
+from worker.queue.broker import Broker
 from worker.settings import Settings
-from worker.store import connect
+from worker.store.connection import connect
+from worker.store.jobs import Ledger
 
 
 class Rig(NamedTuple):
@@ -141,8 +141,8 @@ def test_a_small_job_does_not_wait_for_a_long_part_and_a_cancel_frees_its_proces
 
 SPIN = """
 import sys
-from worker.desks import Desks
-from worker.records import Claim
+from worker.execution.slots import Desks
+from worker.store.records import Claim
 with Desks(0).all[0].hold(Claim(sys.argv[1], int(sys.argv[2]))):
     while True:
         pass

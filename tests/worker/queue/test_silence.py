@@ -10,11 +10,11 @@ import pytest
 from tests.service import harness
 from tests.service.harness import Service, eventually, figures, small_request
 from tests.service.relay import Relay, relay
-from worker.broker import Broker
-from worker.ledger import QUEUE, Ledger
-from worker.reconciler import Reconciler
+from worker.queue.broker import Broker
+from worker.queue.reconciler import Reconciler
 from worker.settings import Settings
-from worker.store import PREFIX, connect
+from worker.store.connection import PREFIX, connect
+from worker.store.jobs import QUEUE, Ledger
 
 
 @dataclass
@@ -100,7 +100,7 @@ def test_a_busy_worker_is_healthy_and_a_full_store_does_not_make_it_reconnect(re
 def test_the_reconciler_says_that_the_store_is_full_and_goes_on(
     tmp_path: Path, caplog: pytest.LogCaptureFixture, monkeypatch: pytest.MonkeyPatch
 ) -> None:
-    monkeypatch.setattr("worker.reconciler._IDLE_PATIENCE", 0)
+    monkeypatch.setattr("worker.queue.reconciler._IDLE_PATIENCE", 0)
     with harness.store(tmp_path) as store, connect(store.url) as redis:
         broker = Broker(store.url)
         broker.intake.confirm()

@@ -18,11 +18,11 @@ from redis import Redis, RedisError
 from tests.service import harness
 from tests.service.harness import eventually, small_request
 from tests.service.relay import relay
-from worker.broker import Broker
-from worker.ledger import QUEUE
 from worker.logs import Formatter
+from worker.queue.broker import Broker
 from worker.settings import Settings
-from worker.store import connect, connect_async
+from worker.store.connection import connect, connect_async
+from worker.store.jobs import QUEUE
 
 PASSWORD = "Zq1;Zq2/Zq3?Zq4#Zq5@Zq6%41Zq7&Zq8+Zq9 é"
 """Every piece has Zq in it, so that any piece shows in a log."""

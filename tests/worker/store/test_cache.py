@@ -5,8 +5,8 @@ from pathlib import Path
 import pytest
 from redis import Redis
 
-from worker.cache import Cache
-from worker.store import connect
+from worker.store.cache import Cache
+from worker.store.connection import connect
 
 
 def test_the_least_recently_used_entry_goes_first(redis: Redis) -> None:

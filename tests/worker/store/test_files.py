@@ -4,9 +4,9 @@ import pytest
 from redis import Redis, RedisError
 
 from withprofit.workspace import Stage
-from worker.files import UnknownFile, Upload
-from worker.ledger import Ledger
-from worker.records import Failure, UnknownFormat
+from worker.store.files import UnknownFile, Upload
+from worker.store.jobs import Ledger
+from worker.store.records import Failure, UnknownFormat
 
 
 def add(ledger: Ledger, owner: str = "ann") -> str:

@@ -7,9 +7,9 @@ import pytest
 from redis import Redis
 
 from withprofit.workspace import Stage
-from worker import blobs, losses
-from worker.ledger import QUEUE, Ledger
-from worker.records import RESULT_FORMAT, Claim, Failure, Record, UnknownFormat
+from worker.store import blobs, losses
+from worker.store.jobs import QUEUE, Ledger
+from worker.store.records import RESULT_FORMAT, Claim, Failure, Record, UnknownFormat
 
 STAGES = [Stage("plan", 1, 0.1), Stage("project", 5, 0.8), Stage("summarise", 1, 0.1)]
 LONG = 600.0

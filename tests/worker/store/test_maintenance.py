@@ -4,10 +4,10 @@ import time
 
 from redis import Redis
 
-from tests.service.test_file_ledger import add
+from tests.worker.store.test_files import add
 from withprofit.workspace import Stage
-from worker.ledger import Ledger
-from worker.upkeep import Upkeep
+from worker.store.jobs import Ledger
+from worker.store.maintenance import Upkeep
 
 
 def test_the_census_follows_a_job_and_expiry_leaves_nothing(redis: Redis) -> None:

@@ -7,15 +7,15 @@ from redis import Redis
 
 from tests.service.filling import QUITE_FULL, leaving
 from tests.service.harness import eventually
-from tests.service.test_file_ledger import add
-from tests.service.test_ledger import LONG, STAGES, blob_count, planned, state, take
-from worker import blobs, losses, room
-from worker.cache import Cache
-from worker.files import Upload
-from worker.ledger import Ledger
-from worker.records import Failure
-from worker.room import StoreFull
-from worker.upkeep import Upkeep
+from tests.worker.store.test_files import add
+from tests.worker.store.test_jobs import LONG, STAGES, blob_count, planned, state, take
+from worker.store import blobs, losses, room
+from worker.store.cache import Cache
+from worker.store.files import Upload
+from worker.store.jobs import Ledger
+from worker.store.maintenance import Upkeep
+from worker.store.records import Failure
+from worker.store.room import StoreFull
 
 MIB = 2**20
 

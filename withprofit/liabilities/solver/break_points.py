@@ -5,10 +5,10 @@ from collections.abc import Iterable
 import numpy as np
 
 from withprofit.arrays import Floats
-from withprofit.precompute.scope import Cohort, Scope
-from withprofit.spec import formula
-from withprofit.spec.tables import ENTRY_AGE
-from withprofit.spec.terms import TIME_NAMES
+from withprofit.portfolio.cohort import Cohort, Scope
+from withprofit.portfolio.product import TIME_NAMES
+from withprofit.schema import formula
+from withprofit.schema.tables import ENTRY_AGE
 
 _BISECTIONS = 36
 

@@ -5,8 +5,9 @@ A step's payments are given to its two end nodes, `EARLY` and `LATE`, so that th
 
 from typing import NamedTuple
 
-from withprofit.arrays import Floats, compiled
-from withprofit.precompute.coefficients import BENEFIT, EXPENSE, PREMIUM, UNIT, Payments, clear
+from withprofit.arrays import Floats
+from withprofit.jit import compiled
+from withprofit.liabilities.solver.coefficients import BENEFIT, EXPENSE, PREMIUM, UNIT, Payments, clear
 
 EARLY, LATE = range(2)
 PREMIUMS, BENEFITS, SURRENDERS, EXPENSES, ACCRUED_BENEFITS, ACCRUED_SURRENDERS = range(6)

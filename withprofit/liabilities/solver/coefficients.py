@@ -5,14 +5,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from withprofit.arrays import Floats, Ints, Mask, compiled
+from withprofit.arrays import Floats, Ints, Mask
 from withprofit.errors import ValuationError
-from withprofit.precompute.mesh import GAUSS, Mesh, snap
-from withprofit.precompute.scope import Cohort, Scope
-from withprofit.precompute.states import StateSpace
-from withprofit.spec import formula
-from withprofit.spec.contract import Payment, Rate, Transition, Window
-from withprofit.spec.terms import ALWAYS
+from withprofit.jit import compiled
+from withprofit.liabilities.solver.mesh import GAUSS, Mesh, snap
+from withprofit.liabilities.solver.states import StateSpace
+from withprofit.portfolio.cohort import Cohort, Scope
+from withprofit.portfolio.product import ALWAYS
+from withprofit.schema import formula
+from withprofit.schema.contract import Payment, Rate, Transition, Window
 
 BENEFIT, PREMIUM, UNIT, EXPENSE = range(4)
 STREAMS = 4

@@ -11,7 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from withprofit.arrays import Floats, Mask, compiled
+from withprofit.arrays import Floats, Mask
+from withprofit.jit import compiled
 
 ROOT_3 = math.sqrt(3)
 _SUBSTEP = 2.0  # the most intensity × time in one series: its terms stay small enough not to cancel

@@ -5,8 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from withprofit.arrays import Floats, Mask, compiled
-from withprofit.precompute.coefficients import (
+from withprofit.arrays import Floats, Mask
+from withprofit.jit import compiled
+from withprofit.liabilities.solver.cash_flows import CATEGORIES, CONVERSION, Piece, pay_lumps, pay_running
+from withprofit.liabilities.solver.coefficients import (
     BENEFIT,
     PREMIUM,
     STREAMS,
@@ -17,10 +19,9 @@ from withprofit.precompute.coefficients import (
     fill_generator,
     payment_rates,
 )
-from withprofit.precompute.flow import System, flow, system
-from withprofit.precompute.mesh import GAUSS, Mesh
-from withprofit.precompute.payments import CATEGORIES, CONVERSION, Piece, pay_lumps, pay_running
-from withprofit.precompute.thiele import TechnicalReserves
+from withprofit.liabilities.solver.integrator import System, flow, system
+from withprofit.liabilities.solver.mesh import GAUSS, Mesh
+from withprofit.liabilities.solver.thiele import TechnicalReserves
 
 NEGATIVE, UNCREDITED, LAST_RESERVE = range(3)
 _NOTHING = 1e-150  # a reserve so small that dividing by it would overflow

@@ -5,15 +5,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from withprofit.arrays import Floats, Ints, compiled
-from withprofit.precompute.breaks import break_points
-from withprofit.precompute.scope import Cohort
+from withprofit.arrays import Floats, Ints
+from withprofit.jit import compiled
+from withprofit.liabilities.solver.break_points import break_points
+from withprofit.portfolio.cohort import Cohort
+from withprofit.timeline import SAME_TIME, steps_to
 
 LONGEST_CELL = 1 / 12
 GAUSS = (0.5 - math.sqrt(3) / 6, 0.5 + math.sqrt(3) / 6)
 """Where in a piece rates and amounts are read."""
-SAME_TIME = 1e-8
-"""A break point this close to a node is on it: 65 − 40.1 is not quite 24.9."""
 
 
 class Mesh(NamedTuple):
@@ -29,11 +29,6 @@ class Mesh(NamedTuple):
     step: float
     steps: int
     cell: float
-
-
-def steps_to(time: float, step: float) -> int:
-    """The steps that cover the time up to `time`; at least one."""
-    return max(1, math.ceil((time - SAME_TIME) / step))
 
 
 def snap(times: Floats, cell: float) -> Floats:

@@ -6,8 +6,8 @@ from typing import Literal, Self
 import numpy as np
 
 from withprofit.arrays import Mask
-from withprofit.spec.contract import FREE_POLICY_PREFIX, SURRENDERED
-from withprofit.spec.terms import Terms
+from withprofit.portfolio.product import Terms
+from withprofit.schema.contract import FREE_POLICY_PREFIX, SURRENDERED
 
 Detail = Literal["sums", "policies", "states"]
 """What the grids must serve: the pooled engine alone; also the statewise engine; also p^Q in absorbing states."""

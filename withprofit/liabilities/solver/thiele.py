@@ -4,9 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from withprofit.arrays import Floats, Ints, compiled
+from withprofit.arrays import Floats, Ints
 from withprofit.errors import ValuationError
-from withprofit.precompute.coefficients import (
+from withprofit.jit import compiled
+from withprofit.liabilities.solver.coefficients import (
     BENEFIT,
     EXPENSE,
     PREMIUM,
@@ -18,8 +19,8 @@ from withprofit.precompute.coefficients import (
     fill_generator,
     payment_rates,
 )
-from withprofit.precompute.flow import ROOT_3, System, flow, system
-from withprofit.precompute.mesh import GAUSS, Mesh
+from withprofit.liabilities.solver.integrator import ROOT_3, System, flow, system
+from withprofit.liabilities.solver.mesh import GAUSS, Mesh
 
 
 @dataclass(frozen=True)

@@ -5,10 +5,10 @@ from collections.abc import Iterable
 import numpy as np
 
 from withprofit.arrays import Floats
-from withprofit.blobs import pack
-from withprofit.precompute.grids import Grids
-from withprofit.precompute.kernels import policy_bonus
-from withprofit.stages.job import Blobs, Job
+from withprofit.liabilities.pooling_kernels import policy_bonus
+from withprofit.liabilities.solve import Grids
+from withprofit.pipeline.context import Blobs, Job
+from withprofit.serialization import pack
 
 COLUMNS = ("predetermined", "guaranteed", "bonus", "technical_reserve", "premium_factor")
 

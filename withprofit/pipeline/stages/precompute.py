@@ -3,13 +3,13 @@
 import numpy as np
 
 from withprofit.arrays import Floats
-from withprofit.blobs import pack
-from withprofit.precompute.totals import Totals
-from withprofit.projection.book import Book
-from withprofit.projection.statewise import unit_readings
-from withprofit.stages.cost import has_one_rate
-from withprofit.stages.job import Blobs, Job
-from withprofit.stages.sensitivities import assets_today
+from withprofit.liabilities.totals import Totals
+from withprofit.pipeline.context import Blobs, Job
+from withprofit.pipeline.summary.sensitivities import assets_today
+from withprofit.planning.cost import has_one_rate
+from withprofit.projection.engines.statewise import unit_readings
+from withprofit.projection.guarantees import Book
+from withprofit.serialization import pack
 
 
 def precompute(job: Job) -> Blobs:

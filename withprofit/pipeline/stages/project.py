@@ -7,26 +7,26 @@ from typing import Any, cast
 import numpy as np
 
 from withprofit.arrays import Floats, Ints
-from withprofit.blobs import pack
-from withprofit.economy.certain import certain_markets
-from withprofit.economy.market import Market, block_count, block_scenarios
+from withprofit.economy.base import Market, block_count, block_scenarios
+from withprofit.economy.certainty_equivalent import certain_markets
 from withprofit.errors import ValuationError
+from withprofit.liabilities.pooling_kernels import unpack_kernel
+from withprofit.liabilities.solve import Grids
 from withprofit.management import build_dividend_rule, build_investments
 from withprofit.management.dividends import DividendRule
-from withprofit.precompute.grids import Grids
-from withprofit.precompute.kernels import unpack_kernel
+from withprofit.pipeline.context import Blobs, Job
+from withprofit.planning.cost import has_one_rate
 from withprofit.projection import loop
-from withprofit.projection.affine import AffineEngine, AffineRule
-from withprofit.projection.book import Book
-from withprofit.projection.controls import Controls
-from withprofit.projection.credited import CreditedRate, reserves_of_units
-from withprofit.projection.engine import Engine
-from withprofit.projection.pooled import PooledEngine
-from withprofit.projection.record import SERIES, Recorder, thinning
-from withprofit.projection.statewise import StatewiseEngine
-from withprofit.spec.management import Affine
-from withprofit.stages.cost import has_one_rate
-from withprofit.stages.job import Blobs, Job
+from withprofit.projection.credited_rate import CreditedRate, reserves_of_units
+from withprofit.projection.engines.affine import AffineEngine, AffineRule
+from withprofit.projection.engines.base import Engine
+from withprofit.projection.engines.pooled import PooledEngine
+from withprofit.projection.engines.statewise import StatewiseEngine
+from withprofit.projection.guarantees import Book
+from withprofit.projection.recorder import SERIES, Recorder, thinning
+from withprofit.projection.statistics.controls import Controls
+from withprofit.schema.management import Affine
+from withprofit.serialization import pack
 
 _NO_RANKS = np.zeros(0, np.int64)
 

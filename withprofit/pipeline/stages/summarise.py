@@ -8,14 +8,14 @@ import numpy as np
 import polars as pl
 
 from withprofit.arrays import ratio
-from withprofit.slips.management import ASSETS_CODE, shortfall_slips
-from withprofit.spec import limits
-from withprofit.spec.result import CacheUse, PolicyValues, Provenance, Result, Share
-from withprofit.stages import shapes
-from withprofit.stages.allocate import COLUMNS, policy_rows
-from withprofit.stages.job import Blobs, Job
-from withprofit.stages.sensitivities import compare, further_notices
-from withprofit.stages.values import Valuation
+from withprofit.pipeline.context import Blobs, Job
+from withprofit.pipeline.stages.allocate import COLUMNS, policy_rows
+from withprofit.pipeline.summary import shapes
+from withprofit.pipeline.summary.sensitivities import compare, further_notices
+from withprofit.pipeline.summary.values import Valuation
+from withprofit.planning.slips.management import ASSETS_CODE, shortfall_slips
+from withprofit.schema import limits
+from withprofit.schema.result import CacheUse, PolicyValues, Provenance, Result, Share
 from withprofit.version import __version__
 
 

@@ -4,15 +4,15 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from withprofit.economy.certain import certain_markets
+from withprofit.economy.certainty_equivalent import certain_markets
 from withprofit.management import build_investments
 from withprofit.management.investment import BONDS, EQUITY
 from withprofit.management.shape import Shape
-from withprofit.projection.book import Book
-from withprofit.projection.estimators import estimate
-from withprofit.spec.result import Change, Notice, SensitivityResult
-from withprofit.stages.job import Job
-from withprofit.stages.values import Valuation
+from withprofit.pipeline.context import Job
+from withprofit.pipeline.summary.values import Valuation
+from withprofit.projection.guarantees import Book
+from withprofit.projection.statistics.estimators import estimate
+from withprofit.schema.result import Change, Notice, SensitivityResult
 
 
 def assets_today(job: Job) -> float:

@@ -5,13 +5,13 @@ from collections.abc import Sequence
 import numpy as np
 
 from withprofit.arrays import Floats
-from withprofit.economy.market import block_count
-from withprofit.precompute import payments
-from withprofit.precompute.states import StateSpace
-from withprofit.projection.book import Book
-from withprofit.projection.record import SERIES, Outcome, thinning
-from withprofit.spec.result import CashFlows, Distribution, Path, Shape, StatePaths
-from withprofit.stages.job import Job
+from withprofit.economy.base import block_count
+from withprofit.liabilities.solver import cash_flows as payments
+from withprofit.liabilities.solver.states import StateSpace
+from withprofit.pipeline.context import Job
+from withprofit.projection.guarantees import Book
+from withprofit.projection.recorder import SERIES, Outcome, thinning
+from withprofit.schema.result import CashFlows, Distribution, Path, Shape, StatePaths
 
 
 def _key(number: float) -> str:

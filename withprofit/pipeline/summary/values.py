@@ -5,14 +5,14 @@ from collections.abc import Iterator
 import numpy as np
 
 from withprofit.arrays import Floats
-from withprofit.economy.market import block_count
-from withprofit.projection.book import Book
-from withprofit.projection.estimators import controlled, estimate, judge
-from withprofit.projection.martingale import martingale_tests
-from withprofit.projection.record import BOUGHT, PAID_OUT, RESIDUAL, Outcome
-from withprofit.spec.result import Checks, Notice, Values
-from withprofit.stages.job import Job
-from withprofit.stages.shapes import quantile_rank_error
+from withprofit.economy.base import block_count
+from withprofit.pipeline.context import Job
+from withprofit.pipeline.summary.shapes import quantile_rank_error
+from withprofit.projection.guarantees import Book
+from withprofit.projection.recorder import BOUGHT, PAID_OUT, RESIDUAL, Outcome
+from withprofit.projection.statistics.estimators import controlled, estimate, judge
+from withprofit.projection.statistics.martingale import martingale_tests
+from withprofit.schema.result import Checks, Notice, Values
 
 _GROSS_LEAK = 0.05
 """The leakage test must be able to fail on this share of the assets plus the present value of all payments."""

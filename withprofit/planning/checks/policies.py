@@ -5,14 +5,14 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from withprofit.arrays import Floats, Mask
-from withprofit.precompute.mesh import SAME_TIME
-from withprofit.precompute.scope import Cohort
-from withprofit.precompute.totals import IDS_KEPT
-from withprofit.spec import formula, limits
-from withprofit.spec.contract import Payment
-from withprofit.spec.result import Notice
-from withprofit.spec.tables import ENTRY_AGE
-from withprofit.spec.terms import Use
+from withprofit.liabilities.totals import IDS_KEPT
+from withprofit.portfolio.cohort import Cohort
+from withprofit.portfolio.product import Use
+from withprofit.schema import formula, limits
+from withprofit.schema.contract import Payment
+from withprofit.schema.result import Notice
+from withprofit.schema.tables import ENTRY_AGE
+from withprofit.timeline import SAME_TIME
 
 Fault = tuple[int, str, str]
 """A policy's index in the cohort, a field and a message."""

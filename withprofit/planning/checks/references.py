@@ -4,14 +4,14 @@ import re
 from collections.abc import Iterable, Iterator
 
 from withprofit.errors import Problem
-from withprofit.spec import formula
-from withprofit.spec.contract import Payment, Transition
-from withprofit.spec.fields import suggestion
-from withprofit.spec.parse import pointer
-from withprofit.spec.policies import OWN_FIELDS
-from withprofit.spec.request import Business
-from withprofit.spec.tables import ENTRY_AGE, Improvement
-from withprofit.spec.terms import TIME_NAMES, Terms, Use
+from withprofit.portfolio.policies import OWN_FIELDS
+from withprofit.portfolio.product import TIME_NAMES, Terms, Use
+from withprofit.schema import formula
+from withprofit.schema.contract import Payment, Transition
+from withprofit.schema.fields import suggestion
+from withprofit.schema.parse import pointer
+from withprofit.schema.request import Business
+from withprofit.schema.tables import ENTRY_AGE, Improvement
 
 NUMERIC_FIELDS = ("count", "bonus_units")
 

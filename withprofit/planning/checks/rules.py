@@ -3,13 +3,13 @@
 from collections.abc import Iterator
 
 from withprofit.errors import Problem
-from withprofit.spec import formula
-from withprofit.spec.contract import FREE_POLICY_PREFIX
-from withprofit.spec.fields import suggestion
-from withprofit.spec.management import AFFINE_NAMES, SHAPE_NAMES, Affine, Dividends, ExcessShare, Management
-from withprofit.spec.parse import pointer
-from withprofit.spec.request import Request
-from withprofit.spec.terms import Terms, Use
+from withprofit.portfolio.product import Terms, Use
+from withprofit.schema import formula
+from withprofit.schema.contract import FREE_POLICY_PREFIX
+from withprofit.schema.fields import suggestion
+from withprofit.schema.management import AFFINE_NAMES, SHAPE_NAMES, Affine, Dividends, ExcessShare, Management
+from withprofit.schema.parse import pointer
+from withprofit.schema.request import Request
 
 _DELTAS = ("delta0", "delta1", "delta2")
 

@@ -2,13 +2,12 @@
 
 from collections.abc import Iterator
 
-from withprofit.economy.implied import SAME_TIME
-from withprofit.economy.outside import Outline
-from withprofit.spec import formula
-from withprofit.spec.management import Mix
-from withprofit.spec.parse import refuse
-from withprofit.spec.request import Request
-from withprofit.spec.result import Notice
+from withprofit.economy.scenario_file import SAME_TIME, Outline
+from withprofit.schema import formula
+from withprofit.schema.management import Mix
+from withprofit.schema.parse import refuse
+from withprofit.schema.request import Request
+from withprofit.schema.result import Notice
 from withprofit.timeline import Timeline
 
 _ABOUT_A_YEAR = 1.01

@@ -1,19 +1,19 @@
 """A request's timeline."""
 
-from withprofit.spec import limits
-from withprofit.spec.parse import refuse
-from withprofit.spec.request import Request
-from withprofit.spec.result import Notice
-from withprofit.stages.portfolio import Portfolio
+from withprofit.portfolio.cohort import Cohort
+from withprofit.schema import limits
+from withprofit.schema.parse import refuse
+from withprofit.schema.request import Request
+from withprofit.schema.result import Notice
 from withprofit.timeline import Timeline
 
 _LONG_STEP = 0.25
 
 
-def choose_timeline(request: Request, portfolio: Portfolio) -> Timeline:
+def choose_timeline(request: Request, cohorts: list[Cohort]) -> Timeline:
     """The steps that cover the portfolio, if they and the result stay within the limits."""
     run = request.run
-    horizon = max(float(cohort.horizon.max()) for cohort in portfolio.cohorts)
+    horizon = max(float(cohort.horizon.max()) for cohort in cohorts)
     timeline = Timeline.covering(horizon, run.step, run.report_step)
     if timeline.steps > limits.STEPS:
         raise refuse(
@@ -21,7 +21,7 @@ def choose_timeline(request: Request, portfolio: Portfolio) -> Timeline:
             f"This makes {timeline.steps:,} steps; the limit on steps is {limits.STEPS:,}. Lengthen `step`, and "
             "`report_step` if it is shorter.",
         )
-    states = sum(4 * len(cohort.terms.product.states) + 4 for cohort in portfolio.cohorts)
+    states = sum(4 * len(cohort.terms.product.states) + 4 for cohort in cohorts)
     # The limit counts seven of the series; `credited_rate` comes on top.
     columns = 7 * (len(run.quantiles) + 1) + len(run.cash_flow_times) + min(run.paths, run.scenarios) * (7 + states)
     if columns * timeline.periods > limits.RESULT_NUMBERS:

@@ -5,15 +5,15 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from withprofit.arrays import Floats, ratio
-from withprofit.precompute.scope import Cohort
-from withprofit.slips.entries import same_move
-from withprofit.slips.estimate import Estimate
-from withprofit.slips.notices import slip
-from withprofit.slips.sample import ids, payment_pointer, rate_lists
-from withprofit.spec import formula
-from withprofit.spec.contract import Payment, Window
-from withprofit.spec.parse import pointer
-from withprofit.spec.result import Notice
+from withprofit.planning.slips.entries import same_move
+from withprofit.planning.slips.estimate import Estimate
+from withprofit.planning.slips.notices import slip
+from withprofit.planning.slips.sample import ids, payment_pointer, rate_lists
+from withprofit.portfolio.cohort import Cohort
+from withprofit.schema import formula
+from withprofit.schema.contract import Payment, Window
+from withprofit.schema.parse import pointer
+from withprofit.schema.result import Notice
 
 _LONGEST_DURATION = 35
 

@@ -5,14 +5,14 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from withprofit.arrays import Floats, Mask
-from withprofit.slips.estimate import Estimate
-from withprofit.slips.notices import as_fraction, slip
-from withprofit.slips.sample import Sample, basis_pointer, ids
-from withprofit.slips.states import DEAD, DISABLED, dead_states
-from withprofit.spec import formula
-from withprofit.spec.contract import Transition
-from withprofit.spec.result import Notice
-from withprofit.spec.terms import ALWAYS
+from withprofit.planning.slips.estimate import Estimate
+from withprofit.planning.slips.notices import as_fraction, slip
+from withprofit.planning.slips.sample import Sample, basis_pointer, ids
+from withprofit.planning.slips.states import DEAD, DISABLED, dead_states
+from withprofit.portfolio.product import ALWAYS
+from withprofit.schema import formula
+from withprofit.schema.contract import Transition
+from withprofit.schema.result import Notice
 
 _CERTAIN = 1e5
 """Above this, an intensity stands for a table's q = 1."""

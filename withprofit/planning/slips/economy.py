@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from withprofit.slips.notices import as_fraction, slip
-from withprofit.spec.economy import HullWhite, ScenarioFile, Vasicek, YieldCurve
-from withprofit.spec.result import Notice
+from withprofit.planning.slips.notices import as_fraction, slip
+from withprofit.schema.economy import HullWhite, ScenarioFile, Vasicek, YieldCurve
+from withprofit.schema.result import Notice
 
 _LOWEST_RATE, _HIGHEST_RATE = -0.03, 0.15
 

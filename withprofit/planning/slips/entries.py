@@ -4,12 +4,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from withprofit.precompute.scope import Cohort
-from withprofit.slips.notices import slip
-from withprofit.slips.sample import payment_pointer, rate_lists
-from withprofit.spec import formula
-from withprofit.spec.contract import Payment, Rate, Transition, Window
-from withprofit.spec.result import Notice
+from withprofit.planning.slips.notices import slip
+from withprofit.planning.slips.sample import payment_pointer, rate_lists
+from withprofit.portfolio.cohort import Cohort
+from withprofit.schema import formula
+from withprofit.schema.contract import Payment, Rate, Transition, Window
+from withprofit.schema.result import Notice
 
 
 def same_move(one: Rate, other: Rate) -> bool:

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from withprofit.arrays import Floats
-from withprofit.slips.sample import CELLS, Sample
-from withprofit.spec.contract import Payment, Transition
-from withprofit.spec.terms import ALWAYS
+from withprofit.planning.slips.sample import CELLS, Sample
+from withprofit.portfolio.product import ALWAYS
+from withprofit.schema.contract import Payment, Transition
 
 _HALVINGS = 5
 _FASTEST = 1e4

@@ -6,11 +6,11 @@ from typing import Self
 
 import numpy as np
 
-from withprofit.slips.estimate import Estimate
-from withprofit.slips.notices import as_fraction, slip
-from withprofit.slips.policies import has_bonus
-from withprofit.spec import formula
-from withprofit.spec.management import (
+from withprofit.planning.slips.estimate import Estimate
+from withprofit.planning.slips.notices import as_fraction, slip
+from withprofit.planning.slips.policies import has_bonus
+from withprofit.schema import formula
+from withprofit.schema.management import (
     Affine,
     Dividends,
     ExcessShare,
@@ -22,8 +22,8 @@ from withprofit.spec.management import (
     Participation,
     RateFormula,
 )
-from withprofit.spec.parse import pointer
-from withprofit.spec.result import Notice
+from withprofit.schema.parse import pointer
+from withprofit.schema.result import Notice
 
 ASSETS_CODE = "assets_out_of_scale"
 

@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Iterable, Sequence
 
-from withprofit.spec.result import Notice
+from withprofit.schema.result import Notice
 
 PER_CODE = 5
 

@@ -5,13 +5,13 @@ from collections.abc import Iterator
 import numpy as np
 
 from withprofit.arrays import ratio
-from withprofit.precompute.scope import Scope
-from withprofit.slips.estimate import Estimate
-from withprofit.slips.notices import slip
-from withprofit.slips.sample import Sample, basis_pointer, ids, payment_pointer
-from withprofit.spec import formula
-from withprofit.spec.parse import pointer
-from withprofit.spec.result import Notice
+from withprofit.planning.slips.estimate import Estimate
+from withprofit.planning.slips.notices import slip
+from withprofit.planning.slips.sample import Sample, basis_pointer, ids, payment_pointer
+from withprofit.portfolio.cohort import Scope
+from withprofit.schema import formula
+from withprofit.schema.parse import pointer
+from withprofit.schema.result import Notice
 
 _OLD_AGE = 85
 """An annuity that runs to this age is taken to be for life."""

@@ -4,13 +4,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from withprofit.precompute.scope import Cohort
-from withprofit.slips.notices import slip
-from withprofit.slips.sample import ids
-from withprofit.spec import formula
-from withprofit.spec.result import Notice
-from withprofit.spec.tables import ENTRY_AGE
-from withprofit.spec.terms import Terms
+from withprofit.planning.slips.notices import slip
+from withprofit.planning.slips.sample import ids
+from withprofit.portfolio.cohort import Cohort
+from withprofit.portfolio.product import Terms
+from withprofit.schema import formula
+from withprofit.schema.result import Notice
+from withprofit.schema.tables import ENTRY_AGE
 
 
 def has_bonus(terms: Terms) -> bool:

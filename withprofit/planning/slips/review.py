@@ -4,18 +4,18 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from withprofit.precompute.scope import Cohort
-from withprofit.slips import ages, bases, entries, management, payments, states
-from withprofit.slips.economy import economy_slips
-from withprofit.slips.estimate import Estimate
-from withprofit.slips.notices import bounded
-from withprofit.slips.policies import policy_slips
-from withprofit.slips.sample import Sample
-from withprofit.slips.sensitivities import shock_slips
-from withprofit.slips.tables import table_slips
-from withprofit.spec.parse import pointer
-from withprofit.spec.request import Request
-from withprofit.spec.result import Notice
+from withprofit.planning.slips import ages, bases, entries, management, payments, states
+from withprofit.planning.slips.economy import economy_slips
+from withprofit.planning.slips.estimate import Estimate
+from withprofit.planning.slips.notices import bounded
+from withprofit.planning.slips.policies import policy_slips
+from withprofit.planning.slips.sample import Sample
+from withprofit.planning.slips.sensitivities import shock_slips
+from withprofit.planning.slips.tables import table_slips
+from withprofit.portfolio.cohort import Cohort
+from withprofit.schema.parse import pointer
+from withprofit.schema.request import Request
+from withprofit.schema.result import Notice
 
 _MOST_DRAWN, _FEWEST_DRAWN = 100, 4
 _MATRIX_ENTRIES = 10_000

@@ -5,12 +5,12 @@ from collections.abc import Iterator
 import numpy as np
 
 from withprofit.arrays import Floats, Ints, Mask, ratio
-from withprofit.precompute.scope import Cohort, Scope
-from withprofit.precompute.totals import IDS_KEPT
-from withprofit.spec import formula
-from withprofit.spec.contract import Rate, Window
-from withprofit.spec.parse import pointer
-from withprofit.spec.terms import Terms
+from withprofit.liabilities.totals import IDS_KEPT
+from withprofit.portfolio.cohort import Cohort, Scope
+from withprofit.portfolio.product import Terms
+from withprofit.schema import formula
+from withprofit.schema.contract import Rate, Window
+from withprofit.schema.parse import pointer
 
 CELLS = 48
 

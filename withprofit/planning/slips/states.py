@@ -5,14 +5,14 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from withprofit.precompute.scope import Cohort
-from withprofit.slips.estimate import Estimate
-from withprofit.slips.notices import slip
-from withprofit.slips.sample import basis_pointer, ids, payment_pointer
-from withprofit.spec.contract import Transition
-from withprofit.spec.parse import pointer
-from withprofit.spec.result import Notice
-from withprofit.spec.terms import Terms
+from withprofit.planning.slips.estimate import Estimate
+from withprofit.planning.slips.notices import slip
+from withprofit.planning.slips.sample import basis_pointer, ids, payment_pointer
+from withprofit.portfolio.cohort import Cohort
+from withprofit.portfolio.product import Terms
+from withprofit.schema.contract import Transition
+from withprofit.schema.parse import pointer
+from withprofit.schema.result import Notice
 
 DEAD = re.compile(r"^(dead|death|died|deceased|tot$|tod$|død|död|doed|dood|mort$|décédé)", re.IGNORECASE)
 DISABLED = re.compile(r"disab|invalid", re.IGNORECASE)

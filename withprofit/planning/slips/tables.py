@@ -4,11 +4,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from withprofit.precompute.scope import Cohort
-from withprofit.slips.notices import as_fraction, slip
-from withprofit.spec.parse import pointer
-from withprofit.spec.result import Notice
-from withprofit.spec.tables import Improvement, Table
+from withprofit.planning.slips.notices import as_fraction, slip
+from withprofit.portfolio.cohort import Cohort
+from withprofit.schema.parse import pointer
+from withprofit.schema.result import Notice
+from withprofit.schema.tables import Improvement, Table
 
 
 def table_slips(cohort: Cohort) -> Iterator[Notice]:

@@ -12,19 +12,19 @@ import numpy as np
 from scipy.special import exprel
 
 from withprofit.arrays import Floats, ratio
-from withprofit.economy.market import Market
+from withprofit.economy.base import Market
 from withprofit.errors import ValuationError
+from withprofit.liabilities.solve import StateValues
+from withprofit.liabilities.solver.cash_flows import LATE
 from withprofit.management.dividends import Declared
 from withprofit.management.shape import Shape
-from withprofit.precompute.grids import StateValues
-from withprofit.precompute.payments import LATE
-from withprofit.precompute.scope import Cohort, Scope
-from withprofit.projection.book import Book
-from withprofit.projection.engine import PAID, READINGS, TECHNICAL, WORTH
-from withprofit.projection.statewise import Holding, StatewiseEngine
-from withprofit.spec import formula
-from withprofit.spec.contract import FREE_POLICY_PREFIX
-from withprofit.spec.management import SHAPE_NAMES, Affine
+from withprofit.portfolio.cohort import Cohort, Scope
+from withprofit.projection.engines.statewise import Holding, StatewiseEngine
+from withprofit.projection.guarantees import Book
+from withprofit.projection.readings import PAID, READINGS, TECHNICAL, WORTH
+from withprofit.schema import formula
+from withprofit.schema.contract import FREE_POLICY_PREFIX
+from withprofit.schema.management import SHAPE_NAMES, Affine
 
 
 @dataclass(frozen=True)

@@ -5,17 +5,10 @@ from typing import Protocol, TypeVar
 
 import numpy as np
 
-from withprofit.arrays import Floats, compiled
-from withprofit.economy.market import Market
-from withprofit.precompute import kernels
-
-PAID, DUE, TECHNICAL, WORTH = kernels.PAID, kernels.DUE, kernels.TECHNICAL, 3
-READINGS = 4
-"""The rows of a reading of some bonus at a node; the columns are scenarios.
-
-`PAID` at the node for the step that ends; `DUE` at the node for the step that begins; its `TECHNICAL` reserve; and
-its market `WORTH`, which includes both payments.
-"""
+from withprofit.arrays import Floats
+from withprofit.economy.base import Market
+from withprofit.jit import compiled
+from withprofit.projection.readings import READINGS, TECHNICAL
 
 CreditT = TypeVar("CreditT", contravariant=True)
 

@@ -9,9 +9,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from withprofit.arrays import Floats, compiled
-from withprofit.economy.market import Market
-from withprofit.projection.engine import DUE, PAID, WORTH, RateEngine
+from withprofit.arrays import Floats
+from withprofit.economy.base import Market
+from withprofit.jit import compiled
+from withprofit.projection.engines.base import RateEngine
+from withprofit.projection.readings import DUE, PAID, WORTH
 
 _SPAN = 24
 

@@ -5,11 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from withprofit.arrays import Floats, Ints, Mask, compiled, compiled_sums
-from withprofit.economy.market import Market
-from withprofit.precompute.grids import Grids
-from withprofit.precompute.payments import EARLY, LATE
-from withprofit.projection.engine import DUE, PAID, READINGS, TECHNICAL, WORTH, RateEngine
+from withprofit.arrays import Floats, Ints, Mask
+from withprofit.economy.base import Market
+from withprofit.jit import compiled, compiled_sums
+from withprofit.liabilities.solve import Grids
+from withprofit.liabilities.solver.cash_flows import EARLY, LATE
+from withprofit.projection.engines.base import RateEngine
+from withprofit.projection.readings import DUE, PAID, READINGS, TECHNICAL, WORTH
 
 _TILE = 256  # scenarios at a time: a policy's states then stay in the first-level cache
 

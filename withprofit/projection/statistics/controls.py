@@ -6,10 +6,11 @@ business is. Each source of gain is therefore split by period, and weighted by t
 
 import numpy as np
 
-from withprofit.arrays import Floats, compiled
-from withprofit.economy.market import Economy
+from withprofit.arrays import Floats
+from withprofit.economy.base import Economy
+from withprofit.jit import compiled
 from withprofit.management.shape import Shape
-from withprofit.projection.book import Book
+from withprofit.projection.guarantees import Book
 
 PERIODS, POWERS, SOURCES = 5, 3, 3
 """The sources are equity, the bonds and the guaranteed cash flow."""

@@ -3,9 +3,9 @@
 import numpy as np
 
 from withprofit.arrays import Floats
-from withprofit.economy.market import Economy, Market
-from withprofit.projection.estimators import estimate, judge
-from withprofit.spec.result import MartingaleTest
+from withprofit.economy.base import Economy, Market
+from withprofit.projection.statistics.estimators import estimate, judge
+from withprofit.schema.result import MartingaleTest
 from withprofit.timeline import Timeline
 
 _TIMES = (1, 2, 5, 10, 20, 30, 50)

@@ -19,7 +19,7 @@ from typing import Self
 import numpy as np
 
 from withprofit.arrays import Floats, Ints, Mask
-from withprofit.economy.market import block_count, block_scenarios
+from withprofit.economy.base import block_count, block_scenarios
 
 MOST_KEPT = 65_000_000
 """The values that a job keeps, besides each block's least and greatest: 520 MB in the store."""

@@ -8,9 +8,9 @@ import polars as pl
 
 from withprofit.arrays import Mask
 from withprofit.errors import Problem
-from withprofit.files.grid import Column, Grid, first, key
-from withprofit.files.numbers import MISSING
-from withprofit.spec.files import DateFormat
+from withprofit.readers.cells.grid import Column, Grid, first, key
+from withprofit.readers.cells.numbers import MISSING
+from withprofit.schema.files import DateFormat
 
 _MONTH_NAMES = (
     "january januar januari",

@@ -11,10 +11,10 @@ import polars as pl
 
 from withprofit.arrays import Ints, Mask
 from withprofit.errors import Problem
-from withprofit.files.origin import Origin
-from withprofit.spec import limits
-from withprofit.spec.fields import suggestion
-from withprofit.spec.parse import raise_any
+from withprofit.readers.origin import Origin
+from withprofit.schema import limits
+from withprofit.schema.fields import suggestion
+from withprofit.schema.parse import raise_any
 
 TOP_ROWS = 100
 """How far down a header is looked for."""

@@ -9,7 +9,7 @@ import polars as pl
 
 from withprofit.arrays import Floats, Mask
 from withprofit.errors import Problem
-from withprofit.files.grid import Column, Grid, first
+from withprofit.readers.cells.grid import Column, Grid, first
 
 MISSING = ("na", "n/a", "nan", "null", "none", ".", r"\n")
 """What statistics packages and databases write for an empty cell, in lower case."""

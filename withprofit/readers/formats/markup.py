@@ -4,8 +4,8 @@ from collections.abc import Callable, Iterable
 from xml.etree.ElementTree import Element, TreeBuilder
 from xml.parsers import expat
 
-from withprofit.files.origin import Origin
-from withprofit.spec import limits
+from withprofit.readers.origin import Origin
+from withprofit.schema import limits
 
 
 def local(name: str) -> str:

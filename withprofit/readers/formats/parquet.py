@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from withprofit.files.grid import Column, Grid, check_size, trimmed, without_empty_rows
-from withprofit.files.origin import Origin
-from withprofit.spec import limits
+from withprofit.readers.cells.grid import Column, Grid, check_size, trimmed, without_empty_rows
+from withprofit.readers.origin import Origin
+from withprofit.schema import limits
 
 _DAMAGED = "This Parquet file is damaged, or uses a feature that cannot be read. Write it again, or as CSV."
 

@@ -2,13 +2,13 @@
 
 from collections.abc import Callable
 
-from withprofit.files.grid import TOP_ROWS, Grid, key, listed
-from withprofit.files.origin import Origin
-from withprofit.files.parquet import read_parquet
-from withprofit.files.text import decode, read_text
-from withprofit.files.workbook import Workbook
-from withprofit.spec import limits
-from withprofit.spec.fields import suggestion
+from withprofit.readers.cells.grid import TOP_ROWS, Grid, key, listed
+from withprofit.readers.formats.parquet import read_parquet
+from withprofit.readers.formats.text import decode, read_text
+from withprofit.readers.formats.workbook import Workbook
+from withprofit.readers.origin import Origin
+from withprofit.schema import limits
+from withprofit.schema.fields import suggestion
 
 _OTHER_FORMATS = {
     b"\xd0\xcf\x11\xe0": "an old Excel file (xls), or a workbook with a password",

@@ -11,8 +11,8 @@ from itertools import chain, groupby, islice
 import numpy as np
 import polars as pl
 
-from withprofit.files.grid import Column, Grid, check_size, letters, trimmed
-from withprofit.files.origin import Origin
+from withprofit.readers.cells.grid import Column, Grid, check_size, letters, trimmed
+from withprofit.readers.origin import Origin
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),

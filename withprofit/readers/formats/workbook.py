@@ -15,10 +15,10 @@ from functools import cached_property
 import numpy as np
 import polars as pl
 
-from withprofit.files.grid import Column, Grid, check_size, letters, trimmed, without_empty_rows
-from withprofit.files.markup import local, scan, tree
-from withprofit.files.origin import Origin
-from withprofit.spec import limits
+from withprofit.readers.cells.grid import Column, Grid, check_size, letters, trimmed, without_empty_rows
+from withprofit.readers.formats.markup import local, scan, tree
+from withprofit.readers.origin import Origin
+from withprofit.schema import limits
 
 _DATE_FORMATS = {str(number) for number in (*range(14, 18), 22, *range(27, 37), *range(50, 59))}
 _PERCENT_FORMATS = {"9", "10"}

@@ -5,8 +5,8 @@ from itertools import accumulate
 from typing import NamedTuple
 
 from withprofit.report import formats
-from withprofit.report.axes import Axis
 from withprofit.report.content import Balance, Bars, Table
+from withprofit.report.html.axes import Axis
 
 MOST_ROWS = 20
 

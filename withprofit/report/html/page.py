@@ -9,8 +9,9 @@ from importlib.resources import files
 from jinja2 import ChoiceLoader, Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
-from withprofit.report import bars, formats, plots
+from withprofit.report import formats
 from withprofit.report.content import FAILED, PASSED, TOO_FEW
+from withprofit.report.html import bars, plots
 from withprofit.report.sections import sections
 from withprofit.report.sections.checks import worst_verdict
 from withprofit.report.valuation import Valuation
@@ -20,7 +21,7 @@ MOST_ROWS = 500
 
 _BADGES = {PASSED: "good", TOO_FEW: "warn", FAILED: "bad"}
 _HEADLINES = {PASSED: "All checks passed", TOO_FEW: "Checks: too few to tell", FAILED: "A check failed"}
-_STYLE = (files("withprofit.report") / "templates" / "style.css").read_text(encoding="utf-8")
+_STYLE = (files("withprofit.report.html") / "templates" / "style.css").read_text(encoding="utf-8")
 _STYLE_HASH = base64.b64encode(hashlib.sha256(_STYLE.encode()).digest()).decode()
 
 CONTENT_POLICY = (
@@ -33,7 +34,7 @@ CONTENT_POLICY = (
 def templates(*packages: str) -> Environment:
     """The report's templates, and those of other packages that extend its `base.html`."""
     environment = Environment(
-        loader=ChoiceLoader([PackageLoader(package) for package in (*packages, "withprofit.report")]),
+        loader=ChoiceLoader([PackageLoader(package) for package in (*packages, "withprofit.report.html")]),
         autoescape=True,
         undefined=StrictUndefined,
         trim_blocks=True,

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from withprofit.report import formats
-from withprofit.report.axes import Axis
 from withprofit.report.content import Series, TimeChart
+from withprofit.report.html.axes import Axis
 
 _SIDE = 1000
 _MOST_POINTS = 600

@@ -8,9 +8,9 @@ from pydantic import BaseModel
 
 from withprofit.report.content import Cell, Column, Section, Table
 from withprofit.report.valuation import Valuation
-from withprofit.spec.contract import Payment, Rate, Window
-from withprofit.spec.economy import HullWhite, YieldCurve
-from withprofit.spec.request import Request
+from withprofit.schema.contract import Payment, Rate, Window
+from withprofit.schema.economy import HullWhite, YieldCurve
+from withprofit.schema.request import Request
 
 _LISTED = 8
 _SETTINGS = [Column("Setting"), Column("Value", "formula")]

@@ -2,7 +2,7 @@
 
 from withprofit.report.content import FAILED, PASSED, TOO_FEW, Cell, Column, Section, Table
 from withprofit.report.valuation import Valuation, counted
-from withprofit.spec.result import Checks, MartingaleTest
+from withprofit.schema.result import Checks, MartingaleTest
 
 
 def checks(valuation: Valuation) -> Section:

@@ -21,7 +21,7 @@ from withprofit.report.content import (
     TimeChart,
 )
 from withprofit.report.valuation import Valuation
-from withprofit.spec.result import Path
+from withprofit.schema.result import Path
 
 _INK = "#18222e"
 _PRODUCTS_BY_STATE = 3

@@ -4,9 +4,10 @@ from bisect import bisect_left, bisect_right
 from collections.abc import Sequence
 from typing import Any
 
-from withprofit.report import bars, formats
-from withprofit.report.cells import HEADING, NOTE, TITLE, Book, Sheet
+from withprofit.report import formats
 from withprofit.report.content import AMBER, FAILED, RED, TOO_FEW, Bars, Section, Table, TimeChart
+from withprofit.report.html import bars
+from withprofit.report.xlsx.cells import HEADING, NOTE, TITLE, Book, Sheet
 
 _FIRST_ROW = 3
 _WIDEST = 70

@@ -8,10 +8,10 @@ from xlsxwriter import Workbook
 from xlsxwriter.exceptions import FileCreateError
 
 from withprofit.report import formats
-from withprofit.report.cells import HEADING, Book, Sheet
 from withprofit.report.sections import sections
-from withprofit.report.sheets import CHART_SIZE, write_section
 from withprofit.report.valuation import Valuation
+from withprofit.report.xlsx.cells import HEADING, Book, Sheet
+from withprofit.report.xlsx.sheets import CHART_SIZE, write_section
 
 SHEET_ROWS = 1_048_576
 """Excel's limit, the heading included."""

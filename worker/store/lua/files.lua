@@ -1,6 +1,6 @@
 -- The life of an uploaded file. Comes before jobs.lua. Keys, after the prefix:
 --
---   file:ID       hash   the record (see worker/records.py), with owner, blob, pins and deleted
+--   file:ID       hash   the record (see worker/store/records.py), with owner, blob, pins and deleted
 --   files:OWNER   zset   ID -> when it was uploaded or last named by a job, for the files that are not deleted
 --   files_used    zset   the same, for all owners together
 --   bytes         hash   OWNER -> the size of their files, requests and results

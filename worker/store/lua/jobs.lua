@@ -1,6 +1,6 @@
 -- The life of a job. Follows files.lua. Keys, after the prefix:
 --
---   job:ID            hash   the record (see worker/records.py), with stages, stage, next, done, claims, pipeline, bytes
+--   job:ID            hash   the record (see worker/store/records.py), with stages, stage, next, done, claims, pipeline, bytes
 --   blobs:ID          hash   name -> blob
 --   parts:ID          hash   part number -> {token, attempts, blamed, fraction, refusals, needs}, for the parts that are out
 --   offered           zset   "ID:STAGE:PART" -> when it was last published

@@ -1,4 +1,4 @@
--- Shared by every script. Each later file adds operations to `op`; worker/store.py calls one of them.
+-- Shared by every script. Each later file adds operations to `op`; worker/store/connection.py calls one of them.
 
 local op = {}
 local call = redis.call

@@ -4,7 +4,7 @@ import pytest
 from typer.main import get_command
 from typer.testing import CliRunner
 
-from app.cli import cli
+from app.cli.commands import cli
 
 
 def commands(command, words=()):

@@ -1,0 +1,1 @@
+"""Thiele's and Kolmogorov's equations for a batch of policies."""

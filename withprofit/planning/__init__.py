@@ -1,0 +1,1 @@
+"""Checks a request, and divides its work."""

@@ -1,0 +1,1 @@
+"""Policies, their products, and what the names in a formula mean for them."""

@@ -1,0 +1,1 @@
+"""The engines, which hold the bonus bought since time 0."""

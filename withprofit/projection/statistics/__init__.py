@@ -1,0 +1,1 @@
+"""Means, errors, tests and quantiles over the scenarios."""

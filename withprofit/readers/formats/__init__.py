@@ -1,0 +1,1 @@
+"""CSV, xlsx, Parquet and XML, as sheets of cells."""

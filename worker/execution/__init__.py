@@ -1,0 +1,1 @@
+"""Runs jobs' parts in a worker's processes."""

@@ -30,7 +30,7 @@ from tests.service.filling import QUITE_FULL, leaving
 from tests.service.harness import Json, Service, eventually, figures, serve
 from tests.service.relay import Relay, relay
 from worker.store.connection import connect
-from worker.store.maintenance import Upkeep
+from worker.store.maintenance import Maintenance
 from worker.store.room import shrink_cache
 
 VICTIMS = ("task process", "worker", "API", "store", "cache", "everything")
@@ -183,7 +183,7 @@ def _fill_store(service: Service, redis: Redis, link: Relay, submit: Callable[[]
     shrink_cache(redis, sys.maxsize)  # or it would give the jobs room
     with leaving(redis, free):
         link.lift()
-        eventually(lambda: Upkeep(redis).census().parts["waiting"], seconds=120)
+        eventually(lambda: Maintenance(redis).census().parts["waiting"], seconds=120)
         refusals = [service.client.get("/readyz"), service.client.post("/v1/files", content=bytes(2**22))]
         if (codes := [refusal.json().get("code") for refusal in refusals]) != ["store_full", "store_full"]:
             raise AssertionError(f"a full store answered /readyz and an upload with {codes}")

@@ -25,7 +25,7 @@ def floors(request: dict[str, Any], scenarios: int) -> dict[str, tuple[str, floa
     steps, terms = planner.timeline.steps, planner.economy.weights.shape[1]
     kernel = numbers = 0.0
     for cohort in planner.portfolio.cohorts:
-        states, length = StateSpace.of(cohort.terms, "sums").carried, cohort.term / planner.timeline.step
+        states, length = StateSpace.of(cohort.tariff, "sums").carried, cohort.term / planner.timeline.step
         kernel += states * float(length @ length) / 2
         # Two sets of intensities and the amounts, at two points; the reserves; the forward solution.
         numbers += float(length.sum()) * (5 * states**2 + 29 * states + 21)

@@ -12,7 +12,7 @@ import numpy as np
 import polars as pl
 
 from withprofit import pipeline
-from withprofit.management.python_rules import OwnRules
+from withprofit.management.python_rules import PythonRules
 from withprofit.management.shape import Shape
 from withprofit.pipeline.reserves import technical_reserves
 from withprofit.readers.source import Files, files_beside
@@ -41,7 +41,7 @@ def value(
     `progress` is called now and then with the stage and the fraction done. Raises `InvalidRequest` before any work,
     or `ValuationError` during it.
     """
-    (document, files), own = _open(request), OwnRules(dividends, investment)
+    (document, files), own = _open(request), PythonRules(dividends, investment)
     workspace = MemoryWorkspace(_making_room(document, own) if dividends or investment else document, files, progress)
     pipeline.run_all(workspace, own)
     result = Result.model_validate_json(workspace.read("result"))
@@ -60,7 +60,7 @@ def _open(request: RequestLike) -> tuple[bytes, Files]:
     return request if isinstance(request, bytes) else json.dumps(request, default=_plain).encode(), files_beside(Path())
 
 
-def _making_room(document: bytes, own: OwnRules) -> bytes:
+def _making_room(document: bytes, own: PythonRules) -> bytes:
     """The request with built-in rules of the kind that the caller's own will stand in for."""
     data = load_json(document)
     if isinstance(data, dict) and isinstance(management := data.setdefault("management", {}), dict):

@@ -6,7 +6,7 @@ import os
 import warnings
 from functools import cache
 
-from worker import numba_cache as kernels
+from worker import numba_cache
 from worker.settings import Settings
 
 log = logging.getLogger(__name__)
@@ -19,7 +19,7 @@ def run(settings: Settings) -> int:
     if ignored := settings.ignored_url_options:
         log.warning("these options of the store's URL have no effect: %s", ", ".join(ignored))
     log.info("loading the numerical kernels; the first start after an install compiles them")
-    kernels.choose_cache()  # before Numba is imported
+    numba_cache.choose_cache()  # before Numba is imported
 
     import billiard.util
     from celery import signals
@@ -35,7 +35,7 @@ def run(settings: Settings) -> int:
     from worker.queue.reconciler import Reconciler
 
     # This process must never compute: polars would start its threads, and then hang in every process forked later.
-    compiler = multiprocessing.get_context("fork").Process(target=kernels.load, daemon=True)
+    compiler = multiprocessing.get_context("fork").Process(target=numba_cache.load, daemon=True)
     compiler.start()
     compiler.join()
     if compiler.exitcode != 0:
@@ -46,7 +46,7 @@ def run(settings: Settings) -> int:
     warnings.filterwarnings("ignore", message="You're running the worker with superuser privileges")
     billiard.set_start_method("fork", force=True)
     desks = Desks.create(settings.workers)
-    broker = Broker(settings.ledger_address)
+    broker = Broker(settings.store_address)
     warden = Warden(settings, broker, desks)
     spare = Spare(settings, desks, warden.on_exit)
     reconciler = Reconciler(settings, broker)

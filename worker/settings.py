@@ -95,7 +95,7 @@ class Settings(BaseSettings, ProxySettings):
         }
 
     @property
-    def ledger_address(self) -> str:
+    def store_address(self) -> str:
         """The URL, password included, of the Redis that holds the jobs and the queue."""
         if self.redis_url is None:
             raise ValueError("WITHPROFIT_REDIS_URL is not set")
@@ -104,4 +104,4 @@ class Settings(BaseSettings, ProxySettings):
     @property
     def cache_address(self) -> str:
         """The URL, password included, of the Redis that holds the cache."""
-        return self.cache_url.get_secret_value() if self.cache_url else self.ledger_address
+        return self.cache_url.get_secret_value() if self.cache_url else self.store_address

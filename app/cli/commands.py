@@ -95,9 +95,9 @@ def value(
     Exit codes: 0 valued; 1 the valuation failed, or a file cannot be written; 2 the request is invalid;
     3 the server cannot be used.
     """
-    from worker import numba_cache as kernels
+    from worker import numba_cache
 
-    kernels.choose_cache()  # before Numba is imported
+    numba_cache.choose_cache()  # before Numba is imported
     from app.cli import value as valuing
 
     raise typer.Exit(valuing.value(request, server, as_json, report, xlsx))
@@ -129,9 +129,9 @@ def scenarios(
 
     Exit codes: 0 written; 1 the file cannot be written; 2 the request is invalid.
     """
-    from worker import numba_cache as kernels
+    from worker import numba_cache
 
-    kernels.choose_cache()  # before Numba is imported
+    numba_cache.choose_cache()  # before Numba is imported
     from app.cli import scenarios as exporting
 
     raise typer.Exit(exporting.scenarios(request, out, step))

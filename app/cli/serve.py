@@ -11,7 +11,7 @@ from pydantic import ValidationError
 
 from app.errors import CannotStart
 from app.listener import announce, listen
-from worker import logs as process
+from worker import logs
 from worker.settings import Settings
 
 P = ParamSpec("P")
@@ -76,5 +76,5 @@ def _settings(needs_redis: bool, allow_anonymous: bool = False, **options: objec
         raise CannotStart("; ".join(faults)) from None
     if needs_redis and settings.redis_url is None:
         raise CannotStart("Set WITHPROFIT_REDIS_URL, or run `withprofit serve`, which brings its own store.")
-    process.prepare(settings)
+    logs.prepare(settings)
     return settings.model_copy(update={name: value for name, value in options.items() if value is not None})

@@ -40,11 +40,11 @@ def obstacle(request: Path, *outputs: Path | None) -> str | None:
 def write(result: dict[str, Any], document: bytes, policies: pl.DataFrame, page: Path | None, xlsx: Path | None) -> int:
     """Returns the exit code."""
     from withprofit.report.html.page import render_page
-    from withprofit.report.valuation import Valuation
+    from withprofit.report.valuation import ReportInput
     from withprofit.report.xlsx.workbook import write_workbook
     from withprofit.schema.result import Result
 
-    valuation = Valuation.of(Result.model_validate(result), document, policies)
+    valuation = ReportInput.of(Result.model_validate(result), document, policies)
     path = page
     try:
         if page:

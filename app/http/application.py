@@ -8,8 +8,7 @@ from functools import cache
 from fastapi import FastAPI
 from fastapi_offline import FastAPIOffline
 
-from app.http import auth as access
-from app.http import openapi, problems
+from app.http import auth, openapi, problems
 from app.http.middleware import Gate
 from app.http.proxy import BehindProxy
 from app.http.routes import files, front, health, reports, reserves, results, valuations
@@ -33,7 +32,7 @@ def create_app(backend: Backend) -> FastAPI:
         title="withprofit",
         version=__version__,
         redoc_url=None,
-        static_url=access.DOCS_FILES,
+        static_url=auth.DOCS_FILES,
         lifespan=lifespan,
         generate_unique_id_function=lambda route: route.name,
         swagger_ui_parameters={"tryItOutEnabled": True, "validatorUrl": None, "displayRequestDuration": True},

@@ -6,7 +6,7 @@ from typing import Annotated, Literal, Self
 from pydantic import BaseModel, Field
 
 from withprofit.schema.result import PolicyValues, Result
-from worker.store.records import Failure, FileRecord, Record, Status, Waiting
+from worker.store.records import Failure, FileRecord, JobRecord, Status, Waiting
 
 VALUATIONS = "/v1/valuations"
 FILES = "/v1/files"
@@ -61,7 +61,7 @@ class Job(BaseModel):
     result: Result | None = Field(default=None, description="Present if `wait` was given and the job has succeeded.")
 
     @classmethod
-    def of(cls, record: Record, root_path: str) -> Self:
+    def of(cls, record: JobRecord, root_path: str) -> Self:
         return cls(
             id=record.id,
             status=record.status,

@@ -15,8 +15,7 @@ import uvicorn
 from uvicorn.protocols.http.h11_impl import H11Protocol
 
 from app.http.proxy import trusted_addresses
-from worker import logs as process
-from worker import numba_cache as kernels
+from worker import logs, numba_cache
 from worker.settings import Settings
 
 
@@ -51,7 +50,7 @@ def impatient(seconds: float) -> type[asyncio.Protocol]:
 
 def run(settings: Settings, listener: socket.socket, on_start: Callable[[], None] = lambda: None) -> None:
     """Serve until SIGINT or SIGTERM."""
-    kernels.choose_cache()  # before Numba is imported
+    numba_cache.choose_cache()  # before Numba is imported
     from app.http.application import create_app
     from app.http.services.backend import Backend
 
@@ -83,5 +82,5 @@ def run(settings: Settings, listener: socket.socket, on_start: Callable[[], None
 
 
 if __name__ == "__main__":
-    process.prepare(Settings())
+    logs.prepare(Settings())
     run(Settings(), socket.socket(fileno=int(sys.argv[1])))

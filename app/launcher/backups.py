@@ -5,7 +5,7 @@ from pathlib import Path
 
 from app.errors import CannotStart
 from worker.store.connection import connect
-from worker.store.maintenance import Upkeep
+from worker.store.maintenance import Maintenance
 
 _STORE_FILES = Path("store", "appendonlydir")
 _MANIFEST = "appendonly.aof.manifest"
@@ -40,7 +40,7 @@ def check_after_start(data_dir: Path, store_url: str) -> None:
     if not (backup := _misplaced(data_dir)):
         return
     with connect(store_url) as redis:
-        census = Upkeep(redis).census()
+        census = Maintenance(redis).census()
     if not (census.files or any(census.jobs.values()) or any(census.ended.values())):
         raise CannotStart(_refusal(data_dir, backup))
     log.warning(

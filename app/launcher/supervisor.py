@@ -14,7 +14,7 @@ from app.launcher import backups
 from app.launcher.child import Child
 from app.launcher.embedded import EmbeddedStore, locked, socket_folder
 from app.listener import announce, local_address
-from worker import numba_cache as kernels
+from worker import numba_cache
 from worker.settings import Settings
 
 _GRACE_SECONDS = 10.0
@@ -35,7 +35,7 @@ class Supervisor:
             signal.signal(stop, self._on_signal)
         if signal.getsignal(signal.SIGHUP) is not signal.SIG_IGN:  # respect nohup
             signal.signal(signal.SIGHUP, self._on_signal)
-        kernels.choose_cache()
+        numba_cache.choose_cache()
         environment = {**os.environ, "WITHPROFIT_WORKERS": str(self._settings.workers)}
         with ExitStack() as stack:
             if self._settings.redis_url is None:

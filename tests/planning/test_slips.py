@@ -278,14 +278,14 @@ def test_the_estimate_meets_a_closed_form():
     [cohort] = planned(textbook(payments, [DIES | {"rate": 0.03}])).portfolio.cohorts
     force = 0.03 + math.log(1.015)
     annuity = -math.expm1(-20 * force) / force
-    values = Estimate(Sample(cohort, 10), cohort.terms.technical.transitions).values[:, 0]
+    values = Estimate(Sample(cohort, 10), cohort.tariff.technical.transitions).values[:, 0]
     assert values == pytest.approx(np.array([annuity, 0.03 * annuity, math.exp(-20 * force)]), rel=0.01)
 
 
 def test_a_sample_stands_for_the_whole_portfolio():
     cohorts = planned(benchmark.request(1500)).portfolio.cohorts
     few, every = (
-        Liabilities.of([Estimate(Sample(cohort, size), cohort.terms.technical.transitions) for cohort in cohorts])
+        Liabilities.of([Estimate(Sample(cohort, size), cohort.tariff.technical.transitions) for cohort in cohorts])
         for size in (100, 1500)
     )
     assert few.reserve == pytest.approx(every.reserve, rel=0.2)

@@ -8,7 +8,7 @@ import openpyxl
 
 import withprofit
 from tests.service.harness import Json, small_request
-from withprofit.report.valuation import Valuation
+from withprofit.report.valuation import ReportInput
 from withprofit.report.xlsx.workbook import write_workbook
 
 AWKWARD = ["<script>alert(1)</script>", "=1+1", "007", "{=A1}", "http://localhost/", "<r>&</r>", '"><img src=x>']
@@ -24,12 +24,12 @@ def awkward_request() -> Json:
     return dict(request)
 
 
-def valued(request: Json) -> Valuation:
+def valued(request: Json) -> ReportInput:
     result = withprofit.value(request)
-    return Valuation.of(result, json.dumps(request).encode(), result.policy_table())
+    return ReportInput.of(result, json.dumps(request).encode(), result.policy_table())
 
 
-def workbook_of(valuation: Valuation) -> openpyxl.Workbook:
+def workbook_of(valuation: ReportInput) -> openpyxl.Workbook:
     out = io.BytesIO()
     write_workbook(valuation, out)
     return openpyxl.load_workbook(out)

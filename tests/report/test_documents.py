@@ -9,19 +9,19 @@ import pytest
 from tests.report.reading import AWKWARD, Page, awkward_request, valued, workbook_of
 from tests.service.harness import small_request
 from withprofit.report.html.page import render_page
-from withprofit.report.valuation import Valuation
+from withprofit.report.valuation import ReportInput
 from withprofit.report.xlsx import workbook
 
 SECTIONS = ["Projected shape", "Cash flows", "One scenario", "Products", "Checks", "Warnings", "Assumptions"]
 
 
 @pytest.fixture(scope="module")
-def paper() -> Valuation:
+def paper() -> ReportInput:
     return valued(small_request())
 
 
 @pytest.fixture(scope="module")
-def awkward() -> Valuation:
+def awkward() -> ReportInput:
     return valued(awkward_request())
 
 
@@ -29,7 +29,7 @@ def number(text: str) -> float:
     return float(text.replace(",", "").replace("−", "-"))
 
 
-def test_the_page_opens_with_the_balance_sheet(paper: Valuation) -> None:
+def test_the_page_opens_with_the_balance_sheet(paper: ReportInput) -> None:
     page, values = Page(render_page(paper)), paper.result.values
     assert page.texts["h2"] == ["Balance sheet", *SECTIONS]
     shown = [number(page.row(name)[0]) for name in ("Assets", "Guaranteed", "Future bonus, Vᵇ(0)", "Residual")]
@@ -39,13 +39,13 @@ def test_the_page_opens_with_the_balance_sheet(paper: Valuation) -> None:
     assert ["best_estimate", "first state", "free policy", "until retirement_age", "0.05"] in page.rows
 
 
-def test_the_page_needs_nothing_else(paper: Valuation) -> None:
+def test_the_page_needs_nothing_else(paper: ReportInput) -> None:
     page = Page(render_page(paper))
     assert page.values("src") == [] and "url(" not in page.texts["style"][0]
     assert set(page.values("href")) - {f"#{name}" for name in page.values("id")} == {"data:,"}
 
 
-def test_the_workbook_has_the_results_numbers(paper: Valuation) -> None:
+def test_the_workbook_has_the_results_numbers(paper: ReportInput) -> None:
     book, result = workbook_of(paper), paper.result
     assert book.sheetnames == ["Balance sheet", "Charts", *SECTIONS, "Policies"]
     balance = {row[0].value: row[1] for row in book["Balance sheet"].iter_rows()}
@@ -61,7 +61,7 @@ def test_the_workbook_has_the_results_numbers(paper: Valuation) -> None:
     assert len(book["Charts"]._charts) == 14
 
 
-def test_text_stays_text_on_the_page(awkward: Valuation) -> None:
+def test_text_stays_text_on_the_page(awkward: ReportInput) -> None:
     page = Page(render_page(awkward))
     assert not {tag for tag, _ in page.elements} & {"script", "img", "r", "i"}
     assert {(text, text) for text in AWKWARD} <= {tuple(row[:2]) for row in page.rows}
@@ -69,7 +69,7 @@ def test_text_stays_text_on_the_page(awkward: Valuation) -> None:
     assert AWKWARD[0] in page.row("negative_reserve")[0]
 
 
-def test_text_stays_text_in_the_workbook(awkward: Valuation) -> None:
+def test_text_stays_text_in_the_workbook(awkward: ReportInput) -> None:
     book = workbook_of(awkward)
     assert [row[:2] for row in book["Policies"].iter_rows(min_row=2, values_only=True)] == [(t, t) for t in AWKWARD]
     cells = [cell for sheet in book for row in sheet.iter_rows() for cell in row]
@@ -79,7 +79,7 @@ def test_text_stays_text_in_the_workbook(awkward: Valuation) -> None:
     assert all(re.fullmatch(r"'[A-Za-z ]+'!\$[A-Z]+\$5", reference) for reference in references)
 
 
-def test_policies_continue_on_further_sheets(awkward: Valuation, monkeypatch: pytest.MonkeyPatch) -> None:
+def test_policies_continue_on_further_sheets(awkward: ReportInput, monkeypatch: pytest.MonkeyPatch) -> None:
     monkeypatch.setattr(workbook, "SHEET_ROWS", 4)
     sheets = [sheet for sheet in workbook_of(awkward) if sheet.title.startswith("Policies")]
     assert [(sheet.title, sheet.max_row) for sheet in sheets] == [("Policies", 4), ("Policies 2", 4), ("Policies 3", 2)]
@@ -98,7 +98,7 @@ def test_one_scenario_with_no_quantiles_and_no_bonus() -> None:
     assert ("seed", "18446744073709551615") in rows
 
 
-def test_a_failed_check_shows_at_the_top(paper: Valuation) -> None:
+def test_a_failed_check_shows_at_the_top(paper: ReportInput) -> None:
     def top(passed: bool) -> list[str]:
         tests = [
             test.model_copy(update={"passed": passed, "too_few_to_tell": False})
@@ -114,7 +114,7 @@ def test_a_failed_check_shows_at_the_top(paper: Valuation) -> None:
 
 def test_500_products_and_thousands_of_times_make_a_small_page() -> None:
     long, names = valued(small_request(scenarios=4, step=0.025, report_step=0.025)), [f"p{n}" for n in range(500)]
-    valuation = Valuation(
+    valuation = ReportInput(
         long.result.model_copy(update={"products": dict.fromkeys(names, long.result.products["pension"])}),
         long.request.model_copy(update={"products": dict.fromkeys(names, long.request.products["pension"])}),
         pl.concat([long.policies] * 500).with_columns(id=pl.Series(names), product=pl.Series(names)),

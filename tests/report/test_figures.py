@@ -7,7 +7,7 @@ import pytest
 from tests.report.reading import Page, valued, workbook_of
 from tests.requests import VASICEK, savings
 from withprofit.report.html.page import render_page
-from withprofit.report.valuation import Valuation
+from withprofit.report.valuation import ReportInput
 from withprofit.schema.result import Result
 
 ADDING_UP = ("Total liabilities", "Residual", "Unexplained", "Offset by variance reduction")
@@ -15,7 +15,7 @@ NEWER_FIELDS = {"too_few_to_tell", "leakage_too_few_to_tell", "credited_rate", "
 
 
 @pytest.fixture(scope="module")
-def few() -> Valuation:
+def few() -> ReportInput:
     return valued(savings(10, VASICEK, {"rule": "formula", "rate": -0.05}, scenarios=20, step=0.25))
 
 
@@ -36,7 +36,7 @@ def test_unexplained_is_the_leakage_and_the_rows_add_up() -> None:
     assert page.texts["a"][0] == "All checks passed"
 
 
-def test_too_few_to_tell_is_not_shown_as_passed(few: Valuation) -> None:
+def test_too_few_to_tell_is_not_shown_as_passed(few: ReportInput) -> None:
     checks, page = few.result.checks, Page(render_page(few))
     too_few = sum(test.too_few_to_tell for test in checks.martingale)
     assert page.texts["a"][0] == "Checks: too few to tell"
@@ -46,7 +46,7 @@ def test_too_few_to_tell_is_not_shown_as_passed(few: Valuation) -> None:
         assert texts.count("Too few to tell") == too_few + checks.leakage_too_few_to_tell
 
 
-def test_the_declared_and_the_credited_rate_are_told_apart(few: Valuation) -> None:
+def test_the_declared_and_the_credited_rate_are_told_apart(few: ReportInput) -> None:
     assert {"Declared second-order rate", "Credited rate"} <= set(Page(render_page(few)).texts["h3"])
     book = workbook_of(few)
     means = {column[0]: column[2:] for column in book["Projected shape"].iter_cols(min_row=4, values_only=True)}
@@ -56,7 +56,7 @@ def test_the_declared_and_the_credited_rate_are_told_apart(few: Valuation) -> No
         assert columns["Credited rate"] == pytest.approx([0.01] * 11)
 
 
-def test_a_result_stored_without_the_newer_fields_opens(few: Valuation) -> None:
+def test_a_result_stored_without_the_newer_fields_opens(few: ReportInput) -> None:
     def older(item):
         if isinstance(item, dict):
             return {key: older(value) for key, value in item.items() if key not in NEWER_FIELDS}

@@ -18,7 +18,7 @@ from redis import ResponseError
 from tests.service import harness
 from tests.service.harness import ROOT, Json, Service, eventually
 from worker.store.connection import connect
-from worker.store.jobs import Ledger
+from worker.store.jobs import JobStore
 
 STORES = Path(__file__).with_name("stores")
 Opened = tuple[Service, Json]
@@ -85,7 +85,7 @@ def test_the_documented_backup_of_a_busy_store_holds_every_job_accepted_before_i
 
         def write() -> None:
             while not enough.wait(0.01):
-                accepted.append(Ledger(redis).create("ann", b"request")[0].id)
+                accepted.append(JobStore(redis).create("ann", b"request")[0].id)
                 if len(accepted) in (5, 10, 20, 21):
                     with suppress(ResponseError):  # one is under way
                         redis.bgrewriteaof()
@@ -98,4 +98,4 @@ def test_the_documented_backup_of_a_busy_store_holds_every_job_accepted_before_i
             enough.set()
         writing.result()
     with harness.store(tmp_path / "backup" / "store") as restored, connect(restored.url) as redis:
-        assert {Ledger(redis).read(job, "request") for job in before} == {b"request"}
+        assert {JobStore(redis).read(job, "request") for job in before} == {b"request"}

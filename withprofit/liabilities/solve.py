@@ -27,7 +27,7 @@ def mass_surrender(coefficients: Coefficients, options: Floats, technical: Techn
     """
     policies, (benefits, premiums, unit) = coefficients.cohort.policies, technical.nodes[0, [BENEFIT, PREMIUM, UNIT], 0]
     intensity = np.where(policies.free_policy, options[FREE_SURRENDER, 0, 0], options[SURRENDER, 0, 0])
-    share = coefficients.cohort.terms.mass_surrender * ((technical.state == 0) & (intensity > 0))
+    share = coefficients.cohort.tariff.mass_surrender * ((technical.state == 0) & (intensity > 0))
     leaving = share * policies.count
     paid = [leaving @ np.maximum(benefits - premiums, 0), leaving @ (policies.bonus_units * unit)]
     return 1 - share, np.array([*paid, share @ technical.today, leaving.sum()])
@@ -86,7 +86,7 @@ class Grids:
 
 def build_grids(cohort: Cohort, step: float, detail: Detail, state_dependent: bool) -> Grids:
     """Solve Thiele's and Kolmogorov's equations for a batch."""
-    space = StateSpace.of(cohort.terms, detail)
+    space = StateSpace.of(cohort.tariff, detail)
     mesh = build_mesh(cohort, step)
     coefficients = Coefficients(cohort, mesh, space)
     payments = coefficients.payments()

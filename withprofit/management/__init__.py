@@ -3,13 +3,13 @@
 from withprofit.arrays import Floats
 from withprofit.management import dividends
 from withprofit.management.investment import Investments
-from withprofit.management.python_rules import OwnRules
+from withprofit.management.python_rules import PythonRules
 from withprofit.management.shape import ShapeFormula
 from withprofit.schema import management as spec
 
 
 def build_dividend_rule(
-    rule: spec.RateDividends, own: OwnRules, basis: dividends.CreditingBasis, step: float
+    rule: spec.RateDividends, own: PythonRules, basis: dividends.CreditingBasis, step: float
 ) -> dividends.DividendRule[Floats]:
     """The rule that a request names, for one block of scenarios."""
     where = "/management/dividends/"
@@ -27,7 +27,7 @@ def build_dividend_rule(
             return dividends.SecondOrderRate(dividends.participation(share), basis, step)
 
 
-def build_investments(rule: spec.Investment, own: OwnRules, step: float) -> Investments:
+def build_investments(rule: spec.Investment, own: PythonRules, step: float) -> Investments:
     """The investment rule that a request names, for one block of scenarios."""
     where = "/management/investment/"
     match rule:

@@ -31,7 +31,7 @@ class CreditingBasis:
     mean: Floats
     spans: Floats
     material: Mask
-    outlasts: Mask
+    has_reserve_after: Mask
 
 
 class Declared(NamedTuple):
@@ -44,7 +44,7 @@ class Declared(NamedTuple):
 class DividendRule(Protocol[CreditT]):
     """A dividend rule, in one block of scenarios."""
 
-    is_hasty: bool
+    rate_too_high: bool
     """Whether it has credited so high a rate that one step cannot follow it."""
 
     def declare(self, shape: Shape) -> Declared:
@@ -76,7 +76,7 @@ class SecondOrderRate:
 
     def __init__(self, rate: Rate, basis: CreditingBasis, step: float, remembers: bool = False) -> None:
         self.rate, self.technical_rates, self.step, self.remembers = rate, basis.technical[:, :, None], step, remembers
-        self.is_hasty, self.basis = False, basis
+        self.rate_too_high, self.basis = False, basis
 
     def declare(self, shape: Shape) -> Declared:
         """r^δ."""
@@ -84,12 +84,12 @@ class SecondOrderRate:
 
     def credit(self, step: int, opening: Any, closing: Any, mean_reserve: Floats) -> Floats:
         """exp(∫(r^δ − r*)⁺) − 1."""
-        technical, closing = self.technical_rates[step], closing if self.basis.outlasts[step] else opening
+        technical, closing = self.technical_rates[step], closing if self.basis.has_reserve_after[step] else opening
         fraction = np.empty((len(technical), len(mean_reserve)))
         fraction[...] = np.expm1(
             (np.maximum(opening - technical, 0) + np.maximum(closing - technical, 0)) * self.step / 2
         )
-        self.is_hasty |= bool(self.basis.material[step] and fraction.max() > _HASTY)
+        self.rate_too_high |= bool(self.basis.material[step] and fraction.max() > _HASTY)
         return fraction
 
     def report(self, step: int, opening: Any, shape: Shape, creditable: Floats) -> tuple[Any, Any]:
@@ -105,7 +105,7 @@ class ExcessShare:
     the amount.
     """
 
-    is_hasty = False
+    rate_too_high = False
 
     def __init__(self, kappa: ShapeFormula, basis: CreditingBasis) -> None:
         self.kappa, self.mean_technical_rate, self.spans = kappa, basis.mean, basis.spans

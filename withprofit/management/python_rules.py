@@ -14,7 +14,7 @@ from withprofit.management.shape import Shape, defined
 
 
 @dataclass(frozen=True)
-class OwnRules:
+class PythonRules:
     """Callables of the shape. Each block of scenarios gets its own deep copy, so an object can remember the path."""
 
     dividends: Callable[[Shape], Any] | None = None

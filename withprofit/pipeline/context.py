@@ -13,7 +13,7 @@ from withprofit.economy.base import Economy
 from withprofit.liabilities.pooling_kernels import add_kernel, pack_kernel
 from withprofit.liabilities.solve import Grids, build_grids
 from withprofit.liabilities.totals import Totals
-from withprofit.management.python_rules import OwnRules
+from withprofit.management.python_rules import PythonRules
 from withprofit.planning.chunks import Chunk, batch_size
 from withprofit.planning.plan import Plan
 from withprofit.planning.schedule import Schedule, Task
@@ -32,17 +32,17 @@ class Sums:
     kernel: Floats
 
 
-class Job:
+class RunContext:
     """Reads the blobs of earlier stages, and the grids from the cache. What the cache has lost is computed again."""
 
-    def __init__(self, workspace: Workspace, schedule: Schedule, task: Task, given_rules: OwnRules) -> None:
+    def __init__(self, workspace: Workspace, schedule: Schedule, task: Task, given_rules: PythonRules) -> None:
         self.workspace, self.schedule, self.task, self.given_rules = workspace, schedule, task, given_rules
         self.found: dict[str, bool] = {}
         self._progress = (0.0, 1.0)
 
-    def sibling(self, run: int) -> "Job":
+    def sibling(self, run: int) -> "RunContext":
         """Another run of the same job, to read from."""
-        return Job(self.workspace, self.schedule, replace(self.task, run=run), self.given_rules)
+        return RunContext(self.workspace, self.schedule, replace(self.task, run=run), self.given_rules)
 
     def shared(self, kind: type[T], name: str) -> T:
         """An earlier stage's output that belongs to no one run."""
@@ -74,10 +74,10 @@ class Job:
         )
 
     @property
-    def own_rules(self) -> OwnRules:
+    def python_rules(self) -> PythonRules:
         """The caller's Python rules, but for those that this run's sensitivity replaces."""
         given, other = self.given_rules, self.plan.shock.management
-        return OwnRules(None if other.dividends else given.dividends, None if other.investment else given.investment)
+        return PythonRules(None if other.dividends else given.dividends, None if other.investment else given.investment)
 
     @cached_property
     def discount(self) -> Floats:

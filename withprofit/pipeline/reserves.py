@@ -34,7 +34,9 @@ def technical_reserves(document: bytes, files: Files) -> Reserves:
     if portfolio.size > limits.RESERVE_POLICIES:
         message = f"There are {portfolio.size:,} policies; the limit for reserves is {limits.RESERVE_POLICIES}."
         raise refuse("/policies", f"{message} Send fewer at a time, or submit a valuation.")
-    size = sum(cohort.horizon.sum() / step * (3 * len(cohort.terms.product.states) + 3) for cohort in portfolio.cohorts)
+    size = sum(
+        cohort.horizon.sum() / step * (3 * len(cohort.tariff.product.states) + 3) for cohort in portfolio.cohorts
+    )
     if size > limits.RESERVE_NUMBERS or max(cohort.horizon.max() for cohort in portfolio.cohorts) / step > limits.STEPS:
         message = f"The reply would be past the limit of {limits.RESERVE_NUMBERS:,} numbers or {limits.STEPS:,} steps."
         raise refuse("/run/report_step", f"{message} Lengthen `report_step`, or send fewer policies.")
@@ -42,7 +44,7 @@ def technical_reserves(document: bytes, files: Files) -> Reserves:
     found: dict[int, PolicyReserves] = {}
     for cohort, rows in zip(portfolio.cohorts, portfolio.rows, strict=True):
         for index, row in enumerate(rows.tolist()):
-            found[row] = _solve(Cohort(cohort.terms, cohort.policies.take(np.array([index]))), step)
+            found[row] = _solve(Cohort(cohort.tariff, cohort.policies.take(np.array([index]))), step)
     policies = [found[row] for row in range(portfolio.size)]
     negative = [policy.id for policy in policies if _is_negative(policy)][:IDS_KEPT]
     notices = [Notice(code="negative_reserve", message=_NEGATIVE, policies=negative)] if negative else []
@@ -50,7 +52,7 @@ def technical_reserves(document: bytes, files: Files) -> Reserves:
 
 
 def _solve(cohort: Cohort, step: float) -> PolicyReserves:
-    space = StateSpace.of(cohort.terms, "states")
+    space = StateSpace.of(cohort.tariff, "states")
     coefficients = Coefficients(cohort, build_mesh(cohort, step), space)
     technical = solve_thiele(coefficients, coefficients.payments())
     nodes = np.zeros((steps_to(cohort.horizon[0], step) + 1, *technical.nodes.shape[1:3]))
@@ -61,7 +63,7 @@ def _solve(cohort: Cohort, step: float) -> PolicyReserves:
         factors = (surrender / benefits[:, 0]).tolist()
 
     def by_state(values: Floats) -> dict[str, list[float]]:
-        return {state: values[:, space.names.index(state)].tolist() for state in cohort.terms.product.states}
+        return {state: values[:, space.names.index(state)].tolist() for state in cohort.tariff.product.states}
 
     return PolicyReserves(
         id=cohort.policies.id[0],

@@ -11,8 +11,8 @@ from functools import cache
 from threadpoolctl import ThreadpoolController
 
 from withprofit.errors import ValuationError
-from withprofit.management.python_rules import OwnRules
-from withprofit.pipeline.context import Blobs, Job
+from withprofit.management.python_rules import PythonRules
+from withprofit.pipeline.context import Blobs, RunContext
 from withprofit.pipeline.stages.allocate import allocate, weigh
 from withprofit.pipeline.stages.precompute import merge, precompute
 from withprofit.pipeline.stages.project import project
@@ -27,10 +27,10 @@ from withprofit.workspace import MemoryWorkspace, Stage, Workspace
 VERSION = 3
 """The format of the blobs between stages. A job begun under another starts again from its request."""
 
-_WORK: dict[str, Callable[[Job], Blobs]] = {
+_WORK: dict[str, Callable[[RunContext], Blobs]] = {
     work.__name__: work for work in (precompute, merge, project, weigh, allocate, summarise)
 }
-_NO_RULES = OwnRules()
+_NO_RULES = PythonRules()
 _threads = cache(ThreadpoolController)
 
 
@@ -44,7 +44,7 @@ def job_stages(workspace: Workspace) -> list[Stage]:
     return unpack(Schedule, workspace.read("schedule")).stages
 
 
-def run_part(stage: int, part: int, workspace: Workspace, own_rules: OwnRules = _NO_RULES) -> Blobs:
+def run_part(stage: int, part: int, workspace: Workspace, python_rules: PythonRules = _NO_RULES) -> Blobs:
     """One part. That of the last stage returns "result", as JSON, and "policies", as Parquet."""
     started, found = time.time(), {}
     # One thread, so that sums run in one order, and because the other cores have parts of their own.
@@ -53,23 +53,23 @@ def run_part(stage: int, part: int, workspace: Workspace, own_rules: OwnRules = 
             blobs = Planner(workspace.read("request"), workspace.file).blobs()
         else:
             schedule = unpack(Schedule, workspace.read("schedule"))
-            job = Job(workspace, schedule, schedule.tasks[stage][part], own_rules)
-            blobs, found = _work(job), job.found
+            context = RunContext(workspace, schedule, schedule.tasks[stage][part], python_rules)
+            blobs, found = _work(context), context.found
     return blobs | {f"log/{stage}/{part}": pack(Log(started, time.time(), found))}
 
 
-def _work(job: Job) -> Blobs:
-    work, run = _WORK[job.task.work], job.task.run
+def _work(context: RunContext) -> Blobs:
+    work, run = _WORK[context.task.work], context.task.run
     try:
-        blobs = work(job)
+        blobs = work(context)
     except ValuationError as error:
         if run:
-            raise ValuationError(f"Sensitivity {job.plan.shock.name!r}: {error}", error.policy) from None
+            raise ValuationError(f"Sensitivity {context.plan.shock.name!r}: {error}", error.policy) from None
         raise
     return blobs if work is summarise else {f"{run}/{name}": blob for name, blob in blobs.items()}
 
 
-def run_all(workspace: MemoryWorkspace, own_rules: OwnRules = _NO_RULES) -> None:
+def run_all(workspace: MemoryWorkspace, python_rules: PythonRules = _NO_RULES) -> None:
     """Every part in turn, in this process."""
     workspace.blobs |= run_part(0, 0, workspace)
     first, *later = job_stages(workspace)
@@ -77,7 +77,7 @@ def run_all(workspace: MemoryWorkspace, own_rules: OwnRules = _NO_RULES) -> None
     for number, stage in enumerate(later, 1):
         for part in range(stage.parts):
             workspace.begin(stage.name, done, stage.weight / stage.parts)
-            workspace.blobs |= run_part(number, part, workspace, own_rules)
+            workspace.blobs |= run_part(number, part, workspace, python_rules)
             done += stage.weight / stage.parts
 
 

@@ -13,7 +13,7 @@ from withprofit.liabilities.solver.states import Detail
 from withprofit.planning.portfolio import Portfolio
 from withprofit.portfolio.cohort import Cohort, Scope
 from withprofit.portfolio.policies import Policies
-from withprofit.portfolio.product import Terms
+from withprofit.portfolio.product import Tariff
 from withprofit.schema import formula
 from withprofit.serialization import pack
 from withprofit.timeline import Timeline
@@ -27,7 +27,7 @@ _RATE_SAMPLES = 8
 class Chunk:
     """Policies of one product and one technical rate, in order of sex and term, with their rows in the request."""
 
-    terms: Terms
+    tariff: Tariff
     policies: Policies
     rows: Ints
 
@@ -35,14 +35,14 @@ class Chunk:
         """The policies in batches that are solved side by side."""
         size = batch_size(step)
         for first in range(0, len(self.rows), size):
-            yield Cohort(self.terms, self.policies.take(np.arange(first, min(first + size, len(self.rows)))))
+            yield Cohort(self.tariff, self.policies.take(np.arange(first, min(first + size, len(self.rows)))))
 
     def key(self, step: float, detail: Detail, state_dependent: bool) -> str:
         """A hash of exactly what the chunk's grids depend on."""
-        own = set().union(*(formula.names(use.node) for use in self.terms.uses))
-        terms = replace(self.terms, tables={name: table for name, table in self.terms.tables.items() if name in own})
-        policies = self.policies.take(np.arange(len(self.rows)), terms.fields_read(own))
-        content = (terms, replace(policies, product=policies.product[:0]), step, detail, state_dependent)
+        own = set().union(*(formula.names(use.node) for use in self.tariff.uses))
+        tariff = replace(self.tariff, tables={name: table for name, table in self.tariff.tables.items() if name in own})
+        policies = self.policies.take(np.arange(len(self.rows)), tariff.fields_read(own))
+        content = (tariff, replace(policies, product=policies.product[:0]), step, detail, state_dependent)
         return f"grids-{NUMERICS}-{hashlib.sha256(pack(content)).hexdigest()}"
 
 
@@ -66,10 +66,10 @@ def group_by_rate(portfolio: Portfolio) -> list[Group]:
     numbers: dict[object, int] = {}
     groups = []
     for cohort, rows in zip(portfolio.cohorts, portfolio.rows, strict=True):
-        node, terms = formula.parse(cohort.terms.technical.interest), cohort.terms
+        node, tariff = formula.parse(cohort.tariff.technical.interest), cohort.tariff
         names = formula.names(node)
-        if terms.varies(node):
-            own = sorted(terms.fields_read(names) | ({"age"} if names & {"age", *terms.tables} else set()))
+        if tariff.varies(node):
+            own = sorted(tariff.fields_read(names) | ({"age"} if names & {"age", *tariff.tables} else set()))
             columns = [cohort.today(name) for name in own]
         else:
             columns, node = [cohort.today(node)], 0.0
@@ -86,8 +86,8 @@ def technical_rates(groups: list[Group], timeline: Timeline) -> Floats:
     rates = np.zeros((timeline.steps, 1 + max(group.rate for group in groups)))
     times = (np.arange(timeline.steps * _RATE_SAMPLES)[:, None] + 0.5) * (timeline.step / _RATE_SAMPLES)
     for rate, group in {group.rate: group for group in groups}.items():
-        one = Cohort(group.cohort.terms, group.cohort.policies.take(group.members[:1]))
-        values = Scope(one, times)(formula.parse(one.terms.technical.interest))
+        one = Cohort(group.cohort.tariff, group.cohort.policies.take(group.members[:1]))
+        values = Scope(one, times)(formula.parse(one.tariff.technical.interest))
         # Where a policy needs it, the precompute has checked it; after its end, anything will do.
         values = np.clip(np.nan_to_num(values), -1, 1)
         rates[:, rate] = values.reshape(timeline.steps, -1).mean(axis=1) if values.ndim == 2 else values
@@ -105,4 +105,4 @@ def split(group: Group, portfolio_size: int, step: float, detail: Detail) -> Ite
     sex = cohort.policies.sex[members]
     order = np.lexsort((hashes, np.where(sex == 0, -1, 1) * cohort.term[members], sex, bucket))
     for part in np.split(members[order], 1 + np.flatnonzero(np.diff(bucket[order]))):
-        yield Chunk(cohort.terms, cohort.policies.take(part), group.rows[part])
+        yield Chunk(cohort.tariff, cohort.policies.take(part), group.rows[part])

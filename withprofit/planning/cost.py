@@ -15,7 +15,7 @@ from withprofit.schema import limits
 from withprofit.schema.management import Affine, ExcessShare, NoDividends
 from withprofit.schema.parse import refuse
 from withprofit.schema.request import Request
-from withprofit.schema.result import Engine
+from withprofit.schema.result import EngineName
 from withprofit.timeline import Timeline
 
 _SOLVE = 1.1e-7  # a policy's step, for each state squared and three more
@@ -31,7 +31,7 @@ _KEPT_STEPS = 100_000  # up to this many steps of policies, their own grids are 
 class Cost:
     """One way to run a valuation."""
 
-    engine: Engine
+    engine: EngineName
     detail: Detail
     precompute: float
     project: float
@@ -50,7 +50,7 @@ def has_one_rate(request: Request) -> bool:
 
 
 def choose(
-    request: Request, groups: list[Group], timeline: Timeline, economy: Economy, preferred: Engine | None
+    request: Request, groups: list[Group], timeline: Timeline, economy: Economy, preferred: EngineName | None
 ) -> Cost:
     """The preferred or else the cheaper engine, of those allowed that serve the rule and stay within the limits."""
     is_affine, asked = isinstance(request.management.dividends, Affine), request.run.engine
@@ -83,7 +83,7 @@ def _costs(request: Request, groups: list[Group], timeline: Timeline, economy: E
     step, terms, scenarios = timeline.step, economy.weights.shape[1], economy.scenarios
     blocks, width = block_count(scenarios), min(scenarios, 2 * PAIRS_PER_BLOCK)
     detail: Detail = "states" if request.run.paths else "policies"
-    spaces = {id(group.cohort): group.cohort.terms for group in groups}
+    spaces = {id(group.cohort): group.cohort.tariff for group in groups}
     carried = {key: StateSpace.of(own, detail).carried for key, own in spaces.items()}
     states = np.array([2.0 * carried[id(group.cohort)] for group in groups])
     policies = np.array([len(group.members) for group in groups])

@@ -7,7 +7,7 @@ from withprofit.economy.scenario_file import Outline
 from withprofit.liabilities.solver.states import Detail
 from withprofit.planning.cost import has_one_rate
 from withprofit.schema.request import Request
-from withprofit.schema.result import Engine
+from withprofit.schema.result import EngineName
 from withprofit.schema.sensitivities import Sensitivity, ShiftByTerm
 from withprofit.timeline import Timeline
 
@@ -29,7 +29,7 @@ class Plan:
     request: Request
     shock: Sensitivity
     shift: ShiftByTerm | None
-    engine: Engine
+    engine: EngineName
     timeline: Timeline
     detail: Detail
     chunks: list[ChunkPlan]

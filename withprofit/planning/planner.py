@@ -17,10 +17,10 @@ from withprofit.planning.cost import Cost, choose
 from withprofit.planning.plan import ChunkPlan, Plan
 from withprofit.planning.portfolio import read_portfolio
 from withprofit.planning.schedule import schedule
-from withprofit.planning.shocks import NO_SHOCK, shock_notices, shock_problems, shocked_request, shocked_terms
+from withprofit.planning.shocks import NO_SHOCK, shock_notices, shock_problems, shocked_request, shocked_tariff
 from withprofit.planning.slips.review import request_slips
 from withprofit.portfolio.cohort import Cohort
-from withprofit.portfolio.product import Terms, Use
+from withprofit.portfolio.product import Tariff, Use
 from withprofit.readers.resolve import resolve_files
 from withprofit.readers.scenarios import read_scenarios
 from withprofit.readers.source import Files, Source, file_references
@@ -40,7 +40,7 @@ class _Run:
     shock: Sensitivity
     request: Request
     shift: ShiftByTerm | None
-    products: dict[str, Terms]
+    products: dict[str, Tariff]
     cost: Cost
 
 
@@ -84,26 +84,26 @@ class Planner:
             warnings=self.notices,
         )
 
-    def _rule_uses(self, terms: Terms) -> list[Use]:
-        uses = affine_uses(self.request.management.dividends, terms)
+    def _rule_uses(self, tariff: Tariff) -> list[Use]:
+        uses = affine_uses(self.request.management.dividends, tariff)
         for index, shock in enumerate(self.request.sensitivities):
-            own = affine_uses(shock.management.dividends, terms)
+            own = affine_uses(shock.management.dividends, tariff)
             uses += [replace(use, pointer=pointer("sensitivities", index) + use.pointer) for use in own]
         return uses
 
     def _run(self, shock: Sensitivity) -> _Run:
         """A sensitivity runs on the base run's engine where it can, so that a shock of nothing changes nothing."""
         request, shift = shocked_request(self.request, shock)
-        unshocked, has_equity = [cohort.terms for cohort in self.portfolio.cohorts], self.economy.has_equity
+        unshocked, has_equity = [cohort.tariff for cohort in self.portfolio.cohorts], self.economy.has_equity
         problems = [*shock_problems(shock, unshocked), *rule_problems(request)]
         raise_any([*problems, *investment_problems(request.management, has_equity)])
         self.notices += (notice.within(shock.name) for notice in shock_notices(request, shock, unshocked, has_equity))
         if shock.curve_shift:
             build_economy(request, shift, self.timeline, self.outline, self.scenario_blocks.__getitem__)
-        products = {terms.name: shocked_terms(terms, shock) for terms in unshocked}
+        products = {tariff.name: shocked_tariff(tariff, shock) for tariff in unshocked}
         try:
-            for terms in products.values():
-                _ = terms.uses
+            for tariff in products.values():
+                _ = tariff.uses
         except FormulaError as error:
             raise refuse("", f"With this sensitivity's factor in it, a formula cannot be used. {error}") from None
         preferred = self.runs[0].cost.engine if self.runs else None
@@ -153,10 +153,10 @@ class Planner:
         step, detail = self.timeline.step, run.cost.detail
         for group in self.groups:
             for part in split(group, self.portfolio.size, step, detail):
-                chunk = replace(part, terms=run.products[part.terms.name])
+                chunk = replace(part, tariff=run.products[part.tariff.name])
                 key = chunk.key(step, detail, run.request.run.model == "state_dependent")
-                steps = steps_to(Cohort(chunk.terms, chunk.policies).term.max(), step)
-                yield ChunkPlan(chunk.terms.name, group.rate, steps, key), chunk
+                steps = steps_to(Cohort(chunk.tariff, chunk.policies).term.max(), step)
+                yield ChunkPlan(chunk.tariff.name, group.rate, steps, key), chunk
 
 
 def _grids(run: _Run) -> bytes:

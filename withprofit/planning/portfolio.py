@@ -12,7 +12,7 @@ from withprofit.planning.checks.policies import age_faults, cohort_notices, miss
 from withprofit.planning.checks.references import name_problems, structure_problems
 from withprofit.portfolio.cohort import Cohort
 from withprofit.portfolio.policies import OWN_FIELDS, Columns, Locate, PolicyReader, columns_of, locate_row
-from withprofit.portfolio.product import Terms, Use
+from withprofit.portfolio.product import Tariff, Use
 from withprofit.readers.policies import PolicySheet
 from withprofit.readers.source import Source
 from withprofit.schema import formula, limits
@@ -37,15 +37,15 @@ def read_portfolio(
     source: Source,
     *,
     technical_only: bool = False,
-    rule_uses: Callable[[Terms], list[Use]] = lambda _: [],
+    rule_uses: Callable[[Tariff], list[Use]] = lambda _: [],
 ) -> Portfolio:
     """Check the policies. `rule_uses` gives the formulas of the dividend rule that read a product's policies."""
     raise_any(list(islice(structure_problems(business, technical_only=technical_only), limits.PROBLEMS + 1)))
-    products = {name: Terms.of(business, name, technical_only=technical_only) for name in business.products}
-    uses = {name: [*terms.uses, *rule_uses(terms)] for name, terms in products.items()}
+    products = {name: Tariff.of(business, name, technical_only=technical_only) for name in business.products}
+    uses = {name: [*tariff.uses, *rule_uses(tariff)] for name, tariff in products.items()}
     read = {name: set().union(*(formula.names(use.node) for use in uses[name])) for name in products}
-    products = {name: terms.reading(business, read[name]) for name, terms in products.items()}
-    named = set().union(*(terms.fields_read(read[name]) for name, terms in products.items()))
+    products = {name: tariff.reading(business, read[name]) for name, tariff in products.items()}
+    named = set().union(*(tariff.fields_read(read[name]) for name, tariff in products.items()))
 
     columns, locate, problems, notices = _columns(business, source, named)
     chosen = {name for name in columns.get("product", []) if isinstance(name, str)}
@@ -58,7 +58,7 @@ def read_portfolio(
         raise
 
     rows = {name: np.flatnonzero(policies.product == index) for index, name in enumerate(products) if name in chosen}
-    fields = {name: terms.fields_read(read[name]) for name, terms in products.items()}
+    fields = {name: tariff.fields_read(read[name]) for name, tariff in products.items()}
     cohorts = {name: Cohort(products[name], policies.take(own, fields[name])) for name, own in rows.items()}
     for check in (missing_fields, age_faults):
         for name, cohort in cohorts.items():

@@ -7,7 +7,7 @@ from typing import TypeVar
 import numpy as np
 
 from withprofit.errors import Problem
-from withprofit.portfolio.product import Terms
+from withprofit.portfolio.product import Tariff
 from withprofit.schema.contract import Rate, Transition
 from withprofit.schema.economy import HullWhite, YieldCurve
 from withprofit.schema.fields import suggestion
@@ -37,9 +37,9 @@ def shocked_request(request: Request, shock: Sensitivity) -> tuple[Request, Shif
     return request.model_copy(update=changes), shift if shift and any(shift.shifts) else None
 
 
-def shocked_terms(terms: Terms, shock: Sensitivity) -> Terms:
+def shocked_tariff(tariff: Tariff, shock: Sensitivity) -> Tariff:
     """A product's terms with the shock's factors in its market basis and expenses."""
-    market, transitions = terms.market, terms.market.transitions
+    market, transitions = tariff.market, tariff.market.transitions
     for item in shock.transitions:
         transitions = [part for entry in transitions for part in _shocked_transition(entry, item)]
     own = market.free_policy_surrender
@@ -53,10 +53,10 @@ def shocked_terms(terms: Terms, shock: Sensitivity) -> Terms:
         payment.model_copy(update={"amount": _times(shock.expenses, payment.amount)})
         if payment.type == "expense"
         else payment
-        for payment in terms.product.payments
+        for payment in tariff.product.payments
     ]
-    product = terms.product.model_copy(update={"payments": payments})
-    return replace(terms, market=market.model_copy(update=bases), product=product, mass_surrender=shock.mass_surrender)
+    product = tariff.product.model_copy(update={"payments": payments})
+    return replace(tariff, market=market.model_copy(update=bases), product=product, mass_surrender=shock.mass_surrender)
 
 
 def _times(factor: float, text: float | str) -> float | str:
@@ -82,9 +82,9 @@ def _shocked_transition(entry: Transition, shock: TransitionShock) -> list[Trans
     return [*scaled, entry.model_copy(update={"source": spared})] if spared else scaled
 
 
-def shock_problems(shock: Sensitivity, products: Sequence[Terms]) -> Iterator[Problem]:
+def shock_problems(shock: Sensitivity, products: Sequence[Tariff]) -> Iterator[Problem]:
     """Shocks to transitions that no policy's market basis has. The pointers are within the sensitivity."""
-    entries = [entry for terms in products for entry in terms.market.transitions]
+    entries = [entry for tariff in products for entry in tariff.market.transitions]
     for index, item in enumerate(shock.transitions):
         sources = sorted({state for entry in entries if entry.target == item.target for state in entry.source})
         if not sources:
@@ -99,13 +99,13 @@ def shock_problems(shock: Sensitivity, products: Sequence[Terms]) -> Iterator[Pr
 
 
 def shock_notices(
-    request: Request, shock: Sensitivity, products: Sequence[Terms], has_equity: bool
+    request: Request, shock: Sensitivity, products: Sequence[Tariff], has_equity: bool
 ) -> Iterator[Notice]:
     """Shocks that have nothing to hit."""
     present = {
-        "surrender": any(terms.market.surrender or terms.market.free_policy_surrender for terms in products),
-        "free_policy": any(terms.market.free_policy for terms in products),
-        "expenses": any(payment.type == "expense" for terms in products for payment in terms.product.payments),
+        "surrender": any(tariff.market.surrender or tariff.market.free_policy_surrender for tariff in products),
+        "free_policy": any(tariff.market.free_policy for tariff in products),
+        "expenses": any(payment.type == "expense" for tariff in products for payment in tariff.product.payments),
         "equity_shock": has_equity,
     }
     for key, found in present.items():

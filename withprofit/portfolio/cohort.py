@@ -8,7 +8,7 @@ import numpy as np
 from withprofit.arrays import Floats, Mask
 from withprofit.portfolio.decrements import Decrement
 from withprofit.portfolio.policies import SEXES, Policies
-from withprofit.portfolio.product import Terms
+from withprofit.portfolio.product import Tariff
 from withprofit.schema import formula
 from withprofit.schema.contract import DEFAULT_MAX_AGE, Payment, Rate, Window
 from withprofit.schema.tables import ENTRY_AGE
@@ -34,7 +34,7 @@ class Scope:
         if name == "age":
             return cohort.policies.age + self("t")
         if name == "year":
-            return None if cohort.terms.year is None else cohort.terms.year + self("t")
+            return None if cohort.tariff.year is None else cohort.tariff.year + self("t")
         if name in cohort.decrements:
             return cohort.decrements[name].intensity(self("age"), self("year"), self(ENTRY_AGE))
         return cohort.policies.field(name)
@@ -43,10 +43,10 @@ class Scope:
 class Cohort:
     """Some policies of one product, and the times at which their terms apply."""
 
-    def __init__(self, terms: Terms, policies: Policies) -> None:
-        self.terms = terms
+    def __init__(self, tariff: Tariff, policies: Policies) -> None:
+        self.tariff = tariff
         self.policies = policies
-        self.decrements = {name: Decrement(table) for name, table in terms.tables.items()}
+        self.decrements = {name: Decrement(table) for name, table in tariff.tables.items()}
         self.today = Scope(self, np.zeros(len(policies)))
 
     def age_limit(self, text: float | str | None, default: float = np.nan) -> Floats:
@@ -76,13 +76,13 @@ class Cohort:
     @cached_property
     def stop(self) -> Floats:
         """The time at which everything stops."""
-        return self.age_limit(self.terms.product.max_age, DEFAULT_MAX_AGE) - self.policies.age
+        return self.age_limit(self.tariff.product.max_age, DEFAULT_MAX_AGE) - self.policies.age
 
     @cached_property
     def term(self) -> Floats:
         """The time of the last payment."""
         last = np.zeros(len(self.policies))
-        for payment in self.terms.product.payments:
+        for payment in self.tariff.product.payments:
             if payment.at_age is None:
                 opens, closes = self.span(payment)
                 end = np.minimum(closes, self.stop)
@@ -95,4 +95,4 @@ class Cohort:
     @property
     def horizon(self) -> Floats:
         """How far results reach: to `max_age` where the product states one, and else to the last payment."""
-        return self.term if self.terms.product.max_age is None else np.maximum(self.stop, self.term)
+        return self.term if self.tariff.product.max_age is None else np.maximum(self.stop, self.term)

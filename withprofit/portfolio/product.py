@@ -32,7 +32,7 @@ class Use:
 
 
 @dataclass(frozen=True)
-class Terms:
+class Tariff:
     """Everything but the policy's own row on which its reserves and cash flows depend."""
 
     name: str

@@ -15,7 +15,7 @@ import numpy as np
 
 from withprofit.arrays import Floats, ratio
 from withprofit.projection.engines.statewise import StatewiseEngine
-from withprofit.projection.guarantees import Book
+from withprofit.projection.guarantees import Guarantees
 from withprofit.projection.readings import TECHNICAL
 
 _NEGLIGIBLE = 1e-9  # of the largest reserve: less is rounding
@@ -30,13 +30,13 @@ class CreditedRate:
     (r^δ − r*)⁺; any other declares an amount.
     """
 
-    book: Book
+    guarantees: Guarantees
     bonus_reserves: Callable[[int], Floats] | None
     declares_rate: bool
 
     def at(self, node: int, technical_reserve: Floats, dividends: Any, second_order_rate: Any) -> Floats:
         """The rate in each scenario as the step from a node begins. With no reserve, it is what one would get."""
-        by_rate = self.book.by_rate
+        by_rate = self.guarantees.by_rate
         step = min(node, len(by_rate.technical_rates) - 1)
         technical = by_rate.technical_rates[step][:, None]
         bonus = self.bonus_reserves(node) if self.bonus_reserves else 0.0
@@ -44,7 +44,7 @@ class CreditedRate:
         is_held = np.abs(reserves) > _NEGLIGIBLE * np.abs(by_rate.reserves).max()
         weights = np.where(is_held.any(axis=0), np.abs(reserves), by_rate.step_weights[step][:, None])
         if self.declares_rate:
-            creditable = self.book.creditable[node][:, None] + bonus
+            creditable = self.guarantees.creditable[node][:, None] + bonus
             share = np.divide(creditable, reserves, out=np.ones_like(reserves), where=is_held).clip(0, 1)
             dividend_rate = np.maximum(second_order_rate - technical, 0) * share
         else:

@@ -28,7 +28,7 @@ class ByRate:
 
 
 @dataclass(frozen=True)
-class Book:
+class Guarantees:
     """Today's guarantees. The first axis is the node or the step.
 
     A row of `readings` is a reading as an engine gives it, with `WORTH` spread over the economy's terms.
@@ -71,7 +71,7 @@ class Book:
             creditable, technical_rates = totals.creditable[:, None], mean_rate[:, None]
         ahead = np.maximum.accumulate(totals.mean_reserve[::-1])[::-1]
         material = ahead > 0.01 * ahead[0]
-        outlasts = timeline.nodes[1:] < totals.last_reserve - SAME_TIME
+        has_reserve_after = timeline.nodes[1:] < totals.last_reserve - SAME_TIME
         spans = np.clip(totals.last_reserve - timeline.nodes[:-1], 0, timeline.step)
         return cls(
             assets,
@@ -79,7 +79,7 @@ class Book:
             discount,
             readings,
             creditable,
-            CreditingBasis(technical_rates, mean_rate, spans, material, outlasts),
+            CreditingBasis(technical_rates, mean_rate, spans, material, has_reserve_after),
             apart,
         )
 

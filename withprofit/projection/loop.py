@@ -18,7 +18,7 @@ from withprofit.management.dividends import DividendRule
 from withprofit.management.investment import Gains, Investments
 from withprofit.management.shape import Shape
 from withprofit.projection.engines.base import Engine
-from withprofit.projection.guarantees import Book
+from withprofit.projection.guarantees import Guarantees
 from withprofit.projection.readings import DUE, PAID, TECHNICAL, WORTH
 from withprofit.projection.recorder import Recorder
 from withprofit.projection.returns import ReturnHistory
@@ -28,7 +28,7 @@ _ASSETS, _TECHNICAL, _GUARANTEED, _DUE, _BONUS_DUE, _BONUS_RESERVE = range(6)
 
 
 def project(
-    book: Book,
+    guarantees: Guarantees,
     timeline: Timeline,
     markets: Iterator[Market],
     engine: Engine[Any],
@@ -48,14 +48,14 @@ def project(
         )
 
     sheet = np.zeros((6, len(market.deflator)))
-    sheet[_ASSETS], sheet[_GUARANTEED] = book.opening_assets, book.readings[0, WORTH:] @ market.factors
-    sheet[_TECHNICAL], sheet[_DUE] = book.readings[0, TECHNICAL], book.readings[0, DUE]
+    sheet[_ASSETS], sheet[_GUARANTEED] = guarantees.opening_assets, guarantees.readings[0, WORTH:] @ market.factors
+    sheet[_TECHNICAL], sheet[_DUE] = guarantees.readings[0, TECHNICAL], guarantees.readings[0, DUE]
     shape = shape_of(sheet, 0, market)
     opening, nothing = rule.declare(shape).after, np.zeros((2, len(market.deflator)))
     gains = Gains(held=nothing, target=nothing)
     for step in range(timeline.steps + 1):
         if step % timeline.steps_per_period == 0:
-            creditable = book.creditable[step][:, None] + engine.reserves()
+            creditable = guarantees.creditable[step][:, None] + engine.reserves()
             dividends, rate = rule.report(min(step, timeline.steps - 1), opening, shape, creditable)
             recorder.node(step, shape, dividends * (step < timeline.steps), rate)
         recorder.cash_flows(step, engine)
@@ -68,11 +68,11 @@ def project(
             if previous.trades:
                 recorder.controls.trade(step, shape)
             gains = investments.gains(previous, market)
-        fixed, held = book.readings[step + 1], engine.advance(step, market)
+        fixed, held = guarantees.readings[step + 1], engine.advance(step, market)
         worth = _price(fixed[WORTH:], market.factors)
         wealth, mean_reserve, growth, revaluation = _carry(
             sheet, held, worth, gains.held, gains.target, investments.hedges, previous.deflator, market.deflator,
-            book.totals.mean_reserve[step],
+            guarantees.totals.mean_reserve[step],
         )  # fmt: skip
         if investments.shares:
             recorder.controls.add(gains.held, revaluation)
@@ -87,7 +87,7 @@ def project(
         sheet, opening = _settle(wealth, fixed, worth, held, bought), declared.after
         shape = shape_of(sheet, step + 1, market)
         tick((step + 1) / timeline.steps)
-    recorder.finish(sheet[_ASSETS] * market.deflator, investments.borrows, rule.is_hasty)
+    recorder.finish(sheet[_ASSETS] * market.deflator, investments.borrows, rule.rate_too_high)
 
 
 @compiled

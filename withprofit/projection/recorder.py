@@ -58,7 +58,7 @@ class Outcome:
     gains: Floats
     prices: Floats
     borrows: bool
-    is_hasty: bool
+    rate_too_high: bool
 
 
 class Recorder:
@@ -102,7 +102,7 @@ class Recorder:
             gains=controls.gains,
             prices=np.zeros((len(self.test_nodes), 2 + economy.has_equity, len(scenarios))),
             borrows=False,
-            is_hasty=False,
+            rate_too_high=False,
         )
 
     def node(self, node: int, shape: Shape, dividends: Any, rate: Any) -> None:
@@ -138,9 +138,13 @@ class Recorder:
         """A step's bonus payments and purchase. `opening` and `closing` are the deflators at its ends."""
         self.outcome.bonus[step] = _add_bonus(self.outcome.values, due, held, bought, opening, closing)
 
-    def finish(self, residual: Floats, borrows: bool, is_hasty: bool) -> None:
+    def finish(self, residual: Floats, borrows: bool, rate_too_high: bool) -> None:
         """The discounted assets left at the end, and what the rules have to warn of."""
-        self.outcome.values[RESIDUAL], self.outcome.borrows, self.outcome.is_hasty = residual, borrows, is_hasty
+        self.outcome.values[RESIDUAL], self.outcome.borrows, self.outcome.rate_too_high = (
+            residual,
+            borrows,
+            rate_too_high,
+        )
         self.outcome.states.extend(np.array(batch) for batch in zip(*self.details, strict=True))
 
 

@@ -11,7 +11,7 @@ from withprofit.schema.result import Result
 
 
 @dataclass(frozen=True)
-class Valuation:
+class ReportInput:
     """A result, its request without the inline policies, and every policy's values."""
 
     result: Result

@@ -1,11 +1,12 @@
 """Bases and products: how the insured moves between states, and what is paid."""
 
+from enum import Enum
 from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
 from withprofit.schema import limits
-from withprofit.schema.fields import Formula, Name, NonNegative, Part, Sex, States, distinct
+from withprofit.schema.fields import Formula, Name, NonNegative, RequestModel, Sex, States, distinct
 from withprofit.schema.formula import parse
 
 DEFAULT_MAX_AGE = 120.0
@@ -19,7 +20,7 @@ def _plausible_interest(text: float | str) -> float | str:
     return text
 
 
-class Window(Part):
+class Window(RequestModel):
     """The ages between which something applies. In an age limit, `age` is the age at the valuation date."""
 
     from_age: Formula | None = None
@@ -56,7 +57,7 @@ Transitions = Annotated[list[Transition], Field(max_length=limits.ENTRIES)]
 Rates = Annotated[list[Rate], Field(max_length=limits.ENTRIES)]
 
 
-class TechnicalBasis(Part):
+class TechnicalBasis(RequestModel):
     """The first-order basis on which reserves are kept and bonus is bought."""
 
     interest: Annotated[Formula, AfterValidator(_plausible_interest)]
@@ -65,7 +66,7 @@ class TechnicalBasis(Part):
     """The technical intensities μ*."""
 
 
-class MarketBasis(Part):
+class MarketBasis(RequestModel):
     """Best-estimate intensities and policyholder behaviour."""
 
     transitions: Transitions = []
@@ -76,6 +77,17 @@ class MarketBasis(Part):
     """The intensity of conversion to a free policy from the product's first state. Benefits are reduced by ρ."""
     free_policy_surrender: Rates | None = None
     """The intensity of surrender of a free policy. By default that of `surrender`."""
+
+
+class PaymentKind(Enum):
+    """When a payment is made."""
+
+    RATE = "rate"
+    """Continuously, while the insured is in a state."""
+    LUMP_SUM = "lump sum"
+    """Once, if the insured is in a state at an age."""
+    TRANSITION_SUM = "transition sum"
+    """On each move between two states."""
 
 
 class Payment(Window):
@@ -98,6 +110,18 @@ class Payment(Window):
     bonus: bool = False
     """This benefit, at this amount, is also part of the unit bonus stream B†."""
 
+    @property
+    def kind(self) -> PaymentKind:
+        """The kind that its fields state. No other code tells it from them."""
+        if self.target is not None:
+            return PaymentKind.TRANSITION_SUM
+        return PaymentKind.RATE if self.at_age is None else PaymentKind.LUMP_SUM
+
+    @property
+    def paying_states(self) -> list[str]:
+        """The states in which it is paid, or for a transition sum those that the move leaves."""
+        return self.states or self.source or []
+
     @model_validator(mode="after")
     def _one_kind(self) -> Self:
         on_transition = self.source is not None or self.target is not None
@@ -112,7 +136,7 @@ class Payment(Window):
         return self
 
 
-class Product(Part):
+class Product(RequestModel):
     """A state space, its two bases and its payments."""
 
     states: Annotated[list[Name], Field(min_length=1, max_length=limits.STATES), AfterValidator(distinct)]

@@ -5,7 +5,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, Tag, model_validator
 
 from withprofit.schema import limits
-from withprofit.schema.fields import AsConstant, Date, Increasing, Name, Part
+from withprofit.schema.fields import AsConstant, Date, Increasing, Name, RequestModel
 from withprofit.schema.files import FROM_FILE, INLINE, DateFormat, FileReference, InlineOrFile
 
 InterestRate = Annotated[float, Field(gt=-0.5, le=0.5), AsConstant]
@@ -14,7 +14,7 @@ Terms = Annotated[
 ]
 
 
-class Equity(Part):
+class Equity(RequestModel):
     """A lognormal total-return index, which earns the short rate under the pricing measure."""
 
     volatility: Annotated[float, Field(ge=0, le=2), AsConstant]
@@ -23,7 +23,7 @@ class Equity(Part):
     """The correlation of its noise with the short rate's W."""
 
 
-class ShortRateModel(Part):
+class ShortRateModel(RequestModel):
     """A Gaussian short rate with one factor."""
 
     alpha: Annotated[float, Field(ge=0, le=100), AsConstant]
@@ -45,7 +45,7 @@ class Vasicek(ShortRateModel):
     """The drift β: the rate reverts to beta / alpha."""
 
 
-class SmithWilson(Part):
+class SmithWilson(RequestModel):
     """Interpolate and extrapolate as EIOPA does."""
 
     ufr: InterestRate
@@ -56,7 +56,7 @@ class SmithWilson(Part):
     """Fit only the terms up to this one, in years. By default, all."""
 
 
-class YieldCurve(Part):
+class YieldCurve(RequestModel):
     """Today's zero-coupon rates. The forward rate is constant between terms, and the last one continues."""
 
     terms: Terms

@@ -36,7 +36,7 @@ class UnknownField:
     advice: str
 
 
-class Part(BaseModel):
+class RequestModel(BaseModel):
     """A part of a request: strict about types, and closed to unknown fields."""
 
     model_config = ConfigDict(

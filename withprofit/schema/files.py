@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal
 from pydantic import AfterValidator, Discriminator, Field, PlainValidator
 
 from withprofit.schema import limits
-from withprofit.schema.fields import Name, Part, is_number
+from withprofit.schema.fields import Name, RequestModel, is_number
 
 INLINE, FROM_FILE = "(inline)", "(file)"
 _NO_CHARACTER_SETS = ("idna", "punycode", "escape")
@@ -37,7 +37,7 @@ InlineOrFile = Discriminator(_form)
 DateFormat = Literal["dmy", "mdy", "ymd", "excel"]
 
 
-class FileReference(Part):
+class FileReference(RequestModel):
     """A file. Its format is told from its content, and the options are needed only where that is ambiguous."""
 
     file: Annotated[str, Field(min_length=1, max_length=4096)]

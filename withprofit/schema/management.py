@@ -4,7 +4,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field, PlainValidator, TypeAdapter
 
-from withprofit.schema.fields import AsConstant, Formula, Part
+from withprofit.schema.fields import AsConstant, Formula, RequestModel
 
 SHAPE_NAMES = ("t", "short_rate", "assets", "technical_reserve", "guaranteed_value", "asset_return")
 AFFINE_NAMES = ("technical_rate", "reserve", "free_reserve", "unit_reserve")
@@ -24,14 +24,14 @@ ByState = Annotated[
 ]
 
 
-class NoDividends(Part):
+class NoDividends(RequestModel):
     """No dividends, and so no future bonus."""
 
     rule: Literal["none"]
     """Chooses this rule."""
 
 
-class ExcessShare(Part):
+class ExcessShare(RequestModel):
     """The paper's rule: dividends of κ·(U − max(V̄*, V̄^g))⁺ a year, as one rate on top of every technical rate."""
 
     rule: Literal["excess_share"]
@@ -40,7 +40,7 @@ class ExcessShare(Part):
     """κ: the share of the excess assets that is credited per year."""
 
 
-class FixedRate(Part):
+class FixedRate(RequestModel):
     """A policy gets (r^δ − r*)⁺ on its technical reserve."""
 
     rule: Literal["fixed_rate"]
@@ -49,7 +49,7 @@ class FixedRate(Part):
     """The second-order rate r^δ, continuous: 0.04 for 4%."""
 
 
-class Participation(Part):
+class Participation(RequestModel):
     """r^δ = share × `asset_return`. A policy gets (r^δ − r*)⁺ on its technical reserve."""
 
     rule: Literal["participation"]
@@ -58,7 +58,7 @@ class Participation(Part):
     """The share of the past year's log return that is credited: 0.8 for 80%."""
 
 
-class RateFormula(Part):
+class RateFormula(RequestModel):
     """r^δ is any formula of the shape: the paper's Φ. A policy gets (r^δ − r*)⁺ on its technical reserve."""
 
     rule: Literal["formula"]
@@ -67,7 +67,7 @@ class RateFormula(Part):
     """r^δ, continuous, from `t`, `short_rate`, `assets`, `technical_reserve`, `guaranteed_value`, `asset_return`."""
 
 
-class Affine(Part):
+class Affine(RequestModel):
     """The paper's whole class: δ = δ0 + δ1·ρ + δ2·Q.
 
     Each part is a formula, or a map from state to formula. It sees the shape, the policy's names, `technical_rate`,
@@ -84,7 +84,7 @@ class Affine(Part):
     """δ2: a dividend per year for each bonus unit held."""
 
 
-class Hedge(Part):
+class Hedge(RequestModel):
     """Hold the bonds that replicate the guaranteed cash flow, and the surplus in the bank."""
 
     rule: Literal["hedge"]
@@ -93,7 +93,7 @@ class Hedge(Part):
     """The share of a positive surplus that is held in equity instead: a number or a formula of the shape."""
 
 
-class Mix(Part):
+class Mix(RequestModel):
     """Shares of the assets, rebalanced at every step, with the rest in the bank. Negative assets are a bank loan."""
 
     rule: Literal["mix"]
@@ -111,7 +111,7 @@ Dividends = RateDividends | Affine
 Investment = Hedge | Mix
 
 
-class Management(Part):
+class Management(RequestModel):
     """The assets today, and the rules by which they are shared and invested."""
 
     initial_assets: Amount = 0.0

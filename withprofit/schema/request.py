@@ -7,7 +7,7 @@ from pydantic import AfterValidator, BaseModel, ConfigDict, Field, SkipValidatio
 from withprofit.schema import limits
 from withprofit.schema.contract import MarketBasis, Product, TechnicalBasis
 from withprofit.schema.economy import EconomyModel
-from withprofit.schema.fields import AsConstant, BonusModel, Date, Name, Part, Sex, distinct
+from withprofit.schema.fields import AsConstant, BonusModel, Date, Name, RequestModel, Sex, distinct
 from withprofit.schema.files import PolicyFile
 from withprofit.schema.management import Management
 from withprofit.schema.sensitivities import Sensitivity
@@ -50,7 +50,7 @@ class Policy(BaseModel):
     """Scale the premiums so that today's technical reserve of the predetermined payments is zero."""
 
 
-class Run(Part):
+class Run(RequestModel):
     """How the valuation is carried out and reported."""
 
     model: BonusModel = "state_dependent"
@@ -81,7 +81,7 @@ class Run(Part):
     """`statewise` costs policies × scenarios and `pooled` policies + scenarios. `auto` takes the cheaper."""
 
 
-class Business(Part):
+class Business(RequestModel):
     """The policies, and all that their reserves depend on."""
 
     valuation_date: Date | None = None

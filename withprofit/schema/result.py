@@ -7,7 +7,7 @@ from pydantic import BaseModel, ConfigDict, PrivateAttr
 
 from withprofit.errors import WithProfitError
 
-Engine = Literal["statewise", "pooled"]
+EngineName = Literal["statewise", "pooled"]
 
 
 class Output(BaseModel):
@@ -249,7 +249,7 @@ class Provenance(Output):
     """The release of withprofit."""
     request_hash: str
     """SHA-256 of the request's content and files, whatever its layout and order of keys."""
-    engine: Engine
+    engine: EngineName
     """The engine that ran."""
     scenarios: int
     """The number of scenarios."""
@@ -307,7 +307,7 @@ class Checked(Output):
     """The number of scenarios."""
     steps: int
     """The number of time steps."""
-    engine: Engine
+    engine: EngineName
     """The engine that would run."""
     estimated_seconds: float
     """A rough estimate of the work, in seconds of one core."""

@@ -6,14 +6,14 @@ from pydantic import BeforeValidator, Field, TypeAdapter, model_validator
 
 from withprofit.schema import limits
 from withprofit.schema.economy import Terms
-from withprofit.schema.fields import AsConstant, BonusModel, Name, Part, States
+from withprofit.schema.fields import AsConstant, BonusModel, Name, RequestModel, States
 from withprofit.schema.management import Amount, Dividends, Investment
 
 Factor = Annotated[float, Field(ge=0, le=1000), AsConstant]
 Shift = Annotated[float, Field(ge=-0.2, le=0.2), AsConstant]
 
 
-class TransitionShock(Part):
+class TransitionShock(RequestModel):
     """Scales market intensities."""
 
     source: States | None = Field(None, alias="from")
@@ -24,7 +24,7 @@ class TransitionShock(Part):
     """What the intensity is multiplied by: 1.15 for 15% more."""
 
 
-class ShiftByTerm(Part):
+class ShiftByTerm(RequestModel):
     """A shift of the zero-coupon rates that is linear between terms, and constant outside them."""
 
     terms: Terms
@@ -46,7 +46,7 @@ def _curve_shift(value: Any) -> Any:
     return value if isinstance(value, dict) else {"terms": [0.0], "shifts": [_SHIFT.validate_python(value)]}
 
 
-class OtherManagement(Part):
+class OtherManagement(RequestModel):
     """Takes the place of those parts of `management` that it has."""
 
     initial_assets: Amount | None = None
@@ -57,7 +57,7 @@ class OtherManagement(Part):
     """Another investment rule. A market shock in the same run hits what this one holds."""
 
 
-class Sensitivity(Part):
+class Sensitivity(RequestModel):
     """A run with shocks at time 0, on the base run's random numbers. None touches the technical basis or a premium."""
 
     name: Name

@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AfterValidator, Discriminator, Field, Tag, model_validator
 
 from withprofit.schema import limits
-from withprofit.schema.fields import Increasing, Name, Part
+from withprofit.schema.fields import Increasing, Name, RequestModel
 from withprofit.schema.files import FROM_FILE, INLINE, FileReference, InlineOrFile
 
 ENTRY_AGE = "entry_age"
@@ -34,7 +34,7 @@ Year = Annotated[int, Field(ge=1600, le=2500)]
 Kind = Literal["intensity", "probability"]
 
 
-class Improvement(Part):
+class Improvement(RequestModel):
     """Multiplies a table's intensity by (1 − rate(age)) ^ (year − base_year). Needs `valuation_date`."""
 
     base_year: BaseYear
@@ -86,7 +86,7 @@ AnyImprovement = Annotated[
 ]
 
 
-class Select(Part):
+class Select(RequestModel):
     """Probabilities for the first years after entry. They are read by the policy's field `entry_age`."""
 
     entry_ages: Annotated[list[Annotated[int, Field(ge=0, le=200)]], Field(min_length=1), Consecutive]
@@ -101,7 +101,7 @@ class Select(Part):
         return self
 
 
-class Table(Part):
+class Table(RequestModel):
     """A decrement by age. In a formula its name is the intensity at the current age and year."""
 
     kind: Kind

@@ -20,7 +20,7 @@ from worker.settings import Settings
 from worker.store import blobs
 from worker.store.cache import Cache
 from worker.store.connection import connect
-from worker.store.jobs import Ledger
+from worker.store.jobs import JobStore
 from worker.store.records import Claim, Failure
 from worker.store.room import StoreFull
 
@@ -32,20 +32,20 @@ class Stopped(BaseException):
 class Attempt:
     """A `Workspace`. Each call is a sign of life at the desk, where the warden also finds the progress."""
 
-    def __init__(self, ledger: Ledger, cache: Cache, claim: Claim, desk: Desk) -> None:
+    def __init__(self, job_store: JobStore, cache: Cache, claim: Claim, desk: Desk) -> None:
         self.outputs: dict[str, bytes] = {}
-        self._ledger = ledger
+        self._job_store = job_store
         self._cache = cache
         self._claim = claim
         self._desk = desk
 
     def read(self, name: str) -> bytes:
         self.tick(0.0)
-        return self.outputs[name] if name in self.outputs else self._ledger.read(self._claim.job, name)
+        return self.outputs[name] if name in self.outputs else self._job_store.read(self._claim.job, name)
 
     def file(self, name: str) -> bytes:
         self.tick(0.0)
-        return self._ledger.files.read_pinned(self._claim.job, name)
+        return self._job_store.files.read_pinned(self._claim.job, name)
 
     def cached(self, key: str) -> bytes | None:
         self.tick(0.0)
@@ -57,7 +57,7 @@ class Attempt:
     @cached_property
     def _owner(self) -> str:
         """Each owner has their own entries: a hit would tell one of another's policies."""
-        return self._ledger.owner(self._claim.job)
+        return self._job_store.owner(self._claim.job)
 
     def tick(self, fraction: float) -> None:
         desk = self._desk
@@ -87,14 +87,14 @@ class Runner:
         self._broker = broker
         self._desks = desks
         self._desk = desk
-        self._ledger = Ledger(connect(settings.ledger_address))
+        self._job_store = JobStore(connect(settings.store_address))
         self._cache = Cache(connect(settings.cache_address), settings.cache_bytes)
 
     def take_turn(self, ticket: str, seconds: float = _TURN_SECONDS) -> None:
         """Run this part, and the job's next ones while the turn lasts."""
         deadline = time.monotonic() + seconds
         try:
-            while claim := self._ledger.claim(ticket, pipeline.VERSION, self._settings.lease_seconds):
+            while claim := self._job_store.claim(ticket, pipeline.VERSION, self._settings.lease_seconds):
                 with self._desk.hold(claim):
                     offered = self._run(claim)
                 if not offered or self._desks.stopping or time.monotonic() > deadline:
@@ -108,20 +108,20 @@ class Runner:
     def _run(self, claim: Claim) -> list[str]:
         """Returns the tickets that are on offer as a result."""
         log.debug("job %s: stage %d, part %d", claim.job, claim.stage, claim.part)
-        attempt = Attempt(self._ledger, self._cache, claim, self._desk)
+        attempt = Attempt(self._job_store, self._cache, claim, self._desk)
         try:
             attempt.outputs = pipeline.run_part(claim.stage, claim.part, attempt)
             # The plan and the stages that it implies are committed together.
             stages = pipeline.job_stages(attempt) if claim.stage == 0 else None
-            return self._insist(lambda: self._ledger.commit(claim, attempt.outputs, stages))
+            return self._insist(lambda: self._job_store.commit(claim, attempt.outputs, stages))
         except StoreFull:
             self._await_room(claim, blobs.room_for(sum(map(len, attempt.outputs.values()))))
             return []
         except (Stopped, RedisError):
-            return [claim.ticket] if self._insist(lambda: self._ledger.release(claim)) else []
+            return [claim.ticket] if self._insist(lambda: self._job_store.release(claim)) else []
         except Exception as error:
             failure, cause = _failure(error), error
-        if self._insist(lambda: self._ledger.fail(claim, failure)):
+        if self._insist(lambda: self._job_store.fail(claim, failure)):
             if failure.code == "internal_error":
                 log.error("job %s failed", claim.job, exc_info=cause)
             else:
@@ -131,7 +131,7 @@ class Runner:
     def _await_room(self, claim: Claim, needs: int) -> None:
         """Let go of the part, so that this process can end other jobs, which frees room. The reconciler resumes it."""
         self._cache.give_way(needs)
-        outcome = self._insist(lambda: self._ledger.await_room(claim, needs, self._settings.max_attempts))
+        outcome = self._insist(lambda: self._job_store.await_room(claim, needs, self._settings.max_attempts))
         if outcome == "waiting":
             message = "job %s: the store is full; stage %d, part %d waits until %d bytes are free"
             log.warning(message, claim.job, claim.stage, claim.part, needs)

@@ -17,13 +17,13 @@ from contextlib import suppress
 from celery.platforms import set_pdeathsig
 from redis import RedisError
 
-from worker import logs as process
+from worker import logs
 from worker.execution.runner import Runner
 from worker.execution.slots import Desks
 from worker.queue.broker import Broker
 from worker.settings import Settings
 from worker.store.connection import connect
-from worker.store.jobs import Ledger
+from worker.store.jobs import JobStore
 
 _START_AFTER_SECONDS = 0.5
 _LOOK_SECONDS = 0.2
@@ -39,7 +39,7 @@ class Spare:
     def __init__(self, settings: Settings, desks: Desks, on_exit: Callable[[int, int], None]) -> None:
         self._desks = desks
         self._on_exit = on_exit
-        self._ledger = Ledger(connect(settings.ledger_address))
+        self._job_store = JobStore(connect(settings.store_address))
         self._process: subprocess.Popen[bytes] | None = None
 
     def round(self) -> None:
@@ -60,7 +60,7 @@ class Spare:
     def _is_needed(self) -> bool:
         with suppress(RedisError):
             if all(desk.holding() for desk in self._desks.all[:-1]):
-                return self._ledger.held_up(_START_AFTER_SECONDS) is not None
+                return self._job_store.held_up(_START_AFTER_SECONDS) is not None
         return False
 
 
@@ -68,13 +68,13 @@ def _work(desks: Desks, parent: int) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the parent
     set_pdeathsig("SIGKILL")
     settings = Settings()
-    process.prepare(settings)
-    ledger = Ledger(connect(settings.ledger_address))
-    runner = Runner(settings, Broker(settings.ledger_address), desks, desks.all[-1])
+    logs.prepare(settings)
+    job_store = JobStore(connect(settings.store_address))
+    runner = Runner(settings, Broker(settings.store_address), desks, desks.all[-1])
     worked_at = time.monotonic()
     while os.getppid() == parent and not desks.stopping and time.monotonic() - worked_at < _IDLE_SECONDS:
         with suppress(RedisError):
-            if ticket := ledger.held_up(0):
+            if ticket := job_store.held_up(0):
                 runner.take_turn(ticket, _TURN_SECONDS)
                 worked_at = time.monotonic()
                 continue

@@ -17,7 +17,7 @@ from worker.queue.broker import Broker
 from worker.settings import Settings
 from worker.store import losses
 from worker.store.connection import connect
-from worker.store.jobs import Ledger
+from worker.store.jobs import JobStore
 from worker.store.losses import Loss
 from worker.store.records import Claim
 
@@ -68,7 +68,7 @@ class Warden:
         self._settings = settings
         self._broker = broker
         self._desks = desks
-        self._ledger = Ledger(connect(settings.ledger_address))
+        self._job_store = JobStore(connect(settings.store_address))
         self._watches: dict[int, _Watch] = {}
         self._orphans: deque[tuple[Claim, Loss | None]] = deque()
         self._memory_kills = deque([losses.memory_kills()], maxlen=round(10 / INTERVAL_SECONDS))
@@ -118,15 +118,15 @@ class Warden:
         fraction, lease = desk.fraction, self._settings.lease_seconds
         is_due = fraction != watch.reported or time.monotonic() - watch.renewed_at > min(1.0, lease / 5)
         if is_due and desk.serial == watch.holding.serial:
-            if not self._ledger.renew(watch.holding.claim, fraction, lease):
+            if not self._job_store.renew(watch.holding.claim, fraction, lease):
                 _tell_to_stop(desk, watch)
             watch.reported, watch.renewed_at = fraction, time.monotonic()
 
     def _hand_on(self, claim: Claim, loss: Loss | None) -> None:
         """Without a loss, the attempt is not counted."""
         if loss is None:
-            outcome = "offered" if self._ledger.release(claim) else None
-        elif outcome := self._ledger.lose(claim, loss, self._settings.max_attempts):
+            outcome = "offered" if self._job_store.release(claim) else None
+        elif outcome := self._job_store.lose(claim, loss, self._settings.max_attempts):
             log.warning("job %s: the process of stage %d, part %d %s", claim.job, claim.stage, claim.part, loss.cause)
         if outcome == "offered":
             self._broker.publish([claim.ticket])

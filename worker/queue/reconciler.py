@@ -10,7 +10,7 @@ from redis import OutOfMemoryError, RedisError
 from worker.queue.broker import Broker
 from worker.settings import Settings
 from worker.store.connection import connect
-from worker.store.jobs import Ledger
+from worker.store.jobs import JobStore
 
 _ALIVE_SECONDS = 10.0
 _IDLE_PATIENCE = 3.0
@@ -24,7 +24,7 @@ class Reconciler:
     def __init__(self, settings: Settings, broker: Broker) -> None:
         self._settings = settings
         self._broker = broker
-        self._ledger = Ledger(connect(settings.ledger_address))
+        self._job_store = JobStore(connect(settings.store_address))
         self._name = secrets.token_hex(8)
         self._last_trouble: str | None = None
         self._took_work = True
@@ -41,7 +41,7 @@ class Reconciler:
         try:
             # Both are tried, since a full store may take one and refuse the other.
             had_room = [
-                _has_room_for(lambda: self._ledger.announce(self._name, self._settings.workers, life)),
+                _has_room_for(lambda: self._job_store.announce(self._name, self._settings.workers, life)),
                 _has_room_for(self._publish_lost_work),
             ]
         except RedisError as error:
@@ -56,10 +56,10 @@ class Reconciler:
 
     def sign_off(self) -> None:
         with suppress(RedisError):
-            self._ledger.announce(self._name, self._settings.workers, 0)
+            self._job_store.announce(self._name, self._settings.workers, 0)
 
     def _publish_lost_work(self) -> None:
-        if tickets := self._ledger.reconcile(self._settings.max_attempts, _IDLE_PATIENCE, _BUSY_PATIENCE):
+        if tickets := self._job_store.reconcile(self._settings.max_attempts, _IDLE_PATIENCE, _BUSY_PATIENCE):
             log.info("publishing again: %s", ", ".join(tickets))
             self._broker.publish(tickets)
 

@@ -31,7 +31,7 @@ class Upload:
         self.size += len(data)
 
 
-class FileLedger:
+class FileStore:
     """A file exists only for its owner, and for the unfinished jobs that pin it. It never changes."""
 
     def __init__(self, redis: Redis) -> None:

@@ -19,9 +19,9 @@ from withprofit.workspace import Stage
 from worker.store import blobs, room
 from worker.store.blobs import Blob, MissingBlob
 from worker.store.connection import PREFIX, Script
-from worker.store.files import FileLedger, UnknownFile
+from worker.store.files import FileStore, UnknownFile
 from worker.store.losses import LENIENCE, Loss
-from worker.store.records import RESULT_FORMAT, Claim, Failure, OverQuota, Quotas, Record
+from worker.store.records import RESULT_FORMAT, Claim, Failure, JobRecord, OverQuota, Quotas
 from worker.store.room import Fullness
 
 ENDED_CHANNEL = f"{PREFIX}ended"
@@ -35,10 +35,10 @@ SMALL_SECONDS = 5.0
 log = logging.getLogger(__name__)
 
 
-class Ledger:
+class JobStore:
     def __init__(self, redis: Redis) -> None:
         self.redis = redis
-        self.files = FileLedger(redis)
+        self.files = FileStore(redis)
         self._run = Script(redis, "files", "jobs", "parts")
         self._was_full = False
 
@@ -52,7 +52,7 @@ class Ledger:
         files: Sequence[str] = (),
         quotas: Quotas | None = None,
         seconds: float | None = None,
-    ) -> tuple[Record, list[str]]:
+    ) -> tuple[JobRecord, list[str]]:
         """Store a job, and return it with the tickets to publish. A used key returns its job, and no tickets.
 
         The job pins `files` until it ends. Raises `UnknownFile`, and stores nothing, if one is not the owner's.
@@ -76,29 +76,29 @@ class Ledger:
             raise OverQuota(reply["over_quota"], quotas)
         if "unknown_file" in reply:
             raise UnknownFile(reply["unknown_file"])
-        return Record.parse(reply["job"]), list(reply["tickets"])
+        return JobRecord.parse(reply["job"]), list(reply["tickets"])
 
     def require_room(self, owner: str, size: int, idempotency_key: str | None, quotas: Quotas) -> None:
         """Raise `OverQuota` if `create` would now, for a request of this size."""
         if quota := self._run("job_quota", owner=owner, size=size, once=_once(idempotency_key), quotas=quotas):
             raise OverQuota(quota, quotas)
 
-    def repeated(self, owner: str, idempotency_key: str) -> Record | None:
+    def repeated(self, owner: str, idempotency_key: str) -> JobRecord | None:
         """The job that this key has made, if any."""
         return self._record("repeated", owner=owner, once=_once(idempotency_key))
 
-    def get(self, owner: str, job: str) -> Record | None:
+    def get(self, owner: str, job: str) -> JobRecord | None:
         return self._record("get", owner=owner, id=job)
 
-    def newest(self, owner: str, limit: int, before: int | None = None) -> list[Record]:
+    def newest(self, owner: str, limit: int, before: int | None = None) -> list[JobRecord]:
         """Jobs, newest first, whose sequence number is below `before`."""
-        return [Record.parse(stored) for stored in self._run("list", owner=owner, limit=limit, before=before)]
+        return [JobRecord.parse(stored) for stored in self._run("list", owner=owner, limit=limit, before=before)]
 
-    def cancel(self, owner: str, job: str) -> Record | None:
+    def cancel(self, owner: str, job: str) -> JobRecord | None:
         """Cancel the job unless it has ended, and return it."""
         return self._record("cancel", owner=owner, id=job)
 
-    def delete(self, owner: str, job: str) -> Record | None:
+    def delete(self, owner: str, job: str) -> JobRecord | None:
         """Stop the job and remove every trace of it."""
         return self._record("delete", owner=owner, id=job)
 
@@ -199,9 +199,9 @@ class Ledger:
         """How many worker processes are alive."""
         return int(self._run("slots"))
 
-    def _record(self, operation: str, **arguments: object) -> Record | None:
+    def _record(self, operation: str, **arguments: object) -> JobRecord | None:
         stored = self._run(operation, **arguments)
-        return Record.parse(stored) if stored else None
+        return JobRecord.parse(stored) if stored else None
 
 
 def digest(request: bytes) -> str:

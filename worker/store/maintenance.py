@@ -31,7 +31,7 @@ class Census(NamedTuple):
     refusals: int
 
 
-class Upkeep:
+class Maintenance:
     def __init__(self, redis: Redis) -> None:
         self._run = Script(redis, "files", "jobs", "upkeep")
 

@@ -70,7 +70,7 @@ _WAITING_FOR_ROOM = Waiting(
 )
 
 
-class Record(NamedTuple):
+class JobRecord(NamedTuple):
     """A job at one moment. `digest` is the SHA-256 of the request's bytes; `sequence` orders an owner's jobs."""
 
     id: str

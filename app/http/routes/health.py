@@ -21,9 +21,9 @@ async def get_health() -> Health:
 @router.get("/readyz", summary="Would a job run now?", responses=documented(503))
 async def get_readiness(backend: TheBackend) -> Readiness:
     """200 when the store answers and is not full, and a worker is alive. A load balancer should ask `/readyz/api`."""
-    if (await backend.call(backend.ledger.fullness)).is_full:
+    if (await backend.call(backend.job_store.fullness)).is_full:
         raise store_full("Jobs wait for room.")
-    workers = await backend.call(backend.ledger.slots)
+    workers = await backend.call(backend.job_store.slots)
     if not workers:
         raise Refusal(503, "no_workers", "No worker is alive yet. Jobs are accepted, and wait for one.")
     return Readiness(status="ok", workers=workers)
@@ -32,7 +32,7 @@ async def get_readiness(backend: TheBackend) -> Readiness:
 @router.get("/readyz/api", summary="Can this API take calls?", responses=documented(503))
 async def get_api_readiness(backend: TheBackend) -> Health:
     """200 when this API reaches the store. With no worker it still takes jobs, and with a full store deletes."""
-    await backend.call(backend.ledger.slots)
+    await backend.call(backend.job_store.slots)
     return Health(status="ok")
 
 
@@ -40,8 +40,8 @@ async def get_api_readiness(backend: TheBackend) -> Health:
 async def get_metrics(backend: TheBackend) -> PlainTextResponse:
     """This API process's requests, and the whole service's jobs, queue and workers. It answers without the store."""
     try:
-        census = await backend.call(backend.upkeep.census)
-        fullness = await backend.call(backend.ledger.fullness)
+        census = await backend.call(backend.maintenance.census)
+        fullness = await backend.call(backend.job_store.fullness)
     except RedisError:
         census, fullness = None, None
     return PlainTextResponse(backend.metrics.render(census, fullness), media_type=metrics.MEDIA_TYPE)

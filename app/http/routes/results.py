@@ -16,8 +16,8 @@ from app.http.problems import documented
 from app.http.schemas import VALUATIONS, Links, PoliciesQuery, PolicyPage
 from app.http.services.jobs import Jobs
 from withprofit.schema.result import PolicyValues, Result
-from worker.store.jobs import Ledger
-from worker.store.records import Record
+from worker.store.jobs import JobStore
+from worker.store.records import JobRecord
 
 _CSV_ROWS = 20_000
 
@@ -51,7 +51,7 @@ async def get_policies(
 ) -> Response:
     """In the order of the request, however many policies there are."""
     record = await jobs.succeeded(id)
-    table = await jobs.backend.call(_table, jobs.backend.ledger, record.id)
+    table = await jobs.backend.call(_table, jobs.backend.job_store, record.id)
     end = query.offset + query.limit
     path = Links.of(record.id, root_path).policies
     following = f"{path}?limit={query.limit}&offset={end}" if end < table.height else None
@@ -73,18 +73,18 @@ async def get_policies(
 async def get_policies_csv(jobs: CallersJobs, id: JobId) -> CsvResponse:
     """UTF-8, with a header row. Text that a spreadsheet would run as a formula gets a leading apostrophe."""
     record = await jobs.succeeded(id)
-    table = await jobs.backend.call(_table, jobs.backend.ledger, record.id)
+    table = await jobs.backend.call(_table, jobs.backend.job_store, record.id)
     return CsvResponse(_csv(table), headers={"Content-Disposition": f'attachment; filename="policies-{record.id}.csv"'})
 
 
-async def _stream(jobs: Jobs, record: Record, name: str) -> StreamingResponse:
+async def _stream(jobs: Jobs, record: JobRecord, name: str) -> StreamingResponse:
     return StreamingResponse(await jobs.stream(record, name), media_type="application/json")
 
 
 @lru_cache(maxsize=2)
-def _table(ledger: Ledger, job: str) -> pl.DataFrame:
+def _table(job_store: JobStore, job: str) -> pl.DataFrame:
     """Kept, so that paging through a million rows reads them from the store once."""
-    return pl.read_parquet(io.BytesIO(ledger.read(job, "policies")))
+    return pl.read_parquet(io.BytesIO(job_store.read(job, "policies")))
 
 
 def _csv(table: pl.DataFrame) -> Iterator[bytes]:

@@ -11,7 +11,7 @@ from app.http.problems import documented
 from app.http.schemas import VALUATIONS, Job, JobPage, JobsQuery, PollQuery, SubmitQuery
 from app.http.services.jobs import Jobs
 from withprofit.schema.result import Checked
-from worker.store.records import Record
+from worker.store.records import JobRecord
 
 router = APIRouter(prefix=VALUATIONS, tags=["Valuations"])
 
@@ -94,7 +94,7 @@ async def delete_valuation(jobs: CallersJobs, id: JobId) -> None:
     await jobs.delete(id)
 
 
-async def _reply(jobs: Jobs, record: Record, with_result: bool, status: int = 200) -> Response:
+async def _reply(jobs: Jobs, record: JobRecord, with_result: bool, status: int = 200) -> Response:
     """The stored result is spliced into the job's JSON, piece by piece, and never parsed."""
     job = Job.of(record, jobs.backend.settings.root_path).model_dump_json(exclude={"result"}).encode()
     if not with_result:

@@ -15,8 +15,8 @@ from app.http.subprocesses.rendering import Rendering
 from worker.queue.broker import Broker
 from worker.settings import Settings
 from worker.store.connection import connect
-from worker.store.jobs import Ledger
-from worker.store.maintenance import Upkeep
+from worker.store.jobs import JobStore
+from worker.store.maintenance import Maintenance
 from worker.store.room import StoreFull
 
 _FROZEN_SECONDS = 0.5
@@ -28,14 +28,14 @@ Ts = TypeVarTuple("Ts")
 class Backend:
     def __init__(self, settings: Settings) -> None:
         self.settings = settings
-        self.ledger = Ledger(connect(settings.ledger_address))
-        self.broker = Broker(settings.ledger_address)
-        self.endings = Endings(settings.ledger_address)
-        self.upkeep = Upkeep(self.ledger.redis)
+        self.job_store = JobStore(connect(settings.store_address))
+        self.broker = Broker(settings.store_address)
+        self.endings = Endings(settings.store_address)
+        self.maintenance = Maintenance(self.job_store.redis)
         self.bodies = Bodies(settings)
         self.compute = Compute(settings)
         self.metrics = Metrics()
-        self.rendering = Rendering(self.ledger, settings)
+        self.rendering = Rendering(self.job_store, settings)
         self._frozen_until = 0.0
 
     async def call(self, step: Callable[[*Ts], T], *arguments: *Ts) -> T:
@@ -47,7 +47,7 @@ class Backend:
             try:
                 return step(*arguments)
             except StoreFull:
-                self.upkeep.count_refusal()
+                self.maintenance.count_refusal()
                 raise
             except redis.TimeoutError:
                 self._frozen_until = time.monotonic() + _FROZEN_SECONDS

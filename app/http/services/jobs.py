@@ -16,7 +16,7 @@ from withprofit.schema.result import Checked
 from worker.store import blobs
 from worker.store.files import UnknownFile
 from worker.store.jobs import digest
-from worker.store.records import Record
+from worker.store.records import JobRecord
 
 _LOOK_SECONDS = 1.0
 
@@ -28,16 +28,16 @@ class Jobs:
 
     def __init__(self, backend: Backend, owner: str) -> None:
         self.backend = backend
-        self._ledger = backend.ledger
+        self._job_store = backend.job_store
         self._owner = owner
 
     async def check(self, document: bytes) -> Checked:
         return await self.backend.compute.check(document, self._owner)
 
-    async def submit(self, document: bytes, idempotency_key: str | None) -> Record:
+    async def submit(self, document: bytes, idempotency_key: str | None) -> JobRecord:
         """Check and store the request. The job is in the ledger when this returns."""
         call = self.backend.call
-        record = await call(self._ledger.repeated, self._owner, idempotency_key) if idempotency_key else None
+        record = await call(self._job_store.repeated, self._owner, idempotency_key) if idempotency_key else None
         if record is None:
             record, tickets = await self._create(document, idempotency_key)
             if tickets:
@@ -50,21 +50,21 @@ class Jobs:
             raise Refusal(422, "idempotency_key_reused", message, [problem])
         return record
 
-    async def _create(self, document: bytes, idempotency_key: str | None) -> tuple[Record, list[str]]:
+    async def _create(self, document: bytes, idempotency_key: str | None) -> tuple[JobRecord, list[str]]:
         owner, quotas = self._owner, self.backend.settings.quotas
-        await self.backend.call(self._ledger.require_room, owner, len(document), idempotency_key, quotas)
+        await self.backend.call(self._job_store.require_room, owner, len(document), idempotency_key, quotas)
         checked = await self.check(document)
         terms = (idempotency_key, checked.files, quotas, checked.estimated_seconds)
         try:
-            return await self.backend.call(self._ledger.create, owner, document, *terms)
+            return await self.backend.call(self._job_store.create, owner, document, *terms)
         except UnknownFile:
             await self.check(document)  # it was deleted during the first check; this one refuses it at its pointer
             raise
 
-    async def get(self, job: str) -> Record:
-        return _found(await self.backend.call(self._ledger.get, self._owner, job))
+    async def get(self, job: str) -> JobRecord:
+        return _found(await self.backend.call(self._job_store.get, self._owner, job))
 
-    async def wait(self, job: str, seconds: float, gone: Callable[[], Awaitable[bool]]) -> Record:
+    async def wait(self, job: str, seconds: float, gone: Callable[[], Awaitable[bool]]) -> JobRecord:
         """The job when it ends, the time is up, the client is `gone` or the server stops."""
         deadline = time.monotonic() + seconds
         with self.backend.endings.watch(job) as ended:
@@ -77,7 +77,7 @@ class Jobs:
                 with suppress(TimeoutError):
                     await asyncio.wait_for(ended.wait(), min(left, _LOOK_SECONDS))
 
-    async def succeeded(self, job: str) -> Record:
+    async def succeeded(self, job: str) -> JobRecord:
         record = await self.get(job)
         if record.status == "succeeded":
             return record
@@ -87,27 +87,27 @@ class Jobs:
             raise Refusal(409, "job_cancelled", "The job was cancelled, and has no result.")
         raise Refusal(409, "job_unfinished", f"The job is {record.status}. Poll it with ?wait=SECONDS until it ends.")
 
-    async def newest(self, limit: int, before: int | None) -> list[Record]:
-        return await self.backend.call(self._ledger.newest, self._owner, limit, before)
+    async def newest(self, limit: int, before: int | None) -> list[JobRecord]:
+        return await self.backend.call(self._job_store.newest, self._owner, limit, before)
 
-    async def cancel(self, job: str) -> Record:
-        record = _found(await self.backend.call(self._ledger.cancel, self._owner, job))
+    async def cancel(self, job: str) -> JobRecord:
+        record = _found(await self.backend.call(self._job_store.cancel, self._owner, job))
         if record.status != "cancelled":
             raise Refusal(409, "job_ended", f"The job has already {record.status}.")
         log.info("job %s cancelled", record.id)
         return record
 
     async def delete(self, job: str) -> None:
-        record = _found(await self.backend.call(self._ledger.delete, self._owner, job))
+        record = _found(await self.backend.call(self._job_store.delete, self._owner, job))
         log.info("job %s deleted", record.id)
 
-    async def stream(self, record: Record, name: str) -> Iterator[bytes]:
+    async def stream(self, record: JobRecord, name: str) -> Iterator[bytes]:
         """One of the job's blobs. Its first piece is read now, so that a fault can still be answered as one."""
-        pieces = blobs.pieces(self._ledger.redis, await self.backend.call(self._ledger.blob, record.id, name))
+        pieces = blobs.pieces(self._job_store.redis, await self.backend.call(self._job_store.blob, record.id, name))
         return chain([await self.backend.call(pieces.__next__)], pieces)
 
 
-def _found(record: Record | None) -> Record:
+def _found(record: JobRecord | None) -> JobRecord:
     if record is None:
         raise Refusal(404, "not_found", "There is no job with this id.")
     return record

@@ -17,7 +17,7 @@ async def enforce(backend: Backend) -> None:
     seconds = backend.settings.retention_days * 86_400
     while seconds:
         try:
-            while await backend.call(backend.upkeep.expire, seconds):
+            while await backend.call(backend.maintenance.expire, seconds):
                 pass
         except RedisError as error:
             log.debug("nothing expires while the store is unavailable: %s", error)

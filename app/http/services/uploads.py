@@ -22,11 +22,11 @@ class Uploads:
     def __init__(self, backend: Backend, owner: str) -> None:
         self.backend = backend
         self.owner = owner
-        self._files = backend.ledger.files
+        self._files = backend.job_store.files
 
     async def add(self, chunks: AsyncIterator[bytes]) -> FileRecord:
         """Store the bytes as they arrive, a piece at a time. The file is in the ledger when this returns."""
-        upload, quotas = Upload(self.backend.ledger.redis), self.backend.settings.quotas
+        upload, quotas = Upload(self.backend.job_store.redis), self.backend.settings.quotas
         try:
             async for piece in _pieces(chunks):
                 await self.backend.call(self._files.require_room, self.owner, upload.size + len(piece), quotas)

@@ -25,12 +25,11 @@ from withprofit.pipeline.reserves import technical_reserves
 from withprofit.readers.source import Files, file_references
 from withprofit.schema import limits
 from withprofit.schema.parse import load_json, raise_any
-from worker import logs as process
-from worker import numba_cache as kernels
+from worker import logs, numba_cache
 from worker.settings import Settings
 from worker.store.blobs import PIECE_BYTES
 from worker.store.connection import connect
-from worker.store.files import FileLedger, UnknownFile
+from worker.store.files import FileStore, UnknownFile
 from worker.store.records import UnknownFormat
 
 _TASKS: dict[str, Callable[[bytes, Files], BaseModel]] = {"check": pipeline.check, "reserves": technical_reserves}
@@ -46,7 +45,7 @@ def _no_such_file(name: str, root_path: str) -> str:
     )
 
 
-def _require_files(document: bytes, owner: str, files: FileLedger, root_path: str) -> None:
+def _require_files(document: bytes, owner: str, files: FileStore, root_path: str) -> None:
     """Name every unknown file at once. A large request is not parsed twice for this: it is told of the first."""
     if len(document) > PIECE_BYTES:
         return
@@ -57,7 +56,7 @@ def _require_files(document: bytes, owner: str, files: FileLedger, root_path: st
     raise_any(problems)
 
 
-def _outcome(task: str, document: bytes, owner: str, files: FileLedger, root_path: str) -> tuple[str, str]:
+def _outcome(task: str, document: bytes, owner: str, files: FileStore, root_path: str) -> tuple[str, str]:
     def read(name: str) -> bytes:
         try:
             return files.read(owner, name)
@@ -84,12 +83,12 @@ def _outcome(task: str, document: bytes, owner: str, files: FileLedger, root_pat
 
 def _main() -> None:
     settings = Settings()
-    process.prepare(settings)
+    logs.prepare(settings)
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the API, which then stops this process
     os.nice(5)  # as a worker's processes: polls come first
     with suppress(OSError):  # if the machine runs out of memory, Linux should take this process first
         Path("/proc/self/oom_score_adj").write_text("1000")
-    files, load_kernels = FileLedger(connect(settings.ledger_address)), cache(kernels.load)
+    files, load_kernels = FileStore(connect(settings.store_address)), cache(numba_cache.load)
     with suppress(BrokenPipeError), os.fdopen(os.dup(1), "wb") as replies:
         os.dup2(2, 1)  # what a library prints must not pass for a reply
         while line := sys.stdin.buffer.readline():

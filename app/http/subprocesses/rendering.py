@@ -16,7 +16,7 @@ from app.http.subprocesses import renderer
 from app.http.subprocesses.caps import PastCap, capped, end
 from worker.settings import Settings
 from worker.store.blobs import PIECE_BYTES
-from worker.store.jobs import Ledger
+from worker.store.jobs import JobStore
 
 _SMALL_REQUEST_BYTES = 2**15
 
@@ -31,9 +31,9 @@ class Rendered(NamedTuple):
 class Rendering:
     """The jobs named here have succeeded, and are the caller's. Pages never wait behind workbooks."""
 
-    def __init__(self, ledger: Ledger, settings: Settings) -> None:
+    def __init__(self, job_store: JobStore, settings: Settings) -> None:
         self._caps = settings.max_check_seconds, settings.max_check_bytes
-        self._ledger = ledger
+        self._job_store = job_store
         self._root_path = settings.root_path
         self._threads = CapacityLimiter(2)
         self._processes = {kind: Lane(f"{kind}s", 3, settings.max_check_seconds) for kind in get_args(renderer.Kind)}
@@ -48,9 +48,9 @@ class Rendering:
 
     def _small_page(self, job: str) -> bytes | None:
         """Reading a large request or result would hold the interpreter's lock."""
-        is_small = all(self._ledger.blob(job, name).pieces == 1 for name in renderer.SOURCES)
-        is_small = is_small and len(self._ledger.read(job, "request")) <= _SMALL_REQUEST_BYTES
-        return renderer.page(self._ledger, job, self._root_path) if is_small else None
+        is_small = all(self._job_store.blob(job, name).pieces == 1 for name in renderer.SOURCES)
+        is_small = is_small and len(self._job_store.read(job, "request")) <= _SMALL_REQUEST_BYTES
+        return renderer.page(self._job_store, job, self._root_path) if is_small else None
 
     async def _run_apart(self, kind: renderer.Kind, job: str, owner: str) -> Rendered:
         """All that the process writes is in one folder, which goes however it ends. The open file outlives it."""

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from app.http.services.jobs import Jobs
 from app.http.services.uploads import Uploads
 from withprofit.readers.source import file_references
-from worker.store.records import Record
+from worker.store.records import JobRecord
 
 
 class Example(NamedTuple):
@@ -36,7 +36,7 @@ EXAMPLES = {
 }
 
 
-async def submit(name: str, jobs: Jobs, uploads: Uploads) -> Record:
+async def submit(name: str, jobs: Jobs, uploads: Uploads) -> JobRecord:
     """Submit an example as a client would: its files are uploads, which go once the job has them."""
     request = json.loads(_read(f"{name}.json"))
     request["run"].setdefault("paths", 1)  # for the report's charts by state

@@ -16,7 +16,7 @@ from tests.service import harness
 from tests.service.harness import COMMAND, Json, Service, environment, figures, small_request
 from worker.queue.broker import Broker
 from worker.store.connection import connect
-from worker.store.jobs import Ledger
+from worker.store.jobs import JobStore
 
 BAD_SCENARIOS = b"scenario,time,deflator,zcb_1\n1,0,1,0.99\n1,100,oops,0.99\n"
 
@@ -71,7 +71,7 @@ def test_an_accepted_job_keeps_its_deleted_file(idle: tuple[Service, str], expor
         path = api.submit(on_file(file))
         assert api.client.delete(f"/v1/files/{file}").status_code == 204
         problem(api.client.post("/v1/valuations", json=on_file(file)), 422)
-        unchecked, tickets = Ledger(redis).create("anonymous", json.dumps(on_file(bad)).encode(), files=[bad])
+        unchecked, tickets = JobStore(redis).create("anonymous", json.dumps(on_file(bad)).encode(), files=[bad])
         Broker(store).publish(tickets)
         with harness.worker(redis_url=store):
             assert figures(api.result(path, wait=300)) == figures(expected)

@@ -21,7 +21,7 @@ from tests.service.callers import KEYS, begin, calling, connection
 from tests.service.harness import Json, Service, eventually, small_request
 from withprofit.workspace import Stage
 from worker.store.connection import connect
-from worker.store.jobs import Ledger
+from worker.store.jobs import JobStore
 
 URL, CHECK = "/v1/valuations", "/v1/valuations?validate_only=true"
 BYTES = 3_000_000
@@ -209,11 +209,11 @@ def test_a_workbook_is_stopped_at_its_time_and_metrics_outlive_the_store(tmp_pat
     ):
         api.client.headers["Host"] = "any.example"
         with connect(own.url) as redis:
-            ledger = Ledger(redis)
-            job, (ticket,) = ledger.create(ANONYMOUS, b"{}")
-            claim = ledger.claim(ticket, 1, 600)
+            job_store = JobStore(redis)
+            job, (ticket,) = job_store.create(ANONYMOUS, b"{}")
+            claim = job_store.claim(ticket, 1, 600)
             assert claim
-            ledger.commit(claim, {"result": b"{}", "policies": b""}, [Stage("plan", 1, 1.0)])
+            job_store.commit(claim, {"result": b"{}", "policies": b""}, [Stage("plan", 1, 1.0)])
         refused(api.client.get(f"{URL}/{job.id}/result.xlsx"), 409, "report_too_costly", "MAX_CHECK_SECONDS")
         own.child.await_stop(deadline=0)
         assert "\nwithprofit_store_up 0.0" in api.client.get("/metrics").text

@@ -11,7 +11,7 @@ from tests.app.http.test_problems import problem
 from tests.service.harness import Service, eventually
 from worker.store.blobs import PIECE_BYTES
 from worker.store.connection import connect
-from worker.store.files import FileLedger
+from worker.store.files import FileStore
 
 LIMIT = 5_000_000
 FORM = {"Content-Type": "multipart/form-data; boundary=edge"}
@@ -80,4 +80,4 @@ def test_an_upload_streams_into_the_store_and_leaves_nothing_if_it_breaks_off(id
         eventually(lambda: set(redis.scan_iter()) <= before)
 
         content = np.random.default_rng(0).bytes(2 * PIECE_BYTES + 1)
-        assert FileLedger(redis).read("anonymous", send(api, content, "multipart").json()["id"]) == content
+        assert FileStore(redis).read("anonymous", send(api, content, "multipart").json()["id"]) == content

@@ -14,7 +14,7 @@ from tests.app.launcher.test_launcher import refusal
 from tests.service import compose, harness
 from tests.service.harness import ROOT, Service, eventually, figures, small_request
 from worker.store.connection import connect
-from worker.store.jobs import Ledger
+from worker.store.jobs import JobStore
 
 MANIFEST = "appendonly.aof.manifest"
 
@@ -39,7 +39,7 @@ def kept(tmp_path_factory: pytest.TempPathFactory) -> Path:
     """The appendonlydir of a store with one job."""
     folder = tmp_path_factory.mktemp("kept")
     with harness.store(folder) as store, connect(store.url) as redis:
-        Ledger(redis).create("ann", b"request")
+        JobStore(redis).create("ann", b"request")
     return folder / "appendonlydir"
 
 
@@ -68,16 +68,16 @@ def test_a_backup_restores_into_compose_and_a_misplaced_one_removes_nothing(tmp_
     back_up, restore, _ = documented_commands()
     with closing(compose.Project(tmp_path / "project", {})) as project, connect(store_url(project)) as redis:
         start_store(project)
-        before, _ = Ledger(redis).create("ann", b"before")
+        before, _ = JobStore(redis).create("ann", b"before")
         assert project.run(back_up, tmp_path) == 0
-        after, _ = Ledger(redis).create("ann", b"after")
+        after, _ = JobStore(redis).create("ann", b"after")
 
         def jobs_after_restoring(folder: Path, succeeds: bool) -> set[str]:
             redis.connection_pool.disconnect()
             project.stop("redis")
             assert (project.run(restore, folder) == 0) == succeeds
             start_store(project)
-            return {job.id for job in Ledger(redis).newest("ann", 10)}
+            return {job.id for job in JobStore(redis).newest("ann", 10)}
 
         for place in ("backup/appendonlydir", "backup/store/appendonlydir/appendonlydir"):
             shutil.copytree(tmp_path / "backup/store/appendonlydir", tmp_path / "slip" / place)

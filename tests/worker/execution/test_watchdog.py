@@ -20,12 +20,12 @@ from worker.execution.slots import Desks
 from worker.queue.broker import Broker
 from worker.settings import Settings
 from worker.store.connection import connect
-from worker.store.jobs import Ledger
+from worker.store.jobs import JobStore
 
 
 class Rig(NamedTuple):
     api: Service
-    ledger: Ledger
+    job_store: JobStore
     worker: psutil.Process
 
     def tasks(self) -> list[psutil.Process]:
@@ -37,7 +37,7 @@ class Rig(NamedTuple):
         """The task process, other than `after`, once it is at work on the job's projection."""
         (task,) = eventually(lambda: [task for task in self.tasks() if task != after])
         self.api.await_projection(path)
-        leases = eventually(lambda: self.ledger.redis.zrange("withprofit:leases", 0, -1))
+        leases = eventually(lambda: self.job_store.redis.zrange("withprofit:leases", 0, -1))
         assert path.rsplit("/", 1)[1] in str(leases)
         return task
 
@@ -57,7 +57,7 @@ def rig(log: Path) -> Iterator[Rig]:
         harness.api(redis_url=store.url) as api,
     ):
         api.await_workers()
-        yield Rig(api, Ledger(redis), psutil.Process(worker.pid))
+        yield Rig(api, JobStore(redis), psutil.Process(worker.pid))
 
 
 @pytest.fixture
@@ -100,9 +100,9 @@ def stop_within_a_part(rig: Rig, task: psutil.Process) -> None:
     def caught() -> bool:
         task.suspend()
         eventually(lambda: task.status() == psutil.STATUS_STOPPED)
-        for ticket in rig.ledger.redis.zrange("withprofit:leases", 0, -1):
+        for ticket in rig.job_store.redis.zrange("withprofit:leases", 0, -1):
             job, _, part = ticket.decode().split(":")
-            record = rig.ledger.redis.hget(f"withprofit:parts:{job}", part)
+            record = rig.job_store.redis.hget(f"withprofit:parts:{job}", part)
             if record and 0 < json.loads(record)["fraction"] < 0.8:
                 return True
         task.resume()
@@ -131,9 +131,9 @@ def test_a_small_job_does_not_wait_for_a_long_part_and_a_cancel_frees_its_proces
     rig: Rig, large: str, service: Service
 ) -> None:
     task = rig.holder(large)
-    held = rig.ledger.redis.zrange("withprofit:leases", 0, -1)
+    held = rig.job_store.redis.zrange("withprofit:leases", 0, -1)
     assert figures(rig.api.value(small_request())) == figures(service.value(small_request()))
-    assert rig.ledger.redis.zrange("withprofit:leases", 0, -1) == held
+    assert rig.job_store.redis.zrange("withprofit:leases", 0, -1) == held
 
     rig.api.client.post(f"{large}/cancel").raise_for_status()
     eventually(lambda: not task.is_running() or task.cpu_percent(0.3) == 0, seconds=20)
@@ -154,9 +154,9 @@ def test_a_part_that_computes_for_ever_without_reporting_is_ended(
 ) -> None:
     monkeypatch.setattr(warden, "_SILENT_WORK", 0.001)
     with harness.store(tmp_path) as store, connect(store.url) as redis:
-        ledger, desks = Ledger(redis), Desks.create(1)
-        record, (ticket,) = ledger.create("ann", b"request")
-        claim = ledger.claim(ticket, 1, 3600)
+        job_store, desks = JobStore(redis), Desks.create(1)
+        record, (ticket,) = job_store.create("ann", b"request")
+        claim = job_store.claim(ticket, 1, 3600)
         assert claim
         settings = Settings(redis_url=store.url, max_attempts=1, hang_seconds=1000)
         watching = warden.Warden(settings, Broker(store.url), desks)
@@ -165,5 +165,5 @@ def test_a_part_that_computes_for_ever_without_reporting_is_ended(
                 eventually(lambda: watching.round() or spinner.poll())
             finally:
                 spinner.kill()
-        failed = ledger.get("ann", record.id)
+        failed = job_store.get("ann", record.id)
         assert failed and failed.error and "no progress for 1 s" in failed.error.message

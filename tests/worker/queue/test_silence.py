@@ -14,7 +14,7 @@ from worker.queue.broker import Broker
 from worker.queue.reconciler import Reconciler
 from worker.settings import Settings
 from worker.store.connection import PREFIX, connect
-from worker.store.jobs import QUEUE, Ledger
+from worker.store.jobs import QUEUE, JobStore
 
 
 @dataclass
@@ -105,7 +105,7 @@ def test_the_reconciler_says_that_the_store_is_full_and_goes_on(
         broker = Broker(store.url)
         broker.intake.confirm()
         reconciler = Reconciler(Settings(redis_url=store.url, workers=1, heartbeat_file=tmp_path / "beat"), broker)
-        Ledger(redis).create("ann", b"request")
+        JobStore(redis).create("ann", b"request")
         redis.config_set("maxmemory", 1)
         reconciler.round()
         assert "the store is full" in caplog.text and "unavailable" not in caplog.text

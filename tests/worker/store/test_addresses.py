@@ -62,7 +62,7 @@ def assert_every_client_reaches(url: str, witness: Redis) -> None:
             return await client.get("greeting")
 
     witness.flushall()
-    with connect(Settings(redis_url=url).ledger_address) as redis:
+    with connect(Settings(redis_url=url).store_address) as redis:
         redis.set("greeting", b"\xff")
         assert redis.get("greeting") == witness.get("greeting") == asyncio.run(read()) == b"\xff"
     broker = Broker(url)

@@ -12,73 +12,81 @@ from tests.worker.store.test_jobs import LONG, STAGES, blob_count, planned, stat
 from worker.store import blobs, losses, room
 from worker.store.cache import Cache
 from worker.store.files import Upload
-from worker.store.jobs import Ledger
-from worker.store.maintenance import Upkeep
+from worker.store.jobs import JobStore
+from worker.store.maintenance import Maintenance
 from worker.store.records import Failure
 from worker.store.room import StoreFull
 
 MIB = 2**20
 
 
-def reconcile(ledger):
-    return ledger.reconcile(max_attempts=5, idle_patience=LONG, busy_patience=LONG)
+def reconcile(job_store):
+    return job_store.reconcile(max_attempts=5, idle_patience=LONG, busy_patience=LONG)
 
 
 def test_a_quite_full_store_refuses_only_what_is_large(redis: Redis) -> None:
-    ledger, upkeep = Ledger(redis), Upkeep(redis)
-    deleted_file, old_file = add(ledger), add(ledger)
-    jobs = [ledger.create("ann", b"request", files=[old_file]) for _ in range(5)]
-    renewed, released, lost, failed, deleted = (take(ledger, ticket) for _, (ticket,) in jobs)
+    job_store, maintenance = JobStore(redis), Maintenance(redis)
+    deleted_file, old_file = add(job_store), add(job_store)
+    jobs = [job_store.create("ann", b"request", files=[old_file]) for _ in range(5)]
+    renewed, released, lost, failed, deleted = (take(job_store, ticket) for _, (ticket,) in jobs)
     redis.script_flush()
     with leaving(redis, QUITE_FULL):
-        for store in (lambda: ledger.create("ann", b"r"), lambda: add(ledger), lambda: ledger.commit(lost, {"a": b""})):
+        for store in (
+            lambda: job_store.create("ann", b"r"),
+            lambda: add(job_store),
+            lambda: job_store.commit(lost, {"a": b""}),
+        ):
             with pytest.raises(StoreFull):
                 store()
-        ledger.announce("worker", slots=2, seconds=LONG)
-        assert ledger.slots() == 2 and ledger.fullness().is_full
-        assert ledger.renew(renewed, 0.5, LONG) and ledger.release(released)
-        assert ledger.lose(lost, losses.hang(1), max_attempts=5) == "offered"
-        assert ledger.fail(failed, Failure(code="valuation_error", message="No."))
-        assert [bool(job.waiting) for job in ledger.newest("ann", 5)] == [True, False, True, True, True]
-        assert ledger.read(deleted.job, "request") == b"request"
+        job_store.announce("worker", slots=2, seconds=LONG)
+        assert job_store.slots() == 2 and job_store.fullness().is_full
+        assert job_store.renew(renewed, 0.5, LONG) and job_store.release(released)
+        assert job_store.lose(lost, losses.hang(1), max_attempts=5) == "offered"
+        assert job_store.fail(failed, Failure(code="valuation_error", message="No."))
+        assert [bool(job.waiting) for job in job_store.newest("ann", 5)] == [True, False, True, True, True]
+        assert job_store.read(deleted.job, "request") == b"request"
 
-        assert ledger.files.delete("ann", deleted_file) and ledger.delete("ann", deleted.job)
-        assert {ledger.cancel("ann", claim.job).status for claim in (renewed, released, lost)} == {"cancelled"}
-        assert upkeep.expire(0)
+        assert job_store.files.delete("ann", deleted_file) and job_store.delete("ann", deleted.job)
+        assert {job_store.cancel("ann", claim.job).status for claim in (renewed, released, lost)} == {"cancelled"}
+        assert maintenance.expire(0)
         assert set(redis.scan_iter()) == {b"withprofit:sequence:ann", b"withprofit:totals", b"withprofit:slots"}
 
 
 def test_no_part_is_begun_in_a_quite_full_store(redis: Redis) -> None:
-    ledger = Ledger(redis)
-    job, (ticket,) = ledger.create("ann", b"request")
+    job_store = JobStore(redis)
+    job, (ticket,) = job_store.create("ann", b"request")
     with leaving(redis, QUITE_FULL):
-        assert ledger.claim(ticket, 1, LONG) is None and reconcile(ledger) == []
-        assert (state(ledger, job.id).status, state(ledger, job.id).waiting.code) == ("queued", "store_full")
-    assert reconcile(ledger) == [ticket] and take(ledger, ticket)
-    assert state(ledger, job.id).waiting is None
+        assert job_store.claim(ticket, 1, LONG) is None and reconcile(job_store) == []
+        assert (state(job_store, job.id).status, state(job_store, job.id).waiting.code) == ("queued", "store_full")
+    assert reconcile(job_store) == [ticket] and take(job_store, ticket)
+    assert state(job_store, job.id).waiting is None
 
 
 def test_a_refused_part_leaves_nothing_and_is_offered_only_when_it_fits(redis: Redis) -> None:
-    ledger = Ledger(redis)
+    job_store = JobStore(redis)
     upload = Upload(redis)
     upload.append(os.urandom(8 * MIB))
-    file = ledger.files.add("ann", upload).id
-    job, (ticket,) = planned(ledger)
+    file = job_store.files.add("ann", upload).id
+    job, (ticket,) = planned(job_store)
     outputs, before = {"small": os.urandom(MIB), "large": os.urandom(5 * MIB)}, blob_count(redis)
     with leaving(redis, 4 * MIB):
-        claim = take(ledger, ticket)
+        claim = take(job_store, ticket)
         with pytest.raises(StoreFull):
-            ledger.commit(claim, outputs)
-        assert blob_count(redis) == before and not ledger.fullness().is_full
-        assert ledger.await_room(claim, blobs.room_for(6 * MIB), max_attempts=5) == "waiting"
-        assert ledger.fullness().is_full and state(ledger, job).waiting.code == "store_full"
-        assert reconcile(ledger) == [] and ledger.claim(ticket, 1, LONG) is None and not ledger.renew(claim, 0, LONG)
+            job_store.commit(claim, outputs)
+        assert blob_count(redis) == before and not job_store.fullness().is_full
+        assert job_store.await_room(claim, blobs.room_for(6 * MIB), max_attempts=5) == "waiting"
+        assert job_store.fullness().is_full and state(job_store, job).waiting.code == "store_full"
+        assert (
+            reconcile(job_store) == []
+            and job_store.claim(ticket, 1, LONG) is None
+            and not job_store.renew(claim, 0, LONG)
+        )
 
-        ledger.files.delete("ann", file)
-        assert eventually(lambda: reconcile(ledger)) == [ticket]
-        ledger.commit(take(ledger, ticket), outputs)
-        assert ledger.read(job, "large") == outputs["large"]
-        assert state(ledger, job).waiting is None and not ledger.fullness().is_full
+        job_store.files.delete("ann", file)
+        assert eventually(lambda: reconcile(job_store)) == [ticket]
+        job_store.commit(take(job_store, ticket), outputs)
+        assert job_store.read(job, "large") == outputs["large"]
+        assert state(job_store, job).waiting is None and not job_store.fullness().is_full
 
 
 @pytest.mark.parametrize("size", [1, 300_000, MIB, 7 * MIB + 1])
@@ -90,41 +98,41 @@ def test_a_blob_fits_in_the_room_that_is_asked_for_it(redis: Redis, size: int) -
 
 
 def test_a_part_that_is_refused_again_and_again_fails_its_job(redis: Redis) -> None:
-    ledger = Ledger(redis)
-    job, (ticket,) = planned(ledger)
+    job_store = JobStore(redis)
+    job, (ticket,) = planned(job_store)
     for _ in range(losses.LENIENCE - 1):
-        assert ledger.await_room(take(ledger, ticket), 1, max_attempts=1) == "waiting"
+        assert job_store.await_room(take(job_store, ticket), 1, max_attempts=1) == "waiting"
         redis.zadd("withprofit:waiting", {ticket: 0}, xx=True)  # the pause is over
-        assert reconcile(ledger) == [ticket]
-    assert ledger.await_room(take(ledger, ticket), 1, max_attempts=1) == "failed"
-    assert state(ledger, job).error.code == "store_full" and Upkeep(redis).census().refusals == losses.LENIENCE
+        assert reconcile(job_store) == [ticket]
+    assert job_store.await_room(take(job_store, ticket), 1, max_attempts=1) == "failed"
+    assert state(job_store, job).error.code == "store_full" and Maintenance(redis).census().refusals == losses.LENIENCE
 
 
 def test_deleting_the_job_that_waits_ends_the_alarm(redis: Redis) -> None:
-    ledger = Ledger(redis)
-    job, (ticket,) = planned(ledger)
-    ledger.await_room(take(ledger, ticket), 1, max_attempts=5)
-    assert ledger.fullness().is_full
-    ledger.delete("ann", job)
-    assert not ledger.fullness().is_full
+    job_store = JobStore(redis)
+    job, (ticket,) = planned(job_store)
+    job_store.await_room(take(job_store, ticket), 1, max_attempts=5)
+    assert job_store.fullness().is_full
+    job_store.delete("ann", job)
+    assert not job_store.fullness().is_full
 
 
 def test_the_cache_leaves_room_and_gives_way_to_a_job(redis: Redis) -> None:
-    ledger, cache = Ledger(redis), Cache(redis, budget=2**30)
+    job_store, cache = JobStore(redis), Cache(redis, budget=2**30)
     with leaving(redis, 16 * MIB):
         for name in range(30):
             cache.put(str(name), os.urandom(MIB))
         measured = room.measure(redis)
         assert cache.get("29") and not cache.get("0") and measured.limit / 5 < measured.free < 8 * MIB
-        job, (ticket,) = ledger.create("ann", b"request")
-        ledger.commit(take(ledger, ticket), {"plan": os.urandom(10 * MIB)}, STAGES)
-        assert len(ledger.read(job.id, "plan")) == 10 * MIB
+        job, (ticket,) = job_store.create("ann", b"request")
+        job_store.commit(take(job_store, ticket), {"plan": os.urandom(10 * MIB)}, STAGES)
+        assert len(job_store.read(job.id, "plan")) == 10 * MIB
 
 
 def test_a_store_that_the_cache_has_filled_empties_it(redis: Redis) -> None:
-    ledger = Ledger(redis)
+    job_store = JobStore(redis)
     Cache(redis, budget=2**30).put("grid", os.urandom(8 * MIB))
     with leaving(redis, -MIB):
-        assert ledger.fullness().is_full
-        reconcile(ledger)
-        assert not ledger.fullness().is_full
+        assert job_store.fullness().is_full
+        reconcile(job_store)
+        assert not job_store.fullness().is_full

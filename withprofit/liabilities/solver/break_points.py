@@ -15,8 +15,8 @@ _BISECTIONS = 36
 
 def break_points(cohort: Cohort, nodes: Floats) -> Floats:
     """Age limits, tables' ages and years, and where a comparison, min, max or abs switches. Axes: point, policy."""
-    age, running = cohort.policies.age, [use for use in cohort.terms.uses if not use.is_age_limit]
-    limits = dict.fromkeys(use.node for use in cohort.terms.uses if use.is_age_limit)
+    age, running = cohort.policies.age, [use for use in cohort.tariff.uses if not use.is_age_limit]
+    limits = dict.fromkeys(use.node for use in cohort.tariff.uses if use.is_age_limit)
     found = [cohort.term[None], *((cohort.today(node) - age)[None] for node in limits)]
     for decrement in cohort.decrements.values():
         knots = decrement.knots[(decrement.knots > age.min()) & (decrement.knots < (age + cohort.term).max())]

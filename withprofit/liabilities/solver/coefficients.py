@@ -54,7 +54,7 @@ class Coefficients:
     def interest(self) -> Floats:
         """r*."""
         values = np.zeros(self.time.shape)
-        self._add(values, self.cohort.terms.technical.interest, ALWAYS, "the technical interest", -1.0, 1.0)
+        self._add(values, self.cohort.tariff.technical.interest, ALWAYS, "the technical interest", -1.0, 1.0)
         return values
 
     def intensities(self, transitions: list[Transition], basis: str) -> Intensities:
@@ -72,7 +72,7 @@ class Coefficients:
 
     def options(self) -> Floats:
         """The intensities of surrender, of surrender as a free policy, and of conversion."""
-        market = self.cohort.terms.market
+        market = self.cohort.tariff.market
         own = market.free_policy_surrender
         lists: dict[str, Sequence[Rate]] = {
             "surrender": market.surrender,
@@ -87,7 +87,7 @@ class Coefficients:
 
     def payments(self) -> Payments:
         """The product's payments."""
-        index, payments = self.space.names.index, self.cohort.terms.product.payments
+        index, payments = self.space.names.index, self.cohort.tariff.product.payments
         running = [payment for payment in payments if payment.at_age is None]
         lumps = [payment for payment in payments if payment.at_age is not None]
         amounts, lump_amounts = np.zeros((len(running), *self.time.shape)), np.zeros((len(lumps), *self.time.shape[1:]))

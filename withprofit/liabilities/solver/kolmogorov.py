@@ -65,7 +65,7 @@ def solve_forward(
     """
     space, policies, steps = coefficients.space, coefficients.cohort.policies, coefficients.mesh.steps
     states, units, lanes = space.carried, len(space.unit_states), len(policies)
-    intensities = coefficients.intensities(coefficients.cohort.terms.market.transitions, "market")
+    intensities = coefficients.intensities(coefficients.cohort.tariff.market.transitions, "market")
 
     def zeros(*shape: int) -> Floats:
         return np.zeros((*shape, lanes))

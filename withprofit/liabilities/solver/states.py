@@ -6,7 +6,7 @@ from typing import Literal, Self
 import numpy as np
 
 from withprofit.arrays import Mask
-from withprofit.portfolio.product import Terms
+from withprofit.portfolio.product import Tariff
 from withprofit.schema.contract import FREE_POLICY_PREFIX, SURRENDERED
 
 Detail = Literal["sums", "policies", "states"]
@@ -28,13 +28,13 @@ class StateSpace:
     merged: bool
 
     @classmethod
-    def of(cls, terms: Terms, detail: Detail) -> Self:
+    def of(cls, tariff: Tariff, detail: Detail) -> Self:
         """The space for a product."""
-        states, market = terms.product.states, terms.market
+        states, market = tariff.product.states, tariff.market
         eventful = {states[0]}
-        for transition in (*terms.technical.transitions, *market.transitions):
+        for transition in (*tariff.technical.transitions, *market.transitions):
             eventful.update(transition.source)
-        for payment in terms.product.payments:
+        for payment in tariff.product.payments:
             eventful.update(payment.states or [])
         surrendered = SURRENDERED
         while surrendered in states:

@@ -44,7 +44,7 @@ def solve_thiele(coefficients: Coefficients, payments: Payments) -> TechnicalRes
     """The reserves of a batch, with its premiums solved where asked. Fourth order in the mesh's cells."""
     mesh, space, cohort = coefficients.mesh, coefficients.space, coefficients.cohort
     policies, states = cohort.policies, space.carried
-    intensities = coefficients.intensities(cohort.terms.technical.transitions, "technical")
+    intensities = coefficients.intensities(cohort.tariff.technical.transitions, "technical")
     nodes = np.zeros((mesh.steps + 1, EXPENSE, states, len(policies)))
     inside = np.empty((len(mesh.start), EXPENSE, 2, states, len(policies)))
     equation = system(intensities.edge[:states, :states] >= 0, states, len(policies))
@@ -54,7 +54,7 @@ def solve_thiele(coefficients: Coefficients, payments: Payments) -> TechnicalRes
         name = policies.id[index]
         raise ValuationError(f"Policy {name!r}: its reserves overflow. Check its amounts and interest.", name)
 
-    state = np.array([space.names.index(name) for name in cohort.terms.product.states])[policies.state]
+    state = np.array([space.names.index(name) for name in cohort.tariff.product.states])[policies.state]
     now = np.where(state < states, nodes[0][:, np.minimum(state, states - 1), np.arange(len(policies))], 0.0)
     for index in np.flatnonzero(policies.solve_premium & (now[PREMIUM] <= 0)):
         name = policies.id[index]

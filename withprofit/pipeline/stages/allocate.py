@@ -7,43 +7,43 @@ import numpy as np
 from withprofit.arrays import Floats
 from withprofit.liabilities.pooling_kernels import policy_bonus
 from withprofit.liabilities.solve import Grids
-from withprofit.pipeline.context import Blobs, Job
+from withprofit.pipeline.context import Blobs, RunContext
 from withprofit.serialization import pack
 
 COLUMNS = ("predetermined", "guaranteed", "bonus", "technical_reserve", "premium_factor")
 
 
-def weigh(job: Job) -> Blobs:
+def weigh(context: RunContext) -> Blobs:
     """Each pool's matrix W: the mean discounted price paid for a kernel's payments."""
-    return {f"weights/{pool}": pack(_mean_share(job, pool)) for pool in range(job.plan.pools)}
+    return {f"weights/{pool}": pack(_mean_share(context, pool)) for pool in range(context.plan.pools)}
 
 
-def allocate(job: Job) -> Blobs:
+def allocate(context: RunContext) -> Blobs:
     """A second pass over this part's chunks: a policy's V^b(0) is its own kernel against W."""
     blobs = {}
-    for index in job.own(len(job.plan.chunks)):
-        weights = job.array(f"weights/{job.plan.pool(job.plan.chunks[index])}")
-        rows = [_rows(job, grids, policy_bonus(grids, weights)) for grids in job.grids(index)]
+    for index in context.own(len(context.plan.chunks)):
+        weights = context.array(f"weights/{context.plan.pool(context.plan.chunks[index])}")
+        rows = [_rows(context, grids, policy_bonus(grids, weights)) for grids in context.grids(index)]
         blobs[f"rows/{index}"] = pack(np.hstack(rows))
     return blobs
 
 
-def policy_rows(job: Job) -> Floats:
+def policy_rows(context: RunContext) -> Floats:
     """The `COLUMNS` of every policy, chunk after chunk."""
-    chunks = range(len(job.plan.chunks))
-    if job.plan.is_pooled:
-        return np.hstack([job.array(f"rows/{index}") for index in chunks])
-    batches: Iterable[Grids] = (grids for index in chunks for grids in job.grids(index))
-    rows = np.hstack([_rows(job, grids, np.zeros(len(grids.bonus_units))) for grids in batches])
-    rows[COLUMNS.index("bonus")] = _mean_share(job, 0)
+    chunks = range(len(context.plan.chunks))
+    if context.plan.is_pooled:
+        return np.hstack([context.array(f"rows/{index}") for index in chunks])
+    batches: Iterable[Grids] = (grids for index in chunks for grids in context.grids(index))
+    rows = np.hstack([_rows(context, grids, np.zeros(len(grids.bonus_units))) for grids in batches])
+    rows[COLUMNS.index("bonus")] = _mean_share(context, 0)
     return rows
 
 
-def _mean_share(job: Job, index: int) -> Floats:
-    total = sum(job.array(f"shares/{part}/{index}") for part in job.schedule.parts_of("project", 0))
-    return np.asarray(total / job.economy.scenarios)
+def _mean_share(context: RunContext, index: int) -> Floats:
+    total = sum(context.array(f"shares/{part}/{index}") for part in context.schedule.parts_of("project", 0))
+    return np.asarray(total / context.economy.scenarios)
 
 
-def _rows(job: Job, grids: Grids, bonus: Floats) -> Floats:
-    predetermined, accrued = grids.values(job.discount)
+def _rows(context: RunContext, grids: Grids, bonus: Floats) -> Floats:
+    predetermined, accrued = grids.values(context.discount)
     return np.array([predetermined, predetermined + accrued, bonus, grids.technical_reserve, grids.premium_factor])

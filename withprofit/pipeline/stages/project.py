@@ -14,7 +14,7 @@ from withprofit.liabilities.pooling_kernels import unpack_kernel
 from withprofit.liabilities.solve import Grids
 from withprofit.management import build_dividend_rule, build_investments
 from withprofit.management.dividends import DividendRule
-from withprofit.pipeline.context import Blobs, Job
+from withprofit.pipeline.context import Blobs, RunContext
 from withprofit.planning.cost import has_one_rate
 from withprofit.projection import loop
 from withprofit.projection.credited_rate import CreditedRate, reserves_of_units
@@ -22,7 +22,7 @@ from withprofit.projection.engines.affine import AffineEngine, AffineRule
 from withprofit.projection.engines.base import Engine
 from withprofit.projection.engines.pooled import PooledEngine
 from withprofit.projection.engines.statewise import StatewiseEngine
-from withprofit.projection.guarantees import Book
+from withprofit.projection.guarantees import Guarantees
 from withprofit.projection.recorder import SERIES, Recorder, thinning
 from withprofit.projection.statistics.controls import Controls
 from withprofit.schema.management import Affine
@@ -31,43 +31,47 @@ from withprofit.serialization import pack
 _NO_RANKS = np.zeros(0, np.int64)
 
 
-def project(job: Job) -> Blobs:
+def project(context: RunContext) -> Blobs:
     """This part's blocks, and the sum of their shares. After the last block comes the certainty-equivalent scenario."""
-    projector, blobs = _Projector(job), {}
+    projector, blobs = _Projector(context), {}
     shares: list[Floats] = []
-    economy, blocks = job.economy, block_count(job.economy.scenarios)
-    has_quantiles = job.task.run == 0 and bool(job.plan.request.run.quantiles)
-    for block in job.own(blocks + economy.is_random):
+    economy, blocks = context.economy, block_count(context.economy.scenarios)
+    has_quantiles = context.task.run == 0 and bool(context.plan.request.run.quantiles)
+    for block in context.own(blocks + economy.is_random):
         if block == blocks:
-            recorder, _ = projector.run(np.zeros(1, np.int64), certain_markets(economy, job.plan.timeline), _NO_RANKS)
+            recorder, _ = projector.run(
+                np.zeros(1, np.int64), certain_markets(economy, context.plan.timeline), _NO_RANKS
+            )
             blobs["outcome/certain"] = pack(recorder.outcome)
             continue
-        ranks = thinning(economy.scenarios, job.plan.timeline).kept_ranks(block) if has_quantiles else _NO_RANKS
+        ranks = thinning(economy.scenarios, context.plan.timeline).kept_ranks(block) if has_quantiles else _NO_RANKS
         recorder, more = projector.run(block_scenarios(economy.scenarios, block), economy.markets(block), ranks)
         blobs[f"outcome/{block}"] = pack(recorder.outcome)
         if has_quantiles:  # a blob for each series, so that the summary need hold only one at a time
             for name, ordered in zip(SERIES, recorder.ordered, strict=True):
                 blobs[f"ordered/{name}/{block}"] = pack(ordered)
         shares = [total + part for total, part in zip(shares, more, strict=True)] if shares else more
-    if job.task.run:  # a sensitivity has no values by policy
+    if context.task.run:  # a sensitivity has no values by policy
         return blobs
-    return blobs | {f"shares/{job.task.part}/{index}": pack(share) for index, share in enumerate(_bundles(job, shares))}
+    return blobs | {
+        f"shares/{context.task.part}/{index}": pack(share) for index, share in enumerate(_bundles(context, shares))
+    }
 
 
-def _bundles(job: Job, shares: list[Floats]) -> list[Floats]:
+def _bundles(context: RunContext, shares: list[Floats]) -> list[Floats]:
     """A blob for each pool's matrix, or one for all the policies."""
-    return shares if job.plan.is_pooled else [np.concatenate(shares)]
+    return shares if context.plan.is_pooled else [np.concatenate(shares)]
 
 
 class _Projector:
     """Sets up an engine and a rule for each block."""
 
-    def __init__(self, job: Job) -> None:
-        self.job, self.plan, self.book = job, job.plan, job.read(Book, "book")
+    def __init__(self, context: RunContext) -> None:
+        self.context, self.plan, self.guarantees = context, context.plan, context.read(Guarantees, "guarantees")
 
     @cached_property
     def kernels(self) -> list[Floats]:
-        return [unpack_kernel(self.job.array(f"kernel/{pool}")) for pool in range(self.plan.pools)]
+        return [unpack_kernel(self.context.array(f"kernel/{pool}")) for pool in range(self.plan.pools)]
 
     @cached_property
     def batches(self) -> list[tuple[Grids, Floats, int]]:
@@ -75,37 +79,42 @@ class _Projector:
             (grids, readings, self.plan.pool(chunk))
             for index, chunk in enumerate(self.plan.chunks)
             for grids, readings in zip(
-                self.job.grids(index), self.job.read(list[Floats], f"readings/{index}"), strict=True
+                self.context.grids(index), self.context.read(list[Floats], f"readings/{index}"), strict=True
             )
         ]
 
     def run(self, scenarios: Ints, markets: Iterator[Market], kept_ranks: Ints) -> tuple[Recorder, list[Floats]]:
-        job, plan, book, timeline = self.job, self.plan, self.book, self.plan.timeline
+        context, plan, guarantees, timeline = self.context, self.plan, self.guarantees, self.plan.timeline
         management = plan.request.management
         engine: Engine[Any]
         rule: DividendRule[Any]
         by_state = None
         if plan.is_pooled:
             engine = PooledEngine(
-                self.kernels, book.discount, job.economy.weights, len(scenarios), timeline.steps, job.task.run == 0
+                self.kernels,
+                guarantees.discount,
+                context.economy.weights,
+                len(scenarios),
+                timeline.steps,
+                context.task.run == 0,
             )
         else:
             engine = StatewiseEngine(self.batches, plan.pools, len(scenarios), timeline.steps, plan.state_dependent)
             by_state = engine.by_state
         if isinstance(management.dividends, Affine):
             engine = AffineEngine(cast(StatewiseEngine, engine), timeline.step, plan.state_dependent)
-            cohorts = [one for index in range(len(plan.chunks)) for one in job.chunk(index).batches(timeline.step)]
-            rule = AffineRule(management.dividends, engine, cohorts, book, timeline.step)
+            cohorts = [one for index in range(len(plan.chunks)) for one in context.chunk(index).batches(timeline.step)]
+            rule = AffineRule(management.dividends, engine, cohorts, guarantees, timeline.step)
         else:
-            rule = build_dividend_rule(management.dividends, job.own_rules, book.rates, timeline.step)
-        investments = build_investments(management.investment, job.own_rules, timeline.step)
-        controls = Controls(book, job.economy, len(scenarios), in_use=investments.shares is not None)
+            rule = build_dividend_rule(management.dividends, context.python_rules, guarantees.rates, timeline.step)
+        investments = build_investments(management.investment, context.python_rules, timeline.step)
+        controls = Controls(guarantees, context.economy, len(scenarios), in_use=investments.shares is not None)
         credited = self._credited_rate(engine)
         recorder = Recorder(
-            plan.request.run, timeline, job.economy, scenarios, kept_ranks, controls, credited, by_state
+            plan.request.run, timeline, context.economy, scenarios, kept_ranks, controls, credited, by_state
         )
         with np.errstate(all="ignore"):
-            loop.project(book, timeline, markets, engine, rule, investments, recorder, job.tick)
+            loop.project(guarantees, timeline, markets, engine, rule, investments, recorder, context.tick)
         if not (np.abs(recorder.outcome.values).max() < 1e150 and np.isfinite(recorder.outcome.sums).all()):
             raise ValuationError(
                 "The projection overflows. Check that rates are fractions (0.03 for 3%), and that the dividend rule "
@@ -115,8 +124,8 @@ class _Projector:
 
     def _credited_rate(self, engine: Engine[Any]) -> CreditedRate:
         if has_one_rate(self.plan.request):
-            return CreditedRate(self.book, None, declares_rate=False)
+            return CreditedRate(self.guarantees, None, declares_rate=False)
         if isinstance(engine, AffineEngine):
             bonus_reserves = partial(reserves_of_units, engine.statewise, self.plan.pools)
-            return CreditedRate(self.book, bonus_reserves, declares_rate=False)
-        return CreditedRate(self.book, lambda _: engine.reserves(), declares_rate=True)
+            return CreditedRate(self.guarantees, bonus_reserves, declares_rate=False)
+        return CreditedRate(self.guarantees, lambda _: engine.reserves(), declares_rate=True)

@@ -8,11 +8,11 @@ import numpy as np
 import polars as pl
 
 from withprofit.arrays import ratio
-from withprofit.pipeline.context import Blobs, Job
+from withprofit.pipeline.context import Blobs, RunContext
 from withprofit.pipeline.stages.allocate import COLUMNS, policy_rows
 from withprofit.pipeline.summary import shapes
 from withprofit.pipeline.summary.sensitivities import compare, further_notices
-from withprofit.pipeline.summary.values import Valuation
+from withprofit.pipeline.summary.values import RunSummary
 from withprofit.planning.slips.management import ASSETS_CODE, shortfall_slips
 from withprofit.schema import limits
 from withprofit.schema.result import CacheUse, PolicyValues, Provenance, Result, Share
@@ -28,67 +28,67 @@ class Log:
     found: dict[str, bool]
 
 
-def summarise(job: Job) -> Blobs:
+def summarise(context: RunContext) -> Blobs:
     """The result, and every policy's row."""
-    plan, valuation = job.plan, Valuation(job)
-    book, outcomes, own = valuation.book, valuation.outcomes, list(valuation.notices())
-    sensitivities, warnings = [], [*own, *job.schedule.checked.warnings]
+    plan, valuation = context.plan, RunSummary(context)
+    guarantees, outcomes, own = valuation.guarantees, valuation.outcomes, list(valuation.notices())
+    sensitivities, warnings = [], [*own, *context.schedule.checked.warnings]
     values = valuation.values()
     if all(notice.code != ASSETS_CODE for notice in warnings):
         warnings += shortfall_slips(plan.request.management, values.technical_reserve, values.guaranteed)
-    for run in range(1, job.schedule.runs):
-        shocked = Valuation(job.sibling(run))
+    for run in range(1, context.schedule.runs):
+        shocked = RunSummary(context.sibling(run))
         sensitivities.append(compare(valuation, shocked))
         warnings += further_notices(own, shocked)
-        job.tick(run / job.schedule.runs)
-    table = _policy_table(job, valuation.adjustment)
-    paths = shapes.paths(job, outcomes)
+        context.tick(run / context.schedule.runs)
+    table = _policy_table(context, valuation.adjustment)
+    paths = shapes.paths(context, outcomes)
     result = Result(
         values=values,
         checks=valuation.checks(),
-        shape=shapes.shape(job, book, outcomes),
-        cash_flows=shapes.cash_flows(job, book, outcomes),
+        shape=shapes.shape(context, guarantees, outcomes),
+        cash_flows=shapes.cash_flows(context, guarantees, outcomes),
         paths=paths[: plan.request.run.paths],
         sample_path=paths[0],
-        products=_products(job, table),
+        products=_products(context, table),
         policies=[PolicyValues(**row) for row in table.to_dicts()] if len(table) <= limits.INLINE_POLICIES else None,
         sensitivities=sensitivities,
         warnings=warnings,
-        provenance=_provenance(job),
+        provenance=_provenance(context),
     )
     parquet = io.BytesIO()
     table.write_parquet(parquet, row_group_size=20_000)
     return {"result": result.model_dump_json().encode(), "policies": parquet.getvalue()}
 
 
-def _policy_table(job: Job, adjustment: float) -> pl.DataFrame:
+def _policy_table(context: RunContext, adjustment: float) -> pl.DataFrame:
     """The control variates' `adjustment` of the total bonus is shared in proportion to each policy's."""
     ids, products, rows = [], [], []
-    for index in range(len(job.plan.chunks)):
-        chunk = job.chunk(index)
+    for index in range(len(context.plan.chunks)):
+        chunk = context.chunk(index)
         ids += chunk.policies.id
-        products += [chunk.terms.name] * len(chunk.rows)
+        products += [chunk.tariff.name] * len(chunk.rows)
         rows.append(chunk.rows)
-    columns: dict[str, Any] = {"id": ids, "product": products} | dict(zip(COLUMNS, policy_rows(job), strict=True))
+    columns: dict[str, Any] = {"id": ids, "product": products} | dict(zip(COLUMNS, policy_rows(context), strict=True))
     sizes = np.abs(columns["bonus"])
     columns["bonus"] = columns["bonus"] + ratio(adjustment * sizes, sizes.sum())
     return pl.DataFrame(columns)[np.argsort(np.concatenate(rows))]
 
 
-def _products(job: Job, table: pl.DataFrame) -> dict[str, Share]:
+def _products(context: RunContext, table: pl.DataFrame) -> dict[str, Share]:
     parts = table.partition_by("product", as_dict=True)
     return {
         name: Share(**{column: parts[name,][column].to_numpy().sum() for column in Share.model_fields})
-        for name in job.plan.request.products
+        for name in context.plan.request.products
         if (name,) in parts
     }
 
 
-def _provenance(job: Job) -> Provenance:
-    checked, seconds = job.schedule.checked, {}
+def _provenance(context: RunContext) -> Provenance:
+    checked, seconds = context.schedule.checked, {}
     found: dict[str, bool] = {}
-    for number, stage in enumerate(job.schedule.stages[:-1]):
-        logs = [job.shared(Log, f"log/{number}/{part}") for part in range(stage.parts)]
+    for number, stage in enumerate(context.schedule.stages[:-1]):
+        logs = [context.shared(Log, f"log/{number}/{part}") for part in range(stage.parts)]
         seconds[stage.name] = round(max(log.ended for log in logs) - min(log.started for log in logs), 4)
         for log in logs:
             found |= {key: hit and found.get(key, True) for key, hit in log.found.items()}
@@ -97,7 +97,7 @@ def _provenance(job: Job) -> Provenance:
         request_hash=checked.request_hash,
         engine=checked.engine,
         scenarios=checked.scenarios,
-        step=job.plan.timeline.step,
+        step=context.plan.timeline.step,
         seconds=seconds,
         cache=CacheUse(hits=sum(found.values()), misses=len(found) - sum(found.values())),
     )

@@ -8,8 +8,8 @@ from withprofit.arrays import Floats
 from withprofit.economy.base import block_count
 from withprofit.liabilities.solver import cash_flows as payments
 from withprofit.liabilities.solver.states import StateSpace
-from withprofit.pipeline.context import Job
-from withprofit.projection.guarantees import Book
+from withprofit.pipeline.context import RunContext
+from withprofit.projection.guarantees import Guarantees
 from withprofit.projection.recorder import SERIES, Outcome, thinning
 from withprofit.schema.result import CashFlows, Distribution, Path, Shape, StatePaths
 
@@ -18,15 +18,17 @@ def _key(number: float) -> str:
     return f"{number:.15g}"
 
 
-def shape(job: Job, book: Book, outcomes: Sequence[Outcome]) -> Shape:
+def shape(context: RunContext, guarantees: Guarantees, outcomes: Sequence[Outcome]) -> Shape:
     """The means and quantiles over all scenarios."""
-    run, timeline, scenarios = job.plan.request.run, job.plan.timeline, job.economy.scenarios
+    run, timeline, scenarios = context.plan.request.run, context.plan.timeline, context.economy.scenarios
     means = np.sum([outcome.sums for outcome in outcomes], axis=0) / scenarios
     series = {
-        name: Distribution(mean=mean.tolist(), quantiles=_quantiles(job, name))
+        name: Distribution(mean=mean.tolist(), quantiles=_quantiles(context, name))
         for name, mean in zip(SERIES, means, strict=True)
     }
-    future = np.sum([outcome.future for outcome in outcomes], axis=0) / scenarios + book.totals.flows.sum(axis=(1, 2))
+    future = np.sum([outcome.future for outcome in outcomes], axis=0) / scenarios + guarantees.totals.flows.sum(
+        axis=(1, 2)
+    )
     guaranteed = {}
     for time, flows in zip(run.cash_flow_times, future, strict=True):
         flows[: timeline.node_at(time)] = 0
@@ -34,31 +36,31 @@ def shape(job: Job, book: Book, outcomes: Sequence[Outcome]) -> Shape:
     return Shape(
         time=timeline.report_times,
         guaranteed_cash_flows=guaranteed,
-        quantile_rank_error=quantile_rank_error(job),
+        quantile_rank_error=quantile_rank_error(context),
         **series,
     )
 
 
-def quantile_rank_error(job: Job) -> float:
+def quantile_rank_error(context: RunContext) -> float:
     """The most by which the probability of one of the shape's quantiles can be off."""
-    has_inner = any(0 < probability < 1 for probability in job.plan.request.run.quantiles)
-    return thinning(job.economy.scenarios, job.plan.timeline).rank_error if has_inner else 0.0
+    has_inner = any(0 < probability < 1 for probability in context.plan.request.run.quantiles)
+    return thinning(context.economy.scenarios, context.plan.timeline).rank_error if has_inner else 0.0
 
 
-def _quantiles(job: Job, series: str) -> dict[str, list[float]]:
-    probabilities, scenarios = job.plan.request.run.quantiles, job.economy.scenarios
+def _quantiles(context: RunContext, series: str) -> dict[str, list[float]]:
+    probabilities, scenarios = context.plan.request.run.quantiles, context.economy.scenarios
     if not probabilities:
         return {}
-    kept = [job.array(f"ordered/{series}/{block}") for block in range(block_count(scenarios))]
-    found = thinning(scenarios, job.plan.timeline).quantiles(kept, probabilities)
+    kept = [context.array(f"ordered/{series}/{block}") for block in range(block_count(scenarios))]
+    found = thinning(scenarios, context.plan.timeline).quantiles(kept, probabilities)
     return dict(zip(map(_key, probabilities), found.T.tolist(), strict=True))
 
 
-def cash_flows(job: Job, book: Book, outcomes: Sequence[Outcome]) -> CashFlows:
+def cash_flows(context: RunContext, guarantees: Guarantees, outcomes: Sequence[Outcome]) -> CashFlows:
     """Expected amounts by period."""
-    timeline = job.plan.timeline
-    flows = timeline.by_period(book.totals.flows.sum(axis=1)).T
-    bonus = np.sum([outcome.bonus for outcome in outcomes], axis=0) / job.economy.scenarios
+    timeline = context.plan.timeline
+    flows = timeline.by_period(guarantees.totals.flows.sum(axis=1)).T
+    bonus = np.sum([outcome.bonus for outcome in outcomes], axis=0) / context.economy.scenarios
     return CashFlows(
         time=timeline.report_times[1:],
         premiums=flows[payments.PREMIUMS].tolist(),
@@ -69,12 +71,14 @@ def cash_flows(job: Job, book: Book, outcomes: Sequence[Outcome]) -> CashFlows:
     )
 
 
-def paths(job: Job, outcomes: Sequence[Outcome]) -> list[Path]:
+def paths(context: RunContext, outcomes: Sequence[Outcome]) -> list[Path]:
     """The scenarios that were kept whole, in order. There is always one."""
-    plan, found = job.plan, []
+    plan, found = context.plan, []
     spaces: list[tuple[str, StateSpace]] = []
     if plan.request.run.paths and not plan.is_pooled:
-        spaces = [(chunk.product, grids.space) for index, chunk in enumerate(plan.chunks) for grids in job.grids(index)]
+        spaces = [
+            (chunk.product, grids.space) for index, chunk in enumerate(plan.chunks) for grids in context.grids(index)
+        ]
     for outcome in outcomes:
         by_product: dict[str, Floats] = {}
         for (product, _), states in zip(spaces, outcome.states, strict=bool(outcome.states)):

@@ -6,9 +6,9 @@ import numpy as np
 
 from withprofit.arrays import Floats
 from withprofit.economy.base import block_count
-from withprofit.pipeline.context import Job
+from withprofit.pipeline.context import RunContext
 from withprofit.pipeline.summary.shapes import quantile_rank_error
-from withprofit.projection.guarantees import Book
+from withprofit.projection.guarantees import Guarantees
 from withprofit.projection.recorder import BOUGHT, PAID_OUT, RESIDUAL, Outcome
 from withprofit.projection.statistics.estimators import controlled, estimate, judge
 from withprofit.projection.statistics.martingale import martingale_tests
@@ -27,20 +27,20 @@ _MESSAGES = {
 }
 
 
-class Valuation:
+class RunSummary:
     """`bonus` has each scenario's V^b(0) after variance reduction, which moves their mean by `adjustment`."""
 
-    def __init__(self, job: Job) -> None:
-        book, blocks = job.read(Book, "book"), range(block_count(job.economy.scenarios))
-        self.outcomes = outcomes = [job.read(Outcome, f"outcome/{block}") for block in blocks]
-        self.job, self.book, self.economy = job, book, job.economy
+    def __init__(self, context: RunContext) -> None:
+        guarantees, blocks = context.read(Guarantees, "guarantees"), range(block_count(context.economy.scenarios))
+        self.outcomes = outcomes = [context.read(Outcome, f"outcome/{block}") for block in blocks]
+        self.context, self.guarantees, self.economy = context, guarantees, context.economy
         self.borrows = any(outcome.borrows for outcome in outcomes)
-        self.is_hasty = any(outcome.is_hasty for outcome in outcomes)
+        self.rate_too_high = any(outcome.rate_too_high for outcome in outcomes)
         raw = _take(outcomes, "values")
-        self.predetermined, self.accrued = book.values(book.discount)
-        unexplained = book.assets - self.predetermined - self.accrued - raw[PAID_OUT] - raw[RESIDUAL]
+        self.predetermined, self.accrued = guarantees.values(guarantees.discount)
+        unexplained = guarantees.assets - self.predetermined - self.accrued - raw[PAID_OUT] - raw[RESIDUAL]
         self.leakage = estimate(unexplained, self.economy.is_random)
-        self.martingale = martingale_tests(self.economy, job.plan.timeline, _take(outcomes, "prices"))
+        self.martingale = martingale_tests(self.economy, context.plan.timeline, _take(outcomes, "prices"))
         self.failed = [test for test in self.martingale if not test.passed]
         # Trading gains have the mean 0 only where prices are martingales.
         rows, gains = raw[[BOUGHT, RESIDUAL]], _take(outcomes, "gains")
@@ -50,7 +50,9 @@ class Valuation:
     def values(self) -> Values:
         """The values at time 0."""
         bonus, guaranteed = estimate(self.bonus, self.economy.is_random), self.predetermined + self.accrued
-        certain = self.job.read(Outcome, "outcome/certain").values[BOUGHT, 0] if self.economy.is_random else bonus.value
+        certain = (
+            self.context.read(Outcome, "outcome/certain").values[BOUGHT, 0] if self.economy.is_random else bonus.value
+        )
         return Values(
             predetermined=self.predetermined,
             accrued_bonus=self.accrued,
@@ -58,14 +60,17 @@ class Valuation:
             bonus=bonus.value,
             bonus_standard_error=bonus.standard_error,
             total=guaranteed + bonus.value,
-            technical_reserve=self.book.totals.reserve[0] + self.book.totals.surrendered[2],
+            technical_reserve=self.guarantees.totals.reserve[0] + self.guarantees.totals.surrendered[2],
             residual=self.residual.mean(),
             time_value_of_options=bonus.value - certain,
         )
 
     def checks(self) -> Checks:
         """Leakage and the martingale tests."""
-        size = abs(self.book.assets) + np.abs(self.book.totals.flows).sum(axis=(1, 2)) @ self.book.discount[1:]
+        size = (
+            abs(self.guarantees.assets)
+            + np.abs(self.guarantees.totals.flows).sum(axis=(1, 2)) @ self.guarantees.discount[1:]
+        )
         size += abs(self.bonus.mean())
         verdict = judge(self.leakage, self.economy.scenarios, self.economy.precision * size, _GROSS_LEAK * size)
         return Checks(
@@ -101,14 +106,14 @@ class Valuation:
                 message="A file of one scenario is taken as certain, but this one does not follow today's curve. If it "
                 "is a random draw, one is too few to tell anything, and the standard errors of 0 mean nothing.",
             )
-        if self.job.task.run == 0 and (error := quantile_rank_error(self.job)) > _COARSE_QUANTILES:
+        if self.context.task.run == 0 and (error := quantile_rank_error(self.context)) > _COARSE_QUANTILES:
             yield Notice(
                 code="quantiles_coarse",
                 message="There are too many scenarios × reported times to keep them all, so the probability of a "
                 f"quantile of the shape may be off by up to {error:.3f}. Quantiles 0 and 1, the means and the values "
                 "are exact. Lengthen `report_step` for finer quantiles.",
             )
-        if self.is_hasty:
+        if self.rate_too_high:
             message = (
                 "In some scenarios the dividend rule credits more than half of the reserve in a single step, which"
             )
@@ -118,7 +123,7 @@ class Valuation:
         if self.borrows:
             message = "The investment rule's shares were negative, or added up to more than 1, in some scenarios."
             yield Notice(code="leverage", message=f"{message} The difference was borrowed from, or put in, the bank.")
-        for code, ids in self.book.totals.flagged.items():
+        for code, ids in self.guarantees.totals.flagged.items():
             if ids:
                 yield Notice(code=code, message=_MESSAGES[code], policies=ids)
 

@@ -26,7 +26,7 @@ def missing_fields(cohort: Cohort, uses: Iterable[Use]) -> Iterator[Fault]:
     """Policies that lack a field which a formula reads for them."""
     policies, reported = cohort.policies, set()
     for use in uses:
-        needs = dict.fromkeys(sorted(cohort.terms.fields_read(formula.names(use.node))), "a number")
+        needs = dict.fromkeys(sorted(cohort.tariff.fields_read(formula.names(use.node))), "a number")
         for name, what in (needs | ({"sex": "'male' or 'female'"} if use.sex else {})).items():
             lacks = policies.sex < 0 if name == "sex" else np.isnan(policies.field(name)) & cohort.concerns(use.window)
             for index in _first(lacks):
@@ -81,16 +81,16 @@ def _table_ages(cohort: Cohort, uses: Iterable[Use]) -> Iterator[tuple[str, Use,
 
 def cohort_notices(cohort: Cohort) -> Iterator[Notice]:
     """Warnings that are known before the run."""
-    terms = cohort.terms
+    tariff = cohort.tariff
 
     def notice(code: str, concerned: Mask, message: str) -> Iterator[Notice]:
         if concerned.any():
             ids = [cohort.policies.id[index] for index in _first(concerned)[:IDS_KEPT]]
             yield Notice(code=code, message=message, policies=ids)
 
-    message = f"Policies of product {terms.name!r} have no payment left, and are valued at 0."
+    message = f"Policies of product {tariff.name!r} have no payment left, and are valued at 0."
     yield from notice("expired", cohort.term < SAME_TIME, message)
-    for name, _, youngest, oldest in _table_ages(cohort, terms.uses):
+    for name, _, youngest, oldest in _table_ages(cohort, tariff.uses):
         table = cohort.decrements[name]
         message = f"Table {name!r} ends at age {table.last_age:g}; its last value is used above that."
         yield from notice("age_above_table", oldest > table.last_age + SAME_TIME, message)
@@ -104,7 +104,7 @@ def cohort_notices(cohort: Cohort) -> Iterator[Notice]:
             outside |= (np.minimum(oldest, table.last_age) > high + 1) & table.rates[-1].any()
             message = f"The improvements of table {name!r} cover ages {low:g} to {high:g}; the nearest holds outside."
             yield from notice("age_outside_improvement", outside, message)
-    bases = {"technical": terms.technical.transitions, "market": terms.market.transitions}
+    bases = {"technical": tariff.technical.transitions, "market": tariff.market.transitions}
     moves: dict[tuple[str, str, str], Mask] = {}
     for basis, transitions in bases.items():
         for entry in transitions:
@@ -112,11 +112,11 @@ def cohort_notices(cohort: Cohort) -> Iterator[Notice]:
                 moves[key] = cohort.concerns(entry) | moves.get(key, False)
     for (basis, source, target), covered in moves.items():
         message = (
-            f"The {basis} basis of {terms.name!r} has {source} → {target} for one sex only; the other never moves."
+            f"The {basis} basis of {tariff.name!r} has {source} → {target} for one sex only; the other never moves."
         )
         yield from notice("no_rate_for_sex", ~covered, message)
-    for payment in terms.product.payments:
-        what = f"Payment {payment.name!r} of product {terms.name!r} is never paid"
+    for payment in tariff.product.payments:
+        what = f"Payment {payment.name!r} of product {tariff.name!r} is never paid"
         if payment.at_age is not None:
             yield from notice(
                 "never_paid", cohort.due(payment) > cohort.stop + SAME_TIME, f"{what}: it is past `max_age`."

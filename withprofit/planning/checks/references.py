@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 
 from withprofit.errors import Problem
 from withprofit.portfolio.policies import OWN_FIELDS
-from withprofit.portfolio.product import TIME_NAMES, Terms, Use
+from withprofit.portfolio.product import TIME_NAMES, Tariff, Use
 from withprofit.schema import formula
 from withprofit.schema.contract import Payment, Transition
 from withprofit.schema.fields import suggestion
@@ -55,13 +55,13 @@ def _unknown_states(entry: Transition | Payment, where: str, product: str, state
                 yield Problem(pointer=f"{where}/{key}", message=message)
 
 
-def name_problems(business: Business, terms: Terms, uses: Iterable[Use], columns: Iterable[str]) -> Iterator[Problem]:
+def name_problems(business: Business, tariff: Tariff, uses: Iterable[Use], columns: Iterable[str]) -> Iterator[Problem]:
     """Names in formulas that are neither built in, nor a table, nor a field of any policy."""
     fields = [*NUMERIC_FIELDS, *(name for name in columns if name not in OWN_FIELDS)]
     known = [*sorted(TIME_NAMES), *business.tables, *fields]
     for use in uses:
         for name in sorted(formula.names(use.node)):
-            if name == "year" and terms.year is None:
+            if name == "year" and tariff.year is None:
                 yield Problem(pointer=use.pointer, message="`year` needs a `valuation_date`; add one to the request.")
             elif name not in known:
                 message = f"Unknown name {name!r}: it is no table, and no numeric field of any policy."

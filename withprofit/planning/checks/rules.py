@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from withprofit.errors import Problem
-from withprofit.portfolio.product import Terms, Use
+from withprofit.portfolio.product import Tariff, Use
 from withprofit.schema import formula
 from withprofit.schema.contract import FREE_POLICY_PREFIX
 from withprofit.schema.fields import suggestion
@@ -24,14 +24,14 @@ def _delta_formulas(rule: Affine) -> Iterator[tuple[str, str | None, float | str
             yield where, None, delta
 
 
-def affine_uses(rule: Dividends | None, terms: Terms) -> list[Use]:
+def affine_uses(rule: Dividends | None, tariff: Tariff) -> list[Use]:
     """The names of its own that an affine rule reads from a product's policies."""
     if not isinstance(rule, Affine):
         return []
     return [
         Use(where, name)
         for where, state, text in _delta_formulas(rule)
-        if state is None or state.removeprefix(FREE_POLICY_PREFIX) in terms.product.states
+        if state is None or state.removeprefix(FREE_POLICY_PREFIX) in tariff.product.states
         for name in sorted(formula.names(formula.parse(text)) - {*SHAPE_NAMES, *AFFINE_NAMES})
     ]
 

@@ -21,7 +21,7 @@ def choose_timeline(request: Request, cohorts: list[Cohort]) -> Timeline:
             f"This makes {timeline.steps:,} steps; the limit on steps is {limits.STEPS:,}. Lengthen `step`, and "
             "`report_step` if it is shorter.",
         )
-    states = sum(4 * len(cohort.terms.product.states) + 4 for cohort in cohorts)
+    states = sum(4 * len(cohort.tariff.product.states) + 4 for cohort in cohorts)
     # The limit counts seven of the series; `credited_rate` comes on top.
     columns = 7 * (len(run.quantiles) + 1) + len(run.cash_flow_times) + min(run.paths, run.scenarios) * (7 + states)
     if columns * timeline.periods > limits.RESULT_NUMBERS:

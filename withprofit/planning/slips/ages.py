@@ -20,10 +20,10 @@ _LONGEST_DURATION = 35
 
 def limit_slips(cohort: Cohort) -> Iterator[Notice]:
     """Each age limit on its own."""
-    payments = cohort.terms.product.payments
+    payments = cohort.tariff.product.payments
     has_premiums = any(payment.type == "premium" for payment in payments)
     for index, payment in enumerate(payments):
-        where = payment_pointer(cohort.terms, index)
+        where = payment_pointer(cohort.tariff, index)
         yield from _window_slips(cohort, where, payment)
         kin = [other for other in payments if other.type == payment.type and other is not payment]
         if payment.type == "expense":
@@ -32,10 +32,10 @@ def limit_slips(cohort: Cohort) -> Iterator[Notice]:
             yield from _duration(cohort, f"{where}/at_age", payment.at_age)
         if payment.until_age is not None and all(other.from_age != payment.until_age for other in kin):
             yield from _duration(cohort, f"{where}/until_age", payment.until_age)
-        is_annuity = payment.type == "benefit" and cohort.terms.product.states[0] in (payment.states or [])
+        is_annuity = payment.type == "benefit" and cohort.tariff.product.states[0] in (payment.states or [])
         if is_annuity and has_premiums and payment.from_age is not None:
             yield from _duration(cohort, f"{where}/from_age", payment.from_age)
-    for where, entries in rate_lists(cohort.terms):
+    for where, entries in rate_lists(cohort.tariff):
         for index, entry in enumerate(entries):
             yield from _window_slips(cohort, f"{where}/{index}", entry)
             goes_on = (
@@ -76,7 +76,7 @@ def _duration(cohort: Cohort, where: str, text: float | str) -> Iterator[Notice]
 
 def due_today(cohort: Cohort) -> Iterator[Notice]:
     """Lump sums at time 0, which count as paid. That is as meant for a policy in force with a series of them."""
-    lumps = [(index, item) for index, item in enumerate(cohort.terms.product.payments) if item.at_age is not None]
+    lumps = [(index, item) for index, item in enumerate(cohort.tariff.product.payments) if item.at_age is not None]
     policies = cohort.policies
     for kind in ("premium", "benefit", "expense"):
         own = [(index, payment) for index, payment in lumps if payment.type == kind]
@@ -91,7 +91,7 @@ def due_today(cohort: Cohort) -> Iterator[Notice]:
                     "no value and no solved premium"
                 )
                 advice = f'If it is still to be paid, put it just after today: "{payment.at_age} + 1e-6".'
-                where = payment_pointer(cohort.terms, index, "at_age")
+                where = payment_pointer(cohort.tariff, index, "at_age")
                 yield slip("due_today", where, doubt, advice, ids(cohort, today))
 
 
@@ -105,7 +105,7 @@ def _last(cohort: Cohort, payments: Sequence[Payment]) -> Floats:
 
 def past_maturity(cohort: Cohort) -> Iterator[Notice]:
     """Payments with no `until_age` that go on after the maturity sum, or after the last benefit."""
-    product = cohort.terms.product
+    product = cohort.tariff.product
     benefits = [payment for payment in product.payments if payment.type in ("benefit", "bonus")]
     sums = [item for item in benefits if item.at_age is not None and product.states[0] in (item.states or [])]
     annuities = [item for item in benefits if item.at_age is None and product.states[0] in (item.states or [])]
@@ -125,7 +125,7 @@ def past_maturity(cohort: Cohort) -> Iterator[Notice]:
                 f"{'maturity sum' if is_endowment else 'last benefit'} at age {age:g}"
             )
             advice = "Set the product's `max_age` to the age at which it ends, or give this payment an `until_age`."
-            yield slip("runs_past_maturity", payment_pointer(cohort.terms, index), doubt, advice, ids(cohort, late))
+            yield slip("runs_past_maturity", payment_pointer(cohort.tariff, index), doubt, advice, ids(cohort, late))
 
 
 def cut_off(estimates: Sequence[Estimate]) -> Iterator[Notice]:
@@ -135,7 +135,7 @@ def cut_off(estimates: Sequence[Estimate]) -> Iterator[Notice]:
     stated `max_age` below 95, or with a sum due at it, is the contract's own end, unless `until_age` says otherwise.
     """
     sample = estimates[0].sample
-    cohort, product = sample.cohort, sample.terms.product
+    cohort, product = sample.cohort, sample.tariff.product
     last_age = cohort.policies.age + cohort.stop
     matures = _last(cohort, [item for item in product.payments if item.at_age is not None]) >= cohort.stop - 1e-9
     for index, payment in enumerate(product.payments):
@@ -157,12 +157,12 @@ def cut_off(estimates: Sequence[Estimate]) -> Iterator[Notice]:
             worst = int(np.argmax(share * cut))
             doubt = (
                 f"is {last_age[worst]:g}{' by default' if product.max_age is None else ''}, and ends {payment.name!r} "
-                f"({payment_pointer(sample.terms, index)}) with roughly {100 * share[worst]:.2g}% of a policy's "
+                f"({payment_pointer(sample.tariff, index)}) with roughly {100 * share[worst]:.2g}% of a policy's "
                 "benefits still to come"
             )
             advice = (
                 "Raise `max_age`, to 150 at most, as for a younger second life; or add the mortality or the "
                 "`until_age` that should end the payment."
             )
-            where = pointer("products", sample.terms.name, "max_age")
+            where = pointer("products", sample.tariff.name, "max_age")
             yield slip("payments_cut_off", where, doubt, advice, ids(cohort, cut))

@@ -30,7 +30,7 @@ def _first(doubtful: Mask) -> tuple[int, int]:
 
 def interest_slips(sample: Sample) -> Iterator[Notice]:
     """A technical rate in percent, or divided by 100 once too often."""
-    rate, where = sample.read(sample.terms.technical.interest, ALWAYS)[0], basis_pointer(sample.terms, "technical")
+    rate, where = sample.read(sample.tariff.technical.interest, ALWAYS)[0], basis_pointer(sample.tariff, "technical")
     if (wrong := (rate > 0.15) | (rate < -0.03)).any():
         value = rate[_first(wrong)]
         doubt = f"comes to {value:.4g}, a guarantee of {value:.0%} a year"
@@ -45,7 +45,7 @@ def interest_slips(sample: Sample) -> Iterator[Notice]:
 
 def transition_slips(sample: Sample, basis: str, transitions: Sequence[Transition]) -> Iterator[Notice]:
     """Intensities that are far too high for a third or more of a policy's term below age 100."""
-    dead = dead_states(sample.terms)
+    dead = dead_states(sample.tariff)
     for index, entry in enumerate(transitions):
         rate, years = sample.read(entry.rate, entry)
         highest = _highest(sample, entry, transitions, dead)
@@ -59,20 +59,20 @@ def transition_slips(sample: Sample, basis: str, transitions: Sequence[Transitio
                 f"from {entry.source[0]!r} to {entry.target!r} within a year"
             )
             advice = as_fraction(rate[at], 2 * heavy_mortality(sample.age)[at])
-            if tables := sorted(formula.names(formula.parse(entry.rate)) & sample.terms.tables.keys()):
+            if tables := sorted(formula.names(formula.parse(entry.rate)) & sample.tariff.tables.keys()):
                 advice += f" Check that table {tables[0]!r} holds decrements as fractions, and not survivors."
-            where = basis_pointer(sample.terms, basis, "transitions", index, "rate")
+            where = basis_pointer(sample.tariff, basis, "transitions", index, "rate")
             yield slip("intensity_too_high", where, doubt, advice, ids(sample.cohort, high))
 
 
 def _highest(sample: Sample, entry: Transition, transitions: Sequence[Transition], dead: set[str]) -> Floats | float:
     """The greatest plausible intensity. Recovery, and moves that can be undone or are confined in time, have none."""
-    first, by_age = sample.terms.product.states[0], 15 * heavy_mortality(sample.age)
+    first, by_age = sample.tariff.product.states[0], 15 * heavy_mortality(sample.age)
     if first not in entry.source:
         return 1 + by_age if entry.target in dead else np.inf
-    flat_tables = {name for name, table in sample.terms.tables.items() if len(set(table.values)) == 1}
+    flat_tables = {name for name, table in sample.tariff.tables.items() if len(set(table.values)) == 1}
     names = formula.names(formula.parse(entry.rate)) - flat_tables
-    is_constant = not any(sample.terms.varies(name) for name in names)
+    is_constant = not any(sample.tariff.varies(name) for name in names)
     if entry.target in dead:
         return np.where(sample.age < 85, 0.29, 1.5) if is_constant else 0.02 + by_age
     if DISABLED.search(entry.target):
@@ -92,7 +92,7 @@ def low_mortality(estimate: Estimate, basis: str) -> Iterator[Notice]:
             "any life table's"
         )
         advice = "Check for a needless division by 100 or 1,000, and that an improvement counts from its base year."
-        where = basis_pointer(sample.terms, basis, "transitions")
+        where = basis_pointer(sample.tariff, basis, "transitions")
         yield slip("mortality_too_low", where, doubt, advice, ids(sample.cohort, low))
 
 
@@ -107,17 +107,17 @@ def bases_apart(technical: Estimate, market: Estimate) -> Iterator[Notice]:
         value = np.median(factor[..., source, target][both[..., source, target] & concerned])
         doubt = (
             f"has {states[source]} → {states[target]} at {value:.3g} times the intensity in "
-            f"{basis_pointer(sample.terms, 'technical')}"
+            f"{basis_pointer(sample.tariff, 'technical')}"
         )
         advice = "One of the two is probably in percent or per mille; write 80% of a table as 0.8 * table."
-        where = basis_pointer(sample.terms, "market", "transitions")
+        where = basis_pointer(sample.tariff, "market", "transitions")
         yield slip("bases_far_apart", where, doubt, advice, ids(sample.cohort, concerned))
 
 
 def option_slips(sample: Sample) -> Iterator[Notice]:
     """Surrender or conversion in percent. A wave of a year or two, as when a surrender charge ends, is plausible."""
     for key in ("surrender", "free_policy", "free_policy_surrender"):
-        for index, entry in enumerate(getattr(sample.terms.market, key) or []):
+        for index, entry in enumerate(getattr(sample.tariff.market, key) or []):
             rate, years = sample.read(entry.rate, entry)
             high = (rate >= 0.45) & (rate < _CERTAIN)
             lasting = (years * high).sum(axis=0) > np.minimum(2.5, 0.9 * sample.cohort.term)
@@ -127,7 +127,7 @@ def option_slips(sample: Sample) -> Iterator[Notice]:
                     f"comes to {rate[at]:.4g} a year at age {sample.age[at]:.0f}, so that {-np.expm1(-rate[at]):.0%} "
                     "of the policies take this option within a year"
                 )
-                where = basis_pointer(sample.terms, "market", key, index, "rate")
+                where = basis_pointer(sample.tariff, "market", key, index, "rate")
                 yield slip(
                     "option_rate_too_high", where, doubt, as_fraction(rate[at], 0.3), ids(sample.cohort, lasting)
                 )

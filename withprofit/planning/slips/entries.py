@@ -27,7 +27,7 @@ def _ages(entry: Window) -> tuple[float | str | None, float | str | None]:
 
 def rate_entry_slips(cohort: Cohort) -> Iterator[Notice]:
     """Intensities that stand twice, two whole tables for one move, and age bands that overlap."""
-    for where, entries in rate_lists(cohort.terms):
+    for where, entries in rate_lists(cohort.tariff):
         spans = np.array([cohort.span(entry) for entry in entries]).reshape(-1, 2, len(cohort.policies))
         opens, closes = np.maximum(spans[:, 0], 0), np.minimum(spans[:, 1], cohort.term)
         for index, entry in enumerate(entries):
@@ -53,7 +53,7 @@ def _added(cohort: Cohort, where: str, entry: Rate, earlier: Rate, before: int, 
     if formula.parse(entry.rate) == formula.parse(earlier.rate) != 0:
         doubt = f"repeats the rate {entry.rate!r:.60} of entry {before}, and the two add up"
         return slip("duplicate_entry", where, doubt, "Remove one, or give each its `sex`.")
-    if entry.rate in cohort.terms.tables and earlier.rate in cohort.terms.tables and _is_whole(entry, earlier):
+    if entry.rate in cohort.tariff.tables and earlier.rate in cohort.tariff.tables and _is_whole(entry, earlier):
         doubt = f"adds table {entry.rate!r} to table {earlier.rate!r} of entry {before}, for the same insured"
         advice = "Give each its `sex`; or, if the sum is meant, write it as one formula."
         return slip("entries_overlap", where, doubt, advice)
@@ -68,13 +68,13 @@ def _is_whole(one: Rate, other: Rate) -> bool:
 def payment_entry_slips(cohort: Cohort) -> Iterator[Notice]:
     """Payments that differ in name alone, and a bonus benefit that is also given as a `bonus` payment."""
     seen: dict[object, int] = {}
-    for index, payment in enumerate(cohort.terms.product.payments):
+    for index, payment in enumerate(cohort.tariff.product.payments):
         streams = {payment.type, "bonus"} if payment.bonus else {payment.type}
         keys = [(stream, _terms_of(payment)) for stream in sorted(streams)]
         if earlier := [seen[key] for key in keys if key in seen]:
             doubt = f"repeats payment {earlier[0]}, with the amount {payment.amount!r:.60}, and the two add up"
             advice = "Remove one; or, if both are meant, write one payment of twice the amount."
-            yield slip("duplicate_entry", payment_pointer(cohort.terms, index), doubt, advice)
+            yield slip("duplicate_entry", payment_pointer(cohort.tariff, index), doubt, advice)
         seen |= dict.fromkeys(keys, index)
 
 

@@ -22,7 +22,7 @@ class Estimate:
     """
 
     def __init__(self, sample: Sample, transitions: Sequence[Transition]) -> None:
-        self.sample, self.states = sample, sample.terms.product.states
+        self.sample, self.states = sample, sample.tariff.product.states
         policies, unit = sample.cohort.policies, np.eye(len(self.states))
         self.intensity = np.zeros((CELLS, len(policies), *unit.shape))
         for entry in transitions:
@@ -39,9 +39,9 @@ class Estimate:
             reached.append(np.einsum("pj,pjk->pk", reached[-1], move))
         self.probability = np.array(reached)
         self.years = np.einsum("cpj,cpjk->cpk", self.probability[:-1], stays)
-        self.interest = np.clip(sample.read(sample.terms.technical.interest, ALWAYS)[0], -0.05, 0.2)
+        self.interest = np.clip(sample.read(sample.tariff.technical.interest, ALWAYS)[0], -0.05, 0.2)
         self.discount = np.exp(-(np.cumsum(self.interest, axis=0) - self.interest / 2) * sample.width)
-        self.values = np.array([self._value(payment) for payment in sample.terms.product.payments])
+        self.values = np.array([self._value(payment) for payment in sample.tariff.product.payments])
 
     def paying(self, payment: Payment) -> Floats:
         """How often a year a running payment is made: 1, or its transition's intensity. Axes: cell, policy, state."""
@@ -66,10 +66,10 @@ class Estimate:
 
     def total(self, kind: str) -> Floats:
         """The value of one type of payment, by policy."""
-        return np.asarray(self.values[[item.type == kind for item in self.sample.terms.product.payments]].sum(axis=0))
+        return np.asarray(self.values[[item.type == kind for item in self.sample.tariff.product.payments]].sum(axis=0))
 
     @property
     def unit_value(self) -> Floats:
         """The value of one bonus unit, by policy."""
-        payments = self.sample.terms.product.payments
+        payments = self.sample.tariff.product.payments
         return np.asarray(self.values[[item.bonus or item.type == "bonus" for item in payments]].sum(axis=0))

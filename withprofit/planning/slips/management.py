@@ -96,7 +96,7 @@ def _usually(text: float | str, owed: Liabilities, **own: float) -> float:
 def dividend_slips(where: str, rule: Dividends, estimates: Sequence[Estimate], owed: Liabilities) -> Iterator[Notice]:
     """Rates and shares in percent, one share or rate for another, and dividends with nothing to buy."""
     where = f"{where}/dividends"
-    if not isinstance(rule, NoDividends) and not any(has_bonus(item.sample.terms) for item in estimates):
+    if not isinstance(rule, NoDividends) and not any(has_bonus(item.sample.tariff) for item in estimates):
         doubt = f"is {rule.rule!r}, but no payment is part of the bonus stream, so the bonus is 0"
         yield slip("no_bonus_benefit", f"{where}/rule", doubt, 'Set "bonus": true on the benefits that it increases.')
     if isinstance(rule, FixedRate | RateFormula):

@@ -19,16 +19,19 @@ _OLD_AGE = 85
 
 def indexation_slips(sample: Sample) -> Iterator[Notice]:
     """Powers and exponentials in an amount that change it by over 20% a year, or count from birth or the year 0."""
-    cohort, terms = sample.cohort, sample.terms
+    cohort, tariff = sample.cohort, sample.tariff
     next_year = Scope(cohort, np.ones(len(cohort.policies)))
-    for index, payment in enumerate(terms.product.payments):
+    for index, payment in enumerate(tariff.product.payments):
         for node in formula.walk(formula.parse(payment.amount)):
             if not (isinstance(node, formula.Call) and node.operator in ("^", "exp")):
                 continue
             *base, exponent = node.arguments
-            if not terms.varies(exponent) or any(terms.varies(part) for part in base):
+            if not tariff.varies(exponent) or any(tariff.varies(part) for part in base):
                 continue
-            where, factor = payment_pointer(terms, index, "amount"), np.atleast_1d(next_year(node) / cohort.today(node))
+            where, factor = (
+                payment_pointer(tariff, index, "amount"),
+                np.atleast_1d(next_year(node) / cohort.today(node)),
+            )
             if exponent in ("age", "year"):
                 doubt = f"is {payment.amount!r:.80}, which is already indexed by the whole `{exponent}` today"
                 yield slip("indexation_implausible", where, doubt, 'Count from today, as in "1.02^t".')
@@ -40,11 +43,11 @@ def indexation_slips(sample: Sample) -> Iterator[Notice]:
 def annuity_slips(estimate: Estimate) -> Iterator[Notice]:
     """A life annuity in payment in the first state, while that state still surrenders or pays premiums."""
     sample = estimate.sample
-    cohort, terms = sample.cohort, sample.terms
+    cohort, tariff = sample.cohort, sample.tariff
     running = {
         index: payment
-        for index, payment in enumerate(terms.product.payments)
-        if payment.at_age is None and terms.product.states[0] in (payment.states or [])
+        for index, payment in enumerate(tariff.product.payments)
+        if payment.at_age is None and tariff.product.states[0] in (payment.states or [])
     }
     present = estimate.probability[:-1, :, 0] > 1e-3
     is_mortal = estimate.intensity[:, :, 0].any(axis=(0, 2))
@@ -56,9 +59,9 @@ def annuity_slips(estimate: Estimate) -> Iterator[Notice]:
         # Whole cells only: in the cell of retirement, the one may end just as the other begins.
         paid = present & for_life & (sample.start >= opens) & (sample.read(annuity.amount, annuity)[0] > 0)
         paid &= np.roll(paid, 1, axis=0)
-        name = f"the life annuity {annuity.name!r} ({payment_pointer(terms, index)})"
+        name = f"the life annuity {annuity.name!r} ({payment_pointer(tariff, index)})"
         for key in ("surrender", "free_policy_surrender"):
-            for number, entry in enumerate(getattr(terms.market, key) or []):
+            for number, entry in enumerate(getattr(tariff.market, key) or []):
                 rate = sample.read(entry.rate, entry)[0]
                 if (both := paid & (rate > 1e-4)).any():
                     doubt = (
@@ -66,7 +69,7 @@ def annuity_slips(estimate: Estimate) -> Iterator[Notice]:
                         "so annuitants leave with their whole reserve"
                     )
                     advice = "End it with an `until_age` at retirement, or give annuities a market basis without it."
-                    where = basis_pointer(terms, "market", key, number)
+                    where = basis_pointer(tariff, "market", key, number)
                     yield slip("annuity_surrendered", where, doubt, advice, ids(cohort, both))
         for number, premium in running.items():
             if premium.type == "premium":
@@ -74,15 +77,15 @@ def annuity_slips(estimate: Estimate) -> Iterator[Notice]:
                 if both.any():
                     doubt = f"is still paid at age {sample.age[both][0]:.0f}, when {name} is in payment"
                     advice = "Give the premium an `until_age`, and the annuity a `from_age`, at retirement."
-                    where = payment_pointer(terms, number)
+                    where = payment_pointer(tariff, number)
                     yield slip("premium_during_annuity", where, doubt, advice, ids(cohort, both))
 
 
 def scale_slips(estimate: Estimate) -> Iterator[Notice]:
     """Premiums or expenses whose value is out of all proportion to the benefits'."""
     sample = estimate.sample
-    cohort, policies, terms = sample.cohort, sample.cohort.policies, sample.terms
-    where = pointer("products", terms.name, "payments")
+    cohort, policies, tariff = sample.cohort, sample.cohort.policies, sample.tariff
+    where = pointer("products", tariff.name, "payments")
     units = policies.bonus_units * estimate.unit_value
     benefits, premiums, expenses = (estimate.total(kind) for kind in ("benefit", "premium", "expense"))
     share = np.where(policies.solve_premium, 0.0, ratio(premiums, benefits + units))
@@ -91,7 +94,7 @@ def scale_slips(estimate: Estimate) -> Iterator[Notice]:
         advice = "Give both in the same unit of money, a running payment per year, and a rate per mille as a fraction."
         yield slip("premium_out_of_scale", where, doubt, advice, ids(cohort, high))
     years = np.zeros(len(policies))
-    for payment in terms.product.payments:
+    for payment in tariff.product.payments:
         if payment.type == "premium" and payment.at_age is None:
             years = np.maximum(years, sample.read(payment.amount, payment)[1].sum(axis=0))
     if (low := (share > 0) & (premiums < 2e-4 * years * benefits) & (years > 1) & (policies.state == 0)).any():

@@ -7,21 +7,21 @@ import numpy as np
 from withprofit.planning.slips.notices import slip
 from withprofit.planning.slips.sample import ids
 from withprofit.portfolio.cohort import Cohort
-from withprofit.portfolio.product import Terms
+from withprofit.portfolio.product import Tariff
 from withprofit.schema import formula
 from withprofit.schema.result import Notice
 from withprofit.schema.tables import ENTRY_AGE
 
 
-def has_bonus(terms: Terms) -> bool:
+def has_bonus(tariff: Tariff) -> bool:
     """Whether a bonus unit pays anything."""
-    return any(payment.bonus or payment.type == "bonus" for payment in terms.product.payments)
+    return any(payment.bonus or payment.type == "bonus" for payment in tariff.product.payments)
 
 
 def policy_slips(cohort: Cohort) -> Iterator[Notice]:
     """Money for units or for a count, a solved premium in force, and an amount far from all the others."""
-    policies, payments = cohort.policies, cohort.terms.product.payments
-    units, count, whose = policies.bonus_units, policies.count, f"has a policy of {cohort.terms.name!r} with"
+    policies, payments = cohort.policies, cohort.tariff.product.payments
+    units, count, whose = policies.bonus_units, policies.count, f"has a policy of {cohort.tariff.name!r} with"
     # Where a unit is a fixed amount of its own, such as 1, a policy may well hold many.
     benefits = {payment.amount for payment in payments if payment.type == "benefit"} - {1.0}
     unit = [payment.amount for payment in payments if payment.bonus or payment.type == "bonus"]
@@ -30,7 +30,7 @@ def policy_slips(cohort: Cohort) -> Iterator[Notice]:
         doubt = f"{whose} `bonus_units` of {units[many][0]:g}, which adds {units[many][0]:,.0%} to its bonus benefits"
         advice = "Give the bonus so far over the benefit's amount: 0.12 for 12%, and not an amount of money."
         yield slip("units_as_money", "/policies", doubt, advice, ids(cohort, many))
-    if not has_bonus(cohort.terms) and (idle := units > 0).any():
+    if not has_bonus(cohort.tariff) and (idle := units > 0).any():
         doubt = f"{whose} `bonus_units` of {units[idle][0]:g}, but a unit of that product pays nothing"
         advice = 'Set "bonus": true on the benefits that bonus increases.'
         yield slip("units_without_bonus", "/policies", doubt, advice, ids(cohort, idle))
@@ -41,7 +41,7 @@ def policy_slips(cohort: Cohort) -> Iterator[Notice]:
             advice = "For a policy in force, give the premium that it pays."
             yield slip("solved_in_force", "/policies", doubt, advice, ids(cohort, in_force))
     if not count.any():
-        doubt = f"has `count` 0 for every policy of {cohort.terms.name!r}, so they are valued at 0"
+        doubt = f"has `count` 0 for every policy of {cohort.tariff.name!r}, so they are valued at 0"
         yield slip("count_implausible", "/policies", doubt, "`count` is the number of insured; by default 1.")
     amounts = {name for item in payments for name in formula.names(formula.parse(item.amount))}
     is_large = count >= 5000

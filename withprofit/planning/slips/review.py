@@ -33,15 +33,15 @@ def request_slips(request: Request, cohorts: Sequence[Cohort]) -> list[Notice]:
     with np.errstate(all="ignore"):
         estimates, notices = _estimates(cohorts), list(economy_slips(request.economy))
         for technical in estimates:
-            market = Estimate(technical.sample, technical.sample.terms.market.transitions)
+            market = Estimate(technical.sample, technical.sample.tariff.market.transitions)
             notices += _product_slips(technical, market)
         return bounded([*notices, *_management_slips(request, estimates)])
 
 
 def _estimates(cohorts: Sequence[Cohort]) -> list[Estimate]:
-    size = _MATRIX_ENTRIES // sum(len(cohort.terms.product.states) ** 2 for cohort in cohorts)
+    size = _MATRIX_ENTRIES // sum(len(cohort.tariff.product.states) ** 2 for cohort in cohorts)
     size = min(max(size, _FEWEST_DRAWN), _MOST_DRAWN)
-    return [Estimate(Sample(cohort, size), cohort.terms.technical.transitions) for cohort in cohorts]
+    return [Estimate(Sample(cohort, size), cohort.tariff.technical.transitions) for cohort in cohorts]
 
 
 def _product_slips(technical: Estimate, market: Estimate | None) -> Iterator[Notice]:
@@ -50,7 +50,7 @@ def _product_slips(technical: Estimate, market: Estimate | None) -> Iterator[Not
     yield from table_slips(sample.cohort)
     yield from bases.interest_slips(sample)
     for basis, estimate in estimates.items():
-        yield from bases.transition_slips(sample, basis, getattr(sample.terms, basis).transitions)
+        yield from bases.transition_slips(sample, basis, getattr(sample.tariff, basis).transitions)
         yield from bases.low_mortality(estimate, basis)
         yield from states.mortality_gaps(estimate, basis)
     if market:

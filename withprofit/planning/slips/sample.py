@@ -7,7 +7,7 @@ import numpy as np
 from withprofit.arrays import Floats, Ints, Mask, ratio
 from withprofit.liabilities.totals import IDS_KEPT
 from withprofit.portfolio.cohort import Cohort, Scope
-from withprofit.portfolio.product import Terms
+from withprofit.portfolio.product import Tariff
 from withprofit.schema import formula
 from withprofit.schema.contract import Rate, Window
 from withprofit.schema.parse import pointer
@@ -20,22 +20,22 @@ def ids(cohort: Cohort, concerned: Mask) -> list[str]:
     return [cohort.policies.id[index] for index in np.flatnonzero(np.atleast_2d(concerned).any(axis=0))[:IDS_KEPT]]
 
 
-def payment_pointer(terms: Terms, index: int, *field: str) -> str:
+def payment_pointer(tariff: Tariff, index: int, *field: str) -> str:
     """Where a payment, or one of its fields, stands."""
-    return pointer("products", terms.name, "payments", index, *field)
+    return pointer("products", tariff.name, "payments", index, *field)
 
 
-def basis_pointer(terms: Terms, basis: str, *path: str | int) -> str:
+def basis_pointer(tariff: Tariff, basis: str, *path: str | int) -> str:
     """Where the `technical` or the `market` basis, or a part of it, stands."""
-    name = terms.product.technical_basis if basis == "technical" else str(terms.product.market_basis)
+    name = tariff.product.technical_basis if basis == "technical" else str(tariff.product.market_basis)
     return pointer(f"{basis}_bases", name, *path)
 
 
-def rate_lists(terms: Terms) -> Iterator[tuple[str, list[Rate]]]:
+def rate_lists(tariff: Tariff) -> Iterator[tuple[str, list[Rate]]]:
     """Every list of intensities, with its pointer."""
-    yield basis_pointer(terms, "technical", "transitions"), list(terms.technical.transitions)
+    yield basis_pointer(tariff, "technical", "transitions"), list(tariff.technical.transitions)
     for key in ("transitions", "surrender", "free_policy", "free_policy_surrender"):
-        yield basis_pointer(terms, "market", key), list(getattr(terms.market, key) or [])
+        yield basis_pointer(tariff, "market", key), list(getattr(tariff.market, key) or [])
 
 
 class Sample:
@@ -47,8 +47,8 @@ class Sample:
 
     def __init__(self, whole: Cohort, size: int) -> None:
         rows, self.weight = _choose(whole, size)
-        self.whole, self.terms = whole, whole.terms
-        self.cohort = Cohort(whole.terms, whole.policies.take(rows))
+        self.whole, self.tariff = whole, whole.tariff
+        self.cohort = Cohort(whole.tariff, whole.policies.take(rows))
         self.width = self.cohort.term / CELLS
         self.start = np.arange(CELLS)[:, None] * self.width
         self.age = self.cohort.policies.age + self.start + self.width / 2

@@ -9,7 +9,7 @@ from withprofit.planning.slips.estimate import Estimate
 from withprofit.planning.slips.notices import slip
 from withprofit.planning.slips.sample import basis_pointer, ids, payment_pointer
 from withprofit.portfolio.cohort import Cohort
-from withprofit.portfolio.product import Terms
+from withprofit.portfolio.product import Tariff
 from withprofit.schema.contract import Transition
 from withprofit.schema.parse import pointer
 from withprofit.schema.result import Notice
@@ -32,86 +32,88 @@ def _reached(start: set[str], moves: Moves) -> set[str]:
     return reached
 
 
-def final_states(terms: Terms) -> set[str]:
+def final_states(tariff: Tariff) -> set[str]:
     """The states in which nothing is paid, and which nobody leaves."""
-    left = {source for source, _ in _moves([*terms.technical.transitions, *terms.market.transitions])}
-    paid = {state for payment in terms.product.payments for state in payment.states or []}
-    return set(terms.product.states) - left - paid
+    left = {source for source, _ in _moves([*tariff.technical.transitions, *tariff.market.transitions])}
+    paid = {state for payment in tariff.product.payments for state in payment.states or []}
+    return set(tariff.product.states) - left - paid
 
 
-def dead_states(terms: Terms) -> set[str]:
+def dead_states(tariff: Tariff) -> set[str]:
     """The states that are named for death; without any, the final states that are not named for something else."""
-    named = {state for state in terms.product.states if DEAD.search(state)}
-    return named or {state for state in final_states(terms) if not _LEFT_ALIVE.search(state)}
+    named = {state for state in tariff.product.states if DEAD.search(state)}
+    return named or {state for state in final_states(tariff) if not _LEFT_ALIVE.search(state)}
 
 
 def state_slips(cohort: Cohort, has_market: bool) -> Iterator[Notice]:
     """Forgotten transitions, and states in the wrong place."""
-    terms, states = cohort.terms, cohort.terms.product.states
-    bases = {"technical": _moves(terms.technical.transitions)}
+    tariff, states = cohort.tariff, cohort.tariff.product.states
+    bases = {"technical": _moves(tariff.technical.transitions)}
     if has_market:
-        bases["market"] = _moves(terms.market.transitions)
+        bases["market"] = _moves(tariff.market.transitions)
     held = {states[index] for index in np.flatnonzero(np.bincount(cohort.policies.state))}
     reached = _reached({states[0], *held}, set().union(*bases.values()))
     if has_market:
-        yield from _one_basis_only(terms, bases, reached)
+        yield from _one_basis_only(tariff, bases, reached)
     for basis, moves in bases.items():
-        yield from _immortal(terms, basis, moves, _reached({states[0], *held}, moves))
-    for index, payment in enumerate(terms.product.payments):
-        where = payment_pointer(terms, index, "in")
+        yield from _immortal(tariff, basis, moves, _reached({states[0], *held}, moves))
+    for index, payment in enumerate(tariff.product.payments):
+        where = payment_pointer(tariff, index, "in")
         if payment.states and not reached & set(payment.states):
             doubt = f"is {payment.states[0]!r}, but no policy is in that state and no transition leads there"
             yield slip("state_never_reached", where, doubt, "Add the transition to the bases.")
         for state in payment.states or []:
             if payment.type == "premium" and DEAD.search(state):
                 yield slip("premium_after_death", where, f"has {state!r}, so the dead pay premiums", "Leave it out.")
-    premium_states = [state for item in terms.product.payments if item.type == "premium" for state in item.states or []]
-    has_options = bool(terms.market.surrender or terms.market.free_policy)
+    premium_states = [
+        state for item in tariff.product.payments if item.type == "premium" for state in item.states or []
+    ]
+    has_options = bool(tariff.market.surrender or tariff.market.free_policy)
     if len(states) > 1 and (
         DEAD.search(states[0]) or (has_options and premium_states and states[0] not in premium_states)
     ):
         doubt = f"is {states[0]!r}, where no premium is paid; yet policies start, surrender and convert in that state"
-        where = pointer("products", terms.name, "states", 0)
+        where = pointer("products", tariff.name, "states", 0)
         yield slip("first_state_not_paying", where, doubt, "Put the premium-paying state first.")
-    for state in sorted(held & final_states(terms) - {states[0]}):
-        doubt = f"has policies of {terms.name!r} whose `state` is {state!r}, from which nothing is ever paid"
+    for state in sorted(held & final_states(tariff) - {states[0]}):
+        doubt = f"has policies of {tariff.name!r} whose `state` is {state!r}, from which nothing is ever paid"
         concerned = ids(cohort, cohort.policies.state == states.index(state))
         yield slip("policy_in_final_state", "/policies", doubt, "Check the state, or add its payments.", concerned)
 
 
-def _one_basis_only(terms: Terms, bases: dict[str, Moves], reached: set[str]) -> Iterator[Notice]:
+def _one_basis_only(tariff: Tariff, bases: dict[str, Moves], reached: set[str]) -> Iterator[Notice]:
     """A tariff often ignores recovery and lapse, so those may be in the market basis alone."""
     for basis, other in (("technical", "market"), ("market", "technical")):
         for source, target in sorted(bases[other] - bases[basis]):
             is_recovery = source in _reached({target}, bases[other])
-            is_recovery &= terms.product.states.index(target) < terms.product.states.index(source)
+            is_recovery &= tariff.product.states.index(target) < tariff.product.states.index(source)
             if source in reached and not (basis == "technical" and (is_recovery or _LEFT_ALIVE.search(target))):
-                doubt = f"has no {source} → {target}, though the {other} basis of {terms.name!r} has"
+                doubt = f"has no {source} → {target}, though the {other} basis of {tariff.name!r} has"
                 advice = "Add it; or, if its absence is meant, add it with the rate 0."
-                yield slip("transition_in_one_basis", basis_pointer(terms, basis, "transitions"), doubt, advice)
+                yield slip("transition_in_one_basis", basis_pointer(tariff, basis, "transitions"), doubt, advice)
 
 
-def _immortal(terms: Terms, basis: str, moves: Moves, reached: set[str]) -> Iterator[Notice]:
+def _immortal(tariff: Tariff, basis: str, moves: Moves, reached: set[str]) -> Iterator[Notice]:
     """With two lives, the first state leads to the dead one only by way of the others."""
-    dead, first = dead_states(terms), terms.product.states[0]
+    dead, first = dead_states(tariff), tariff.product.states[0]
     mortal = {source for source, target in moves if target in dead}
     if not mortal:
         return
     is_one_life = first in mortal or any(DISABLED.search(state) for state in mortal)
-    for state in sorted(reached - dead - mortal - final_states(terms)):
+    for state in sorted(reached - dead - mortal - final_states(tariff)):
         if is_one_life or not dead & _reached({state}, moves):
             doubt = f"has no {state} → {min(dead)}, so nobody dies in {state!r}, though they do in {min(mortal)!r}"
             advice = f"Add {state!r} to the `from` of the mortality; or, if this is meant, give it the rate 0."
-            yield slip("no_mortality", basis_pointer(terms, basis, "transitions"), doubt, advice)
+            yield slip("no_mortality", basis_pointer(tariff, basis, "transitions"), doubt, advice)
 
 
 def mortality_gaps(estimate: Estimate, basis: str) -> Iterator[Notice]:
     """Mortality that stops at an age limit while the policy goes on."""
-    sample, dead = estimate.sample, dead_states(estimate.sample.terms)
+    sample, dead = estimate.sample, dead_states(estimate.sample.tariff)
     mortality = estimate.intensity @ np.isin(estimate.states, sorted(dead))
     ended = (mortality == 0) & (np.cumsum(mortality, axis=0) > 0) & (estimate.probability[1:] > 1e-3)
     for index, state in enumerate(estimate.states):
         if state not in dead and (gap := ended[..., index]).any():
             doubt = f"has no mortality in {state!r} at age {sample.age[gap].min():.0f}, though it has at lower ages"
-            where, concerned = basis_pointer(sample.terms, basis, "transitions"), ids(sample.cohort, gap)
+            where, concerned = basis_pointer(sample.tariff, basis, "transitions"), ids(sample.cohort, gap)
             yield slip("mortality_ends", where, doubt, "Remove its `until_age`, or add the later ages.", concerned)

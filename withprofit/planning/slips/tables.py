@@ -13,12 +13,12 @@ from withprofit.schema.tables import Improvement, Table
 
 def table_slips(cohort: Cohort) -> Iterator[Notice]:
     """The tables that a product reads."""
-    for name, table in cohort.terms.tables.items():
+    for name, table in cohort.tariff.tables.items():
         where = pointer("tables", name)
         yield from _value_slips(where, table)
         yield from _select_slips(where, table)
         if isinstance(table.improvement, Improvement):
-            yield from _improvement_slips(f"{where}/improvement", table.improvement, cohort.terms.year)
+            yield from _improvement_slips(f"{where}/improvement", table.improvement, cohort.tariff.year)
         if len(table.ages) > 1 and table.ages[0] <= 1 and table.ages[-1] < min(40, cohort.policies.age.min()):
             doubt = f"runs from {table.ages[0]:g} to {table.ages[-1]:g}, below every policy's age, like policy years"
             advice = (

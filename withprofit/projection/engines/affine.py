@@ -20,7 +20,7 @@ from withprofit.management.dividends import Declared
 from withprofit.management.shape import Shape
 from withprofit.portfolio.cohort import Cohort, Scope
 from withprofit.projection.engines.statewise import Holding, StatewiseEngine
-from withprofit.projection.guarantees import Book
+from withprofit.projection.guarantees import Guarantees
 from withprofit.projection.readings import PAID, READINGS, TECHNICAL, WORTH
 from withprofit.schema import formula
 from withprofit.schema.contract import FREE_POLICY_PREFIX
@@ -48,12 +48,12 @@ def _values(batch: Holding, at_nodes: bool = False) -> StateValues:
 class AffineRule:
     """Evaluates δ0, δ1 and δ2 for each policy, state and scenario."""
 
-    is_hasty = False
+    rate_too_high = False
 
     def __init__(
-        self, rule: Affine, engine: "AffineEngine", cohorts: Sequence[Cohort], book: Book, step: float
+        self, rule: Affine, engine: "AffineEngine", cohorts: Sequence[Cohort], guarantees: Guarantees, step: float
     ) -> None:
-        self.rule, self.engine, self.cohorts, self.book, self.step = rule, engine, cohorts, book, step
+        self.rule, self.engine, self.cohorts, self.guarantees, self.step = rule, engine, cohorts, guarantees, step
         self._opening: tuple[int, list[Dividend]] = (-1, [])
 
     def declare(self, shape: Shape) -> Declared:
@@ -68,7 +68,9 @@ class AffineRule:
         return list(
             zip(
                 first,
-                first if closing is opening or not self.book.rates.outlasts[step] else self._evaluate(step, closing),
+                first
+                if closing is opening or not self.guarantees.rates.has_reserve_after[step]
+                else self._evaluate(step, closing),
                 strict=True,
             )
         )
@@ -79,7 +81,7 @@ class AffineRule:
         batches = self.engine.statewise.running(step)
         for batch, dividend in zip(batches, self._evaluate(step, shape, at_node=True), strict=True):
             dividends += (dividend.amount + dividend.per_unit * self.engine.all_units(batch, step)).sum(axis=(0, 1))
-        return dividends, self.book.rates.mean[step] + ratio(dividends, shape.technical_reserve)
+        return dividends, self.guarantees.rates.mean[step] + ratio(dividends, shape.technical_reserve)
 
     def _evaluate(self, step: int, shape: Shape, at_node: bool = False) -> list[Dividend]:
         pairs = zip(self.engine.statewise.holdings, self.cohorts, strict=True)
@@ -93,7 +95,7 @@ class AffineRule:
         reserve, unit_reserve = means.reserve[step].T[:, :, None], means.unit_reserve[step].T[:, :, None]
         scope = Scope(cohort, np.full(len(cohort.policies), (step + (1e-9 if at_node else 0.5)) * self.step))
         own = {
-            "technical_rate": self.book.rates.technical[step, batch.rate],
+            "technical_rate": self.guarantees.rates.technical[step, batch.rate],
             "reserve": reserve * ~free[:, None],
             "free_reserve": reserve * free[:, None],
             "unit_reserve": unit_reserve,

@@ -10,7 +10,7 @@ from withprofit.arrays import Floats
 from withprofit.economy.base import Economy
 from withprofit.jit import compiled
 from withprofit.management.shape import Shape
-from withprofit.projection.guarantees import Book
+from withprofit.projection.guarantees import Guarantees
 
 PERIODS, POWERS, SOURCES = 5, 3, 3
 """The sources are equity, the bonds and the guaranteed cash flow."""
@@ -20,23 +20,23 @@ _FUNDING_SCALE = 0.25
 class Controls:
     """The gains of one block. `gains` has axes period, power, source, scenario."""
 
-    def __init__(self, book: Book, economy: Economy, scenarios: int, in_use: bool) -> None:
+    def __init__(self, guarantees: Guarantees, economy: Economy, scenarios: int, in_use: bool) -> None:
         self.gains = np.zeros((PERIODS if in_use else 0, POWERS, SOURCES, scenarios))
         self.funding, self.period = np.zeros(scenarios), 0
         # Periods in which the business is about equally large, with some weight on the long tail.
-        size = np.cumsum(np.sqrt(np.abs(book.totals.mean_reserve) * book.discount[:-1]) + 1e-9)
+        size = np.cumsum(np.sqrt(np.abs(guarantees.totals.mean_reserve) * guarantees.discount[:-1]) + 1e-9)
         self.periods = np.minimum(PERIODS * size / size[-1], PERIODS - 1).astype(np.int64)
         # Between a file's times the guarantees change with hindsight, so their gain has no known mean.
-        self.guarantees = float(economy.trades[: np.count_nonzero(book.rates.spans)].all())
+        self.on_guarantees = float(economy.trades[: np.count_nonzero(guarantees.rates.spans)].all())
 
     def trade(self, step: int, shape: Shape) -> None:
         """Fix the weights until the next trade."""
         self.period = self.periods[step]
         _fund(self.funding, shape.assets, shape.technical_reserve, shape.guaranteed_value)
 
-    def add(self, assets: Floats, guarantees: Floats) -> None:
+    def add(self, assets: Floats, on_guarantees: Floats) -> None:
         """A step's gains on equity and bonds, and on the guaranteed cash flow."""
-        _add(self.gains[self.period], self.funding, assets, guarantees, self.guarantees)
+        _add(self.gains[self.period], self.funding, assets, on_guarantees, self.on_guarantees)
 
 
 @compiled
@@ -49,9 +49,9 @@ def _fund(funding: Floats, assets: Floats, technical: Floats, guaranteed: Floats
 
 
 @compiled
-def _add(gains: Floats, funding: Floats, assets: Floats, guarantees: Floats, weight: float) -> None:
+def _add(gains: Floats, funding: Floats, assets: Floats, on_guarantees: Floats, weight: float) -> None:
     for source in range(SOURCES):
-        gain, scale = (assets[source], 1.0) if source < len(assets) else (guarantees, weight)
+        gain, scale = (assets[source], 1.0) if source < len(assets) else (on_guarantees, weight)
         for i in range(len(funding)):
             gains[0, source, i] += scale * gain[i]
             gains[1, source, i] += scale * gain[i] * funding[i]

@@ -14,7 +14,7 @@ from withprofit.report.content import FAILED, PASSED, TOO_FEW
 from withprofit.report.html import bars, plots
 from withprofit.report.sections import sections
 from withprofit.report.sections.checks import worst_verdict
-from withprofit.report.valuation import Valuation
+from withprofit.report.valuation import ReportInput
 
 MOST_ROWS = 500
 """A longer table is cut short on the page. The workbook has all of it."""
@@ -46,7 +46,7 @@ def templates(*packages: str) -> Environment:
     return environment
 
 
-def render_page(valuation: Valuation, links: Mapping[str, str] | None = None) -> str:
+def render_page(valuation: ReportInput, links: Mapping[str, str] | None = None) -> str:
     """The page. `links` are addresses for its top bar, by their text."""
     template = templates().get_template("report.html")
     return template.render(

@@ -1,11 +1,11 @@
-"""The report's sections, in order. A new one is a function of the `Valuation`, and a line here."""
+"""The report's sections, in order. A new one is a function of the `ReportInput`, and a line here."""
 
 from withprofit.report.content import Section
 from withprofit.report.sections import assumptions, checks, projection, sensitivities, values
-from withprofit.report.valuation import Valuation
+from withprofit.report.valuation import ReportInput
 
 
-def sections(valuation: Valuation) -> list[Section]:
+def sections(valuation: ReportInput) -> list[Section]:
     """What both the page and the workbook show."""
     return [
         values.balance_sheet(valuation),

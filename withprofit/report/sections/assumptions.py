@@ -7,7 +7,7 @@ from typing import Any
 from pydantic import BaseModel
 
 from withprofit.report.content import Cell, Column, Section, Table
-from withprofit.report.valuation import Valuation
+from withprofit.report.valuation import ReportInput
 from withprofit.schema.contract import Payment, Rate, Window
 from withprofit.schema.economy import HullWhite, YieldCurve
 from withprofit.schema.request import Request
@@ -18,7 +18,7 @@ _SETTINGS = [Column("Setting"), Column("Value", "formula")]
 Row = list[Cell]
 
 
-def assumptions(valuation: Valuation) -> Section:
+def assumptions(valuation: ReportInput) -> Section:
     """Settings bear their names in the request, so that a reader can find and change them."""
     request, provenance = valuation.request, valuation.result.provenance
     portfolio = {"valuation_date": request.valuation_date, "policies": request.policies or valuation.policies.height}

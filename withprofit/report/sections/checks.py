@@ -1,11 +1,11 @@
 """Whether the figures can be trusted: the tests, and the warnings."""
 
 from withprofit.report.content import FAILED, PASSED, TOO_FEW, Cell, Column, Section, Table
-from withprofit.report.valuation import Valuation, counted
+from withprofit.report.valuation import ReportInput, counted
 from withprofit.schema.result import Checks, MartingaleTest
 
 
-def checks(valuation: Valuation) -> Section:
+def checks(valuation: ReportInput) -> Section:
     """The leakage test and the martingale tests."""
     checks = valuation.result.checks
     leakage = Table(
@@ -40,7 +40,7 @@ def worst_verdict(checks: Checks) -> str:
     return next(verdict for verdict in (FAILED, TOO_FEW, PASSED) if verdict in verdicts)
 
 
-def warnings(valuation: Valuation) -> Section:
+def warnings(valuation: ReportInput) -> Section:
     """What a reader of the figures should know."""
     notices = valuation.result.warnings
     if not notices:

@@ -20,7 +20,7 @@ from withprofit.report.content import (
     Style,
     TimeChart,
 )
-from withprofit.report.valuation import Valuation
+from withprofit.report.valuation import ReportInput
 from withprofit.schema.result import Path
 
 _INK = "#18222e"
@@ -54,7 +54,7 @@ _QUANTITIES: dict[str, tuple[str, str, Style, str]] = {
 }
 
 
-def shape(valuation: Valuation) -> Section:
+def shape(valuation: ReportInput) -> Section:
     """A fan for each quantity."""
     shape, charts = valuation.result.shape, []
     for field, (title, colour, style, note) in _QUANTITIES.items():
@@ -71,7 +71,7 @@ def shape(valuation: Valuation) -> Section:
     return Section("Projected shape", lead, charts=charts)
 
 
-def cash_flows(valuation: Valuation) -> Section:
+def cash_flows(valuation: ReportInput) -> Section:
     """The expected payments, and how the guaranteed ones grow as bonus is bought."""
     flows, guaranteed = valuation.result.cash_flows, valuation.result.shape.guaranteed_cash_flows
     kinds = [
@@ -96,7 +96,7 @@ def cash_flows(valuation: Valuation) -> Section:
     return Section("Cash flows", f"Expected amounts in each {period}, not discounted.", charts=charts)
 
 
-def one_scenario(valuation: Valuation) -> Section:
+def one_scenario(valuation: ReportInput) -> Section:
     """The first scenario, as in the paper's figures."""
     result = valuation.result
     path, time = result.paths[0] if result.paths else result.sample_path, result.shape.time
@@ -123,7 +123,7 @@ def one_scenario(valuation: Valuation) -> Section:
     return Section("One scenario", lead, charts=charts)
 
 
-def _by_state(valuation: Valuation, path: Path) -> Iterator[TimeChart]:
+def _by_state(valuation: ReportInput, path: Path) -> Iterator[TimeChart]:
     products, shares, time = path.products or {}, valuation.result.products, valuation.result.shape.time
     for name in sorted(products, key=lambda name: -abs(shares[name].bonus))[:_PRODUCTS_BY_STATE]:
         own = products[name]

@@ -1,10 +1,10 @@
 """How the values move under each shock."""
 
 from withprofit.report.content import BONUS, GUARANTEED, Bars, Cell, Column, Section, Table
-from withprofit.report.valuation import Valuation
+from withprofit.report.valuation import ReportInput
 
 
-def sensitivities(valuation: Valuation) -> list[Section]:
+def sensitivities(valuation: ReportInput) -> list[Section]:
     """The section, if the job has any."""
     result = valuation.result
     if not result.sensitivities:

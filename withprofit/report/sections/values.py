@@ -16,13 +16,13 @@ from withprofit.report.content import (
     Section,
     Table,
 )
-from withprofit.report.valuation import Valuation
+from withprofit.report.valuation import ReportInput
 
 _LARGEST = 10
 _AMOUNTS = [Column(title, "amount") for title in ("Guaranteed", "Future bonus", "Total", "Technical reserve")]
 
 
-def balance_sheet(valuation: Valuation) -> Section:
+def balance_sheet(valuation: ReportInput) -> Section:
     """The assets against the guaranteed payments, future bonus and what is left."""
     values, assets = valuation.result.values, valuation.request.management.initial_assets
     error, checks = values.bonus_standard_error, valuation.result.checks
@@ -64,7 +64,7 @@ def balance_sheet(valuation: Valuation) -> Section:
     return Section("Balance sheet", lead, [table], balance=balance)
 
 
-def products(valuation: Valuation) -> Section:
+def products(valuation: ReportInput) -> Section:
     """Each product's share, largest first, and the policies that weigh most."""
     policies = valuation.policies
     counts = dict(policies.group_by("product").len().iter_rows())

@@ -9,7 +9,7 @@ from xlsxwriter.exceptions import FileCreateError
 
 from withprofit.report import formats
 from withprofit.report.sections import sections
-from withprofit.report.valuation import Valuation
+from withprofit.report.valuation import ReportInput
 from withprofit.report.xlsx.cells import HEADING, Book, Sheet
 from withprofit.report.xlsx.sheets import CHART_SIZE, write_section
 
@@ -24,7 +24,7 @@ _AMOUNTS = {
 }
 
 
-def write_workbook(valuation: Valuation, out: IO[bytes]) -> None:
+def write_workbook(valuation: ReportInput, out: IO[bytes]) -> None:
     """Rows pass through temporary files, so memory does not grow with the policies. Raises `OSError`."""
     with TemporaryDirectory(prefix="withprofit-") as scratch:
         book = Book(Workbook(out, {"constant_memory": True, "tmpdir": scratch}))

@@ -12,6 +12,20 @@ IDS_KEPT = 10
 
 
 @dataclass(frozen=True)
+class MassSurrender:
+    """What leaves at time 0 in a mass surrender. All is 0 in a run without one."""
+
+    predetermined: float
+    """What is paid for the predetermined payments."""
+    accrued_bonus: float
+    """What is paid for today's bonus units."""
+    technical_reserve: float
+    """The technical reserve of the policies that leave."""
+    count: float
+    """How many policies leave."""
+
+
+@dataclass(frozen=True)
 class Totals:
     """Sums without future dividends.
 
@@ -30,6 +44,14 @@ class Totals:
     last_reserve: float
     surrendered: Floats
     flagged: dict[str, list[str]]
+
+    @property
+    def mass_surrender(self) -> MassSurrender:
+        """What leaves at time 0, which the other sums are without."""
+        predetermined, accrued_bonus, technical_reserve, count = self.surrendered
+        return MassSurrender(
+            predetermined=predetermined, accrued_bonus=accrued_bonus, technical_reserve=technical_reserve, count=count
+        )
 
     @classmethod
     def add(cls, parts: Sequence[Self], steps: int) -> Self:

@@ -1,4 +1,13 @@
-"""The paper's procedure: step the Q-modified probabilities of every policy in every scenario."""
+"""The statewise engine: the paper's procedure (section 3.3), for every policy in every scenario.
+
+It keeps q_j = p^Q_j − Q(0)·p_j, times the policy's count: the expected bonus units in state j that were bought since
+time 0. The differential equation (3.2) of Theorem 3.3 is taken a step at a time, in two parts:
+
+    advance   q_k ← Σ_j q_j · p_jk(over the step)       Kolmogorov's part
+    credit    q_j ← q_j + f · (q_j + c_j)               the dividend's part
+
+f is the credited fraction of the reserve, and c is `Grids.purchase`. See docs/method.md, "The two engines".
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -13,13 +22,18 @@ from withprofit.liabilities.solver.cash_flows import EARLY, LATE
 from withprofit.projection.engines.base import RateEngine
 from withprofit.projection.readings import DUE, PAID, READINGS, TECHNICAL, WORTH
 
-_TILE = 256  # scenarios at a time: a policy's states then stay in the first-level cache
+_SCENARIOS_AT_ONCE = 256  # few enough that a policy's states stay in the processor's first-level cache
+_PURCHASE_WORTH = READINGS  # one more row in `_advance`'s sums: the market value of c
 
 
 def unit_readings(grids: Grids, discount: Floats, weights: Floats) -> Floats:
-    """The reading of one bonus unit, with `WORTH` spread over the terms. Axes: node, policy, row, state.
+    """The reading of one bonus unit, with a row for each key term. Axes: node, policy, row, state.
 
-    This takes the paper's integral V̄^g out of the loop over scenarios.
+    This takes the integral (2.26) for V̄^g out of the loop over scenarios. The row `PAID` is 0, and no part of the
+    market value, since that payment goes by the state at the node before.
+
+    `discount` is today's discount factor at each node. `weights` are the interpolation weights that map a payment
+    onto the key terms, with axes steps until the payment, key term.
     """
     steps, states, _, policies = grids.transition.shape
     readings = np.zeros((steps + 1, policies, WORTH + weights.shape[1], states))
@@ -31,15 +45,21 @@ def unit_readings(grids: Grids, discount: Floats, weights: Floats) -> Floats:
 
 @dataclass
 class Holding:
-    """The bonus of a batch of policies. `units` is p^Q less Q(0)·p, with axes policy, state, scenario."""
+    """The bonus that a batch of policies has bought since time 0, in a block of scenarios."""
 
     grids: Grids
     readings: Floats
+    """The batch's `unit_readings`."""
     rate: int
-    grows: Mask
+    """The number of the batch's pool."""
+    earns_dividends: Mask
+    """By state: whether the units in it are credited."""
     units: Floats
-    worth: Floats
+    """q, with axes policy, state, scenario."""
+    full_purchase_worth: Floats
+    """The market value of what a fraction of 1 would buy in the current step. Axes: policy, scenario."""
     share: Floats
+    """The bonus weights. By policy: the discounted market value of all its purchases, summed over the scenarios."""
 
     def is_running(self, step: int) -> bool:
         """Whether the batch has payments in or after a step."""
@@ -47,7 +67,10 @@ class Holding:
 
 
 class StatewiseEngine(RateEngine):
-    """Costs policies × scenarios. The state-independent model is the same steps with other purchases."""
+    """Costs policies × scenarios. The state-independent model (section 4.4) takes the same steps with another c.
+
+    `batches` has each batch's grids, its `unit_readings` and the number of its pool. `rates` is the number of pools.
+    """
 
     def __init__(
         self,
@@ -58,32 +81,50 @@ class StatewiseEngine(RateEngine):
         state_dependent: bool,
     ) -> None:
         super().__init__(rates, scenarios)
-        self.steps, self.step = steps, 0
+        self.steps = steps
+        self.step = 0
         self.deflator = np.ones(scenarios)
         self.holdings = []
-        self.running_rates: set[int] = set()
-        for grids, readings, rate in batches:
-            states, policies = grids.purchase.shape[1:]
-            # An insured who has died buys no more, unless Q is the same in every state.
-            grows = grids.space.is_live | (not state_dependent)
-            units, worth = np.zeros((policies, states, scenarios)), np.zeros((policies, scenarios))
-            self.holdings.append(Holding(grids, readings, rate, grows, units, worth, np.zeros(policies)))
+        self.running_pools: set[int] = set()
+        for grids, readings, pool in batches:
+            _, states, policies = grids.purchase.shape
+            batch = Holding(
+                grids=grids,
+                readings=readings,
+                rate=pool,
+                # An insured who has died buys no more, unless Q is the same in every state.
+                earns_dividends=grids.space.is_live | (not state_dependent),
+                units=np.zeros((policies, states, scenarios)),
+                full_purchase_worth=np.zeros((policies, scenarios)),
+                share=np.zeros(policies),
+            )
+            self.holdings.append(batch)
 
     def advance(self, step: int, market: Market) -> Floats:
-        """Kolmogorov's forward equation for p^Q, over one step."""
-        self.step, self.deflator = step, market.deflator
-        cleared = set()
+        """Kolmogorov's part of a step. Returns the reading at its end, before its dividend. Axes: row, scenario."""
+        self.step = step
+        self.deflator = market.deflator
+        running_pools = set()
         for batch in self.running(step):
             grids = batch.grids
             _advance(
-                batch.units, grids.transition[step], grids.unit_payments[step, LATE], batch.readings[step + 1],
-                grids.purchase[step], grids.purchase_paid[step], market.factors, self.held[batch.rate],
-                self.gain[batch.rate], batch.worth, batch.rate not in cleared,
-            )  # fmt: skip
-            cleared.add(batch.rate)
-        for rate in self.running_rates - cleared:
-            self.held[rate] = self.gain[rate] = 0
-        self.running_rates = cleared
+                units=batch.units,
+                transition=grids.transition[step],
+                late_payment=grids.unit_payments[step, LATE],
+                readings=batch.readings[step + 1],
+                purchase=grids.purchase[step],
+                purchase_paid=grids.purchase_paid[step],
+                factors=market.factors,
+                held=self.held[batch.rate],
+                full_purchase=self.full_purchase[batch.rate],
+                full_purchase_worth=batch.full_purchase_worth,
+                is_first_of_pool=batch.rate not in running_pools,
+            )
+            running_pools.add(batch.rate)
+        for ended_pool in self.running_pools - running_pools:
+            self.held[ended_pool] = 0
+            self.full_purchase[ended_pool] = 0
+        self.running_pools = running_pools
         return self.total_held()
 
     def running(self, step: int) -> list[Holding]:
@@ -92,58 +133,83 @@ class StatewiseEngine(RateEngine):
 
     def _credit(self, fraction: Floats) -> None:
         for batch in self.running(self.step):
-            purchase = batch.grids.purchase[self.step]
-            _credit(batch.units, batch.grows, purchase, fraction[batch.rate], self.deflator, batch.worth, batch.share)
+            _credit_units(
+                units=batch.units,
+                earns_dividends=batch.earns_dividends,
+                purchase=batch.grids.purchase[self.step],
+                fraction=fraction[batch.rate],
+                deflator=self.deflator,
+                full_purchase_worth=batch.full_purchase_worth,
+                bonus_weights=batch.share,
+            )
 
     def future_cash_flow(self, node: int) -> Floats:
-        """What the bonus held now will pay in each step, summed over the scenarios."""
-        flows = np.zeros(self.steps)
+        """What the bonus held now will pay, summed over the policies and the scenarios. Axis: step."""
+        cash_flow = np.zeros(self.steps)
         for batch in self.holdings:
-            _run_off(flows, batch.units.sum(axis=2), batch.grids.transition, batch.grids.unit_payments, node)
-        return flows
+            _add_run_off(cash_flow, batch.units.sum(axis=2), batch.grids.transition, batch.grids.unit_payments, node)
+        return cash_flow
 
     def shares(self) -> list[Floats]:
-        """Each policy's discounted purchases, summed over the scenarios."""
+        """Each batch's bonus weights, by policy. Divided by the number of scenarios, they are V^b(0)."""
         return [batch.share for batch in self.holdings]
 
     def by_state(self, node: int, columns: Ints) -> list[Floats]:
-        """For each batch, p^Q and what the bonus pays in the next step. Axes: those two, state, scenario."""
+        """For each batch, two sums over its policies at the current node, in the scenarios that `columns` picks.
+
+        The first is p^Q_j = q_j + Q(0)·p_j, equation (2.20). The second is what q_j pays in the next step.
+        Axes: those two, state, scenario.
+        """
         details = []
         for batch in self.holdings:
-            grids, units = batch.grids, batch.units[:, :, columns]
-            detail = np.zeros((2, *units.shape[1:]))
-            detail[0] = (
-                units.sum(axis=0) + (grids.probability[min(node, len(grids.transition))] @ grids.bonus_units)[:, None]
-            )
+            grids = batch.grids
+            units = batch.units[:, :, columns]
+            todays_units = grids.probability[min(node, len(grids.transition))] @ grids.bonus_units
+            all_units = units.sum(axis=0) + todays_units[:, None]
             if batch.is_running(node):
-                detail[1] = np.einsum("pjn,jp->jn", units, grids.unit_payments[node].sum(axis=0))
-            details.append(detail)
+                payments = np.einsum("pjn,jp->jn", units, grids.unit_payments[node].sum(axis=0))
+            else:
+                payments = np.zeros_like(all_units)
+            details.append(np.array([all_units, payments]))
         return details
 
 
 @compiled_sums
-def _tabulate_worth(readings: Floats, transition: Floats, payments: Floats, discount: Floats, weights: Floats) -> None:
-    steps, states = transition.shape[0], transition.shape[1]
-    for p in range(transition.shape[3]):
-        # Discounted a†_j(k, ·) for the current k, and for the one after.
-        flows, later = np.zeros((states, steps + 1)), np.zeros((states, steps + 1))
+def _tabulate_worth(
+    readings: Floats, transition: Floats, unit_payments: Floats, discount: Floats, interpolation_weights: Floats
+) -> None:
+    """Fill the rows from `WORTH` on of `readings` (node, policy, row, state).
+
+    Let a_j(k, n) be what a unit that is in state j at node k is expected to pay at node n, equation (2.15). With D for
+    `discount`, and w for `interpolation_weights` (key term, steps until the payment):
+
+        a_j(k, ·) = the payments of step k in state j + Σ_i p_ji(over step k) · a_i(k + 1, ·)
+        readings[k, policy, WORTH + m, j] = Σ_{n ≥ k} a_j(k, n) · w[m, n − k] · D[n] / D[k]
+
+    `transition` has axes step, from state, to state, policy, and `unit_payments` step, end, state, policy.
+    """
+    steps, states, _, policies = transition.shape
+    for p in range(policies):
+        current = np.zeros((states, steps + 1))  # a_j(k, n)·D[n], with axes j, n
+        following = np.zeros((states, steps + 1))  # the same for k + 1
         for k in range(steps - 1, -1, -1):
-            flows, later = later, flows
+            current, following = following, current
             for j in range(states):
-                row = flows[j, k:]
-                for s in range(len(row)):
-                    row[s] = 0.0
+                cash_flow = current[j, k:]
+                for s in range(len(cash_flow)):
+                    cash_flow[s] = 0.0
                 for i in range(states):
-                    source, probability = later[i, k:], transition[k, j, i, p]
+                    later_cash_flow = following[i, k:]
+                    probability = transition[k, j, i, p]
                     if probability != 0:
-                        for s in range(len(row)):
-                            row[s] += probability * source[s]
-                row[0] = payments[k, EARLY, j, p] * discount[k]
-                row[1] += payments[k, LATE, j, p] * discount[k + 1]
-                for m in range(len(weights)):
+                        for s in range(len(cash_flow)):
+                            cash_flow[s] += probability * later_cash_flow[s]
+                cash_flow[0] = unit_payments[k, EARLY, j, p] * discount[k]
+                cash_flow[1] += unit_payments[k, LATE, j, p] * discount[k + 1]
+                for m in range(len(interpolation_weights)):
                     total = 0.0
-                    for s in range(len(row)):
-                        total += row[s] * weights[m, s]
+                    for s in range(len(cash_flow)):
+                        total += cash_flow[s] * interpolation_weights[m, s]
                     readings[k, p, WORTH + m, j] = total / discount[k]
 
 
@@ -151,96 +217,160 @@ def _tabulate_worth(readings: Floats, transition: Floats, payments: Floats, disc
 def _advance(
     units: Floats,
     transition: Floats,
-    late: Floats,
+    late_payment: Floats,
     readings: Floats,
     purchase: Floats,
     purchase_paid: Floats,
     factors: Floats,
     held: Floats,
-    gain: Floats,
-    worth: Floats,
-    is_first: bool,
+    full_purchase: Floats,
+    full_purchase_worth: Floats,
+    is_first_of_pool: bool,
 ) -> None:
-    """Step `units`, and add to `held` and `gain`, which the first batch clears. `worth` is the gain's by policy."""
+    """Carry a batch's units over one step, and add their readings at its end to those of their pool.
+
+    With q before the step and q′ after it, and sums over the policies too (Propositions 3.1 and 3.2):
+
+        q′_k            = Σ_j q_j · transition[j, k]
+        price_k         = Σ_m readings[WORTH + m, k] · factors[m]
+        held[PAID]      = Σ_j q_j · late_payment[j]
+        held[row]       = Σ_k q′_k · readings[row, k]        for `DUE` and `TECHNICAL`
+        held[WORTH]     = held[PAID] + Σ_k q′_k · price_k
+        full_purchase   = held + the same sums, with `purchase` for q′ and `purchase_paid` for held[PAID]
+
+    All is done in one pass, since the time goes into fetching `units` from memory.
+
+        units                    policy, state, scenario: q on entry, and q′ on return
+        transition               from state, to state, policy
+        late_payment, purchase   state, policy
+        readings                 policy, row, state: those of one unit at the step's end
+        purchase_paid            policy
+        factors                  key term, scenario
+        held, full_purchase      row, scenario: added to, but the pool's first batch clears them first
+        full_purchase_worth      policy, scenario: filled with each policy's part of full_purchase[WORTH]
+    """
     policies, states, scenarios = units.shape
-    old, price, own = np.empty((states, _TILE)), np.empty(_TILE), np.empty(_TILE)
-    reading = np.empty((READINGS + 1, _TILE))  # and the worth of the purchase
-    for first in range(0, scenarios, _TILE):
-        lo, size = np.uint64(first), np.uint64(min(_TILE, scenarios - first))
-        reading[:] = paid = due = technical = 0.0
+    opening_units = np.empty((states, _SCENARIOS_AT_ONCE))
+    price = np.empty(_SCENARIOS_AT_ONCE)
+    policy_worth = np.empty(_SCENARIOS_AT_ONCE)
+    sums = np.empty((_PURCHASE_WORTH + 1, _SCENARIOS_AT_ONCE))  # the batch's part of `held`, and one row more
+    for first in range(0, scenarios, _SCENARIOS_AT_ONCE):
+        # Unsigned, so that Numba need not test each index for being negative, and the loops vectorise.
+        start = np.uint64(first)
+        size = np.uint64(min(_SCENARIOS_AT_ONCE, scenarios - first))
+        sums[:] = 0.0
+        new_paid = new_due = new_reserve = 0.0  # the reading of `purchase`, as far as no market is needed
         for p in range(policies):
-            paid += purchase_paid[p]
+            # The payments at the step's end go by the state at its start.
+            new_paid += purchase_paid[p]
             for i in range(size):
-                own[i] = 0.0
-                worth[p, lo + i] = purchase_paid[p]
+                policy_worth[i] = 0.0
+                full_purchase_worth[p, start + i] = purchase_paid[p]
             for j in range(states):
                 for i in range(size):
-                    old[j, i] = units[p, j, lo + i]
-                    own[i] += old[j, i] * late[j, p]
+                    opening_units[j, i] = units[p, j, start + i]
+                    policy_worth[i] += opening_units[j, i] * late_payment[j, p]
             for i in range(size):
-                reading[PAID, i] += own[i]
+                sums[PAID, i] += policy_worth[i]
+
             for k in range(states):
+                # The units that end the step in state k.
                 for i in range(size):
-                    units[p, k, lo + i] = old[k, i] * transition[k, k, p]
+                    units[p, k, start + i] = opening_units[k, i] * transition[k, k, p]
                 for j in range(states):
                     probability = transition[j, k, p]
                     if j != k and probability != 0:
                         for i in range(size):
-                            units[p, k, lo + i] += old[j, i] * probability
-                level, unit_due, unit_reserve = readings[p, WORTH, k], readings[p, DUE, k], readings[p, TECHNICAL, k]
-                if level == 0 and unit_reserve == 0:
+                            units[p, k, start + i] += opening_units[j, i] * probability
+
+                # The market price of one of them. The first key term's factor is 1.
+                first_key_term = readings[p, WORTH, k]
+                unit_due = readings[p, DUE, k]
+                unit_reserve = readings[p, TECHNICAL, k]
+                if first_key_term == 0 and unit_reserve == 0:  # nothing more is paid from this state
                     continue
                 for i in range(size):
-                    price[i] = level
+                    price[i] = first_key_term
                 for m in range(1, len(factors)):
-                    weight = readings[p, WORTH + m, k]
+                    amount = readings[p, WORTH + m, k]
                     for i in range(size):
-                        price[i] += weight * factors[m, lo + i]
-                new = purchase[k, p]
-                due, technical = due + new * unit_due, technical + new * unit_reserve
+                        price[i] += amount * factors[m, start + i]
+
+                # Their reading, and that of the purchase.
+                new_units = purchase[k, p]
+                new_due = new_due + new_units * unit_due
+                new_reserve = new_reserve + new_units * unit_reserve
                 for i in range(size):
-                    own[i] += units[p, k, lo + i] * price[i]
-                    worth[p, lo + i] += new * price[i]
+                    policy_worth[i] += units[p, k, start + i] * price[i]
+                    full_purchase_worth[p, start + i] += new_units * price[i]
                 for i in range(size):
-                    reading[DUE, i] += units[p, k, lo + i] * unit_due
-                    reading[TECHNICAL, i] += units[p, k, lo + i] * unit_reserve
+                    sums[DUE, i] += units[p, k, start + i] * unit_due
+                    sums[TECHNICAL, i] += units[p, k, start + i] * unit_reserve
+
             for i in range(size):
-                reading[WORTH, i] += own[i]
-                reading[READINGS, i] += worth[p, lo + i]
-                worth[p, lo + i] += own[i]
-        for row, amount in ((PAID, paid), (DUE, due), (TECHNICAL, technical), (WORTH, 0.0)):
-            priced = 1.0 if row == WORTH else 0.0
-            for i in range(size if is_first else np.uint64(0)):
-                held[row, lo + i] = gain[row, lo + i] = 0.0
+                sums[WORTH, i] += policy_worth[i]
+                sums[_PURCHASE_WORTH, i] += full_purchase_worth[p, start + i]
+                full_purchase_worth[p, start + i] += policy_worth[i]
+
+        # The purchase adds one number to each row but `WORTH`, where it adds a number for each scenario.
+        for row, new_amount in ((PAID, new_paid), (DUE, new_due), (TECHNICAL, new_reserve), (WORTH, 0.0)):
+            is_worth = 1.0 if row == WORTH else 0.0
+            if is_first_of_pool:
+                for i in range(size):
+                    held[row, start + i] = 0.0
+                    full_purchase[row, start + i] = 0.0
             for i in range(size):
-                held[row, lo + i] += reading[row, i]
-                gain[row, lo + i] += reading[row, i] + amount + priced * reading[READINGS, i]
+                held[row, start + i] += sums[row, i]
+                full_purchase[row, start + i] += sums[row, i] + new_amount + is_worth * sums[_PURCHASE_WORTH, i]
 
 
 @compiled_sums
-def _credit(
-    units: Floats, grows: Mask, purchase: Floats, fraction: Floats, deflator: Floats, worth: Floats, share: Floats
+def _credit_units(
+    units: Floats,
+    earns_dividends: Mask,
+    purchase: Floats,
+    fraction: Floats,
+    deflator: Floats,
+    full_purchase_worth: Floats,
+    bonus_weights: Floats,
 ) -> None:
+    """The dividend's part of a step, and its discounted market value, which is the step's part of V^b(0).
+
+        q_j           += f · (q_j + c_j), or f·c_j alone in a state that earns no dividends
+        bonus_weights += Σ_scenario deflator · f · full_purchase_worth
+
+    Axes: `units` (q) policy, state, scenario; `earns_dividends` state; `purchase` (c) state, policy; `fraction` (f) and
+    `deflator` scenario; `full_purchase_worth` policy, scenario; `bonus_weights` policy.
+    """
     for p in range(len(units)):
         for j in range(units.shape[1]):
-            growth, new = 1.0 if grows[j] else 0.0, purchase[j, p]
+            earning = 1.0 if earns_dividends[j] else 0.0
+            new_units = purchase[j, p]
             for i in range(len(fraction)):
-                units[p, j, i] += fraction[i] * (growth * units[p, j, i] + new)
+                units[p, j, i] += fraction[i] * (earning * units[p, j, i] + new_units)
         total = 0.0
         for i in range(len(fraction)):
-            total += deflator[i] * fraction[i] * worth[p, i]
-        share[p] += total
+            total += deflator[i] * fraction[i] * full_purchase_worth[p, i]
+        bonus_weights[p] += total
 
 
 @compiled
-def _run_off(flows: Floats, units: Floats, transition: Floats, payments: Floats, node: int) -> None:
-    states = units.shape[1]
-    for p in range(len(units)):
-        now, then = units[p].copy(), np.empty(states)
+def _add_run_off(cash_flow: Floats, units: Floats, transition: Floats, unit_payments: Floats, node: int) -> None:
+    """Add what `units` (policy, state), held at a node, pay in each later step k if no more are bought.
+
+        cash_flow[k] += Σ_policy Σ_ji units[j] · p_ji(node, k) · (a unit's payments in step k from state i)
+
+    This is equation (2.15), weighted by the units. `transition` has axes step, from state, to state, policy, and
+    `unit_payments` step, end, state, policy.
+    """
+    policies, states = units.shape
+    for p in range(policies):
+        opening = units[p].copy()
+        closing = np.empty(states)
         for k in range(node, len(transition)):
             for i in range(states):
-                flows[k] += now[i] * (payments[k, EARLY, i, p] + payments[k, LATE, i, p])
-                then[i] = 0.0
+                cash_flow[k] += opening[i] * (unit_payments[k, EARLY, i, p] + unit_payments[k, LATE, i, p])
+                closing[i] = 0.0
                 for j in range(states):
-                    then[i] += now[j] * transition[k, j, i, p]
-            now, then = then, now
+                    closing[i] += opening[j] * transition[k, j, i, p]
+            opening, closing = closing, opening

@@ -14,7 +14,7 @@ import pytest
 from tests.support import Json
 from withprofit.errors import InvalidRequest, Problem
 from withprofit.planning.portfolio import Portfolio, read_portfolio
-from withprofit.readers.cells.grid import letters
+from withprofit.readers.cells.sheet import letters
 from withprofit.readers.curves import read_curve
 from withprofit.readers.source import Source
 from withprofit.readers.tables import read_improvement, read_table

@@ -11,7 +11,7 @@ import pytest
 from tests.readers import test_policies, test_rates, test_scenarios
 from tests.readers.forms import FORMS, curve, faults, improvement, parquet, portfolio, sheet_xml, table, workbook
 from withprofit.errors import InvalidRequest
-from withprofit.readers.cells.grid import letters
+from withprofit.readers.cells.sheet import letters
 from withprofit.schema import limits
 
 ENTITIES = "".join(f'<!ENTITY e{n + 1} "{f"&e{n};" * 10}">' for n in range(12))

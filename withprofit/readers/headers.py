@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from withprofit.errors import InvalidRequest, Problem
 from withprofit.portfolio.policies import OWN_FIELDS
-from withprofit.readers.cells.grid import Column, Grid, key, listed
+from withprofit.readers.cells.sheet import Sheet, SheetColumn, key, listed
 from withprofit.schema.fields import nearest, suggestion
 from withprofit.schema.files import PolicyFile
 from withprofit.schema.parse import pointer, raise_any
@@ -28,31 +28,31 @@ _SAME = {"age": "birth_date", "birth_date": "age"}
 class Headers:
     """The column of each field that has one, and warnings about the rest."""
 
-    columns: dict[str, Column]
+    columns: dict[str, SheetColumn]
     notices: list[Notice]
 
 
-def match_headers(grid: Grid, spec: PolicyFile, named: set[str]) -> Headers:
+def match_headers(sheet: Sheet, spec: PolicyFile, named: set[str]) -> Headers:
     """Match by `columns`, then by the exact name, then in any case and spacing. `named` are the formulas' fields."""
-    origin, fields = grid.origin, [*OWN_FIELDS, *sorted(named - set(OWN_FIELDS))]
-    found: dict[str, Column] = {}
+    origin, fields = sheet.origin, [*OWN_FIELDS, *sorted(named - set(OWN_FIELDS))]
+    found: dict[str, SheetColumn] = {}
     problems: list[Problem] = []
     for ours, theirs in spec.columns.items():
         at = f"columns{pointer(ours)}"
         if ours not in fields and (slip := nearest(ours, set(fields) - spec.columns.keys(), _SLIP)):
             problems.append(origin.problem(f"Unknown field {ours!r}. Did you mean {slip!r}?", at=at))
-        elif ours not in fields and theirs in fields and not grid.find(theirs):
+        elif ours not in fields and theirs in fields and not sheet.find(theirs):
             problems.append(origin.problem(f"Our name is the key: write {{{theirs!r}: {ours!r}}}.", at=at))
         else:
             try:
-                found[ours] = grid.chosen(theirs, at)
+                found[ours] = sheet.chosen(theirs, at)
             except InvalidRequest as error:
                 problems.extend(error.problems)
     raise_any(problems)
 
     ignored = {key(name) or name for name in spec.ignore}
     taken = {id(column) for column in found.values()}
-    rest = [c for c in grid.columns if id(c) not in taken and (key(c.name) or c.name) not in ignored]
+    rest = [c for c in sheet.columns if id(c) not in taken and (key(c.name) or c.name) not in ignored]
     open_fields = [field for field in fields if field not in found and _SAME.get(field) not in found]
     for exact in (True, False):
         for field in (field for field in open_fields if field not in found):
@@ -62,7 +62,7 @@ def match_headers(grid: Grid, spec: PolicyFile, named: set[str]) -> Headers:
             alike = [column for column in alike if column.name == field or column.name not in fields]
             if len(alike) > 1:
                 message = f"The columns {listed(c.name for c in alike)} could each be {field!r}. Rename all but one."
-                problems.append(origin.problem(message, grid.header_row, alike[1].name))
+                problems.append(origin.problem(message, sheet.header_row, alike[1].name))
             if alike:
                 found[field], rest = alike[0], [column for column in rest if column is not alike[0]]
 
@@ -72,17 +72,17 @@ def match_headers(grid: Grid, spec: PolicyFile, named: set[str]) -> Headers:
         name = key(column.name)
         if name not in _NO_SLIPS and name not in map(key, fields) and (slip := nearest(name, lacking, _SLIP)):
             message = f"Is this column {lacking[slip]!r}? If so, rename it or map it in `columns`."
-            problems.append(origin.problem(f"{message} If not, list it in `ignore`.", grid.header_row, column.name))
+            problems.append(origin.problem(f"{message} If not, list it in `ignore`.", sheet.header_row, column.name))
         elif _MEANINGS.get(name) in lacking.values():
             hints[_MEANINGS[name]] = f"If {column.name!r:.60} is {_MEANINGS[name]!r}, map it in `columns`."
-    raise_any(problems + _option_problems(grid, spec, found, fields, hints))
+    raise_any(problems + _option_problems(sheet, spec, found, fields, hints))
     return Headers(found, _notices(found, rest, hints, spec))
 
 
 def _option_problems(
-    grid: Grid, spec: PolicyFile, found: dict[str, Column], fields: list[str], hints: dict[str, str]
+    sheet: Sheet, spec: PolicyFile, found: dict[str, SheetColumn], fields: list[str], hints: dict[str, str]
 ) -> list[Problem]:
-    origin, problems, given = grid.origin, [], found.keys() | spec.defaults.keys()
+    origin, problems, given = sheet.origin, [], found.keys() | spec.defaults.keys()
     for field in spec.values.keys() - found.keys():
         message = f"`values` is for a field that has a column, and {field!r} has none. {suggestion(field, found)}"
         problems.append(origin.problem(message, at=f"values{pointer(field)}"))
@@ -95,15 +95,17 @@ def _option_problems(
             message = f"The file has no column {' or '.join(map(repr, names))}; it has "
             advice = hints.get(names[-1], "Map one in `columns`, or give a value in `defaults`.")
             problems.append(
-                origin.problem(f"{message}{listed(c.name for c in grid.columns)}. {advice}", grid.header_row)
+                origin.problem(f"{message}{listed(c.name for c in sheet.columns)}. {advice}", sheet.header_row)
             )
     if {"age", "birth_date"} <= found.keys() and (found["age"].given & found["birth_date"].given).any():
         message = "The file has both ages and birth dates. List the column that is not to count in `ignore`."
-        problems.append(origin.problem(message, grid.header_row, found["age"].name, at="ignore"))
+        problems.append(origin.problem(message, sheet.header_row, found["age"].name, at="ignore"))
     return sorted(problems, key=lambda problem: problem.pointer)
 
 
-def _notices(found: dict[str, Column], rest: list[Column], hints: dict[str, str], spec: PolicyFile) -> list[Notice]:
+def _notices(
+    found: dict[str, SheetColumn], rest: list[SheetColumn], hints: dict[str, str], spec: PolicyFile
+) -> list[Notice]:
     notices = []
     if rest:
         message = f"Nothing reads these columns of the policy file: {listed(column.name for column in rest)}."

@@ -1,4 +1,4 @@
-"""Where in a request a file is named, so that its faults can say so."""
+"""Where in a request a file is named, so that its problems can say so."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -16,7 +16,7 @@ class Origin:
     pointer: str
 
     def problem(self, message: str, row: int | None = None, column: str | None = None, at: str = "file") -> Problem:
-        """A fault in the file. `at` is the field of the reference that mends it."""
+        """A problem in the file. `at` is the field of the reference that mends it."""
         return Problem(
             pointer=f"{self.pointer}/{at}" if at else self.pointer,
             message=message,
@@ -28,11 +28,11 @@ class Origin:
     def refuse(
         self, message: str, row: int | None = None, column: str | None = None, at: str = "file"
     ) -> InvalidRequest:
-        """The error for one fault."""
+        """The error for one problem."""
         return InvalidRequest([self.problem(message, row, column, at)])
 
     def build(self, model: type[ModelT], fields: dict[str, Any]) -> ModelT:
-        """The part of a request that the file stands for. What the model refuses is a fault of the file."""
+        """The part of a request that the file stands for. What the model refuses is a problem of the file."""
         try:
             return validate(model, fields)
         except InvalidRequest as error:

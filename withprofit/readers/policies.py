@@ -13,9 +13,9 @@ from withprofit.arrays import Mask
 from withprofit.errors import Problem
 from withprofit.portfolio.policies import OWN_FIELDS, SEXES, Columns
 from withprofit.readers.cells.dates import read_dates
-from withprofit.readers.cells.grid import Column, Grid, first, key
 from withprofit.readers.cells.numbers import MISSING, read_numbers
-from withprofit.readers.formats.tabular import read_grid
+from withprofit.readers.cells.sheet import Sheet, SheetColumn, first, key
+from withprofit.readers.formats.tabular import read_sheet
 from withprofit.readers.headers import match_headers
 from withprofit.readers.origin import Origin
 from withprofit.schema import limits
@@ -44,7 +44,7 @@ def _folded(meanings: Iterable[tuple[str, Any]]) -> dict[str, Any]:
     found: dict[str, set[Any]] = {}
     for text, meaning in meanings:
         found.setdefault(_fold(text), set()).add(meaning)
-    return {text: own.pop() for text, own in found.items() if len(own) == 1}
+    return {text: matches.pop() for text, matches in found.items() if len(matches) == 1}
 
 
 class PolicySheet:
@@ -52,40 +52,40 @@ class PolicySheet:
 
     def __init__(self, data: bytes, spec: PolicyFile, business: Business, named: set[str]) -> None:
         self.spec, self.business = spec, business
-        self.grid = grid = _rows(data, spec, named)
-        headers = match_headers(grid, spec, named)
-        self._sources, self.notices = headers.columns, [*headers.notices, *_short_rows(grid, headers.columns)]
+        self.sheet = sheet = _rows(data, spec, named)
+        headers = match_headers(sheet, spec, named)
+        self._sources, self.notices = headers.columns, [*headers.notices, *_short_rows(sheet, headers.columns)]
         self.problems: list[Problem] = []
         self._faulty: dict[str, Mask] = {}
         self._first_rows: dict[tuple[str, str], int] = {}
         self._defaulted: dict[str, Mask] = {}
-        self.columns: Columns = {"id": list(map(str, grid.rows.tolist()))} if "id" not in self._sources else {}
+        self.columns: Columns = {"id": list(map(str, sheet.rows.tolist()))} if "id" not in self._sources else {}
 
-        own = {field: self._unmapped(field) for field in self._sources}
-        numeric = [field for field in own if field not in (*_WORDS, "birth_date")]
-        ages = [own[field] for field in numeric if "age" in field.split("_")]
-        found = read_numbers(grid, [own[field] for field in numeric], self.problems, ages)
+        by_field = {field: self._unmapped(field) for field in self._sources}
+        numeric = [field for field in by_field if field not in (*_WORDS, "birth_date")]
+        ages = [by_field[field] for field in numeric if "age" in field.split("_")]
+        found = read_numbers(sheet, [by_field[field] for field in numeric], self.problems, ages)
         for field, numbers in zip(numeric, found, strict=True):
             self.columns[field] = pl.Series(numbers.values, nan_to_null=True).to_list()
             self._faulty[field] = numbers.faulty
-        if "birth_date" in own:
-            dates = read_dates(grid, own["birth_date"], spec.date_format, self.problems, business.valuation_date)
+        if "birth_date" in by_field:
+            dates = read_dates(sheet, by_field["birth_date"], spec.date_format, self.problems, business.valuation_date)
             self.columns["birth_date"], self._faulty["birth_date"] = dates
-        for field in own.keys() & _WORDS:
-            self.columns[field] = self._words(field, own[field].text)
-        for field in (field for field in _DEFAULTED if field in own and field not in spec.defaults):
-            self._refuse_unknowns(field, own[field])
+        for field in by_field.keys() & _WORDS:
+            self.columns[field] = self._words(field, by_field[field].text)
+        for field in (field for field in _DEFAULTED if field in by_field and field not in spec.defaults):
+            self._refuse_unknowns(field, by_field[field])
         for field in spec.values:
             self._map(field)
         for field, value in spec.defaults.items():
             self._default(field, value)
 
-    def _refuse_unknowns(self, field: str, column: Column) -> None:
+    def _refuse_unknowns(self, field: str, column: SheetColumn) -> None:
         """NA says that a value is unknown, which is not to say that it is our default."""
         empty = np.array([value is None for value in self.columns[field]])
         for index in first(empty & column.given & ~self._faulty.get(field, np.False_)):
             message = f"{column.cell(index)!r} gives no value. Give one, or one for all such cells in `defaults`."
-            self.problems.append(self.grid.problem(message, index, column))
+            self.problems.append(self.sheet.problem(message, index, column))
 
     def _meanings(self, field: str) -> dict[str | None, Any]:
         """What `values` makes of each text in a field's column that it has an entry for."""
@@ -96,7 +96,7 @@ class PolicySheet:
         found = {cell: stated.get(cell, folded.get(_fold(cell or ""))) for cell in self._sources[field].text.unique()}
         return {cell: meaning for cell, meaning in found.items() if meaning is not None}
 
-    def _unmapped(self, field: str) -> Column:
+    def _unmapped(self, field: str) -> SheetColumn:
         column, mapped = self._sources[field], [cell for cell in self._meanings(field) if cell is not None]
         if not mapped:
             return column
@@ -127,58 +127,58 @@ class PolicySheet:
 
     def _default(self, field: str, value: Any) -> None:
         if field not in self._sources:
-            self.columns[field], self._defaulted[field] = [value] * len(self.grid), np.ones(len(self.grid), bool)
+            self.columns[field], self._defaulted[field] = [value] * len(self.sheet), np.ones(len(self.sheet), bool)
             return
         self._defaulted[field] = np.array([cell is None for cell in self.columns[field]])
         self.columns[field] = [value if cell is None else cell for cell in self.columns[field]]
 
     def locate(self, index: int, field: str, message: str) -> Problem:
         """A fault in a policy's field, at its row and column. A cell that could not be read has no second fault."""
-        grid, columns = self.grid, self._sources
+        sheet, columns = self.sheet, self._sources
         if field == "age" and "birth_date" in columns and (self.columns.get("age") or {index: None})[index] is None:
             field = "birth_date"
         if field in self._faulty and self._faulty[field][index]:
             return self.problems[0]
         if field in self._defaulted and self._defaulted[field][index]:
             row = self._first_rows.setdefault((field, message), index)  # one wrong default is one fault
-            return grid.problem(message, row, at=f"defaults{pointer(field)}")
+            return sheet.problem(message, row, at=f"defaults{pointer(field)}")
         if field not in columns:
             message += " The file has no such column: map one in `columns`, or give a value in `defaults`."
         elif field in _WORDS[1:] and message.startswith(("Unknown", "Give true")):
             message += " `values` can say what the file's word means."
-        return grid.problem(message, index, columns.get(field))
+        return sheet.problem(message, index, columns.get(field))
 
 
-def _rows(data: bytes, spec: PolicyFile, named: set[str]) -> Grid:
+def _rows(data: bytes, spec: PolicyFile, named: set[str]) -> Sheet:
     names = {key(name) for name in (*OWN_FIELDS, *named, *spec.columns.values())}
 
     def known(name: str) -> bool:
         return key(name) in names
 
-    def fit(grid: Grid) -> int:
-        header = grid.header(known)
-        return 0 if header is None else min(2, sum(map(known, grid.top()[header])))
+    def fit(sheet: Sheet) -> int:
+        header = sheet.header(known)
+        return 0 if header is None else min(2, sum(map(known, sheet.top()[header])))
 
-    grid = read_grid(data, Origin(spec, "/policies"), fit)
-    header = grid.header(known)
-    grid = grid.below(int(np.argmax([sum(map(bool, row)) for row in grid.top()])) if header is None else header)
-    if not len(grid):
-        raise grid.origin.refuse("The file has no policies under its header.", grid.header_row)
-    if len(grid) > limits.POLICIES:
-        raise grid.origin.refuse(f"There are {len(grid):,} policies; the limit on policies is {limits.POLICIES:,}.")
-    [last] = replace(grid, named=False).take(slice(len(grid) - 1, None)).top()
+    sheet = read_sheet(data, Origin(spec, "/policies"), fit)
+    header = sheet.header(known)
+    sheet = sheet.below(int(np.argmax([sum(map(bool, row)) for row in sheet.top()])) if header is None else header)
+    if not len(sheet):
+        raise sheet.origin.refuse("The file has no policies under its header.", sheet.header_row)
+    if len(sheet) > limits.POLICIES:
+        raise sheet.origin.refuse(f"There are {len(sheet):,} policies; the limit on policies is {limits.POLICIES:,}.")
+    [last] = replace(sheet, named=False).take(slice(len(sheet) - 1, None)).top()
     if key(next(cell for cell in last if cell)) in _TOTALS:
-        raise grid.origin.refuse("This row is a total, and no policy. Remove it.", grid.rows[-1])
-    return grid
+        raise sheet.origin.refuse("This row is a total, and no policy. Remove it.", sheet.rows[-1])
+    return sheet
 
 
-def _short_rows(grid: Grid, read: dict[str, Column]) -> list[Notice]:
+def _short_rows(sheet: Sheet, read: dict[str, SheetColumn]) -> list[Notice]:
     """Some programs leave out a row's last empty cells, but so does a file that is cut off or has lost a cell."""
-    if grid.widths is None or not read:
+    if sheet.widths is None or not read:
         return []
     used = {id(column) for column in read.values()}
-    last = max(place for place, column in enumerate(grid.columns) if id(column) in used)
-    short = first(grid.widths <= last)
-    rows = ", ".join(str(grid.rows[index]) for index in short[:10]) + ", …" * (len(short) > 10)
+    last = max(place for place, column in enumerate(sheet.columns) if id(column) in used)
+    short = first(sheet.widths <= last)
+    rows = ", ".join(str(sheet.rows[index]) for index in short[:10]) + ", …" * (len(short) > 10)
     message = f"These rows of the policy file have fewer cells than its header, and the last count as empty: {rows}."
     return [Notice(code="short_rows", message=message)] if short else []

@@ -8,11 +8,11 @@ import numpy as np
 import polars as pl
 
 from withprofit.errors import Problem
-from withprofit.readers.cells.grid import Column, Grid, check_size, key
+from withprofit.readers.cells.sheet import Sheet, SheetColumn, check_size, key
 from withprofit.readers.formats.markup import tree
-from withprofit.readers.formats.text import decode
+from withprofit.readers.formats.text import decode_text
 from withprofit.readers.origin import Origin
-from withprofit.readers.rates import Rates, block
+from withprofit.readers.rates import RatesByAge, read_rate_columns
 from withprofit.schema import limits
 
 _DECLARATION = re.compile(rb"\s*<\?xml[^>]*encoding=[\"']((?:iso|windows|cp|latin|gb|big|euc|shift|koi)[\w-]+)", re.I)
@@ -20,27 +20,27 @@ _DECLARATION = re.compile(rb"\s*<\?xml[^>]*encoding=[\"']((?:iso|windows|cp|lati
 
 @dataclass(frozen=True)
 class SoaTable:
-    """One table of a file. The grid's first column holds the ages, and each other is named by its second axis."""
+    """One table of a file. The sheet's first column holds the ages, and each other is named by its second axis."""
 
     axes: list[str]
     scaling: str
     last_age: str
-    grid: Grid
+    sheet: Sheet
 
-    def rates(self, unit: str | None, kind: str) -> Rates:
+    def rates(self, unit: str | None, kind: str) -> RatesByAge:
         """The table's values."""
-        grid, origin = self.grid, self.grid.origin
-        if not len(grid) or len(grid.columns) < 2 or (len(self.axes) == 1 and len(grid.columns) > 2):
+        sheet, origin = self.sheet, self.sheet.origin
+        if not len(sheet) or len(sheet.columns) < 2 or (len(self.axes) == 1 and len(sheet.columns) > 2):
             raise origin.refuse("A table of the file has no values, or not those that its axes call for.")
         if not re.fullmatch(r"0*([.,]0*)?", self.scaling) and unit is None:
             message = f"The table's scaling factor is {self.scaling:.20}. Say in `unit` what its numbers are."
             raise origin.refuse(message, at="unit")
-        labels = [re.fullmatch(r"([0-9]{1,4})([.,]0+)?", column.name) for column in grid.columns[1:]]
+        labels = [re.fullmatch(r"([0-9]{1,4})([.,]0+)?", column.name) for column in sheet.columns[1:]]
         if not all(labels):
-            raise origin.refuse("The table's columns must be named by whole years.", grid.header_row)
+            raise origin.refuse("The table's columns must be named by whole years.", sheet.header_row)
         select = len(self.axes) > 1 and kind != "improvement"
-        rates = block(grid, grid.columns[0], grid.columns[1:], unit, kind, gaps=select)
-        ends = grid.columns[0].cell(len(grid) - 1)
+        rates = read_rate_columns(sheet, sheet.columns[0], sheet.columns[1:], unit, kind, gaps=select)
+        ends = sheet.columns[0].cell(len(sheet) - 1)
         if self.last_age.isdecimal() and ends.isdecimal() and max(int(ends), rates.ages[-1]) < int(self.last_age):
             raise origin.refuse(f"The table ends at age {ends}, not {self.last_age} as it says. Download it again.")
         return replace(rates, labels=[int(label[1]) for label in labels if label] if len(self.axes) > 1 else [])
@@ -62,7 +62,7 @@ def is_xml(data: bytes) -> bool:
 def read_xtbml(data: bytes, origin: Origin) -> SoaFile:
     """The tables of an XTbML file."""
     declared = _DECLARATION.match(data[:200])
-    root = tree([decode(data, origin, declared[1].decode() if declared else None).lstrip()], origin)
+    root = tree([decode_text(data, origin, declared[1].decode() if declared else None).lstrip()], origin)
     if root.tag != "XTbML":
         raise origin.refuse("This XML is not XTbML. Give a table from the SOA's library, or CSV or xlsx.")
     tables = root.findall("Table")
@@ -87,43 +87,43 @@ def _from_xml(table: Element, origin: Origin) -> SoaTable:
     check_size(origin, len(ages), len(labels))
     if len(values) < len(cells) or len(ages) * len(labels) > limits.TABLE_VALUES:
         raise origin.refuse(f"A value stands twice in a table, or it is past the limit of {limits.TABLE_VALUES:,}.")
-    columns = [Column("Age", pl.Series([age or None for age in ages], dtype=pl.String))]
-    columns += [Column(n, pl.Series([values.get((age, n)) for age in ages], dtype=pl.String)) for n in labels]
+    columns = [SheetColumn("Age", pl.Series([age or None for age in ages], dtype=pl.String))]
+    columns += [SheetColumn(n, pl.Series([values.get((age, n)) for age in ages], dtype=pl.String)) for n in labels]
     return SoaTable(
         axes=[key(axis.get("id") or axis.findtext("AxisName", "")) for axis in axes],
         scaling=table.findtext("MetaData/ScalingFactor", "").strip(),
         last_age=table.findtext("MetaData/AxisDef/MaxScaleValue", "").strip()[:3],
-        grid=_Values(origin, columns, np.arange(len(ages)), named=True),
+        sheet=_Values(origin, columns, np.arange(len(ages)), named=True),
     )
 
 
-class _Values(Grid):
+class _Values(Sheet):
     """XML has no rows, so a fault names the age."""
 
-    def problem(self, message: str, index: int, column: Column | None = None, at: str = "file") -> Problem:
+    def problem(self, message: str, index: int, column: SheetColumn | None = None, at: str = "file") -> Problem:
         place = f"At age {self.columns[0].cell(index)}" + (
             f", {column.name:.20}" if len(self.columns) > 2 and column else ""
         )
         return self.origin.problem(f"{place}: {message}", at=at)
 
 
-def is_export(grid: Grid) -> bool:
+def is_export(sheet: Sheet) -> bool:
     """Whether a sheet is laid out as the library's CSV files are."""
-    return not grid.named and any(key(cell) == "rowcolumn" for row in grid.top() for cell in row[:5])
+    return not sheet.named and any(key(cell) == "rowcolumn" for row in sheet.top() for cell in row[:5])
 
 
-def read_export(grid: Grid) -> SoaFile:
+def read_export(sheet: Sheet) -> SoaFile:
     """The tables of the library's CSV file, or of a workbook saved from it."""
-    if len(grid) * len(grid.columns) > 10 * limits.TABLE_VALUES:
-        raise grid.origin.refuse(f"The table is past the limit of {limits.TABLE_VALUES:,} values.")
-    grid = replace(grid, columns=[column for column in grid.columns if column.given.any()], widths=None)
-    rows = grid.top(len(grid))
+    if len(sheet) * len(sheet.columns) > 10 * limits.TABLE_VALUES:
+        raise sheet.origin.refuse(f"The table is past the limit of {limits.TABLE_VALUES:,} values.")
+    sheet = replace(sheet, columns=[column for column in sheet.columns if column.given.any()], widths=None)
+    rows = sheet.top(len(sheet))
     names = [key(row[0]) for row in rows]
     headers = [index for index, name in enumerate(names) if name == "rowcolumn"]
-    _check_count(grid.origin, len(headers))
+    _check_count(sheet.origin, len(headers))
 
     def said(name: str, before: int) -> list[str]:
-        found = [row[1:] for own, row in zip(names[:before], rows, strict=False) if own == name]
+        found = [row[1:] for row_name, row in zip(names[:before], rows, strict=False) if row_name == name]
         return [cell for cell in found[-1] if cell] if found else []
 
     tables = []
@@ -134,7 +134,7 @@ def read_export(grid: Grid) -> SoaFile:
                 axes=[key(axis) for axis in said("rowcolumnifapplicableid", header)],
                 scaling="".join(said("scalingfactor", header)),
                 last_age="".join(said("rowcolumnifapplicablemaxscalevalue", header)[:1])[:3],
-                grid=grid.take(slice(header, end)).below(0),
+                sheet=sheet.take(slice(header, end)).below(0),
             )
         )
     return SoaFile(" ".join(said("contenttype", headers[0])), tables)

@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from withprofit.readers.cells.grid import Grid, key
-from withprofit.readers.formats.tabular import read_grid
+from withprofit.readers.cells.sheet import Sheet, key
+from withprofit.readers.formats.tabular import read_sheet
 from withprofit.readers.origin import Origin
-from withprofit.readers.rates import Rates, read_rates, table_fit
+from withprofit.readers.rates import BEST_TABLE_FIT, RatesByAge, read_rates, table_fit
 from withprofit.readers.series import check_bytes
 from withprofit.readers.soa import SoaFile, is_export, is_xml, read_export, read_xtbml
 from withprofit.schema.tables import Improvement, ImprovementFile, RatesFile, Table, TableFile
@@ -19,12 +19,14 @@ def read_table(data: bytes, spec: TableFile, where: str) -> Table:
     """The table in the file that is named at a pointer, without its improvement."""
     origin = Origin(spec, where)
     content = _open(data, origin, spec)
-    if isinstance(content, Grid):
+    if isinstance(content, Sheet):
         rates = read_rates(content, spec)
         return origin.build(Table, {"kind": rates.kind, **_by_age(rates, "values")})
     if _is_scale(content) or any(name in key(content.content) for name in _NO_DECREMENTS):
         message = f"The file's content is {content.content.strip()!r:.60}, which is no table of decrements."
-        raise origin.refuse(message + " Give it as a table's `improvement`." * _is_scale(content))
+        if _is_scale(content):
+            message += " Give it as a table's `improvement`."
+        raise origin.refuse(message)
     if spec.kind == "intensity":
         raise origin.refuse("The SOA's tables hold yearly probabilities. Remove `kind`.", at="kind")
     if [table.axes for table in content.tables] not in ([["age"]], [["age", "duration"], ["age"]]):
@@ -40,7 +42,7 @@ def read_improvement(data: bytes, spec: ImprovementFile, where: str) -> Improvem
     """The scale in the file that is named at a pointer."""
     origin = Origin(spec, where)
     content = _open(data, origin, spec)
-    if isinstance(content, Grid):
+    if isinstance(content, Sheet):
         rates = read_rates(content, spec)
     elif not _is_scale(content):
         raise origin.refuse(f"The file's content is {content.content.strip()!r:.60}, and no projection scale.")
@@ -51,24 +53,32 @@ def read_improvement(data: bytes, spec: ImprovementFile, where: str) -> Improvem
         if spec.year and spec.year not in rates.labels:
             raise origin.refuse(f"The scale has no rates for {spec.year}. Remove `year`, or give another.", at="year")
         if spec.year:
-            rates = Rates(rates.ages, rates.values[:, [rates.labels.index(spec.year)]])
+            rates = RatesByAge(ages=rates.ages, values=rates.values[:, [rates.labels.index(spec.year)]])
     by_year = {"years": rates.labels, "rates": rates.values.tolist()} if rates.labels else {}
     return origin.build(Improvement, {"base_year": spec.base_year, **_by_age(rates, "rates"), **by_year})
 
 
-def _open(data: bytes, origin: Origin, spec: RatesFile) -> Grid | SoaFile:
+def _open(data: bytes, origin: Origin, spec: RatesFile) -> Sheet | SoaFile:
     check_bytes(data, origin)
     if is_xml(data):
         content = read_xtbml(data, origin)
     else:
-        grid = read_grid(data, origin, lambda grid: 9 if is_export(grid) else table_fit(grid, spec))
-        if not is_export(grid):
-            return grid
-        content = read_export(grid)
-    for option in ("column", "age_column", *["year"] * isinstance(spec, TableFile)):
+        sheet = read_sheet(data, origin, lambda sheet: _fit(sheet, spec))
+        if not is_export(sheet):
+            return sheet
+        content = read_export(sheet)
+    options = ["column", "age_column"]
+    if isinstance(spec, TableFile):  # an improvement scale does have years to choose from
+        options.append("year")
+    for option in options:
         if getattr(spec, option) is not None:
             raise origin.refuse(f"A table from the SOA's library has no {option} to choose. Remove it.", at=option)
     return content
+
+
+def _fit(sheet: Sheet, spec: RatesFile) -> int:
+    """An export from the SOA's library is preferred to any plain table."""
+    return BEST_TABLE_FIT + 1 if is_export(sheet) else table_fit(sheet, spec)
 
 
 def _is_scale(content: SoaFile) -> bool:
@@ -79,11 +89,11 @@ def _axes(content: SoaFile) -> str:
     return f"The file's tables are by {'; '.join(' and '.join(table.axes)[:60] for table in content.tables)}."
 
 
-def _by_age(rates: Rates, name: str) -> dict[str, Any]:
+def _by_age(rates: RatesByAge, name: str) -> dict[str, Any]:
     return {"ages": rates.ages.tolist(), name: rates.values[:, 0].tolist()}
 
 
-def _select(rates: Rates, origin: Origin) -> dict[str, Any]:
+def _select(rates: RatesByAge, origin: Origin) -> dict[str, Any]:
     """The library counts the first policy year as duration 1, or in some tables as 0."""
     start = rates.labels[0]
     if start > 1 or rates.labels != list(range(start, start + len(rates.labels))) or (rates.ages % 1).any():

@@ -8,8 +8,8 @@ import polars as pl
 
 from withprofit.arrays import Mask
 from withprofit.errors import Problem
-from withprofit.readers.cells.grid import Column, Grid, first, key
 from withprofit.readers.cells.numbers import MISSING
+from withprofit.readers.cells.sheet import Sheet, SheetColumn, first, key
 from withprofit.schema.files import DateFormat
 
 _MONTH_NAMES = (
@@ -73,7 +73,11 @@ def is_date(text: str) -> bool:
 
 
 def read_dates(
-    grid: Grid, column: Column, order: DateFormat | None, problems: list[Problem], born_by: datetime.date | None = None
+    sheet: Sheet,
+    column: SheetColumn,
+    order: DateFormat | None,
+    problems: list[Problem],
+    born_by: datetime.date | None = None,
 ) -> tuple[list[str | None], Mask]:
     """A column as ISO dates, and which cells are at fault. With `born_by` they are birth dates, none of them later."""
     text = column.text
@@ -81,9 +85,9 @@ def read_dates(
     dates = {cell: cell for cell in texts if _is_iso(cell)}
     texts = [cell for cell in texts if cell not in dates]
     latest = born_by or datetime.date(2069, 12, 31)
-    readings = {own: [_date(cell, own, latest) for cell in texts] for own in ([order] if order else _ORDERS)}
-    counts = {own: len(found) - found.count(None) for own, found in readings.items()}
-    orders = [own for own in readings if counts[own] == max(counts.values())]
+    readings = {tried: [_date(cell, tried, latest) for cell in texts] for tried in ([order] if order else _ORDERS)}
+    counts = {tried: len(found) - found.count(None) for tried, found in readings.items()}
+    orders = [tried for tried in readings if counts[tried] == max(counts.values())]
     if orders[:2] == ["dmy", "mdy"] and all(re.match(r"\d+\. ?\d+\. ?\d{4}", cell) for cell in texts):
         orders = ["dmy"]  # nobody puts the month first with full stops
 
@@ -91,7 +95,7 @@ def read_dates(
         return text.is_in(pl.Series(cells, dtype=pl.String).implode()).fill_null(False).to_numpy()
 
     wrong, unsettled, centuries = [], {}, []
-    for cell, *found in zip(texts, *(readings[own] for own in orders), strict=True):
+    for cell, *found in zip(texts, *(readings[tried] for tried in orders), strict=True):
         if len(set(found)) > 1:
             unsettled[cell] = " or ".join(sorted({str(date) for date in found if date}))
         elif found[0] is None:
@@ -107,14 +111,14 @@ def read_dates(
             advice = "If it is a spreadsheet's day number, set `date_format` to 'excel'."
         elif is_date(cell):
             advice = f"Its order is not {orders[0]!r}, as `date_format` or the rest of the column has it."
-        problems.append(grid.problem(f"{cell!r} is not a date. {advice}", index, column))
+        problems.append(sheet.problem(f"{cell!r} is not a date. {advice}", index, column))
     for index in first(rows(centuries)):
         message = f"The century of {column.cell(index)!r} could be this one or the last. Write the year in full."
-        problems.append(grid.problem(message, index, column))
+        problems.append(sheet.problem(message, index, column))
     for index in first(rows(list(unsettled)))[:1]:
         message = f"{column.cell(index)!r} could be {unsettled[text[index]]}, and no date in the column settles which."
         advice = f"Set `date_format` to {' or '.join(map(repr, orders))}."
-        problems.append(grid.problem(f"{message} {advice}", index, column, at="date_format"))
+        problems.append(sheet.problem(f"{message} {advice}", index, column, at="date_format"))
     return list(map(dates.get, text.to_list())), np.asarray(rows([*wrong, *unsettled, *centuries]))
 
 

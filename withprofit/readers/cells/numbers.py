@@ -9,7 +9,7 @@ import polars as pl
 
 from withprofit.arrays import Floats, Mask
 from withprofit.errors import Problem
-from withprofit.readers.cells.grid import Column, Grid, first
+from withprofit.readers.cells.sheet import Sheet, SheetColumn, first
 
 MISSING = ("na", "n/a", "nan", "null", "none", ".", r"\n")
 """What statistics packages and databases write for an empty cell, in lower case."""
@@ -34,14 +34,14 @@ class Numbers:
     faulty: Mask
 
 
-def is_number(text: str) -> bool:
+def is_number_text(text: str) -> bool:
     """Whether a cell holds a number, with either decimal mark."""
     text = text[:100].replace("−", "-").removesuffix("%").strip()
     return any(re.match(pattern, text) for pattern in _PATTERNS.values())
 
 
 def read_numbers(
-    grid: Grid, columns: Sequence[Column], problems: list[Problem], small: Sequence[Column] = ()
+    sheet: Sheet, columns: Sequence[SheetColumn], problems: list[Problem], small: Sequence[SheetColumn] = ()
 ) -> list[Numbers]:
     """Some columns as numbers, with their faults added to `problems`.
 
@@ -50,16 +50,16 @@ def read_numbers(
     """
     readings = [_Reading(column, any(column is other for other in small)) for column in columns]
     shown = {mark for reading in readings for mark, count in reading.votes.items() if count}
-    if not shown and grid.delimiter == "," and not any(reading.has_comma for reading in readings):
+    if not shown and sheet.delimiter == "," and not any(reading.has_comma for reading in readings):
         shown = {"point"}
     general = shown.pop() if len(shown) == 1 else None
-    return [reading.settle(grid, general, problems) for reading in readings]
+    return [reading.settle(sheet, general, problems) for reading in readings]
 
 
 class _Reading:
     """A column, read with each decimal mark."""
 
-    def __init__(self, column: Column, small: bool) -> None:
+    def __init__(self, column: SheetColumn, small: bool) -> None:
         self.column, values = column, column.values
         self.percent, self.given = np.zeros(len(values), bool), column.given
         self.has_comma, self.votes = False, {"point": 0, "comma": 0}
@@ -103,38 +103,38 @@ class _Reading:
 
         return read("point", ","), read("comma", ".")
 
-    def settle(self, grid: Grid, general: str | None, problems: list[Problem]) -> Numbers:
+    def settle(self, sheet: Sheet, general: str | None, problems: list[Problem]) -> Numbers:
         """The values, given the decimal mark of the other columns."""
         column, (point, comma) = self.column, self.by_mark.values()
-        own = max(self.votes, key=self.votes.__getitem__) if any(self.votes.values()) else None
-        mark = grid.origin.options.decimal or own or general
+        column_mark = max(self.votes, key=self.votes.__getitem__) if any(self.votes.values()) else None
+        mark = sheet.origin.options.decimal or column_mark or general
         values = self.by_mark[mark or "point"]
         faulty = self.given & ~(np.abs(values) < 1e300)
         for index in first(faulty):
             message = f"Give a finite number, not {column.cell(index)!r}."
             if np.isnan(values[index]) and not (np.isnan(point[index]) and np.isnan(comma[index])):
-                source = "`decimal` says" if grid.origin.options.decimal else "other cells of the column show"
+                source = "`decimal` says" if sheet.origin.options.decimal else "other cells of the column show"
                 message = f"{column.cell(index)!r} is no number with a decimal {mark}, which {source}. Use one mark."
-            problems.append(grid.problem(message, index, column))
+            problems.append(sheet.problem(message, index, column))
         if mark is None and point is not comma and (unsettled := self.given & ~faulty & (point != comma)).any():
             index, faulty = first(unsettled)[0], faulty | unsettled
             message = (
                 f"{column.cell(index)!r} is {point[index]:.15g} with a decimal point and {comma[index]:.15g} with a "
                 "decimal comma, and nothing in the file settles which. Set `decimal` to 'point' or 'comma'."
             )
-            problems.append(grid.problem(message, index, column, at="decimal"))
+            problems.append(sheet.problem(message, index, column, at="decimal"))
         if len(self.currencies) > 1:
             message = f"The column mixes {' and '.join(self.currencies)}. Give all amounts in one currency."
-            problems.append(grid.origin.problem(message, grid.header_row, column.name))
+            problems.append(sheet.origin.problem(message, sheet.header_row, column.name))
         return Numbers(np.where(faulty, np.nan, values) if faulty.any() else values, self.percent, faulty)
 
 
 def required_numbers(
-    grid: Grid, columns: Sequence[Column], problems: list[Problem], small: Sequence[Column] = ()
+    sheet: Sheet, columns: Sequence[SheetColumn], problems: list[Problem], small: Sequence[SheetColumn] = ()
 ) -> list[Numbers]:
     """As `read_numbers`, where no cell may be empty."""
-    found = read_numbers(grid, columns, problems, small)
+    found = read_numbers(sheet, columns, problems, small)
     for column, numbers in zip(columns, found, strict=True):
         empty = np.isnan(numbers.values) & ~numbers.faulty
-        problems.extend(grid.problem("This cell needs a number.", index, column) for index in first(empty))
+        problems.extend(sheet.problem("This cell needs a number.", index, column) for index in first(empty))
     return found

@@ -50,8 +50,8 @@ def first(mask: Mask) -> list[int]:
 
 
 @dataclass(frozen=True)
-class Column:
-    """Trimmed text or numbers, null where empty. `stored` marks the texts that a workbook holds as numbers."""
+class SheetColumn:
+    """Trimmed text or numbers, null where empty. `stored` says which a workbook holds as numbers."""
 
     name: str
     values: pl.Series
@@ -74,34 +74,38 @@ class Column:
 
 
 @dataclass(frozen=True)
-class Grid:
-    """Columns of equal length, without the empty rows. `rows` has each row's number in the file.
+class Sheet:
+    """A file's cells: columns of equal length, without the empty rows. `rows` has each row's number in the file.
 
-    A grid is `named` once its columns bear the names in its header. `widths` counts the cells of a text file's rows.
+    At first the columns bear letters, and titles and header are among the rows. A sheet is `named` once its columns
+    bear the names in its header, which stood in the file's row `header_row`. A Parquet file is so from the start.
+
+    Only a text file has a `delimiter`, and `widths`, the number of cells in each row. Only a workbook's sheet has a
+    `name`.
     """
 
     origin: Origin
-    columns: list[Column]
+    columns: list[SheetColumn]
     rows: Ints
     named: bool = False
     header_row: int | None = None
     delimiter: str | None = None
     widths: Ints | None = None
-    sheet: str | None = None
+    name: str | None = None
 
     def __len__(self) -> int:
         return len(self.rows)
 
     def top(self, count: int = TOP_ROWS) -> list[list[str]]:
         """The first rows as text, the header among them."""
-        cells = [Column("", column.values.head(count)).text.fill_null("").to_list() for column in self.columns]
+        cells = [SheetColumn("", column.values.head(count)).text.fill_null("").to_list() for column in self.columns]
         header = [[column.name for column in self.columns]] if self.named else []
         return header + [list(row) for row in zip(*cells, strict=True)]
 
     def take(self, part: slice | Ints) -> Self:
         """Some rows."""
         columns = [
-            Column(column.name, column.values[part], None if column.stored is None else column.stored[part])
+            replace(column, values=column.values[part], stored=None if column.stored is None else column.stored[part])
             for column in self.columns
         ]
         widths = None if self.widths is None else self.widths[part]
@@ -149,7 +153,7 @@ class Grid:
             ]
         )
 
-    def find(self, name: str) -> Column | None:
+    def find(self, name: str) -> SheetColumn | None:
         """The column of that name, in any case and spacing."""
         found = [column for column in self.columns if column.name == name]
         found = found or [column for column in self.columns if key(column.name) == key(name) != ""]
@@ -158,7 +162,7 @@ class Grid:
             raise self.origin.refuse(message, self.header_row, found[1].name)
         return found[0] if found else None
 
-    def chosen(self, name: str, at: str) -> Column:
+    def chosen(self, name: str, at: str) -> SheetColumn:
         """The column that the option `at` names."""
         if column := self.find(name):
             return column
@@ -167,8 +171,8 @@ class Grid:
             f"The file has no column {name!r:.60}. {suggestion(name, names)}", self.header_row, at=at
         )
 
-    def problem(self, message: str, index: int, column: Column | None = None, at: str = "file") -> Problem:
-        """A fault in a row or a cell."""
+    def problem(self, message: str, index: int, column: SheetColumn | None = None, at: str = "file") -> Problem:
+        """A problem in a row or a cell."""
         return self.origin.problem(message, self.rows[index], column.name if column else None, at)
 
 
@@ -186,11 +190,11 @@ def trimmed(text: pl.Series) -> pl.Series:
     return text.to_frame().select(pl.when(cell != "").then(cell)).to_series()
 
 
-def without_empty_rows(grid: Grid) -> Grid:
+def without_empty_rows(sheet: Sheet) -> Sheet:
     """The rows that hold something."""
-    if any(not column.values.has_nulls() for column in grid.columns):
-        return grid
-    filled = np.zeros(len(grid), bool)
-    for column in grid.columns:
+    if any(not column.values.has_nulls() for column in sheet.columns):
+        return sheet
+    filled = np.zeros(len(sheet), bool)
+    for column in sheet.columns:
         filled |= column.given
-    return grid.take(np.flatnonzero(filled))
+    return sheet.take(np.flatnonzero(filled))

@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from withprofit.readers.cells.grid import Column, Grid, check_size, trimmed, without_empty_rows
+from withprofit.readers.cells.sheet import Sheet, SheetColumn, check_size, trimmed, without_empty_rows
 from withprofit.readers.origin import Origin
 from withprofit.schema import limits
 
 _DAMAGED = "This Parquet file is damaged, or uses a feature that cannot be read. Write it again, or as CSV."
 
 
-def read_parquet(data: bytes, origin: Origin) -> Grid:
+def read_parquet(data: bytes, origin: Origin) -> Sheet:
     """Numbers stay numbers, and all else becomes text. The first record is row 1."""
     try:
         _check_size(origin, _unpacked_size(data))
@@ -28,20 +28,20 @@ def read_parquet(data: bytes, origin: Origin) -> Grid:
         columns = [_column(series) for series in frame]
     except (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError, ValueError):
         raise origin.refuse(_DAMAGED) from None
-    return without_empty_rows(Grid(origin, columns, np.arange(1, frame.height + 1), named=True))
+    return without_empty_rows(Sheet(origin, columns, np.arange(1, frame.height + 1), named=True))
 
 
-def _column(series: pl.Series) -> Column:
+def _column(series: pl.Series) -> SheetColumn:
     name, kind = series.name.strip(), series.dtype
     if kind.is_nested() or kind == pl.Binary or kind == pl.Duration:
-        return Column(name, pl.repeat(f"({kind.base_type()})", len(series), eager=True))
+        return SheetColumn(name, pl.repeat(f"({kind.base_type()})", len(series), eager=True))
     if kind == pl.Float64:
-        return Column(name, series.fill_nan(None))
+        return SheetColumn(name, series.fill_nan(None))
     if kind.is_float():  # by way of its shortest spelling, so that 0.1 stays 0.1
-        return Column(name, series.cast(pl.String).cast(pl.Float64).fill_nan(None))
+        return SheetColumn(name, series.cast(pl.String).cast(pl.Float64).fill_nan(None))
     if kind.is_numeric():
-        return Column(name, series)
-    return Column(name, trimmed((series.dt.date() if kind == pl.Datetime else series).cast(pl.String)))
+        return SheetColumn(name, series)
+    return SheetColumn(name, trimmed((series.dt.date() if kind == pl.Datetime else series).cast(pl.String)))
 
 
 def _check_size(origin: Origin, size: int) -> None:

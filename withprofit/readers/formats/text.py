@@ -11,7 +11,7 @@ from itertools import chain, groupby, islice
 import numpy as np
 import polars as pl
 
-from withprofit.readers.cells.grid import Column, Grid, check_size, letters, trimmed
+from withprofit.readers.cells.sheet import Sheet, SheetColumn, check_size, letters, trimmed
 from withprofit.readers.origin import Origin
 
 _MARKS = (
@@ -27,7 +27,7 @@ _SAMPLE_ROWS = 300
 _BATCH_ROWS = 500  # fewer objects than start a garbage collection
 
 
-def decode(data: bytes, origin: Origin, declared: str | None = None) -> str:
+def decode_text(data: bytes, origin: Origin, declared: str | None = None) -> str:
     """The text, by its byte-order mark, the request's option, its own declaration, or what its bytes allow."""
     marked = next((name for mark, name in _MARKS if data.startswith(mark)), None)
     even, odd = data[:2000:2].count(0), data[1:2000:2].count(0)
@@ -56,7 +56,7 @@ def _check_western(data: bytes, origin: Origin) -> None:
         raise origin.refuse(f"{message} Give its `encoding`, or save it again as UTF-8.", at="encoding")
 
 
-def read_text(text: str, origin: Origin) -> Grid:
+def read_text(text: str, origin: Origin) -> Sheet:
     """The cells of delimited text. Rows are numbered as a spreadsheet would."""
     delimiter = _delimiter(text, origin)
     check_size(origin, max(text.count("\n"), text.count("\r")) + text.count(delimiter), 1)
@@ -110,7 +110,7 @@ def _delimiter(text: str, origin: Origin) -> str:
     return " " if aligned > runs[best] or (aligned == runs[best] > 0 and best == ",") else best
 
 
-def _grid(text: str, delimiter: str, origin: Origin) -> Grid:
+def _grid(text: str, delimiter: str, origin: Origin) -> Sheet:
     lines = map(str.strip, _lines(text)) if delimiter == " " else _lines(text)
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=True)
     parts, counts = [pl.Series([None], dtype=pl.String)], array("q")
@@ -131,5 +131,5 @@ def _grid(text: str, delimiter: str, origin: Origin) -> Grid:
     starts, widths = starts[rows], widths[rows]
     width = int((filled[np.cumsum(held[rows]) - 1] - starts + 1).max(initial=0))
     check_size(origin, len(rows), width)
-    columns = [Column(letters(n), cells.gather(np.where(n < widths, starts + n, 0))) for n in range(width)]
-    return Grid(origin, columns, rows + 1, delimiter=delimiter, widths=widths)
+    columns = [SheetColumn(letters(n), cells.gather(np.where(n < widths, starts + n, 0))) for n in range(width)]
+    return Sheet(origin, columns, rows + 1, delimiter=delimiter, widths=widths)

@@ -15,7 +15,7 @@ from functools import cached_property
 import numpy as np
 import polars as pl
 
-from withprofit.readers.cells.grid import Column, Grid, check_size, letters, trimmed, without_empty_rows
+from withprofit.readers.cells.sheet import Sheet, SheetColumn, check_size, letters, trimmed, without_empty_rows
 from withprofit.readers.formats.markup import local, scan, tree
 from withprofit.readers.origin import Origin
 from withprofit.schema import limits
@@ -121,20 +121,22 @@ class Workbook:
         used = [kinds.get(item.get("numFmtId", "")) for item in styles.iterfind("cellXfs/xf")]
         return {str(index): kind for index, kind in enumerate(used) if kind}
 
-    def grid(self, name: str, most_rows: int | None = None) -> Grid:
+    def read_sheet(self, name: str, most_rows: int | None = None) -> Sheet:
         """A sheet's cells, or those of its first rows."""
         with _intact(self.origin):
             cells = self._cells(self._paths[name], most_rows)
-            rows = np.unique(np.concatenate([np.zeros(0, np.int64), *(own for own, _, _ in cells.values())]))
+            rows = np.unique(
+                np.concatenate([np.zeros(0, np.int64), *(row_numbers for row_numbers, _, _ in cells.values())])
+            )
         check_size(self.origin, len(rows), len(cells))
         columns = []
         for letter in sorted(cells, key=lambda letter: (len(letter), letter)):
-            own, texts, stored = cells.pop(letter)
-            places = np.full(len(rows), len(own))
-            places[np.searchsorted(rows, own)] = np.arange(len(own))
+            row_numbers, texts, stored = cells.pop(letter)
+            places = np.full(len(rows), len(row_numbers))
+            places[np.searchsorted(rows, row_numbers)] = np.arange(len(row_numbers))
             values = trimmed(pl.Series([*texts, None], dtype=pl.String)).gather(places)
-            columns.append(Column(letter, values, pl.Series([*stored, False]).gather(places)))
-        return without_empty_rows(Grid(self.origin, columns, rows, sheet=name))
+            columns.append(SheetColumn(letter, values, pl.Series([*stored, False]).gather(places)))
+        return without_empty_rows(Sheet(self.origin, columns, rows, name=name))
 
     def _cells(self, path: str, most_rows: int | None) -> dict[str, Cells]:
         cells: dict[str, Cells] = defaultdict(lambda: ([], [], []))
@@ -181,8 +183,8 @@ class Workbook:
                     shared += len(content)
                 else:
                     content = ("false", "true")[content in ("1", "true")] if kind == "b" else _unescaped(content)
-                own, texts, flags = cells[letter]
-                own.append(row)
+                row_numbers, texts, flags = cells[letter]
+                row_numbers.append(row)
                 texts.append(content)
                 flags.append(stored)
                 content = ""

@@ -67,7 +67,8 @@ def read_xtbml(data: bytes, origin: Origin) -> SoaFile:
         raise origin.refuse("This XML is not XTbML. Give a table from the SOA's library, or CSV or xlsx.")
     tables = root.findall("Table")
     _check_count(origin, len(tables))
-    return SoaFile(root.findtext("ContentClassification/ContentType", ""), [_from_xml(t, origin) for t in tables])
+    content = root.findtext("ContentClassification/ContentType", "")
+    return SoaFile(content=content, tables=[_from_xml(table, origin) for table in tables])
 
 
 def _check_count(origin: Origin, count: int) -> None:
@@ -80,10 +81,16 @@ def _from_xml(table: Element, origin: Origin) -> SoaTable:
     cells: list[tuple[str, str, str]] = []
     for outer in table.iterfind("Values/Axis"):
         for value in outer.iter("Y"):
-            place = (outer.get("t", ""), value.get("t", "")) if len(axes) > 1 else (value.get("t", ""), "1")
-            cells.append((place[0].strip(), place[1].strip(), (value.text or "").strip()))
+            if len(axes) > 1:
+                age = outer.get("t", "")
+                label = value.get("t", "")
+            else:
+                age = value.get("t", "")
+                label = "1"
+            cells.append((age.strip(), label.strip(), (value.text or "").strip()))
     values = {(age, label): text or None for age, label, text in cells}
-    ages, labels = (list(dict.fromkeys(place[axis] for place in values)) for axis in (0, 1))
+    ages = list(dict.fromkeys(age for age, _ in values))
+    labels = list(dict.fromkeys(label for _, label in values))
     check_size(origin, len(ages), len(labels))
     if len(values) < len(cells) or len(ages) * len(labels) > limits.TABLE_VALUES:
         raise origin.refuse(f"A value stands twice in a table, or it is past the limit of {limits.TABLE_VALUES:,}.")
@@ -98,7 +105,7 @@ def _from_xml(table: Element, origin: Origin) -> SoaTable:
 
 
 class _Values(Sheet):
-    """XML has no rows, so a fault names the age."""
+    """XML has no rows, so a problem names the age."""
 
     def problem(self, message: str, index: int, column: SheetColumn | None = None, at: str = "file") -> Problem:
         place = f"At age {self.columns[0].cell(index)}" + (
@@ -122,7 +129,7 @@ def read_export(sheet: Sheet) -> SoaFile:
     headers = [index for index, name in enumerate(names) if name == "rowcolumn"]
     _check_count(sheet.origin, len(headers))
 
-    def said(name: str, before: int) -> list[str]:
+    def last_stated(name: str, before: int) -> list[str]:
         found = [row[1:] for row_name, row in zip(names[:before], rows, strict=False) if row_name == name]
         return [cell for cell in found[-1] if cell] if found else []
 
@@ -131,10 +138,10 @@ def read_export(sheet: Sheet) -> SoaFile:
         end = next((index for index in range(header, len(rows)) if names[index] == "table"), len(rows))
         tables.append(
             SoaTable(
-                axes=[key(axis) for axis in said("rowcolumnifapplicableid", header)],
-                scaling="".join(said("scalingfactor", header)),
-                last_age="".join(said("rowcolumnifapplicablemaxscalevalue", header)[:1])[:3],
+                axes=[key(axis) for axis in last_stated("rowcolumnifapplicableid", header)],
+                scaling="".join(last_stated("scalingfactor", header)),
+                last_age="".join(last_stated("rowcolumnifapplicablemaxscalevalue", header)[:1])[:3],
                 sheet=sheet.take(slice(header, end)).below(0),
             )
         )
-    return SoaFile(" ".join(said("contenttype", headers[0])), tables)
+    return SoaFile(content=" ".join(last_stated("contenttype", headers[0])), tables=tables)

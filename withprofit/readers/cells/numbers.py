@@ -27,7 +27,7 @@ _PATTERNS = {"point": _pattern(r"\.", ","), "comma": _pattern(",", r"\.")}
 
 @dataclass(frozen=True)
 class Numbers:
-    """A column's values, NaN where a cell is empty or at fault. `percent` marks those that were written with %."""
+    """A column's values, NaN where a cell is empty or at fault. `percent` says which were written with %."""
 
     values: Floats
     percent: Mask
@@ -43,26 +43,33 @@ def is_number_text(text: str) -> bool:
 def read_numbers(
     sheet: Sheet, columns: Sequence[SheetColumn], problems: list[Problem], small: Sequence[SheetColumn] = ()
 ) -> list[Numbers]:
-    """Some columns as numbers, with their faults added to `problems`.
+    """Some columns as numbers, with their problems added to `problems`.
 
     The decimal mark of 1,234 is settled by the option, else by the rest of its column, else by the other columns.
     The `small` columns, such as ages, hold no thousands.
     """
-    readings = [_Reading(column, any(column is other for other in small)) for column in columns]
-    shown = {mark for reading in readings for mark, count in reading.votes.items() if count}
-    if not shown and sheet.delimiter == "," and not any(reading.has_comma for reading in readings):
+    candidates = [_ColumnByMark(column, any(column is other for other in small)) for column in columns]
+    shown = {mark for candidate in candidates for mark, count in candidate.votes.items() if count}
+    if not shown and sheet.delimiter == "," and not any(candidate.has_comma for candidate in candidates):
         shown = {"point"}
     general = shown.pop() if len(shown) == 1 else None
-    return [reading.settle(sheet, general, problems) for reading in readings]
+    return [candidate.settle(sheet, general, problems) for candidate in candidates]
 
 
-class _Reading:
-    """A column, read with each decimal mark."""
+class _ColumnByMark:
+    """A column, read with each decimal mark.
+
+    `by_mark` has its numbers under each mark, NaN where a cell is no number so. `votes` counts, for each mark, the
+    cells that are numbers with that mark alone.
+    """
 
     def __init__(self, column: SheetColumn, small: bool) -> None:
-        self.column, values = column, column.values
-        self.percent, self.given = np.zeros(len(values), bool), column.given
-        self.has_comma, self.votes = False, {"point": 0, "comma": 0}
+        self.column = column
+        values = column.values
+        self.percent = np.zeros(len(values), bool)
+        self.given = column.given
+        self.has_comma = False
+        self.votes = {"point": 0, "comma": 0}
         self.currencies: list[str] = []
         if values.dtype.is_numeric():
             self.by_mark = dict.fromkeys(self.votes, values.cast(pl.Float64).to_numpy())
@@ -105,7 +112,9 @@ class _Reading:
 
     def settle(self, sheet: Sheet, general: str | None, problems: list[Problem]) -> Numbers:
         """The values, given the decimal mark of the other columns."""
-        column, (point, comma) = self.column, self.by_mark.values()
+        column = self.column
+        point = self.by_mark["point"]
+        comma = self.by_mark["comma"]
         column_mark = max(self.votes, key=self.votes.__getitem__) if any(self.votes.values()) else None
         mark = sheet.origin.options.decimal or column_mark or general
         values = self.by_mark[mark or "point"]
@@ -117,7 +126,8 @@ class _Reading:
                 message = f"{column.cell(index)!r} is no number with a decimal {mark}, which {source}. Use one mark."
             problems.append(sheet.problem(message, index, column))
         if mark is None and point is not comma and (unsettled := self.given & ~faulty & (point != comma)).any():
-            index, faulty = first(unsettled)[0], faulty | unsettled
+            index = first(unsettled)[0]
+            faulty = faulty | unsettled
             message = (
                 f"{column.cell(index)!r} is {point[index]:.15g} with a decimal point and {comma[index]:.15g} with a "
                 "decimal comma, and nothing in the file settles which. Set `decimal` to 'point' or 'comma'."
@@ -126,7 +136,9 @@ class _Reading:
         if len(self.currencies) > 1:
             message = f"The column mixes {' and '.join(self.currencies)}. Give all amounts in one currency."
             problems.append(sheet.origin.problem(message, sheet.header_row, column.name))
-        return Numbers(np.where(faulty, np.nan, values) if faulty.any() else values, self.percent, faulty)
+        return Numbers(
+            values=np.where(faulty, np.nan, values) if faulty.any() else values, percent=self.percent, faulty=faulty
+        )
 
 
 def required_numbers(

@@ -9,6 +9,7 @@ import zlib
 from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field
 from decimal import Decimal
 from functools import cached_property
 
@@ -23,8 +24,23 @@ from withprofit.schema import limits
 _DATE_FORMATS = {str(number) for number in (*range(14, 18), 22, *range(27, 37), *range(50, 59))}
 _PERCENT_FORMATS = {"9", "10"}
 _DEPTH = 100
-Cells = tuple[list[int], list[str], list[bool]]
-"""A column's row numbers, texts, and whether each is stored as a number."""
+
+
+@dataclass(frozen=True)
+class _Cells:
+    """The cells of one column that hold something. `stored` says which the workbook holds as numbers."""
+
+    row_numbers: list[int] = field(default_factory=list)
+    texts: list[str] = field(default_factory=list)
+    stored: list[bool] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class _Link:
+    """A reference to another file in the workbook's archive, and what that holds: "worksheet" or "styles", say."""
+
+    kind: str
+    path: str
 
 
 @contextmanager
@@ -46,12 +62,13 @@ class Workbook:
             self._unpacked = 0
             self._count(sum(entry.file_size for entry in self._archive.infolist()))
             self._unpacked = 0
-            main = dict(self._links("").values())["officeDocument"]
-            book, links = tree(self._read(main), origin), self._links(main)
-            self._parts = dict(links.values())
+            main = {link.kind: link.path for link in self._links("").values()}["officeDocument"]
+            book = tree(self._read(main), origin)
+            links = self._links(main)
+            self._parts = {link.kind: link.path for link in links.values()}
             sheets = [sheet.attrib for sheet in book.iterfind("sheets/sheet")]
-            sheets = [sheet for sheet in sheets if links.get(sheet["id"], [""])[0] == "worksheet"]
-            self._paths = {sheet["name"]: links[sheet["id"]][1] for sheet in sheets}
+            sheets = [sheet for sheet in sheets if sheet["id"] in links and links[sheet["id"]].kind == "worksheet"]
+            self._paths = {sheet["name"]: links[sheet["id"]].path for sheet in sheets}
             self.sheets = list(self._paths)
             self.visible = [sheet["name"] for sheet in sheets if sheet.get("state", "visible") == "visible"]
             from_1904 = any(item.get("date1904") in ("1", "true") for item in book.iter("workbookPr"))
@@ -71,14 +88,14 @@ class Workbook:
                 self._count(len(piece))
                 yield piece
 
-    def _links(self, path: str) -> dict[str, tuple[str, str]]:
-        """The kind and the path of each part that a part refers to."""
+    def _links(self, path: str) -> dict[str, _Link]:
+        """The links of one file in the archive, by their ids."""
         folder, name = posixpath.split(path)
         links = tree(self._read(posixpath.join(folder, "_rels", f"{name}.rels")), self.origin)
         return {
-            link.attrib["Id"]: (
-                posixpath.basename(link.attrib["Type"]),
-                posixpath.normpath(posixpath.join(folder, link.attrib["Target"])).lstrip("/"),
+            link.attrib["Id"]: _Link(
+                kind=posixpath.basename(link.attrib["Type"]),
+                path=posixpath.normpath(posixpath.join(folder, link.attrib["Target"])).lstrip("/"),
             )
             for link in links
         }
@@ -126,51 +143,61 @@ class Workbook:
         with _intact(self.origin):
             cells = self._cells(self._paths[name], most_rows)
             rows = np.unique(
-                np.concatenate([np.zeros(0, np.int64), *(row_numbers for row_numbers, _, _ in cells.values())])
+                np.concatenate([np.zeros(0, np.int64), *(column.row_numbers for column in cells.values())])
             )
         check_size(self.origin, len(rows), len(cells))
         columns = []
         for letter in sorted(cells, key=lambda letter: (len(letter), letter)):
-            row_numbers, texts, stored = cells.pop(letter)
-            places = np.full(len(rows), len(row_numbers))
-            places[np.searchsorted(rows, row_numbers)] = np.arange(len(row_numbers))
-            values = trimmed(pl.Series([*texts, None], dtype=pl.String)).gather(places)
-            columns.append(SheetColumn(letter, values, pl.Series([*stored, False]).gather(places)))
+            column = cells.pop(letter)
+            # Each row's place among the column's cells. A row that has none points to an empty cell after the last.
+            places = np.full(len(rows), len(column.row_numbers))
+            places[np.searchsorted(rows, column.row_numbers)] = np.arange(len(column.row_numbers))
+            values = trimmed(pl.Series([*column.texts, None], dtype=pl.String)).gather(places)
+            stored = pl.Series([*column.stored, False]).gather(places)
+            columns.append(SheetColumn(name=letter, values=values, stored=stored))
         return without_empty_rows(Sheet(self.origin, columns, rows, name=name))
 
-    def _cells(self, path: str, most_rows: int | None) -> dict[str, Cells]:
-        cells: dict[str, Cells] = defaultdict(lambda: ([], [], []))
+    def _cells(self, path: str, most_rows: int | None) -> dict[str, _Cells]:
+        """A sheet's cells by their column's letters, parsed from its XML as it is unpacked.
+
+        The elements are `row`; `c`, a cell; `v`, its value; `t`, its text; `f`, its formula; and `rPh`, a guide to
+        pronouncing the text. A cell's type is "n" for a number, "s" for a shared string's index, and "b" for a boolean.
+        """
+        cells: dict[str, _Cells] = defaultdict(_Cells)
         strings, styles, names = self._strings, self._styles, _LocalNames()
         cell: dict[str, str] = {}
         row = rows = depth = shared = 0
-        letter = content = inside = ""
+        letter = content = element = ""
         phonetic = formula = False
 
         def start(name: str, attributes: dict[str, str]) -> None:
-            nonlocal cell, row, letter, inside, depth, phonetic, formula
-            inside, depth = names[name], depth + 1
-            if inside == "c":
+            nonlocal cell, row, letter, element, depth, phonetic, formula
+            element = names[name]
+            depth += 1
+            if element == "c":
                 cell, phonetic, formula = attributes, False, False
                 letter = attributes["r"].rstrip("0123456789") if "r" in attributes else _next_letter(letter)
-            elif inside == "row":
+            elif element == "row":
                 row, letter = int(attributes.get("r", row + 1)), ""
-            elif inside == "f":
+            elif element == "f":
                 formula = True
-            elif inside == "rPh":
+            elif element == "rPh":
                 phonetic = True
             if depth > _DEPTH:
                 raise ValueError
 
         def text(piece: str) -> None:
             nonlocal content
-            if inside == "v" or (inside == "t" and not phonetic):
+            if element == "v" or (element == "t" and not phonetic):
                 content += piece
                 if len(content) > 1 << 16:
                     raise ValueError
 
         def end(name: str) -> None:
-            nonlocal content, inside, depth, rows, shared
-            inside, depth, name = "", depth - 1, names[name]
+            nonlocal content, element, depth, rows, shared
+            element = ""
+            depth -= 1
+            name = names[name]
             if name == "c" and (content or (formula and cell.get("t") != "str")):
                 kind, stored = cell.get("t", "n"), False
                 if not content:
@@ -181,12 +208,14 @@ class Workbook:
                 elif kind == "s":
                     content = strings[int(content)]
                     shared += len(content)
+                elif kind == "b":
+                    content = "true" if content in ("1", "true") else "false"
                 else:
-                    content = ("false", "true")[content in ("1", "true")] if kind == "b" else _unescaped(content)
-                row_numbers, texts, flags = cells[letter]
-                row_numbers.append(row)
-                texts.append(content)
-                flags.append(stored)
+                    content = _unescaped(content)
+                column = cells[letter]
+                column.row_numbers.append(row)
+                column.texts.append(content)
+                column.stored.append(stored)
                 content = ""
             elif name == "row":
                 rows += 1

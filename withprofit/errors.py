@@ -1,4 +1,4 @@
-"""The one exception tree."""
+"""The errors that withprofit raises, and the problems that an invalid request lists."""
 
 from collections.abc import Iterable
 
@@ -36,7 +36,7 @@ class InvalidRequest(WithProfitError):
 
 
 class ValuationError(WithProfitError):
-    """A fault that shows only in the run. The message names the cause; `policy` is the id, if one is at fault."""
+    """A failure that shows only in the run. The message names the cause; `policy` is the id, if one caused it."""
 
     def __init__(self, message: str, policy: str | None = None) -> None:
         super().__init__(message, policy)

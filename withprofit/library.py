@@ -41,9 +41,12 @@ def value(
     `progress` is called now and then with the stage and the fraction done. Raises `InvalidRequest` before any work,
     or `ValuationError` during it.
     """
-    (document, files), own = _open(request), PythonRules(dividends, investment)
-    workspace = MemoryWorkspace(_making_room(document, own) if dividends or investment else document, files, progress)
-    pipeline.run_all(workspace, own)
+    document, files = _open(request)
+    python_rules = PythonRules(dividends=dividends, investment=investment)
+    if dividends or investment:
+        document = _with_placeholder_rules(document, python_rules)
+    workspace = MemoryWorkspace(document, files, progress)
+    pipeline.run_all(workspace, python_rules)
     result = Result.model_validate_json(workspace.read("result"))
     result._policy_table = pl.read_parquet(io.BytesIO(workspace.read("policies")))
     return result
@@ -51,29 +54,32 @@ def value(
 
 def reserves(request: RequestLike) -> Reserves:
     """The technical reserves of up to 100 policies. The market parts of the request may be left out."""
-    return technical_reserves(*_open(request))
+    document, files = _open(request)
+    return technical_reserves(document, files)
 
 
 def _open(request: RequestLike) -> tuple[bytes, Files]:
+    """The request's JSON, and what reads the files that it names."""
     if isinstance(request, str | PathLike):
         return Path(request).read_bytes(), files_beside(Path(request).parent)
-    return request if isinstance(request, bytes) else json.dumps(request, default=_plain).encode(), files_beside(Path())
+    document = request if isinstance(request, bytes) else json.dumps(request, default=_json_value).encode()
+    return document, files_beside(Path())
 
 
-def _making_room(document: bytes, own: PythonRules) -> bytes:
-    """The request with built-in rules of the kind that the caller's own will stand in for."""
+def _with_placeholder_rules(document: bytes, python_rules: PythonRules) -> bytes:
+    """The request with a built-in rule in the place of each Python rule, so that it is checked and planned alike."""
     data = load_json(document)
     if isinstance(data, dict) and isinstance(management := data.setdefault("management", {}), dict):
-        if own.dividends:
+        if python_rules.dividends:
             management["dividends"] = {"rule": "formula", "rate": 0}
-        if own.investment:
+        if python_rules.investment:
             stated = management.get("investment")
             term = {"bond_term": stated["bond_term"]} if isinstance(stated, dict) and "bond_term" in stated else {}
             management["investment"] = {"rule": "mix", **term}
     return json.dumps(data).encode()
 
 
-def _plain(item: Any) -> Any:
+def _json_value(item: Any) -> Any:
     if isinstance(item, np.ndarray | np.generic):
         return item.tolist()
     if isinstance(item, datetime.date):

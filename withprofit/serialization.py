@@ -1,4 +1,8 @@
-"""Dataclasses of arrays as bytes: a JSON header, then the raw numbers. Reading never runs code."""
+"""Dataclasses of arrays as bytes: a JSON header, then the raw numbers. Reading never runs code.
+
+A blob is the header's length, the header, and each array's bytes. The header is the value as JSON, with
+[dtype, shape, offset] in place of each array. The header and the arrays are padded to a multiple of `_ALIGNMENT`.
+"""
 
 import dataclasses
 import json
@@ -14,6 +18,7 @@ from pydantic import BaseModel
 
 T = TypeVar("T")
 _ALIGNMENT = 64
+_LENGTH_BYTES = 8
 _hints = cache(typing.get_type_hints)
 
 
@@ -36,20 +41,20 @@ def pack(value: Any) -> bytes:
         return item.item()
 
     header = json.dumps(value, default=describe).encode()
-    header += b" " * (-(len(header) + 8) % _ALIGNMENT)
-    return b"".join([len(header).to_bytes(8, "little"), header, *buffers])
+    header += b" " * (-(len(header) + _LENGTH_BYTES) % _ALIGNMENT)
+    return b"".join([len(header).to_bytes(_LENGTH_BYTES, "little"), header, *buffers])
 
 
 def unpack(kind: type[T], blob: bytes) -> T:
     """The value that `pack` was given, which was a `kind`. Its arrays are copies, so they are writable."""
-    start = 8 + int.from_bytes(blob[:8], "little")
+    start = _LENGTH_BYTES + int.from_bytes(blob[:_LENGTH_BYTES], "little")
 
     def build(hint: Any, item: Any) -> Any:
         origin, arguments = typing.get_origin(hint), typing.get_args(hint)
         if item is None:
             return None
         if origin in (UnionType, typing.Union):
-            return build(arguments[0], item)
+            return build(arguments[0], item)  # the only unions are `X | None`
         if origin in (np.ndarray, NDArray):  # which of the two depends on the NumPy release
             dtype, shape, offset = item
             return np.frombuffer(blob, dtype, math.prod(shape), start + offset).reshape(shape).copy()
@@ -63,4 +68,4 @@ def unpack(kind: type[T], blob: bytes) -> T:
             return hint(**{name: build(_hints(hint)[name], element) for name, element in item.items()})
         return item
 
-    return typing.cast(T, build(kind, json.loads(blob[8:start])))
+    return typing.cast(T, build(kind, json.loads(blob[_LENGTH_BYTES:start])))

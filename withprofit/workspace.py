@@ -1,5 +1,6 @@
 """What a part of a valuation needs from whoever runs it: a Celery task, or the library call."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Protocol
@@ -49,12 +50,16 @@ class MemoryWorkspace:
     ) -> None:
         self.blobs = {"request": request}
         self.cache: dict[str, bytes] = {}
-        self.files, self.progress = files, progress
-        self.begin("plan", 0.0, 0.0)
+        self.files = files
+        self.progress = progress
+        self.begin("plan", done=0.0, weight=0.0)
 
     def begin(self, stage: str, done: float, weight: float) -> None:
-        """The next part: its stage, the share of the job before it, and its own."""
-        self.stage, self.done, self.weight, self.reported = stage, done, weight, -1.0
+        """Begin a part. `done` is the share of the job before it, and `weight` the part's share of the job."""
+        self.stage = stage
+        self.done = done
+        self.weight = weight
+        self.reported = -math.inf
         self.tick(0.0)
 
     def read(self, name: str) -> bytes:

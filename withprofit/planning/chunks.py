@@ -1,4 +1,7 @@
-"""Chunks: the policies that are precomputed, and cached, together."""
+"""Chunks: the policies that are precomputed, and cached, together.
+
+A cohort is parted into groups that share a technical rate, a group into chunks, and a chunk into batches.
+"""
 
 import hashlib
 import zlib
@@ -12,15 +15,16 @@ from withprofit.liabilities.solve import NUMERICS
 from withprofit.liabilities.solver.states import Detail
 from withprofit.planning.portfolio import Portfolio
 from withprofit.portfolio.cohort import Cohort, Scope
-from withprofit.portfolio.policies import Policies
+from withprofit.portfolio.policies import MALE, Policies
 from withprofit.portfolio.product import Tariff
 from withprofit.schema import formula
 from withprofit.serialization import pack
 from withprofit.timeline import Timeline
 
 _POLICIES_PER_CHUNK = 5_000
-_MOST_CHUNKS = 64  # each has a kernel of its own to cache, so a larger portfolio gets larger chunks
-_RATE_SAMPLES = 8
+_MOST_CHUNKS = 64  # a kernel is cached for each, so a larger portfolio gets larger chunks
+_RATE_SAMPLES = 8  # the times in each step at which r* is read
+_HASH_MULTIPLIER = 2654435761  # Knuth's multiplicative hash, which spreads the checksums of similar ids evenly
 
 
 @dataclass(frozen=True)
@@ -39,16 +43,21 @@ class Chunk:
 
     def key(self, step: float, detail: Detail, state_dependent: bool) -> str:
         """A hash of exactly what the chunk's grids depend on."""
-        own = set().union(*(formula.names(use.node) for use in self.tariff.uses))
-        tariff = replace(self.tariff, tables={name: table for name, table in self.tariff.tables.items() if name in own})
-        policies = self.policies.take(np.arange(len(self.rows)), tariff.fields_read(own))
+        names = set().union(*(formula.names(use.node) for use in self.tariff.uses))
+        tables = {name: table for name, table in self.tariff.tables.items() if name in names}
+        tariff = replace(self.tariff, tables=tables)
+        policies = self.policies.take(np.arange(len(self.rows)), tariff.fields_read(names))
+        # The product's index is left out: it changes when the request gains another product.
         content = (tariff, replace(policies, product=policies.product[:0]), step, detail, state_dependent)
         return f"grids-{NUMERICS}-{hashlib.sha256(pack(content)).hexdigest()}"
 
 
 @dataclass(frozen=True)
 class Group:
-    """The policies of a cohort, by index, that share the technical rate numbered `rate`."""
+    """The policies of a cohort that share the technical rate numbered `rate`.
+
+    `members` are their indices in the cohort, and `rows` the rows in the request of the whole cohort.
+    """
 
     cohort: Cohort
     rows: Ints
@@ -63,31 +72,45 @@ def batch_size(step: float) -> int:
 
 def group_by_rate(portfolio: Portfolio) -> list[Group]:
     """Policies share a rate where r*(t) is the same function of time."""
-    numbers: dict[object, int] = {}
+    rate_numbers: dict[object, int] = {}
     groups = []
     for cohort, rows in zip(portfolio.cohorts, portfolio.rows, strict=True):
-        node, tariff = formula.parse(cohort.tariff.technical.interest), cohort.tariff
-        names = formula.names(node)
-        if tariff.varies(node):
-            own = sorted(tariff.fields_read(names) | ({"age"} if names & {"age", *tariff.tables} else set()))
-            columns = [cohort.today(name) for name in own]
-        else:
-            columns, node = [cohort.today(node)], 0.0
-        values = np.column_stack([np.zeros(len(rows)), *(np.broadcast_to(column, len(rows)) for column in columns)])
-        order = np.lexsort(values.T)
-        for members in np.split(order, 1 + np.flatnonzero(np.diff(values[order], axis=0).any(axis=1))):
-            rate = numbers.setdefault((node, *values[members[0]].tolist()), len(numbers))
-            groups.append(Group(cohort, rows, members, rate))
+        function, inputs = _rate_identity(cohort)
+        order = np.lexsort(inputs.T)
+        for members in np.split(order, 1 + np.flatnonzero(np.diff(inputs[order], axis=0).any(axis=1))):
+            rate = rate_numbers.setdefault((function, *inputs[members[0]].tolist()), len(rate_numbers))
+            groups.append(Group(cohort=cohort, rows=rows, members=members, rate=rate))
     return groups
 
 
+def _rate_identity(cohort: Cohort) -> tuple[formula.Node | None, Floats]:
+    """What decides r*(t): a formula and the policy fields that it reads, or, if it is constant, None and its value.
+
+    The array has the axes policy, input. Its first column is 0, so that there is one to sort by if no field is read.
+    """
+    tariff = cohort.tariff
+    node = formula.parse(tariff.technical.interest)
+    varies = tariff.varies(node)
+    if varies:
+        names = formula.names(node)
+        fields = tariff.fields_read(names)
+        if names & {"age", *tariff.tables}:
+            fields.add("age")
+        columns = [cohort.today(name) for name in sorted(fields)]
+    else:
+        columns = [cohort.today(node)]
+    size = len(cohort.policies)
+    inputs = np.column_stack([np.zeros(size), *(np.broadcast_to(column, size) for column in columns)])
+    return (node if varies else None), inputs
+
+
 def technical_rates(groups: list[Group], timeline: Timeline) -> Floats:
-    """The mean of each r* over each step. Axes: step, rate."""
+    """(1/h) ∫ r*(t) dt over each step of length h, by the midpoint rule on equal parts. Axes: step, rate."""
     rates = np.zeros((timeline.steps, 1 + max(group.rate for group in groups)))
     times = (np.arange(timeline.steps * _RATE_SAMPLES)[:, None] + 0.5) * (timeline.step / _RATE_SAMPLES)
     for rate, group in {group.rate: group for group in groups}.items():
-        one = Cohort(group.cohort.tariff, group.cohort.policies.take(group.members[:1]))
-        values = Scope(one, times)(formula.parse(one.tariff.technical.interest))
+        one_policy = Cohort(group.cohort.tariff, group.cohort.policies.take(group.members[:1]))
+        values = Scope(one_policy, times)(formula.parse(one_policy.tariff.technical.interest))
         # Where a policy needs it, the precompute has checked it; after its end, anything will do.
         values = np.clip(np.nan_to_num(values), -1, 1)
         rates[:, rate] = values.reshape(timeline.steps, -1).mean(axis=1) if values.ndim == 2 else values
@@ -96,13 +119,14 @@ def technical_rates(groups: list[Group], timeline: Timeline) -> Floats:
 
 def split(group: Group, portfolio_size: int, step: float, detail: Detail) -> Iterator[Chunk]:
     """A group's chunks. A policy's id decides its chunk, so changing, adding or moving one leaves the others be."""
-    cohort, members = group.cohort, group.members
+    cohort = group.cohort
+    members = group.members
     size = max(_POLICIES_PER_CHUNK, 2 * portfolio_size / _MOST_CHUNKS) if detail == "sums" else batch_size(step)
     buckets = 2 ** max(0, int(np.ceil(np.log2(len(members) / size))))
     hashes = np.array([zlib.crc32(cohort.policies.id[member].encode()) for member in members.tolist()])
-    bucket = (hashes * 2654435761 >> 16) % buckets
+    bucket = (hashes * _HASH_MULTIPLIER >> 16) % buckets
     # Terms fall through one sex and rise through the next, so that no batch mixes long terms with short.
     sex = cohort.policies.sex[members]
-    order = np.lexsort((hashes, np.where(sex == 0, -1, 1) * cohort.term[members], sex, bucket))
-    for part in np.split(members[order], 1 + np.flatnonzero(np.diff(bucket[order]))):
-        yield Chunk(cohort.tariff, cohort.policies.take(part), group.rows[part])
+    order = np.lexsort((hashes, np.where(sex == MALE, -1, 1) * cohort.term[members], sex, bucket))
+    for indices in np.split(members[order], 1 + np.flatnonzero(np.diff(bucket[order]))):
+        yield Chunk(tariff=cohort.tariff, policies=cohort.policies.take(indices), rows=group.rows[indices])

@@ -8,7 +8,7 @@ import numpy as np
 
 from withprofit.arrays import Ints
 from withprofit.errors import InvalidRequest, Problem
-from withprofit.planning.checks.policies import age_faults, cohort_notices, missing_fields
+from withprofit.planning.checks.policies import age_problems, cohort_notices, missing_fields
 from withprofit.planning.checks.references import name_problems, structure_problems
 from withprofit.portfolio.cohort import Cohort
 from withprofit.portfolio.policies import OWN_FIELDS, Columns, Locate, PolicyReader, columns_of, locate_row
@@ -32,6 +32,16 @@ class Portfolio:
     notices: list[Notice]
 
 
+@dataclass(frozen=True)
+class _StatedPolicies:
+    """The policies' fields before they are checked, and what was found in reading them."""
+
+    columns: Columns
+    locate: Locate
+    problems: list[Problem]
+    notices: list[Notice]
+
+
 def read_portfolio(
     business: Business,
     source: Source,
@@ -39,53 +49,61 @@ def read_portfolio(
     technical_only: bool = False,
     rule_uses: Callable[[Tariff], list[Use]] = lambda _: [],
 ) -> Portfolio:
-    """Check the policies. `rule_uses` gives the formulas of the dividend rule that read a product's policies."""
-    raise_any(list(islice(structure_problems(business, technical_only=technical_only), limits.PROBLEMS + 1)))
-    products = {name: Tariff.of(business, name, technical_only=technical_only) for name in business.products}
-    uses = {name: [*tariff.uses, *rule_uses(tariff)] for name, tariff in products.items()}
-    read = {name: set().union(*(formula.names(use.node) for use in uses[name])) for name in products}
-    products = {name: tariff.reading(business, read[name]) for name, tariff in products.items()}
-    named = set().union(*(tariff.fields_read(read[name]) for name, tariff in products.items()))
+    """Check the policies. `rule_uses` gives the formulas of the dividend rule that read a product's policies.
 
-    columns, locate, problems, notices = _columns(business, source, named)
-    chosen = {name for name in columns.get("product", []) if isinstance(name, str)}
-    for name in sorted(chosen & products.keys()):
-        problems.extend(islice(name_problems(business, products[name], uses[name], columns), limits.PROBLEMS + 1))
+    The checks go in rounds, since each needs the one before to have passed: the products and bases; the names in
+    formulas and the rows; the fields that formulas read; the ages. The first round with problems raises them all.
+    """
+    raise_any(list(islice(structure_problems(business, technical_only=technical_only), limits.PROBLEMS + 1)))
+    tariffs = {name: Tariff.of(business, name, technical_only=technical_only) for name in business.products}
+    uses = {name: [*tariff.uses, *rule_uses(tariff)] for name, tariff in tariffs.items()}
+    names_read = {name: set().union(*(formula.names(use.node) for use in uses[name])) for name in tariffs}
+    tariffs = {name: tariff.with_tables(business, names_read[name]) for name, tariff in tariffs.items()}
+    named = set().union(*(tariff.fields_read(names_read[name]) for name, tariff in tariffs.items()))
+
+    stated = _stated_policies(business, source, named)
+    problems = list(stated.problems)
+    chosen = {name for name in stated.columns.get("product", []) if isinstance(name, str)}
+    for name in sorted(chosen & tariffs.keys()):
+        problems.extend(islice(name_problems(business, tariffs[name], uses[name], stated.columns), limits.PROBLEMS + 1))
     try:
-        policies = PolicyReader(business, columns, named, locate).read()
+        policies = PolicyReader(business, stated.columns, named, stated.locate).read()
     except InvalidRequest as error:
         raise_any(problems + error.problems)
         raise
 
-    rows = {name: np.flatnonzero(policies.product == index) for index, name in enumerate(products) if name in chosen}
-    fields = {name: tariff.fields_read(read[name]) for name, tariff in products.items()}
-    cohorts = {name: Cohort(products[name], policies.take(own, fields[name])) for name, own in rows.items()}
-    for check in (missing_fields, age_faults):
+    rows = {name: np.flatnonzero(policies.product == index) for index, name in enumerate(tariffs) if name in chosen}
+    fields = {name: tariff.fields_read(names_read[name]) for name, tariff in tariffs.items()}
+    cohorts = {name: Cohort(tariffs[name], policies.take(indices, fields[name])) for name, indices in rows.items()}
+    for check in (missing_fields, age_problems):
         for name, cohort in cohorts.items():
-            faults = islice(check(cohort, uses[name]), limits.PROBLEMS + 1)
-            problems.extend(locate(int(rows[name][index]), field, message) for index, field, message in faults)
+            for found in islice(check(cohort, uses[name]), limits.PROBLEMS + 1):
+                problems.append(stated.locate(int(rows[name][found.index]), found.field, found.message))
         raise_any(problems)
 
+    notices = list(stated.notices)
     notices.extend(notice for cohort in cohorts.values() for notice in cohort_notices(cohort))
     if not technical_only:
-        notices.extend(_unread(sorted(columns.keys() - named - set(OWN_FIELDS))))
+        notices.extend(_unused_field_notices(sorted(stated.columns.keys() - named - set(OWN_FIELDS))))
     unique = {(notice.code, notice.message): notice for notice in notices}
-    return Portfolio(len(policies), list(cohorts.values()), list(rows.values()), list(unique.values()))
+    return Portfolio(
+        size=len(policies), cohorts=list(cohorts.values()), rows=list(rows.values()), notices=list(unique.values())
+    )
 
 
-def _columns(
-    business: Business, source: Source, named: set[str]
-) -> tuple[Columns, Locate, list[Problem], list[Notice]]:
-    """The policies' fields from the request's list or from its file, and what has been found in reading them."""
+def _stated_policies(business: Business, source: Source, named: set[str]) -> _StatedPolicies:
+    """From the request's list or from its file. `named` are the fields that formulas read."""
     stated: object = business.policies
     if not isinstance(stated, dict) or not stated.keys() & PolicyFile.model_fields.keys():
-        return columns_of(stated), locate_row, [], []
-    spec = validate(PolicyFile, stated, "policies")
-    sheet = PolicySheet(source.read(spec.file, "/policies/file"), spec, business, named)
-    return sheet.columns, sheet.locate, list(sheet.problems), sheet.notices
+        return _StatedPolicies(columns=columns_of(stated), locate=locate_row, problems=[], notices=[])
+    reference = validate(PolicyFile, stated, "policies")
+    sheet = PolicySheet(source.read(reference.file, "/policies/file"), reference, business, named)
+    return _StatedPolicies(
+        columns=sheet.columns, locate=sheet.locate, problems=list(sheet.problems), notices=sheet.notices
+    )
 
 
-def _unread(fields: list[str]) -> Iterator[Notice]:
+def _unused_field_notices(fields: list[str]) -> Iterator[Notice]:
     if fields:
         listed = ", ".join(f"{name!r:.60}" for name in fields)
         yield Notice(

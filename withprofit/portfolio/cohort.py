@@ -1,4 +1,7 @@
-"""What the names in a formula mean for some policies at some times."""
+"""A cohort, the policies of one product, and the values that formulas take for them.
+
+Times are in years from the valuation date. An array has the one axis policy, unless its docstring gives others.
+"""
 
 from functools import cached_property
 from typing import Any
@@ -7,6 +10,7 @@ import numpy as np
 
 from withprofit.arrays import Floats, Mask
 from withprofit.portfolio.decrements import Decrement
+from withprofit.portfolio.payment_kinds import times_of
 from withprofit.portfolio.policies import SEXES, Policies
 from withprofit.portfolio.product import Tariff
 from withprofit.schema import formula
@@ -15,7 +19,10 @@ from withprofit.schema.tables import ENTRY_AGE
 
 
 class Scope:
-    """Evaluates formulas. The last axis of `time`, and of every value, is the policy."""
+    """Evaluates formulas for a cohort at some times: `scope(node)`.
+
+    The last axis of `time`, and of every value, is the policy. `age` is today's age plus the time, unless it is given.
+    """
 
     def __init__(self, cohort: "Cohort", time: Floats, age: Floats | None = None) -> None:
         self.cohort = cohort
@@ -26,10 +33,10 @@ class Scope:
     def __call__(self, node: formula.Node) -> Any:
         """The value of a formula or a name, computed once."""
         if node not in self._values:
-            self._values[node] = self._name(node) if isinstance(node, str) else formula.evaluate(node, self)
+            self._values[node] = self._value_of_name(node) if isinstance(node, str) else formula.evaluate(node, self)
         return self._values[node]
 
-    def _name(self, name: str) -> Any:
+    def _value_of_name(self, name: str) -> Any:
         cohort = self.cohort
         if name == "age":
             return cohort.policies.age + self("t")
@@ -41,7 +48,7 @@ class Scope:
 
 
 class Cohort:
-    """Some policies of one product, and the times at which their terms apply."""
+    """Policies of one product, and the times at which its age limits fall for each. `today` is the scope at time 0."""
 
     def __init__(self, tariff: Tariff, policies: Policies) -> None:
         self.tariff = tariff
@@ -50,46 +57,40 @@ class Cohort:
         self.today = Scope(self, np.zeros(len(policies)))
 
     def age_limit(self, text: float | str | None, default: float = np.nan) -> Floats:
-        """An age limit for each policy."""
+        """An age limit's formula, read today; `default` if the limit is not stated."""
         value = default if text is None else self.today(formula.parse(text))
         return np.full(len(self.policies), value, np.float64)
 
     def concerns(self, window: Window) -> Mask:
-        """Which policies are of the entry's sex."""
+        """The policies to which an entry applies: all, unless it is an intensity for one sex."""
         if isinstance(window, Rate) and window.sex:
             return np.equal(self.policies.sex, SEXES.index(window.sex))
         return np.ones(len(self.policies), bool)
 
     def span(self, window: Window) -> tuple[Floats, Floats]:
-        """The times between which an entry applies. The span is empty for the other sex."""
+        """The times of an entry's `from_age` and `until_age`. For the other sex they are +∞ and −∞: never."""
         concerned = self.concerns(window)
         opens = self.age_limit(window.from_age, -np.inf) - self.policies.age
         closes = self.age_limit(window.until_age, np.inf) - self.policies.age
         return np.where(concerned, opens, np.inf), np.where(concerned, closes, -np.inf)
 
     def due(self, payment: Payment) -> Floats:
-        """The time of a lump sum; −∞ where its own age limits rule it out."""
+        """The time of a lump sum; −∞ where its `from_age` and `until_age` rule it out."""
         opens, closes = self.span(payment)
         time = self.age_limit(payment.at_age) - self.policies.age
         return np.where((opens <= time) & (time <= closes), time, -np.inf)
 
     @cached_property
     def stop(self) -> Floats:
-        """The time at which everything stops."""
+        """The time of the product's `max_age`, at which everything stops: the paper's n."""
         return self.age_limit(self.tariff.product.max_age, DEFAULT_MAX_AGE) - self.policies.age
 
     @cached_property
     def term(self) -> Floats:
-        """The time of the last payment."""
+        """The last time at which anything can be paid; 0 for a policy with no payment left."""
         last = np.zeros(len(self.policies))
         for payment in self.tariff.product.payments:
-            if payment.at_age is None:
-                opens, closes = self.span(payment)
-                end = np.minimum(closes, self.stop)
-                last = np.where(opens < end, np.maximum(last, end), last)
-            else:
-                due = self.due(payment)
-                last = np.where(due <= self.stop + 1e-10, np.maximum(last, due), last)
+            last = np.maximum(last, times_of(payment).last_paid(self))
         return last
 
     @property

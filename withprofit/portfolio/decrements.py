@@ -1,8 +1,7 @@
-"""A table's intensity at any age and calendar time.
+"""A table's intensity at any age and calendar time, with its select period and its improvement.
 
-The select period of a table: mortality by the age at entry and the years since.
-
-A two-dimensional improvement scale: rates by age and calendar year.
+The conventions are those of docs/request.md, "`tables`". The arguments `age`, `year` and `entry_age` broadcast against
+one another, with the policy as their last axis, and the results have their common shape.
 """
 
 import numpy as np
@@ -11,37 +10,55 @@ from withprofit.arrays import Floats, Ints
 from withprofit.jit import compiled
 from withprofit.schema.tables import ImprovementFile, Select, Table
 
+CERTAIN = 1e9
+"""The force that stands for q = 1: whoever reaches that age leaves within a thirtieth of a second."""
+_ROUNDING = 1e-9
+"""An age this little below a whole year is that year."""
+_LAST_BITS = 1e-12
+"""The rounding error of a difference of two ages, which must not put a birthday into the year before it."""
 
-class Scale:
-    """The rate of year y takes mortality from y − 1 to y. Outside the ages and the years the nearest rate holds."""
+
+class ImprovementScale:
+    """Improvement rates by age and calendar year. `rates` has the axes age, year.
+
+    The rate i(x, y) takes the intensity from calendar time y − 1 to y, so the logarithm of the intensity is linear
+    within that year, with slope log(1 − i(x, y)). Outside the ages and the years the nearest rate holds.
+    """
 
     def __init__(self, ages: Floats, years: list[int], rates: Floats, base_year: float) -> None:
-        self.ages, self.start = ages, years[0] - 1.0
+        self.ages = ages
+        self.start = years[0] - 1.0
+        """The calendar time at which the first rate begins."""
         self.turns = np.array(years[:-1], np.float64)
         """The calendar times at which the rate changes."""
         self._slopes = np.log1p(-rates)
+        # The logarithm of the factor at each year's beginning: first since `start`, and then since the base year.
         self._levels = np.cumsum(self._slopes, axis=1) - self._slopes
-        self._levels -= self._at_ages(np.arange(len(ages)), np.array(base_year))[:, None]
+        self._levels -= self._log_factor_in_row(np.arange(len(ages)), np.array(base_year))[:, None]
 
-    def _at_ages(self, row: Ints, year: Floats) -> Floats:
+    def _log_factor_in_row(self, row: Ints, year: Floats) -> Floats:
+        """At one of the scale's ages: the level at the year's beginning + the slope × the time since."""
         elapsed = year - self.start
         column = np.clip(elapsed, 0, len(self.turns)).astype(np.int64)
         cell = row * self._slopes.shape[1] + column
         return np.asarray(self._levels.take(cell) + self._slopes.take(cell) * (elapsed - column))
 
     def log_factor(self, age: Floats, year: Floats) -> Floats:
-        """The logarithm of the improvement since the base year, linear between ages."""
+        """∫ log(1 − i(age, s)) ds from the base year to `year`, linear between the scale's ages."""
         position = np.interp(np.nan_to_num(age), self.ages, np.arange(len(self.ages)))
-        row, year = position.astype(np.int64), np.nan_to_num(year)
-        below, above = self._at_ages(row, year), self._at_ages(np.minimum(row + 1, len(self.ages) - 1), year)
+        row = position.astype(np.int64)
+        year = np.nan_to_num(year)
+        below = self._log_factor_in_row(row, year)
+        above = self._log_factor_in_row(np.minimum(row + 1, len(self.ages) - 1), year)
         return np.asarray(below + (above - below) * (position - row))
 
 
-_ROUNDING = 1e-9
-
-
 class SelectPeriod:
-    """`q` has axes entry age, policy year. It is NaN where the ultimate table holds, as in its last row and column."""
+    """The select part of a table: probabilities by the age at entry and the years since.
+
+    `q` has the axes entry age, policy year. It is NaN where the ultimate table holds. Its last row, for later entrants,
+    and its last column, for later years, are all NaN.
+    """
 
     def __init__(self, select: Select) -> None:
         self.first_age, self.last_age = select.entry_ages[0], select.entry_ages[-1]
@@ -53,7 +70,7 @@ class SelectPeriod:
     def place(self, age: Floats, entry_age: Floats) -> tuple[Ints, Ints]:
         """The row and the column of `q`. The entry age is rounded down for the row, and not for the policy year."""
         row = np.clip(np.nan_to_num(entry_age) - self.first_age + _ROUNDING, 0, len(self.q) - 1)
-        year = np.clip(np.nan_to_num(age - entry_age) + 1e-12, 0, self.years)
+        year = np.clip(np.nan_to_num(age - entry_age) + _LAST_BITS, 0, self.years)
         return row.astype(np.int64), year.astype(np.int64)
 
     def anniversaries(self, entry_age: Floats) -> Floats:
@@ -62,65 +79,79 @@ class SelectPeriod:
 
     def first_ultimate(self, age: Floats, entry_age: Floats) -> Floats:
         """The least age, from `age` on, at which the ultimate table is read."""
-        open_years = np.where(np.isnan(self.q), np.arange(self.years + 1), self.years)
-        upcoming = np.minimum.accumulate(open_years[:, ::-1], axis=1)[:, ::-1]
+        ultimate_years = np.where(np.isnan(self.q), np.arange(self.years + 1), self.years)
+        next_ultimate_year = np.minimum.accumulate(ultimate_years[:, ::-1], axis=1)[:, ::-1]
         row, year = self.place(age + _ROUNDING, entry_age)
-        return np.where(upcoming[row, year] == year, age, entry_age + upcoming[row, year])
-
-
-CERTAIN = 1e9
-"""The force that stands for q = 1: whoever reaches that age leaves within a thirtieth of a second."""
+        policy_year = next_ultimate_year[row, year]
+        return np.where(policy_year == year, age, entry_age + policy_year)
 
 
 def _force(probability: Floats) -> Floats:
+    """μ = −log(1 − q): the constant force that gives the probability q in a year."""
     with np.errstate(divide="ignore"):
         return np.asarray(np.minimum(-np.log1p(-probability), CERTAIN))
 
 
 class Decrement:
-    """A table, ready to be read."""
+    """A table, ready to be read.
+
+    A table of intensities is linear between its ages. In one of probabilities, q is interpolated to every year of age,
+    and the force is constant within that year. `values` holds forces in both cases.
+    """
 
     def __init__(self, table: Table) -> None:
         self.ages = np.array(table.ages)
         self.values = np.array(table.values)
-        self.stepped = table.kind == "probability"
+        self.is_constant_within_years = table.kind == "probability"
         self.knots = self.ages
         """The ages at which the intensity jumps or bends."""
-        if self.stepped:
+        if self.is_constant_within_years:
             years = self.ages[0] + np.arange(np.ceil(self.ages[-1] - self.ages[0]) + 1)
             self.values = _force(np.interp(years, self.ages, self.values))
             self.knots = np.union1d(years, self.ages)
         self.first_age = float(self.ages[0])
-        self.last_age = float(self.ages[-1]) + self.stepped
+        self.last_age = float(self.ages[-1]) + (1 if self.is_constant_within_years else 0)
         self.select = SelectPeriod(table.select) if table.select else None
         self._select_force = _force(self.select.q) if self.select else np.zeros((0, 0))
 
         assert not isinstance(table.improvement, ImprovementFile), "files are read before any table is"
-        self.improvement, self.scale = table.improvement, None
+        self.improvement = table.improvement
+        self.scale: ImprovementScale | None = None
         if self.improvement:
-            self.rates, self.rate_ages = np.array(self.improvement.rates), np.array(self.improvement.ages or table.ages)
-            self.knots = np.union1d(self.knots, self.rate_ages)
+            self.improvement_rates = np.array(self.improvement.rates)
+            self.improvement_ages = np.array(self.improvement.ages or table.ages)
+            self.knots = np.union1d(self.knots, self.improvement_ages)
             if self.improvement.years:
-                self.scale = Scale(self.rate_ages, self.improvement.years, self.rates, self.improvement.base_year)
+                self.scale = ImprovementScale(
+                    ages=self.improvement_ages,
+                    years=self.improvement.years,
+                    rates=self.improvement_rates,
+                    base_year=self.improvement.base_year,
+                )
 
     def intensity(self, age: Floats, year: Floats | None, entry_age: Floats) -> Floats:
-        """The intensity. Outside the table the nearest value holds; the checks at submission see to those ages."""
-        if self.stepped:
-            force: Floats = self.values.take((age - (self.first_age - 1e-12)).astype(np.int64), mode="clip")
+        """μ(age, year) = μ(age) · (1 − i(age)) ^ (year − base year), or μ(age) times the factor of a scale.
+
+        μ(age) is the select force where there is one. Outside the table the nearest value holds;
+        `planning.checks.policies` refuses ages below it and warns of those above.
+        """
+        if self.is_constant_within_years:
+            force: Floats = self.values.take((age - (self.first_age - _LAST_BITS)).astype(np.int64), mode="clip")
         else:
             force = _between_ages(age, self.ages, self.values)
         if self.select:
-            early = self._select_force[self.select.place(age, entry_age)]
-            force = np.where(np.isnan(early), force, early)
+            select_force = self._select_force[self.select.place(age, entry_age)]
+            force = np.where(np.isnan(select_force), force, select_force)
         if self.improvement is None or year is None:
             return force
         if self.scale:
             return np.asarray(force * np.exp(self.scale.log_factor(age, year)))
-        rate = _between_ages(age, self.rate_ages, self.rates)
+        rate = _between_ages(age, self.improvement_ages, self.improvement_rates)
         return np.asarray(force * np.exp((year - self.improvement.base_year) * np.log1p(-rate)))
 
 
 def _between_ages(age: Floats, ages: Floats, values: Floats) -> Floats:
+    """Linear interpolation of `values`, one for each of `ages`, at `age`; constant outside them."""
     if len(ages) < 2 or (np.diff(ages) != 1).any():
         return np.asarray(np.interp(age, ages, values))
     slopes = np.append(np.diff(values), 0.0)

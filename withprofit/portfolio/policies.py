@@ -2,7 +2,7 @@
 
 import datetime
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
@@ -15,7 +15,15 @@ from withprofit.schema.parse import pointer, raise_any, refuse
 from withprofit.schema.request import Business, Policy
 
 OWN_FIELDS = tuple(Policy.model_fields)
+"""The fields that every policy may have. Any further one is a number that formulas can name."""
 SEXES = ("male", "female")
+MALE = SEXES.index("male")
+NOT_GIVEN = -1
+"""In place of an index, such as that of the sex: the row has no value."""
+_UNKNOWN = -2
+"""In place of an index: the row's value is none of the options. It is a problem, so `Policies` never holds it."""
+_FIRST_STATE = 0
+_DAYS_IN_400_YEARS = 146_097
 Columns = dict[str, list[Any]]
 """Field name to a JSON value for each row; None where the row has none."""
 Locate = Callable[[int, str, str], Problem]
@@ -24,7 +32,11 @@ Locate = Callable[[int, str, str], Problem]
 
 @dataclass(frozen=True)
 class Policies:
-    """Checked policies. `product`, `state` and `sex` are indices (no sex: −1); a missing number is NaN."""
+    """Checked policies, with an array for each field. Every array has the one axis policy.
+
+    `product` is an index into the request's products, `state` into that product's states, and `sex` into `SEXES`, or
+    else `NOT_GIVEN`. `numbers` holds the further fields, with NaN where a policy has none.
+    """
 
     id: list[str]
     product: Ints
@@ -43,30 +55,43 @@ class Policies:
     def take(self, rows: Ints, names: Iterable[str] | None = None) -> Self:
         """Some rows, with all their numeric fields or only the named ones."""
         kept = self.numbers.keys() if names is None else self.numbers.keys() & names
-        arrays = {field.name: getattr(self, field.name)[rows] for field in fields(self)[1:-1]}
-        numbers = {name: self.numbers[name][rows] for name in sorted(kept)}
-        return type(self)(id=[self.id[row] for row in rows.tolist()], numbers=numbers, **arrays)
+        return type(self)(
+            id=[self.id[row] for row in rows.tolist()],
+            product=self.product[rows],
+            state=self.state[rows],
+            sex=self.sex[rows],
+            free_policy=self.free_policy[rows],
+            solve_premium=self.solve_premium[rows],
+            age=self.age[rows],
+            count=self.count[rows],
+            bonus_units=self.bonus_units[rows],
+            numbers={name: self.numbers[name][rows] for name in sorted(kept)},
+        )
 
     def field(self, name: str) -> Floats:
         """A numeric field, as a formula sees it."""
-        if name in ("count", "bonus_units"):
-            return self.count if name == "count" else self.bonus_units
+        if name == "count":
+            return self.count
+        if name == "bonus_units":
+            return self.bonus_units
         return self.numbers[name] if name in self.numbers else np.full(len(self), np.nan)
 
 
 def locate_row(row: int, field: str, message: str) -> Problem:
-    """A fault in a row of the request's own list."""
+    """The problem in a row of the list of policies in the request."""
     return Problem(pointer=pointer("policies", row, field), message=message)
 
 
 def columns_of(rows: Any) -> Columns:
-    """The request's list of rows, turned on its side."""
+    """The request's list of rows, as a list of values for each field."""
     if not isinstance(rows, list) or not rows:
         raise refuse("/policies", 'Give a list of one or more policies, or a file as {"file": …}.')
     if len(rows) > limits.POLICIES:
         raise refuse("/policies", f"There are {len(rows):,} policies; the limit on policies is {limits.POLICIES:,}.")
-    strays = [index for index, row in enumerate(rows) if not isinstance(row, dict)][: limits.PROBLEMS + 1]
-    raise_any([Problem(pointer=pointer("policies", index), message="Give a JSON object here.") for index in strays])
+    not_objects = [index for index, row in enumerate(rows) if not isinstance(row, dict)][: limits.PROBLEMS + 1]
+    raise_any(
+        [Problem(pointer=pointer("policies", index), message="Give a JSON object here.") for index in not_objects]
+    )
     names = set().union(*rows)
     if len(names) > limits.POLICY_FIELDS:
         raise refuse("/policies", f"The rows are past the limit of {limits.POLICY_FIELDS} different policy fields.")
@@ -81,40 +106,50 @@ def decimal_year(date: datetime.date) -> float:
 
 def age_on(birth: datetime.date, date: datetime.date) -> float:
     """Whole years, plus the share of the days between the last birthday and the next that have passed."""
+    today = _day_number(date.year, date.month, date.day)
+    years = date.year - birth.year
+    if _day_number(date.year, birth.month, birth.day) > today:
+        years -= 1
+    last_birthday = _day_number(birth.year + years, birth.month, birth.day)
+    next_birthday = _day_number(birth.year + years + 1, birth.month, birth.day)
+    return years + (today - last_birthday) / (next_birthday - last_birthday)
 
-    def birthday(years: int) -> int:
-        # 29 February is 1 March in other years. The calendar repeats every 400 years, so its ends are never met.
-        year = birth.year + years
-        return datetime.date(2000 + year % 400, birth.month, 1).toordinal() + birth.day - 1 + year // 400 * 146_097
 
-    today = date.replace(year=2000 + date.year % 400).toordinal() + date.year // 400 * 146_097
-    years = date.year - birth.year - (birthday(date.year - birth.year) > today)
-    return years + (today - birthday(years)) / (birthday(years + 1) - birthday(years))
+def _day_number(year: int, month: int, day: int) -> int:
+    """A count of days, of which only differences matter. 29 February is 1 March in a year that has none.
+
+    The calendar repeats every 400 years, so this holds also for years that `datetime` does not have.
+    """
+    cycles, year_in_cycle = divmod(year, 400)
+    return datetime.date(2000 + year_in_cycle, month, 1).toordinal() + day - 1 + cycles * _DAYS_IN_400_YEARS
 
 
 class PolicyReader:
     """Checks columns of policies against a request. `named` are the fields that its formulas read."""
 
     def __init__(self, business: Business, columns: Columns, named: set[str], locate: Locate) -> None:
-        self.business, self.columns, self.named, self.locate = business, columns, named, locate
+        self.business = business
+        self.columns = columns
+        self.named = named
+        self.locate = locate
         self.rows = len(next(iter(columns.values()), [None]))
         self.problems: list[Problem] = []
 
     def read(self) -> Policies:
-        """The policies, or an error with the faults of all their fields."""
-        product = self._choice("product", list(self.business.products))
+        """The policies, or an error with the problems of all their fields."""
+        product = self._checked_codes("product", list(self.business.products))
         self._report(~self._given("product"), "product", lambda _: "The field 'product' is required; add it.")
         policies = Policies(
             id=self._ids(),
             product=product,
             state=self._states(product),
-            sex=self._choice("sex", list(SEXES)),
+            sex=self._checked_codes("sex", list(SEXES)),
             free_policy=self._flag("free_policy"),
             solve_premium=self._flag("solve_premium"),
             age=self._ages(),
             count=self._non_negative("count", 1.0),
             bonus_units=self._non_negative("bonus_units", 0.0),
-            numbers={name: self._further(name) for name in self.columns if name not in OWN_FIELDS},
+            numbers={name: self._further_field(name) for name in self.columns if name not in OWN_FIELDS},
         )
         message = "A free policy pays no premiums, so there is none to solve; remove `solve_premium`."
         self._report(policies.free_policy & policies.solve_premium, "solve_premium", lambda _: message)
@@ -135,9 +170,10 @@ class PolicyReader:
     def _all_of_type(self, name: str, *types: type) -> bool:
         return set(map(type, self._values(name))) <= {*types, type(None)}
 
-    def _report(self, faulty: Mask, name: str, message: Callable[[Any], str]) -> None:
+    def _report(self, wrong: Mask, name: str, message: Callable[[Any], str]) -> None:
+        """Note a problem in the field `name` of each wrong row. `message` words it from the row's value."""
         values = self._values(name)
-        for row in np.flatnonzero(faulty)[: limits.PROBLEMS + 1].tolist():
+        for row in np.flatnonzero(wrong)[: limits.PROBLEMS + 1].tolist():
             self.problems.append(self.locate(row, name, message(values[row])))
 
     def _ids(self) -> list[str]:
@@ -152,40 +188,43 @@ class PolicyReader:
         return ids
 
     def _codes(self, name: str, options: list[str]) -> Ints:
-        """The index of each value among the options: −1 for no value, −2 for an unknown one."""
-        codes: dict[str | None, int] = {option: index for index, option in enumerate(options)} | {None: -1}
+        """The index of each value among the options: `NOT_GIVEN` for no value, `_UNKNOWN` for any other."""
+        codes: dict[str | None, int] = {option: index for index, option in enumerate(options)} | {None: NOT_GIVEN}
         values = self._values(name)
         if not self._all_of_type(name, str):
             values = [value if value is None or isinstance(value, str) else "" for value in values]
-        return np.array([codes.get(value, -2) for value in values], np.int64)
+        return np.array([codes.get(value, _UNKNOWN) for value in values], np.int64)
 
-    def _report_unknown(self, faulty: Mask, name: str, options: list[str]) -> None:
-        self._report(faulty, name, lambda value: f"Unknown {name} {value!r:.100}. {suggestion(str(value), options)}")
+    def _report_unknown(self, wrong: Mask, name: str, options: list[str]) -> None:
+        self._report(wrong, name, lambda value: f"Unknown {name} {value!r:.100}. {suggestion(str(value), options)}")
 
-    def _choice(self, name: str, options: list[str]) -> Ints:
+    def _checked_codes(self, name: str, options: list[str]) -> Ints:
         codes = self._codes(name, options)
-        self._report_unknown(codes == -2, name, options)
+        self._report_unknown(codes == _UNKNOWN, name, options)
         return codes
 
     def _states(self, product: Ints) -> Ints:
-        spaces = [item.states for item in self.business.products.values()]
-        everywhere = sorted(set().union(*spaces))
-        codes = self._codes("state", everywhere)
-        state = np.zeros(self.rows, np.int64)
-        for index, states in enumerate(spaces):
-            own = np.array([states.index(name) if name in states else -2 for name in everywhere] + [-2, 0])
-            rows = product == index
-            state[rows] = own[codes[rows]]
-            self._report_unknown(rows & (state == -2), "state", states)
+        """Each policy's state, as an index into its product's states. By default it is the first."""
+        states_by_product = [item.states for item in self.business.products.values()]
+        all_states = sorted(set().union(*states_by_product))
+        codes = self._codes("state", all_states)
+        state = np.where(codes == NOT_GIVEN, _FIRST_STATE, _UNKNOWN)
+        for index, states in enumerate(states_by_product):
+            index_in_product = np.array([states.index(name) if name in states else _UNKNOWN for name in all_states])
+            of_product = product == index
+            named = of_product & (codes >= 0)
+            state[named] = index_in_product[codes[named]]
+            self._report_unknown(of_product & (state == _UNKNOWN), "state", states)
         return state
 
     def _flag(self, name: str) -> Mask:
         if not self._all_of_type(name, bool):
-            faulty = self._where(name, lambda value: value is not None and type(value) is not bool)
-            self._report(faulty, name, lambda value: f"Give true or false, not {value!r:.100}.")
+            wrong = self._where(name, lambda value: value is not None and type(value) is not bool)
+            self._report(wrong, name, lambda value: f"Give true or false, not {value!r:.100}.")
         return np.array([value is True for value in self._values(name)])
 
     def _number(self, name: str) -> Floats:
+        """A numeric field, with NaN where it is missing. Values are tested one by one only if one is wrong."""
         values = self._values(name)
         if self._all_of_type(name, int, float):
             try:
@@ -203,11 +242,12 @@ class PolicyReader:
         self._report(numbers < 0, name, lambda value: f"`{name}` cannot be negative, as {value:g} is.")
         return np.where(np.isnan(numbers), default, numbers)
 
-    def _further(self, name: str) -> Floats:
-        """A field of the user's own. One that no formula reads is an error if it is text, or looks like a slip."""
+    def _further_field(self, name: str) -> Floats:
+        """A field that the user added. One that no formula reads is a problem if it is text, or looks misspelt."""
         if name in self.named:
             return self._number(name)
-        given, known = self._given(name), [*OWN_FIELDS, *sorted(self.named)]
+        given = self._given(name)
+        known = [*OWN_FIELDS, *sorted(self.named)]
         slip = nearest(name, known, cutoff=0.8)
         if not self._all_of_type(name, int, float) or (slip and (given & ~self._given(slip)).any()):
             self._report(given, name, lambda _: f"Unknown field {name[:100]!r}. {suggestion(name, known)}")
@@ -215,18 +255,23 @@ class PolicyReader:
         return self._number(name)
 
     def _ages(self) -> Floats:
-        age, born, stated = self._number("age"), self._given("birth_date"), self._given("age")
-        self._report(born == stated, "age", lambda _: "Give either `age` or `birth_date`.")
+        """The age at the valuation date, from `age` or from `birth_date`."""
+        age = self._number("age")
+        has_birth_date = self._given("birth_date")
+        has_age = self._given("age")
+        self._report(has_birth_date == has_age, "age", lambda _: "Give either `age` or `birth_date`.")
         date = self.business.valuation_date
-        if date is None and born.any():
+        if date is None and has_birth_date.any():
             self.problems.append(Problem(pointer="/valuation_date", message="Birth dates need a `valuation_date`."))
         elif date is not None:
-            texts = [str(value) for value, given in zip(self._values("birth_date"), born, strict=True) if given]
+            texts = [
+                str(value) for value, given in zip(self._values("birth_date"), has_birth_date, strict=True) if given
+            ]
             ages = {text: _age_or_nan(text, date) for text in set(texts)}
-            age[born] = [ages[text] for text in texts]
-            self._report(born & np.isnan(age), "birth_date", lambda _: 'Give a date as "1970-04-03".')
+            age[has_birth_date] = [ages[text] for text in texts]
+            self._report(has_birth_date & np.isnan(age), "birth_date", lambda _: 'Give a date as "1970-04-03".')
         message = f"The age at the valuation date must lie between 0 and {limits.AGE:g}."
-        for name, given in (("age", stated), ("birth_date", born)):
+        for name, given in (("age", has_age), ("birth_date", has_birth_date)):
             self._report(given & ((age < 0) | (age > limits.AGE)), name, lambda _: message)
         return age
 

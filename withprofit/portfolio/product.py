@@ -1,4 +1,4 @@
-"""A product together with all that it refers to."""
+"""A tariff: a product with its two bases and its tables, and a list of every formula in them."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -13,12 +13,18 @@ from withprofit.schema.request import Business
 from withprofit.schema.tables import ENTRY_AGE, Table
 
 TIME_NAMES = frozenset({"age", "t", "year"})
+"""The built-in names whose values change with time."""
 ALWAYS = Window()
+"""No age limits."""
+_FORMULA_FIELDS = ("rate", "amount", "from_age", "until_age", "at_age")
 
 
 @dataclass(frozen=True)
 class Use:
-    """A formula where it stands. An age limit is read once, at time 0; anything else runs with time."""
+    """One use of a formula: its pointer in the request, its tree, and the entry that limits when it applies.
+
+    An age limit is read once, at time 0; any other formula runs with time.
+    """
 
     pointer: str
     node: formula.Node
@@ -33,7 +39,7 @@ class Use:
 
 @dataclass(frozen=True)
 class Tariff:
-    """Everything but the policy's own row on which its reserves and cash flows depend."""
+    """Everything but a policy's row on which its reserves and cash flows depend."""
 
     name: str
     product: Product
@@ -41,35 +47,38 @@ class Tariff:
     market: MarketBasis
     tables: dict[str, Table]
     year: float | None
+    """The valuation date as calendar time, if the request has one."""
     mass_surrender: float = 0.0
+    """The share of the policies that a sensitivity has surrender at time 0."""
 
     @classmethod
     def of(cls, business: Business, name: str, *, technical_only: bool = False) -> Self:
-        """The terms of a product, as yet without tables."""
+        """The tariff of the product `name`, as yet without tables. With `technical_only` its market basis is empty."""
         product = business.products[name]
         technical = business.technical_bases[product.technical_basis]
         market = MarketBasis() if technical_only else business.market_bases[str(product.market_basis)]
         year = decimal_year(business.valuation_date) if business.valuation_date else None
-        return cls(name, product, technical, market, {}, year)
+        return cls(name=name, product=product, technical=technical, market=market, tables={}, year=year)
 
-    def reading(self, business: Business, names: set[str]) -> Self:
-        """These terms, with the tables among some names."""
+    def with_tables(self, business: Business, names: set[str]) -> Self:
+        """This tariff, with those of the request's tables that are among `names`."""
         tables = {}
         for name in sorted(names & business.tables.keys()):
             table = business.tables[name]
-            assert isinstance(table, Table), "files are read before any terms are"
+            assert isinstance(table, Table), "files are read before any tariff is made"
             tables[name] = table
         return replace(self, tables=tables)
 
     @cached_property
     def uses(self) -> list[Use]:
-        """Every formula."""
+        """Every formula of the product and of its two bases."""
         product = ("products", self.name)
         technical = ("technical_bases", self.product.technical_basis)
         market = ("market_bases", str(self.product.market_basis))
-        uses = [Use(pointer(*technical, "interest"), formula.parse(self.technical.interest))]
+        uses = [Use(pointer=pointer(*technical, "interest"), node=formula.parse(self.technical.interest))]
         if self.product.max_age is not None:
-            uses.append(Use(pointer(*product, "max_age"), formula.parse(self.product.max_age), is_age_limit=True))
+            max_age = formula.parse(self.product.max_age)
+            uses.append(Use(pointer=pointer(*product, "max_age"), node=max_age, is_age_limit=True))
         for index, payment in enumerate(self.product.payments):
             uses.extend(_uses(payment, *product, "payments", index))
         for index, transition in enumerate(self.technical.transitions):
@@ -90,6 +99,9 @@ class Tariff:
 
 
 def _uses(entry: Window, *path: str | int) -> Iterator[Use]:
-    for key in ("rate", "amount", "from_age", "until_age", "at_age"):
+    """The formulas of one payment or intensity, which stands at `path` in the request."""
+    for key in _FORMULA_FIELDS:
         if (text := getattr(entry, key, None)) is not None:
-            yield Use(pointer(*path, key), formula.parse(text), entry, is_age_limit=key.endswith("_age"))
+            yield Use(
+                pointer=pointer(*path, key), node=formula.parse(text), window=entry, is_age_limit=key.endswith("_age")
+            )

@@ -8,12 +8,12 @@ from withprofit.schema import limits
 from withprofit.schema.fields import Name, RequestModel, is_number
 
 INLINE, FROM_FILE = "(inline)", "(file)"
-_NO_CHARACTER_SETS = ("idna", "punycode", "escape")
+_CODECS_THAT_ARE_NO_ENCODINGS = ("idna", "punycode", "escape")
 
 
 def _encoding(name: str) -> str:
     try:
-        if not any(word in name.lower() for word in _NO_CHARACTER_SETS):
+        if not any(word in name.lower() for word in _CODECS_THAT_ARE_NO_ENCODINGS):
             b"a".decode(name, "replace")
             return name
     except (LookupError, ValueError):
@@ -21,7 +21,7 @@ def _encoding(name: str) -> str:
     raise ValueError(f"Unknown encoding {name!r}. Give a name such as 'utf-8', 'windows-1250' or 'cp850'.")
 
 
-def _form(value: Any) -> str:
+def _inline_or_file(value: Any) -> str:
     return FROM_FILE if isinstance(value, FileReference) or (isinstance(value, dict) and "file" in value) else INLINE
 
 
@@ -32,7 +32,7 @@ def _cell(value: Any) -> Any:
 
 
 Cell = Annotated[str | bool | float, PlainValidator(_cell, json_schema_input_type=str | bool | float)]
-InlineOrFile = Discriminator(_form)
+InlineOrFile = Discriminator(_inline_or_file)
 """Chooses between the members of a union that are tagged `INLINE` and `FROM_FILE`."""
 DateFormat = Literal["dmy", "mdy", "ymd", "excel"]
 

@@ -5,7 +5,7 @@ import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -93,41 +93,50 @@ def names(node: Node) -> set[str]:
     return {part for part in walk(node) if isinstance(part, str)}
 
 
+class _Token(NamedTuple):
+    """A number, a name or a sign, and its place in the formula from 1. The text is empty at the formula's end."""
+
+    text: str
+    column: int
+
+
 class _Parser:
     """Recursive descent. From loose to tight: comparisons, sums, products, signs, powers."""
 
     def __init__(self, text: str) -> None:
-        self.tokens = [(match[1], match.start(1) + 1) for match in _TOKEN.finditer(text.rstrip())]
-        self.tokens.append(("", len(text) + 1))
+        self.tokens = [_Token(text=match[1], column=match.start(1) + 1) for match in _TOKEN.finditer(text.rstrip())]
+        self.tokens.append(_Token(text="", column=len(text) + 1))
         self.position = 0
         self.nesting = 0
 
     def whole(self) -> Node:
         node = self.comparison()
-        if self.tokens[self.position][0]:
+        if self.tokens[self.position].text:
             raise self.unexpected("an operator (+ - * / ^ or a comparison)")
         return node
 
     def take(self, *choices: str) -> str | None:
-        token = self.tokens[self.position][0]
+        token = self.tokens[self.position].text
         if token not in choices:
             return None
         self.position += 1
         return token
 
     def unexpected(self, wanted: str) -> FormulaError:
-        token, column = self.tokens[self.position]
-        found = f"has {token!r} at character {column}" if token else "ends"
+        token = self.tokens[self.position]
+        found = f"has {token.text!r} at character {token.column}" if token.text else "ends"
         hint = {",": " Write decimals with a point.", "%": " Write 3% as 0.03.", "=": " Write == to compare."}
-        return FormulaError(f"The formula {found} where {wanted} should stand.{hint.get(token, '')}")
+        return FormulaError(f"The formula {found} where {wanted} should stand.{hint.get(token.text, '')}")
 
     def comparison(self) -> Node:
+        """A comparison is 1 or 0, and a chain such as a < b < c is the product (a < b) * (b < c)."""
         left = self.sum()
         chain: Node | None = None
         while operator := self.take(*COMPARISONS):
             right = self.sum()
             link = _call(operator, left, right)
-            chain, left = link if chain is None else _call("*", chain, link), right
+            chain = link if chain is None else _call("*", chain, link)
+            left = right
         return left if chain is None else chain
 
     def sum(self) -> Node:
@@ -159,7 +168,7 @@ class _Parser:
             node = self.comparison()
             self.close()
             return node
-        token = self.tokens[self.position][0]
+        token = self.tokens[self.position].text
         if re.match(r"\.?[0-9]", token):
             self.position += 1
             return _finite(float(token))
@@ -195,6 +204,7 @@ class _Parser:
 
 
 def _call(operator: str, *arguments: Node) -> Node:
+    """The node for a call, or its value if all its arguments are numbers."""
     if all(isinstance(argument, float) for argument in arguments):
         with np.errstate(all="ignore"):
             return _finite(float(_apply(operator, list(arguments))))

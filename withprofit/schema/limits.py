@@ -34,4 +34,4 @@ XML_ELEMENTS = 500_000
 RESERVE_POLICIES = 100
 RESERVE_NUMBERS = 2_000_000
 INLINE_POLICIES = 1_000  # rows that a result carries itself
-PROBLEMS = 100  # faults listed in one error
+PROBLEMS = 100  # listed in one error

@@ -23,12 +23,12 @@ def pointer(*path: str | int) -> str:
 
 
 def refuse(where: str, message: str) -> InvalidRequest:
-    """The error for one fault."""
+    """The error for one problem."""
     return InvalidRequest([Problem(pointer=where, message=message)])
 
 
 def raise_any(problems: list[Problem]) -> None:
-    """Raise the faults found, if there are any."""
+    """Raise the problems found, each once, if there are any."""
     found = list(dict.fromkeys(problems))
     if len(found) > limits.PROBLEMS:
         more = Problem(pointer="", message="There are more faults than are listed; mend these and send it again.")
@@ -56,11 +56,17 @@ def load_json(document: bytes) -> Any:
 
 
 def _depth(text: bytes) -> int:
+    """The deepest nesting of a JSON text, found before parsing, which would overflow the stack on a deep one.
+
+    Only quotes and brackets are kept. A bracket after an odd number of quotes is within a string, and does not count.
+    """
     unescaped = text.replace(b"\\\\", b"").replace(b'\\"', b"")
-    marks = np.frombuffer(unescaped.translate(None, _NOT_STRUCTURE).replace(b'""', b""), dtype=np.uint8)
-    brackets = marks[~np.logical_xor.accumulate(marks == ord('"')) & (marks != ord('"'))]
-    steps = np.where(np.isin(brackets, list(b"[{")), np.int8(1), np.int8(-1))
-    return int(np.cumsum(steps, dtype=np.int32).max(initial=0))
+    characters = np.frombuffer(unescaped.translate(None, _NOT_STRUCTURE).replace(b'""', b""), dtype=np.uint8)
+    is_quote = characters == ord('"')
+    in_string = np.logical_xor.accumulate(is_quote)
+    brackets = characters[~in_string & ~is_quote]
+    depth_changes = np.where(np.isin(brackets, list(b"[{")), np.int8(1), np.int8(-1))
+    return int(np.cumsum(depth_changes, dtype=np.int32).max(initial=0))
 
 
 def _object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
@@ -81,12 +87,15 @@ def validate(model: type[ModelT], data: Any, *path: str | int) -> ModelT:
 
 
 def _problem(error: ErrorDetails, data: Any, prefix: tuple[str | int, ...]) -> Problem:
+    """One of pydantic's errors, with a pointer into the request and in words that say how to mend it."""
     path = list(prefix)
     for part in error["loc"]:  # pydantic adds the names of a union's members, which are not places
         if (isinstance(data, dict) and part in data) or (isinstance(data, list) and isinstance(part, int)):
             data = data[part]  # type: ignore[index]
             path.append(part)
-    kind, context, given = error["type"], error.get("ctx", {}), error["input"]
+    kind = error["type"]
+    context = error.get("ctx", {})
+    given = error["input"]
     message = error["msg"].removeprefix("Value error, ").rstrip(".") + "."
     if kind == "missing":
         path.append(error["loc"][-1])
@@ -117,6 +126,5 @@ def _last_name(path: list[str | int]) -> str:
 
 
 def _unknown_choice(given: Any, expected: str) -> str:
-    return (
-        f"Unknown value {str(given)[:100]!r}. {suggestion(str(given), re.findall('[a-z_]+(?=.,|. or|.$)', expected))}"
-    )
+    options = re.findall("[a-z_]+(?=.,|. or|.$)", expected)  # pydantic words them as: 'a', 'b' or 'c'
+    return f"Unknown value {str(given)[:100]!r}. {suggestion(str(given), options)}"

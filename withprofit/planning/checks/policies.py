@@ -1,12 +1,18 @@
-"""What can be said of a product's policies without solving anything."""
+"""The problems and warnings of a cohort's policies that are known without solving anything.
+
+Every array has the one axis policy.
+"""
 
 from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
 
 import numpy as np
 
 from withprofit.arrays import Floats, Mask
 from withprofit.liabilities.totals import IDS_KEPT
 from withprofit.portfolio.cohort import Cohort
+from withprofit.portfolio.payment_kinds import Move, TimesRead, read_throughout, times_of
+from withprofit.portfolio.policies import NOT_GIVEN
 from withprofit.portfolio.product import Use
 from withprofit.schema import formula, limits
 from withprofit.schema.contract import Payment
@@ -14,112 +20,184 @@ from withprofit.schema.result import Notice
 from withprofit.schema.tables import ENTRY_AGE
 from withprofit.timeline import SAME_TIME
 
-Fault = tuple[int, str, str]
-"""A policy's index in the cohort, a field and a message."""
+_NEAREST_BIRTHDAY = 0.5
+"""An entry age at the nearest birthday can be this many years ahead of the exact age."""
 
 
-def _first(mask: Mask) -> list[int]:
-    return [int(index) for index in np.flatnonzero(mask)[: limits.PROBLEMS + 1]]
+@dataclass(frozen=True)
+class PolicyProblem:
+    """A problem in a field of the policy at `index` in its cohort. The caller knows that policy's row or pointer."""
+
+    index: int
+    field: str
+    message: str
 
 
-def missing_fields(cohort: Cohort, uses: Iterable[Use]) -> Iterator[Fault]:
-    """Policies that lack a field which a formula reads for them."""
-    policies, reported = cohort.policies, set()
-    for use in uses:
-        needs = dict.fromkeys(sorted(cohort.tariff.fields_read(formula.names(use.node))), "a number")
-        for name, what in (needs | ({"sex": "'male' or 'female'"} if use.sex else {})).items():
-            lacks = policies.sex < 0 if name == "sex" else np.isnan(policies.field(name)) & cohort.concerns(use.window)
-            for index in _first(lacks):
-                if (index, name) not in reported:
-                    reported.add((index, name))
-                    owner = f"Policy {policies.id[index]!r} lacks the field {name!r}"
-                    yield index, name, f"{owner}, which {use.pointer} needs; give it {what}."
+@dataclass(frozen=True)
+class _TableAges:
+    """The least and the greatest age at which one formula reads one table; NaN for a policy that never does."""
+
+    table: str
+    use: Use
+    youngest: Floats
+    oldest: Floats
 
 
-def age_faults(cohort: Cohort, uses: Iterable[Use]) -> Iterator[Fault]:
-    """Undefined age limits, and ages past the product's end or below a table."""
+def missing_fields(cohort: Cohort, uses: Iterable[Use]) -> Iterator[PolicyProblem]:
+    """Policies that lack a field which a formula reads for them. Each policy's field is reported once."""
     policies = cohort.policies
-    for use in (use for use in uses if use.is_age_limit):
-        for index in _first(~np.isfinite(cohort.today(use.node)) & cohort.concerns(use.window)):
-            yield index, "age", f"For policy {policies.id[index]!r}, {use.pointer} is not a finite number."
-    last = policies.age + cohort.stop
-    for index in _first((cohort.stop < -SAME_TIME) | (last > limits.AGE + SAME_TIME)):
-        message = f"Policy {policies.id[index]!r} is aged {policies.age[index]:g} and its `max_age` is {last[index]:g}."
-        yield index, "age", f"{message} `max_age` must lie between the age and the limit of {limits.AGE:g}."
-    entry = policies.field(ENTRY_AGE)
-    for name, use, youngest, oldest in _table_ages(cohort, uses):
-        first, select = cohort.decrements[name].first_age, cohort.decrements[name].select
-        if select:
-            # An entry age at the nearest birthday can be half a year ahead of the exact age.
-            wrong = (entry > policies.age + 0.5 + SAME_TIME) | (entry < select.first_age)
-            for index in _first(wrong & ~np.isnan(youngest)):
-                message = f"Policy {policies.id[index]!r} is aged {policies.age[index]:g}, and table {name!r} takes"
-                bounds = f"an `entry_age` from {select.first_age} up to the age, not {entry[index]:g}."
-                yield index, ENTRY_AGE, f"{message} {bounds}"
-            ultimate = np.where(wrong, np.nan, select.first_ultimate(youngest, entry))
-            youngest = np.where((ultimate < oldest - SAME_TIME) | (ultimate == youngest), ultimate, np.nan)
-        for index in _first(youngest < first - SAME_TIME):
-            message = f"Policy {policies.id[index]!r} reads table {name!r} at age {youngest[index]:g} in {use.pointer}"
-            yield index, "age", f"{message}, but it begins at {first:g}. Extend the table, or set `from_age` there."
-
-
-def _table_ages(cohort: Cohort, uses: Iterable[Use]) -> Iterator[tuple[str, Use, Floats, Floats]]:
-    """The least and greatest age at which each use reads each table; NaN for a policy that never does."""
+    reported: set[tuple[int, str]] = set()
     for use in uses:
-        for name in sorted(formula.names(use.node) & cohort.decrements.keys()):
-            opens, closes = cohort.span(use.window)
-            opens, closes = np.maximum(opens, 0), np.minimum(closes, cohort.term)
-            read = opens < closes
-            if use.is_age_limit:
-                opens, closes, read = np.zeros_like(opens), np.zeros_like(opens), cohort.concerns(use.window)
-            elif isinstance(use.window, Payment) and use.window.at_age is not None:
-                opens = closes = cohort.due(use.window)
-                read = (opens > 0) & (opens <= cohort.term)
-            age = np.where(read, cohort.policies.age, np.nan)
-            yield name, use, age + opens, age + closes
+        wanted = dict.fromkeys(sorted(cohort.tariff.fields_read(formula.names(use.node))), "a number")
+        if use.sex:
+            wanted["sex"] = "'male' or 'female'"
+        for field, what in wanted.items():
+            if field == "sex":
+                lacks = policies.sex == NOT_GIVEN
+            else:
+                lacks = np.isnan(policies.field(field)) & cohort.concerns(use.window)
+            for index in _first_indices(lacks):
+                if (index, field) not in reported:
+                    reported.add((index, field))
+                    message = (
+                        f"Policy {policies.id[index]!r} lacks the field {field!r}, which {use.pointer} needs; "
+                        f"give it {what}."
+                    )
+                    yield PolicyProblem(index=index, field=field, message=message)
+
+
+def age_problems(cohort: Cohort, uses: Iterable[Use]) -> Iterator[PolicyProblem]:
+    """Undefined age limits, and ages past the product's end or below a table."""
+    yield from _undefined_age_limits(cohort, uses)
+    yield from _max_age_out_of_range(cohort)
+    for ages in _table_ages(cohort, uses):
+        yield from _below_table(cohort, ages)
 
 
 def cohort_notices(cohort: Cohort) -> Iterator[Notice]:
     """Warnings that are known before the run."""
-    tariff = cohort.tariff
+    message = f"Policies of product {cohort.tariff.name!r} have no payment left, and are valued at 0."
+    yield from _notice(cohort, "expired", cohort.term < SAME_TIME, message)
+    for ages in _table_ages(cohort, cohort.tariff.uses):
+        yield from _table_notices(cohort, ages)
+    yield from _one_sex_only(cohort)
+    yield from _never_paid(cohort)
 
-    def notice(code: str, concerned: Mask, message: str) -> Iterator[Notice]:
-        if concerned.any():
-            ids = [cohort.policies.id[index] for index in _first(concerned)[:IDS_KEPT]]
-            yield Notice(code=code, message=message, policies=ids)
 
-    message = f"Policies of product {tariff.name!r} have no payment left, and are valued at 0."
-    yield from notice("expired", cohort.term < SAME_TIME, message)
-    for name, _, youngest, oldest in _table_ages(cohort, tariff.uses):
-        table = cohort.decrements[name]
-        message = f"Table {name!r} ends at age {table.last_age:g}; its last value is used above that."
-        yield from notice("age_above_table", oldest > table.last_age + SAME_TIME, message)
-        if table.select:
-            late = (cohort.policies.field(ENTRY_AGE) >= table.select.last_age + 1) & ~np.isnan(oldest)
-            message = f"Table {name!r} is select up to entry age {table.select.last_age}; later entrants are ultimate."
-            yield from notice("entry_age_above_table", late, message)
-        if table.improvement and table.improvement.ages:
-            low, high = table.rate_ages[0], table.rate_ages[-1]
-            outside = (youngest < low - SAME_TIME) & table.rates[0].any()
-            outside |= (np.minimum(oldest, table.last_age) > high + 1) & table.rates[-1].any()
-            message = f"The improvements of table {name!r} cover ages {low:g} to {high:g}; the nearest holds outside."
-            yield from notice("age_outside_improvement", outside, message)
-    bases = {"technical": tariff.technical.transitions, "market": tariff.market.transitions}
-    moves: dict[tuple[str, str, str], Mask] = {}
-    for basis, transitions in bases.items():
-        for entry in transitions:
-            for key in ((basis, source, entry.target) for source in entry.source):
-                moves[key] = cohort.concerns(entry) | moves.get(key, False)
-    for (basis, source, target), covered in moves.items():
+def _undefined_age_limits(cohort: Cohort, uses: Iterable[Use]) -> Iterator[PolicyProblem]:
+    for use in uses:
+        if use.is_age_limit:
+            for index in _first_indices(~np.isfinite(cohort.today(use.node)) & cohort.concerns(use.window)):
+                message = f"For policy {cohort.policies.id[index]!r}, {use.pointer} is not a finite number."
+                yield PolicyProblem(index=index, field="age", message=message)
+
+
+def _max_age_out_of_range(cohort: Cohort) -> Iterator[PolicyProblem]:
+    policies = cohort.policies
+    max_age = policies.age + cohort.stop
+    for index in _first_indices((cohort.stop < -SAME_TIME) | (max_age > limits.AGE + SAME_TIME)):
         message = (
-            f"The {basis} basis of {tariff.name!r} has {source} → {target} for one sex only; the other never moves."
+            f"Policy {policies.id[index]!r} is aged {policies.age[index]:g} and its `max_age` is {max_age[index]:g}. "
+            f"`max_age` must lie between the age and the limit of {limits.AGE:g}."
         )
-        yield from notice("no_rate_for_sex", ~covered, message)
-    for payment in tariff.product.payments:
-        what = f"Payment {payment.name!r} of product {tariff.name!r} is never paid"
-        if payment.at_age is not None:
-            yield from notice(
-                "never_paid", cohort.due(payment) > cohort.stop + SAME_TIME, f"{what}: it is past `max_age`."
+        yield PolicyProblem(index=index, field="age", message=message)
+
+
+def _below_table(cohort: Cohort, ages: _TableAges) -> Iterator[PolicyProblem]:
+    """Entry ages that a select table cannot take, and ages below the first of the (ultimate) table."""
+    policies = cohort.policies
+    decrement = cohort.decrements[ages.table]
+    youngest = ages.youngest
+    if select := decrement.select:
+        entry_age = policies.field(ENTRY_AGE)
+        out_of_range = (entry_age > policies.age + _NEAREST_BIRTHDAY + SAME_TIME) | (entry_age < select.first_age)
+        for index in _first_indices(out_of_range & ~np.isnan(youngest)):
+            message = (
+                f"Policy {policies.id[index]!r} is aged {policies.age[index]:g}, and table {ages.table!r} takes "
+                f"an `entry_age` from {select.first_age} up to the age, not {entry_age[index]:g}."
             )
-        elif payment.source and not any(key[1] in payment.source and key[2] == payment.target for key in moves):
-            yield from notice("never_paid", cohort.concerns(payment), f"{what}: no basis has its transition.")
+            yield PolicyProblem(index=index, field=ENTRY_AGE, message=message)
+        # The ultimate table is first read when the select period ends, if the formula is still read by then.
+        ultimate = np.where(out_of_range, np.nan, select.first_ultimate(youngest, entry_age))
+        youngest = np.where((ultimate < ages.oldest - SAME_TIME) | (ultimate == youngest), ultimate, np.nan)
+    for index in _first_indices(youngest < decrement.first_age - SAME_TIME):
+        message = (
+            f"Policy {policies.id[index]!r} reads table {ages.table!r} at age {youngest[index]:g} in "
+            f"{ages.use.pointer}, but it begins at {decrement.first_age:g}. Extend the table, or set `from_age` there."
+        )
+        yield PolicyProblem(index=index, field="age", message=message)
+
+
+def _table_ages(cohort: Cohort, uses: Iterable[Use]) -> Iterator[_TableAges]:
+    for use in uses:
+        for table in sorted(formula.names(use.node) & cohort.decrements.keys()):
+            times = _times_read(cohort, use)
+            age = np.where(times.is_read, cohort.policies.age, np.nan)
+            yield _TableAges(table=table, use=use, youngest=age + times.first, oldest=age + times.last)
+
+
+def _times_read(cohort: Cohort, use: Use) -> TimesRead:
+    """An age limit is read today, an amount as its kind of payment says, and any rate all through its window."""
+    if use.is_age_limit:
+        today = np.zeros(len(cohort.policies))
+        return TimesRead(first=today, last=today, is_read=cohort.concerns(use.window))
+    if isinstance(use.window, Payment):
+        return times_of(use.window).amount_read(cohort)
+    return read_throughout(cohort, use.window)
+
+
+def _table_notices(cohort: Cohort, ages: _TableAges) -> Iterator[Notice]:
+    """Ages that a table, its select part or its improvement does not cover, and at which the nearest value holds."""
+    name = ages.table
+    table = cohort.decrements[name]
+    message = f"Table {name!r} ends at age {table.last_age:g}; its last value is used above that."
+    yield from _notice(cohort, "age_above_table", ages.oldest > table.last_age + SAME_TIME, message)
+    if table.select:
+        late = (cohort.policies.field(ENTRY_AGE) >= table.select.last_age + 1) & ~np.isnan(ages.oldest)
+        message = f"Table {name!r} is select up to entry age {table.select.last_age}; later entrants are ultimate."
+        yield from _notice(cohort, "entry_age_above_table", late, message)
+    if table.improvement and table.improvement.ages:
+        low, high = table.improvement_ages[0], table.improvement_ages[-1]
+        below = (ages.youngest < low - SAME_TIME) & table.improvement_rates[0].any()
+        above = (np.minimum(ages.oldest, table.last_age) > high + 1) & table.improvement_rates[-1].any()
+        message = f"The improvements of table {name!r} cover ages {low:g} to {high:g}; the nearest holds outside."
+        yield from _notice(cohort, "age_outside_improvement", below | above, message)
+
+
+def _one_sex_only(cohort: Cohort) -> Iterator[Notice]:
+    """Moves for which a basis has an intensity for one sex, and none for a policy of the other."""
+    tariff = cohort.tariff
+    for basis, transitions in (("technical", tariff.technical.transitions), ("market", tariff.market.transitions)):
+        has_intensity: dict[Move, Mask] = {}
+        for entry in transitions:
+            for source in entry.source:
+                move = Move(source=source, target=entry.target)
+                has_intensity[move] = cohort.concerns(entry) | has_intensity.get(move, False)
+        for move, covered in has_intensity.items():
+            message = (
+                f"The {basis} basis of {tariff.name!r} has {move.source} → {move.target} for one sex only; "
+                "the other never moves."
+            )
+            yield from _notice(cohort, "no_rate_for_sex", ~covered, message)
+
+
+def _never_paid(cohort: Cohort) -> Iterator[Notice]:
+    tariff = cohort.tariff
+    transitions = [*tariff.technical.transitions, *tariff.market.transitions]
+    moves = {Move(source=source, target=entry.target) for entry in transitions for source in entry.source}
+    for payment in tariff.product.payments:
+        for found in times_of(payment).never_paid(cohort, moves):
+            message = f"Payment {payment.name!r} of product {tariff.name!r} is never paid: {found.reason}."
+            yield from _notice(cohort, "never_paid", found.concerned, message)
+
+
+def _notice(cohort: Cohort, code: str, concerned: Mask, message: str) -> Iterator[Notice]:
+    """A warning that names the first few policies concerned, if there are any."""
+    if concerned.any():
+        ids = [cohort.policies.id[index] for index in _first_indices(concerned)[:IDS_KEPT]]
+        yield Notice(code=code, message=message, policies=ids)
+
+
+def _first_indices(mask: Mask) -> list[int]:
+    """As many as an error lists, and one more to show that the list is cut short."""
+    return [int(index) for index in np.flatnonzero(mask)[: limits.PROBLEMS + 1]]

@@ -1,23 +1,37 @@
 """Whether the names in a request refer to something: bases, states, tables and fields."""
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 
 from withprofit.errors import Problem
 from withprofit.portfolio.policies import OWN_FIELDS
 from withprofit.portfolio.product import TIME_NAMES, Tariff, Use
 from withprofit.schema import formula
-from withprofit.schema.contract import Payment, Transition
+from withprofit.schema.contract import MarketBasis, Payment, Product, TechnicalBasis, Transition
 from withprofit.schema.fields import suggestion
 from withprofit.schema.parse import pointer
 from withprofit.schema.request import Business
 from withprofit.schema.tables import ENTRY_AGE, Improvement
 
 NUMERIC_FIELDS = ("count", "bonus_units")
+"""The standard fields of a policy that a formula can name, besides `age`."""
 
 
 def structure_problems(business: Business, *, technical_only: bool) -> Iterator[Problem]:
-    """Faults among the products, bases and tables, whatever the policies are."""
+    """Problems among the products, bases and tables, whatever the policies are."""
+    yield from _table_problems(business)
+    for name, product in business.products.items():
+        yield from _basis_problems(name, product, "technical", product.technical_basis, business.technical_bases)
+        if not technical_only:
+            yield from _basis_problems(name, product, "market", product.market_basis, business.market_bases)
+        for index, payment in enumerate(product.payments):
+            where = pointer("products", name, "payments", index)
+            yield from _unknown_states(payment.states or [], f"{where}/in", name, product)
+            yield from _unknown_move(payment, where, name, product)
+
+
+def _table_problems(business: Business) -> Iterator[Problem]:
+    """Names that a formula could not read, and improvements that do not reach the valuation date."""
     for name, table in business.tables.items():
         if not re.fullmatch(formula.NAME, name) or name in (*TIME_NAMES, *OWN_FIELDS, ENTRY_AGE):
             message = "A table's name stands in formulas: use letters, digits and _, and no name that is built in."
@@ -29,30 +43,31 @@ def structure_problems(business: Business, *, technical_only: bool) -> Iterator[
         if years and business.valuation_date and business.valuation_date.year < years[0] - 1:
             message = f"The scale begins with the step to {years[0]}, so the `valuation_date` is before its reach."
             yield Problem(pointer=pointer("tables", name, "improvement"), message=message)
-    for name, product in business.products.items():
-        for key, bases, chosen in (
-            ("technical", business.technical_bases, product.technical_basis),
-            ("market", business.market_bases, product.market_basis),
-        )[: 1 if technical_only else 2]:
-            if chosen is None or chosen not in bases:
-                fault = f"Unknown {key} basis {chosen!r}." if chosen else f"A valuation needs a `{key}_basis`."
-                message = f"{fault} {suggestion(chosen or '', bases)}"
-                yield Problem(pointer=pointer("products", name, f"{key}_basis"), message=message)
-                continue
-            for index, transition in enumerate(bases[chosen].transitions):
-                where = pointer(f"{key}_bases", chosen, "transitions", index)
-                yield from _unknown_states(transition, where, name, product.states)
-        for index, payment in enumerate(product.payments):
-            yield from _unknown_states(payment, pointer("products", name, "payments", index), name, product.states)
 
 
-def _unknown_states(entry: Transition | Payment, where: str, product: str, states: list[str]) -> Iterator[Problem]:
-    named = {"in": getattr(entry, "states", None), "from": entry.source, "to": entry.target and [entry.target]}
-    for key, names in named.items():
-        for state in names or []:
-            if state not in states:
-                message = f"Unknown state {state[:100]!r} in product {product!r}. {suggestion(state, states)}"
-                yield Problem(pointer=f"{where}/{key}", message=message)
+def _basis_problems(
+    name: str, product: Product, key: str, chosen: str | None, bases: Mapping[str, TechnicalBasis | MarketBasis]
+) -> Iterator[Problem]:
+    """The product's `technical` or `market` basis, as `key` says, is missing or has states that the product has not."""
+    if chosen is None or chosen not in bases:
+        wrong = f"Unknown {key} basis {chosen!r}." if chosen else f"A valuation needs a `{key}_basis`."
+        message = f"{wrong} {suggestion(chosen or '', bases)}"
+        yield Problem(pointer=pointer("products", name, f"{key}_basis"), message=message)
+        return
+    for index, transition in enumerate(bases[chosen].transitions):
+        yield from _unknown_move(transition, pointer(f"{key}_bases", chosen, "transitions", index), name, product)
+
+
+def _unknown_move(entry: Transition | Payment, where: str, name: str, product: Product) -> Iterator[Problem]:
+    yield from _unknown_states(entry.source or [], f"{where}/from", name, product)
+    yield from _unknown_states([entry.target] if entry.target else [], f"{where}/to", name, product)
+
+
+def _unknown_states(states: list[str], where: str, name: str, product: Product) -> Iterator[Problem]:
+    for state in states:
+        if state not in product.states:
+            message = f"Unknown state {state[:100]!r} in product {name!r}. {suggestion(state, product.states)}"
+            yield Problem(pointer=where, message=message)
 
 
 def name_problems(business: Business, tariff: Tariff, uses: Iterable[Use], columns: Iterable[str]) -> Iterator[Problem]:

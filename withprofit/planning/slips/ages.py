@@ -10,8 +10,9 @@ from withprofit.planning.slips.estimate import Estimate
 from withprofit.planning.slips.notices import slip
 from withprofit.planning.slips.sample import ids, payment_pointer, rate_lists
 from withprofit.portfolio.cohort import Cohort
+from withprofit.portfolio.payment_kinds import is_yearly_in, times_of
 from withprofit.schema import formula
-from withprofit.schema.contract import Payment, Window
+from withprofit.schema.contract import Payment, PaymentKind, Window
 from withprofit.schema.parse import pointer
 from withprofit.schema.result import Notice
 
@@ -19,18 +20,19 @@ _LONGEST_DURATION = 35
 
 
 def limit_slips(cohort: Cohort) -> Iterator[Notice]:
-    """Each age limit on its own."""
+    """Each age limit by itself."""
     payments = cohort.tariff.product.payments
     has_premiums = any(payment.type == "premium" for payment in payments)
     for index, payment in enumerate(payments):
         where = payment_pointer(cohort.tariff, index)
         yield from _window_slips(cohort, where, payment)
-        kin = [other for other in payments if other.type == payment.type and other is not payment]
+        same_type = [other for other in payments if other.type == payment.type and other is not payment]
         if payment.type == "expense":
             continue
-        if payment.at_age is not None and all(other.at_age is None for other in kin):
+        if payment.kind is PaymentKind.LUMP_SUM and not _lump_sums(same_type):
+            assert payment.at_age is not None
             yield from _duration(cohort, f"{where}/at_age", payment.at_age)
-        if payment.until_age is not None and all(other.from_age != payment.until_age for other in kin):
+        if payment.until_age is not None and all(other.from_age != payment.until_age for other in same_type):
             yield from _duration(cohort, f"{where}/until_age", payment.until_age)
         is_annuity = payment.type == "benefit" and cohort.tariff.product.states[0] in (payment.states or [])
         if is_annuity and has_premiums and payment.from_age is not None:
@@ -54,7 +56,7 @@ def _window_slips(cohort: Cohort, where: str, entry: Window) -> Iterator[Notice]
             yield slip("year_for_age", f"{where}/{key}", doubt, advice, ids(cohort, dated))
             return
     opens, closes = cohort.age_limit(entry.from_age), cohort.age_limit(entry.until_age)
-    is_lump = isinstance(entry, Payment) and entry.at_age is not None
+    is_lump = isinstance(entry, Payment) and entry.kind is PaymentKind.LUMP_SUM
     if (opens > closes).all() or (not is_lump and entry.from_age is not None and entry.from_age == entry.until_age):
         doubt = f"runs from age {opens[0]:g} until age {closes[0]:g}, and so never applies"
         advice = "`until_age` is the age at which it ends, not its length. A single payment takes `at_age`."
@@ -76,14 +78,15 @@ def _duration(cohort: Cohort, where: str, text: float | str) -> Iterator[Notice]
 
 def due_today(cohort: Cohort) -> Iterator[Notice]:
     """Lump sums at time 0, which count as paid. That is as meant for a policy in force with a series of them."""
-    lumps = [(index, item) for index, item in enumerate(cohort.tariff.product.payments) if item.at_age is not None]
+    payments = cohort.tariff.product.payments
+    lumps = [(index, item) for index, item in enumerate(payments) if item.kind is PaymentKind.LUMP_SUM]
     policies = cohort.policies
-    for kind in ("premium", "benefit", "expense"):
-        own = [(index, payment) for index, payment in lumps if payment.type == kind]
+    for payment_type in ("premium", "benefit", "expense"):
+        of_type = [(index, payment) for index, payment in lumps if payment.type == payment_type]
         in_series = np.zeros(len(policies), bool)
-        for _, payment in own:
+        for _, payment in of_type:
             in_series |= cohort.age_limit(payment.at_age) < policies.age - 1e-9
-        for index, payment in own:
+        for index, payment in of_type:
             today = (np.abs(cohort.due(payment)) < 1e-9) & (policies.solve_premium | ~in_series)
             if today.any() and (today := today & (cohort.today(formula.parse(payment.amount)) > 0)).any():
                 doubt = (
@@ -95,11 +98,13 @@ def due_today(cohort: Cohort) -> Iterator[Notice]:
                 yield slip("due_today", where, doubt, advice, ids(cohort, today))
 
 
+def _lump_sums(payments: Sequence[Payment]) -> list[Payment]:
+    return [payment for payment in payments if payment.kind is PaymentKind.LUMP_SUM]
+
+
 def _last(cohort: Cohort, payments: Sequence[Payment]) -> Floats:
     """The time at which the last of some payments ends; −∞ if there are none."""
-    ends = [
-        np.minimum(cohort.span(item)[1] if item.at_age is None else cohort.due(item), cohort.stop) for item in payments
-    ]
+    ends = [np.minimum(times_of(item).stated_end(cohort), cohort.stop) for item in payments]
     return np.asarray(np.max([np.full(len(cohort.policies), -np.inf), *ends], axis=0))
 
 
@@ -107,16 +112,16 @@ def past_maturity(cohort: Cohort) -> Iterator[Notice]:
     """Payments with no `until_age` that go on after the maturity sum, or after the last benefit."""
     product = cohort.tariff.product
     benefits = [payment for payment in product.payments if payment.type in ("benefit", "bonus")]
-    sums = [item for item in benefits if item.at_age is not None and product.states[0] in (item.states or [])]
-    annuities = [item for item in benefits if item.at_age is None and product.states[0] in (item.states or [])]
+    sums = [item for item in _lump_sums(benefits) if product.states[0] in item.paying_states]
+    annuities = [item for item in benefits if is_yearly_in(item, product.states[0])]
     # A series of survival sums, or a sum with an annuity, does not end the contract.
     is_endowment = len({item.at_age for item in sums}) == 1 and not annuities
     end = _last(cohort, sums if is_endowment else benefits)
     if not (late := (end > 0) & (cohort.stop > end + 0.5)).any():
         return
     for index, payment in enumerate(product.payments):
-        is_open = payment.at_age is None and payment.until_age is None and payment.from_age is None
-        is_annuity = payment.type in ("benefit", "bonus") and payment.states is not None
+        is_open = payment.kind is not PaymentKind.LUMP_SUM and payment.until_age is None and payment.from_age is None
+        is_annuity = payment.type in ("benefit", "bonus") and times_of(payment).is_yearly_amount
         is_needed = payment.type == "expense" and (_last(cohort, benefits) > end + 0.5)[late].all()
         if is_open and not is_annuity and not is_needed:
             age, stop = (cohort.policies.age + end)[late][0], (cohort.policies.age + cohort.stop)[late][0]
@@ -132,14 +137,14 @@ def cut_off(estimates: Sequence[Estimate]) -> Iterator[Notice]:
     """Benefits that `max_age` ends while they still have weight.
 
     What is lost is taken as the yearly payment at the end over the sum of interest and the intensity of leaving. A
-    stated `max_age` below 95, or with a sum due at it, is the contract's own end, unless `until_age` says otherwise.
+    stated `max_age` below 95, or with a sum due at it, is the contract's end, unless `until_age` says otherwise.
     """
     sample = estimates[0].sample
     cohort, product = sample.cohort, sample.tariff.product
     last_age = cohort.policies.age + cohort.stop
-    matures = _last(cohort, [item for item in product.payments if item.at_age is not None]) >= cohort.stop - 1e-9
+    matures = _last(cohort, _lump_sums(product.payments)) >= cohort.stop - 1e-9
     for index, payment in enumerate(product.payments):
-        if payment.at_age is not None or payment.type not in ("benefit", "bonus"):
+        if payment.kind is PaymentKind.LUMP_SUM or payment.type not in ("benefit", "bonus"):
             continue
         opens, closes = cohort.span(payment)
         amount, share = sample.read(payment.amount, payment)[0][-1], np.zeros(len(last_age))

@@ -96,14 +96,14 @@ def low_mortality(estimate: Estimate, basis: str) -> Iterator[Notice]:
         yield slip("mortality_too_low", where, doubt, advice, ids(sample.cohort, low))
 
 
-def bases_apart(technical: Estimate, market: Estimate) -> Iterator[Notice]:
+def bases_differ(technical: Estimate, market: Estimate) -> Iterator[Notice]:
     """A transition that is over 25 times as likely on one basis as on the other, all through a policy's term."""
     sample, states = technical.sample, technical.states
     both = (technical.intensity > 0) & (market.intensity > 0)
     factor = np.where(both, market.intensity / technical.intensity, 1.0)
-    apart = both.any(axis=0) & ((np.abs(np.log(factor)) > np.log(25)).sum(axis=0) > 0.8 * both.sum(axis=0))
-    for source, target in np.argwhere(apart.any(axis=0)):
-        concerned = apart[:, source, target]
+    far_off = both.any(axis=0) & ((np.abs(np.log(factor)) > np.log(25)).sum(axis=0) > 0.8 * both.sum(axis=0))
+    for source, target in np.argwhere(far_off.any(axis=0)):
+        concerned = far_off[:, source, target]
         value = np.median(factor[..., source, target][both[..., source, target] & concerned])
         doubt = (
             f"has {states[source]} → {states[target]} at {value:.3g} times the intensity in "

@@ -7,7 +7,7 @@ import numpy as np
 from withprofit.arrays import Floats
 from withprofit.planning.slips.sample import CELLS, Sample
 from withprofit.portfolio.product import ALWAYS
-from withprofit.schema.contract import Payment, Transition
+from withprofit.schema.contract import Payment, PaymentKind, Transition
 
 _HALVINGS = 5
 _FASTEST = 1e4
@@ -45,14 +45,15 @@ class Estimate:
 
     def paying(self, payment: Payment) -> Floats:
         """How often a year a running payment is made: 1, or its transition's intensity. Axes: cell, policy, state."""
-        chosen = np.isin(self.states, payment.states or payment.source or [])
-        if payment.target is None:
+        chosen = np.isin(self.states, payment.paying_states)
+        if payment.kind is not PaymentKind.TRANSITION_SUM:
             return np.broadcast_to(chosen.astype(np.float64), self.years.shape)
+        assert payment.target is not None
         return np.asarray(self.intensity[..., self.states.index(payment.target)] * chosen)
 
     def _value(self, payment: Payment) -> Floats:
         sample, cohort = self.sample, self.sample.cohort
-        if payment.at_age is None:
+        if payment.kind is not PaymentKind.LUMP_SUM:
             times = (self.years * self.paying(payment)).sum(axis=-1)
             value = (self.discount * sample.mean(payment.amount, payment) * times).sum(axis=0)
         else:
@@ -60,13 +61,15 @@ class Estimate:
             paid = (due > 1e-9) & (due <= cohort.term + 1e-9)
             time, policy = np.where(paid, due, 0.0), np.arange(len(due))
             node = np.rint(time / np.maximum(sample.width, 1e-9)).astype(np.int64).clip(0, CELLS)
-            there = self.probability[node, policy] @ np.isin(self.states, payment.states or [])
+            there = self.probability[node, policy] @ np.isin(self.states, payment.paying_states)
             value = paid * there * self.discount[np.maximum(node - 1, 0), policy] * sample.at(payment.amount, time)
         return np.asarray(value * ~cohort.policies.free_policy if payment.type == "premium" else value)
 
-    def total(self, kind: str) -> Floats:
+    def total(self, payment_type: str) -> Floats:
         """The value of one type of payment, by policy."""
-        return np.asarray(self.values[[item.type == kind for item in self.sample.tariff.product.payments]].sum(axis=0))
+        return np.asarray(
+            self.values[[item.type == payment_type for item in self.sample.tariff.product.payments]].sum(axis=0)
+        )
 
     @property
     def unit_value(self) -> Floats:

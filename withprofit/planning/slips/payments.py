@@ -9,7 +9,9 @@ from withprofit.planning.slips.estimate import Estimate
 from withprofit.planning.slips.notices import slip
 from withprofit.planning.slips.sample import Sample, basis_pointer, ids, payment_pointer
 from withprofit.portfolio.cohort import Scope
+from withprofit.portfolio.payment_kinds import is_yearly_in
 from withprofit.schema import formula
+from withprofit.schema.contract import PaymentKind
 from withprofit.schema.parse import pointer
 from withprofit.schema.result import Notice
 
@@ -47,7 +49,7 @@ def annuity_slips(estimate: Estimate) -> Iterator[Notice]:
     running = {
         index: payment
         for index, payment in enumerate(tariff.product.payments)
-        if payment.at_age is None and tariff.product.states[0] in (payment.states or [])
+        if is_yearly_in(payment, tariff.product.states[0])
     }
     present = estimate.probability[:-1, :, 0] > 1e-3
     is_mortal = estimate.intensity[:, :, 0].any(axis=(0, 2))
@@ -87,7 +89,7 @@ def scale_slips(estimate: Estimate) -> Iterator[Notice]:
     cohort, policies, tariff = sample.cohort, sample.cohort.policies, sample.tariff
     where = pointer("products", tariff.name, "payments")
     units = policies.bonus_units * estimate.unit_value
-    benefits, premiums, expenses = (estimate.total(kind) for kind in ("benefit", "premium", "expense"))
+    benefits, premiums, expenses = (estimate.total(name) for name in ("benefit", "premium", "expense"))
     share = np.where(policies.solve_premium, 0.0, ratio(premiums, benefits + units))
     if (high := share > 5).any():
         doubt = f"has premiums worth about {share[high][0]:,.0f} times a policy's benefits"
@@ -95,7 +97,7 @@ def scale_slips(estimate: Estimate) -> Iterator[Notice]:
         yield slip("premium_out_of_scale", where, doubt, advice, ids(cohort, high))
     years = np.zeros(len(policies))
     for payment in tariff.product.payments:
-        if payment.type == "premium" and payment.at_age is None:
+        if payment.type == "premium" and payment.kind is not PaymentKind.LUMP_SUM:
             years = np.maximum(years, sample.read(payment.amount, payment)[1].sum(axis=0))
     if (low := (share > 0) & (premiums < 2e-4 * years * benefits) & (years > 1) & (policies.state == 0)).any():
         worth = ratio(premiums, benefits)[low][0]

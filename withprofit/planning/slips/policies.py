@@ -1,4 +1,4 @@
-"""Slips in the policies' own fields. Every policy is looked at."""
+"""Slips in the policies' fields. Every policy is looked at."""
 
 from collections.abc import Iterator
 
@@ -22,7 +22,7 @@ def policy_slips(cohort: Cohort) -> Iterator[Notice]:
     """Money for units or for a count, a solved premium in force, and an amount far from all the others."""
     policies, payments = cohort.policies, cohort.tariff.product.payments
     units, count, whose = policies.bonus_units, policies.count, f"has a policy of {cohort.tariff.name!r} with"
-    # Where a unit is a fixed amount of its own, such as 1, a policy may well hold many.
+    # Where a unit is a fixed amount, such as 1, a policy may well hold many.
     benefits = {payment.amount for payment in payments if payment.type == "benefit"} - {1.0}
     unit = [payment.amount for payment in payments if payment.bonus or payment.type == "bonus"]
     scales = any(amount in benefits or isinstance(amount, str) for amount in unit)

@@ -54,7 +54,7 @@ def _product_slips(technical: Estimate, market: Estimate | None) -> Iterator[Not
         yield from bases.low_mortality(estimate, basis)
         yield from states.mortality_gaps(estimate, basis)
     if market:
-        yield from bases.bases_apart(technical, market)
+        yield from bases.bases_differ(technical, market)
     yield from bases.option_slips(sample)
     yield from states.state_slips(sample.whole, has_market=market is not None)
     yield from entries.rate_entry_slips(sample.cohort)
@@ -75,13 +75,14 @@ def _management_slips(request: Request, estimates: Sequence[Estimate]) -> Iterat
     yield from management.dividend_slips("/management", rules.dividends, estimates, owed)
     yield from management.investment_slips("/management", rules.investment, owed)
     for index, shock in enumerate(request.sensitivities):
-        own, where = shock.management, pointer("sensitivities", index, "management")
+        other = shock.management
+        where = pointer("sensitivities", index, "management")
         notices = list(shock_slips(pointer("sensitivities", index), shock))
-        if own.initial_assets is not None:
-            changes = {"initial_assets": own.initial_assets, "dividends": own.dividends or rules.dividends}
+        if other.initial_assets is not None:
+            changes = {"initial_assets": other.initial_assets, "dividends": other.dividends or rules.dividends}
             notices += management.asset_slips(where, rules.model_copy(update=changes), owed)
-        if own.dividends:
-            notices += management.dividend_slips(where, own.dividends, estimates, owed)
-        if own.investment:
-            notices += management.investment_slips(where, own.investment, owed)
+        if other.dividends:
+            notices += management.dividend_slips(where, other.dividends, estimates, owed)
+        if other.investment:
+            notices += management.investment_slips(where, other.investment, owed)
         yield from (notice.within(shock.name) for notice in notices)

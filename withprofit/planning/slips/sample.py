@@ -41,8 +41,8 @@ def rate_lists(tariff: Tariff) -> Iterator[tuple[str, list[Rate]]]:
 class Sample:
     """The policies with the least and the greatest of each field, and about `size` others drawn with a fixed seed.
 
-    `weight` is the number of insured that each stands for. Each policy's term is cut into `CELLS` equal cells of its
-    own `width`. Arrays have the axes cell, policy.
+    `weight` is the number of insured that each stands for. Each policy's term is cut into `CELLS` equal cells of length
+    `width`. Arrays have the axes cell, policy.
     """
 
     def __init__(self, whole: Cohort, size: int) -> None:
@@ -92,8 +92,8 @@ def _choose(whole: Cohort, size: int) -> tuple[Ints, Floats]:
     others[extremes] = 0
     total = np.cumsum(others)
     # One draw from each of `size` equal parts of the other insured.
-    marks = (np.arange(size) + np.random.default_rng(0).random(size)) / size * total[-1]
-    drawn = np.minimum(np.searchsorted(total, marks), len(policies) - 1)
+    positions = (np.arange(size) + np.random.default_rng(0).random(size)) / size * total[-1]
+    drawn = np.minimum(np.searchsorted(total, positions), len(policies) - 1)
     rows, place = np.unique(np.append(extremes, drawn), return_inverse=True)
     weights = np.append(policies.count[extremes], np.full(size, total[-1] / size))
     return rows, np.asarray(np.bincount(place, weights), np.float64)

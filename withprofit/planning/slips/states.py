@@ -10,7 +10,7 @@ from withprofit.planning.slips.notices import slip
 from withprofit.planning.slips.sample import basis_pointer, ids, payment_pointer
 from withprofit.portfolio.cohort import Cohort
 from withprofit.portfolio.product import Tariff
-from withprofit.schema.contract import Transition
+from withprofit.schema.contract import PaymentKind, Transition
 from withprofit.schema.parse import pointer
 from withprofit.schema.result import Notice
 
@@ -59,8 +59,8 @@ def state_slips(cohort: Cohort, has_market: bool) -> Iterator[Notice]:
         yield from _immortal(tariff, basis, moves, _reached({states[0], *held}, moves))
     for index, payment in enumerate(tariff.product.payments):
         where = payment_pointer(tariff, index, "in")
-        if payment.states and not reached & set(payment.states):
-            doubt = f"is {payment.states[0]!r}, but no policy is in that state and no transition leads there"
+        if payment.kind is not PaymentKind.TRANSITION_SUM and not reached & set(payment.paying_states):
+            doubt = f"is {payment.paying_states[0]!r}, but no policy is in that state and no transition leads there"
             yield slip("state_never_reached", where, doubt, "Add the transition to the bases.")
         for state in payment.states or []:
             if payment.type == "premium" and DEAD.search(state):

@@ -1,4 +1,4 @@
-"""Slips in a table's own shape, its select part and its improvement. Its level is judged where a basis reads it."""
+"""Slips in a table's shape, its select part and its improvement. Its level is judged where a basis reads it."""
 
 from collections.abc import Iterator
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import chain, islice
 from typing import Self
 
 import numpy as np
@@ -9,6 +10,7 @@ import numpy as np
 from withprofit.arrays import Floats
 
 IDS_KEPT = 10
+"""How many policies a warning names."""
 
 
 @dataclass(frozen=True)
@@ -27,23 +29,22 @@ class MassSurrender:
 
 @dataclass(frozen=True)
 class Totals:
-    """Sums without future dividends.
-
-    `flows` has axes step, end, category. `reserve` is V̄* at the nodes, `creditable` the part of it on which bonus
-    can be bought, and `mean_reserve` its mean over each step; there is none after the time `last_reserve`.
-    `flagged` has the first few policies for each warning.
-
-    `surrendered` is of a mass surrender at time 0, which the other sums are without: what it pays for the
-    predetermined payments and for the bonus units, the technical reserve that leaves, and the count.
-    """
+    """Sums over some policies, with today's bonus units and no future dividends."""
 
     flows: Floats
+    """The guaranteed cash flow Ā^g(0, ·) of (2.24). Axes: step, end of the step, category."""
     reserve: Floats
+    """The technical reserve V̄* of (3.1) and Proposition 3.2, by node."""
     creditable: Floats
+    """The part of it on which bonus can be bought, by node."""
     mean_reserve: Floats
+    """Its mean over each step."""
     last_reserve: float
+    """The time after which there is no reserve."""
     surrendered: Floats
+    """The fields of `mass_surrender`, in order."""
     flagged: dict[str, list[str]]
+    """The ids of the first policies that a warning is about, by the warning's code."""
 
     @property
     def mass_surrender(self) -> MassSurrender:
@@ -55,23 +56,26 @@ class Totals:
 
     @classmethod
     def add(cls, parts: Sequence[Self], steps: int) -> Self:
-        """The sum, over `steps` steps."""
-
-        def total(name: str, length: int) -> Floats:
-            result = np.zeros((length, *getattr(parts[0], name).shape[1:]))
-            for part in parts:
-                result[: len(getattr(part, name))] += getattr(part, name)
-            return result
-
+        """The sum of some totals, over `steps` steps. A part that ends sooner adds nothing after its end."""
+        nodes = steps + 1
         return cls(
-            flows=total("flows", steps),
-            reserve=total("reserve", steps + 1),
-            creditable=total("creditable", steps + 1),
-            mean_reserve=total("mean_reserve", steps),
+            flows=_padded_sum([part.flows for part in parts], steps),
+            reserve=_padded_sum([part.reserve for part in parts], nodes),
+            creditable=_padded_sum([part.creditable for part in parts], nodes),
+            mean_reserve=_padded_sum([part.mean_reserve for part in parts], steps),
             last_reserve=max(part.last_reserve for part in parts),
-            surrendered=total("surrendered", len(parts[0].surrendered)),
-            flagged={
-                code: [name for part in parts for name in part.flagged[code][:IDS_KEPT]][:IDS_KEPT]
-                for code in parts[0].flagged
-            },
+            surrendered=_padded_sum([part.surrendered for part in parts], len(parts[0].surrendered)),
+            flagged={code: _first_ids([part.flagged[code] for part in parts]) for code in parts[0].flagged},
         )
+
+
+def _padded_sum(arrays: Sequence[Floats], length: int) -> Floats:
+    """The sum, in order, of arrays whose first axis is at most `length` long."""
+    total = np.zeros((length, *arrays[0].shape[1:]))
+    for array in arrays:
+        total[: len(array)] += array
+    return total
+
+
+def _first_ids(lists: Sequence[list[str]]) -> list[str]:
+    return list(islice(chain.from_iterable(lists), IDS_KEPT))

@@ -1,4 +1,7 @@
-"""Investment rules. Whatever a rule does not put in equity, bonds or the hedge is in the bank."""
+"""What an investment rule holds, and what that earns: the paper's η in (2.27) and (2.28), in steps.
+
+Whatever a rule does not put in equity, bonds or the hedge is in the bank. The rules are in `investment_rules`.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -12,10 +15,17 @@ from withprofit.errors import ValuationError
 from withprofit.jit import compiled
 from withprofit.management.shape import Shape
 
-EQUITY, BONDS = range(2)
+ASSET_CLASSES = 2
+EQUITY, BONDS = range(ASSET_CLASSES)
+"""The rows of an array with an `asset` axis."""
+
+ALL_OF_THE_ASSETS = 1 + 1e-12
+"""The most that the shares add up to without a loan, allowing for rounding."""
+
 _ROUNDING = 1e-9  # years
+
 Shares = Callable[[Shape], tuple[Any, Any]]
-"""The shares in equity and in bonds."""
+"""Gives the shares in equity and in bonds. Each is a number, or one per scenario."""
 
 
 class Gains(NamedTuple):
@@ -32,7 +42,7 @@ class Gains(NamedTuple):
 
 @dataclass
 class _Holdings:
-    """The `amounts` (asset, scenario) in equity and in bonds, bought `steps_held` steps ago."""
+    """The market values in equity and in bonds (axes: asset, scenario), bought `steps_held` steps ago."""
 
     amounts: Floats
     steps_held: int = 0
@@ -41,52 +51,77 @@ class _Holdings:
 class Investments:
     """The holdings of one block of scenarios.
 
-    With `hedges`, the guaranteed cash flow is replicated and the shares are of the surplus; else they are of the
-    assets. Where that is negative it is a bank loan, and nothing else is held. Without `shares` nothing is, either.
+    With `hedges`, the guaranteed cash flow is replicated and the `shares` are of the surplus; else they are of the
+    assets. Where that amount is negative it is a bank loan, and no equity or bonds are held. `shares` is None for a
+    rule that never holds any, and then neither `rebalance` nor `gains` is called.
     """
 
     def __init__(self, hedges: bool, shares: Shares | None, bond_term: float, step: float) -> None:
-        self.hedges, self.shares, self.bond_term, self.step = hedges, shares, bond_term, step
-        self.held = self.target = _Holdings(np.zeros((2, 0)))
+        self.hedges = hedges
+        self.shares = shares
+        self.bond_term = bond_term
+        self.step = step
+        self.held = self.target = _Holdings(np.zeros((ASSET_CLASSES, 0)))
         self.borrows = False
         """Whether the rule has borrowed or sold short."""
 
     def rebalance(self, shape: Shape, due: Any, trades: bool = True) -> Floats:
-        """The target amounts in equity and in bonds, after the payments `due` at this node. Bought if it `trades`."""
+        """The amounts that the rule asks for, with axes asset, scenario. They are bought if the market `trades`.
+
+        amount = share · (U − V̄^g)⁺ with the hedge, and else share · (U − due)⁺, where `due` is paid at this node.
+        """
         assert self.shares is not None
         equity, bonds = self.shares(shape)
-        self.borrows |= bool(np.min(equity) < 0 or np.min(bonds) < 0 or np.max(equity + bonds) > 1 + 1e-12)
-        base = np.maximum(shape.assets - (shape.guaranteed_value if self.hedges else due), 0)
-        self.target = _Holdings(np.array([equity * base, bonds * base]))
+        self.borrows |= bool(np.min(equity) < 0 or np.min(bonds) < 0 or np.max(equity + bonds) > ALL_OF_THE_ASSETS)
+        set_aside = shape.guaranteed_value if self.hedges else due
+        to_invest = np.maximum(shape.assets - set_aside, 0)
+        self.target = _Holdings(np.array([equity * to_invest, bonds * to_invest]))
         if trades:
             self.held = _Holdings(self.target.amounts.copy())
         return self.target.amounts
 
     def gains(self, opening: Market, closing: Market) -> Gains:
-        """Carry the holdings over a step."""
+        """Carry the holdings over the step between two markets."""
         held = self._carry(self.held, opening, closing, max(self.step, opening.years_to_trade))
-        if opening.trades and not opening.years_to_trade:
-            return Gains(held, held)
-        return Gains(held, self._carry(self.target, opening, closing, self.step))
+        trades_at_both_ends = opening.trades and not opening.years_to_trade
+        if trades_at_both_ends:
+            return Gains(held=held, target=held)
+        return Gains(held=held, target=self._carry(self.target, opening, closing, self.step))
 
     def _carry(self, holdings: _Holdings, opening: Market, closing: Market, years_to_trade: float) -> Floats:
+        """Bring the holdings to the closing prices, and return their deflated gains. Axes: asset, scenario."""
         amounts = holdings.amounts
-        gains, deflators = np.zeros_like(amounts), (opening.deflator, closing.deflator)
+        gains = np.zeros_like(amounts)
         if opening.equity is not None and closing.equity is not None:
-            _earn(gains[EQUITY], amounts[EQUITY], opening.equity, closing.equity, *deflators)
+            _earn(gains[EQUITY], amounts[EQUITY], opening.equity, closing.equity, opening.deflator, closing.deflator)
         elif amounts[EQUITY].any():
             raise ValuationError("The investment rule holds equity, but the economy has none; add `equity` to it.")
         term = self.bond_term - holdings.steps_held * self.step
         # A bond that matures before the next trade is as good as the bank.
         if term >= years_to_trade - _ROUNDING and not self.hedges:
-            before, after = opening.bond(term), closing.bond(max(term - self.step, 0.0))
-            _earn(gains[BONDS], amounts[BONDS], before, after, *deflators)
+            opening_price = opening.bond(term)
+            closing_price = closing.bond(max(term - self.step, 0.0))
+            _earn(gains[BONDS], amounts[BONDS], opening_price, closing_price, opening.deflator, closing.deflator)
         holdings.steps_held += 1
         return gains
 
 
 @compiled
-def _earn(gain: Floats, amount: Floats, before: Floats, after: Floats, opening: Floats, closing: Floats) -> None:
+def _earn(
+    gain: Floats,
+    amount: Floats,
+    opening_price: Floats,
+    closing_price: Floats,
+    opening_deflator: Floats,
+    closing_deflator: Floats,
+) -> None:
+    """Fill `gain` and update `amount`, for one asset over one step. Every array's axis is the scenario.
+
+    With price S, deflator D and a prime for the step's end, this is the summand η·dS₁ of (2.27) beyond the bank's:
+
+        amount′ = amount · S′ / S,      gain = amount′ · D′ − amount · D
+    """
     for i in range(len(gain)):
-        grown = amount[i] * after[i] / before[i]
-        gain[i], amount[i] = grown * closing[i] - amount[i] * opening[i], grown
+        grown = amount[i] * closing_price[i] / opening_price[i]
+        gain[i] = grown * closing_deflator[i] - amount[i] * opening_deflator[i]
+        amount[i] = grown

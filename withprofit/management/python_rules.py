@@ -1,4 +1,8 @@
-"""Rules that a caller of the library writes in Python."""
+"""Rules that a caller of the library writes in Python.
+
+The request then names `formula` or `mix`, so those rules' definitions hold for the caller's too. Only the behaviour
+is replaced.
+"""
 
 import copy
 from collections.abc import Callable
@@ -10,48 +14,52 @@ import numpy as np
 from withprofit.arrays import Floats
 from withprofit.errors import ValuationError
 from withprofit.management.investment import Shares
-from withprofit.management.shape import Shape, defined
+from withprofit.management.shape import Declared, Shape, finite_values
 
 
 @dataclass(frozen=True)
 class PythonRules:
-    """Callables of the shape. Each block of scenarios gets its own deep copy, so an object can remember the path."""
+    """Callables of the shape, or None where the request's rule holds.
+
+    Each block of scenarios gets a deep copy, so that a callable object can remember the path so far.
+    """
 
     dividends: Callable[[Shape], Any] | None = None
     investment: Shares | None = None
 
-    def rate(self) -> Callable[[Shape], tuple[Floats, Floats]]:
-        """r^δ before and after a node, for a new block."""
+    def rate(self) -> Callable[[Shape], Declared]:
+        """The caller's r^δ, for a new block. It is the same on both sides of a node."""
         rule = copy.deepcopy(self.dividends)
         assert rule is not None
 
-        def around(shape: Shape) -> tuple[Floats, Floats]:
-            rate = _checked(rule(_private(shape)), shape, "The dividend rule's rate")
-            return rate, rate
+        def declare(shape: Shape) -> Declared:
+            rate = _checked(rule(_copy_of(shape)), shape, "The dividend rule's rate")
+            return Declared(before=rate, after=rate)
 
-        return around
+        return declare
 
     def shares(self) -> Shares:
-        """The shares in equity and bonds, for a new block."""
+        """The caller's shares in equity and bonds, for a new block."""
         rule = copy.deepcopy(self.investment)
         assert rule is not None
 
         def shares(shape: Shape) -> tuple[Floats, Floats]:
-            equity, bonds = (_checked(share, shape, "The investment rule's share") for share in rule(_private(shape)))
+            equity, bonds = (_checked(share, shape, "The investment rule's share") for share in rule(_copy_of(shape)))
             return equity, bonds
 
         return shares
 
 
-def _private(shape: Shape) -> Shape:
-    """A copy that a rule may keep or change."""
+def _copy_of(shape: Shape) -> Shape:
+    """A shape that shares no array with the projection, so that a rule may keep or change it."""
     arrays = {name: value.copy() for name in shape.__slots__ if isinstance(value := getattr(shape, name), np.ndarray)}
     past_year = shape.asset_return.copy()
     return replace(shape, **arrays, _asset_return=lambda: past_year)  # type: ignore[arg-type]
 
 
 def _checked(values: Any, shape: Shape, what: str) -> Floats:
+    """What a caller's rule returned, which must be one finite number, or one for each scenario."""
     array = np.array(values, np.float64)
     if array.shape not in ((), shape.assets.shape):
         raise ValuationError(f"{what} must be a number, or an array of shape {shape.assets.shape}, not {array.shape}.")
-    return np.asarray(defined(array, what, shape))
+    return np.asarray(finite_values(array, what, shape))

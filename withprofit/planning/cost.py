@@ -1,35 +1,37 @@
-"""What a valuation will take, and so which engine is to run it.
-
-The constants are seconds on one core of an ordinary server. Only their ratios matter to the choice.
-"""
+"""What a valuation will take, and so which engine is to run it (docs/method.md, "The two engines")."""
 
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
+from withprofit.arrays import Floats, Ints
 from withprofit.economy.base import PAIRS_PER_BLOCK, Economy, block_count
 from withprofit.liabilities.solver.mesh import LONGEST_CELL
 from withprofit.liabilities.solver.states import Detail, StateSpace
+from withprofit.management.dividends.registry import AnyDividendDefinition, dividend_definition
 from withprofit.planning.chunks import Group
 from withprofit.schema import limits
-from withprofit.schema.management import Affine, ExcessShare, NoDividends
 from withprofit.schema.parse import refuse
 from withprofit.schema.request import Request
 from withprofit.schema.result import EngineName
 from withprofit.timeline import Timeline
 
+# Seconds on one core of an ordinary server. Only their ratios matter to the choice of engine.
 _SOLVE = 1.1e-7  # a policy's step, for each state squared and three more
 _LOOP = 4e-5  # a step of a block of scenarios, for the loop and for each batch or pool
 _SCENARIO = 2.5e-8  # a scenario's step, in the economy and the loop
 _STREAMED = 2.2e-10  # a multiply-add in the statewise engine
 _MULTIPLIED = 6e-11  # a multiply-add in a matrix product
-_AFFINE = 6.0  # an affine rule, against a rate
-_KEPT_STEPS = 100_000  # up to this many steps of policies, their own grids are cached and serve either engine
+_KERNEL_ENTRY = 2e-8  # storing and adding up an entry of a group's kernel
+
+_BYTES_PER_NUMBER = 8
+_KEPT_STEPS = 100_000  # up to this many steps of policies, their grids are cached and serve either engine
 
 
 @dataclass(frozen=True)
 class Cost:
-    """One way to run a valuation."""
+    """One way to run a valuation: the seconds of three of its stages, and the bytes that its engine holds."""
 
     engine: EngineName
     detail: Detail
@@ -44,79 +46,142 @@ class Cost:
         return self.precompute + self.project + self.allocate
 
 
-def has_one_rate(request: Request) -> bool:
-    """Whether the dividend rule credits every policy alike, whatever its technical rate."""
-    return isinstance(request.management.dividends, NoDividends | ExcessShare)
-
-
 def choose(
     request: Request, groups: list[Group], timeline: Timeline, economy: Economy, preferred: EngineName | None
 ) -> Cost:
     """The preferred or else the cheaper engine, of those allowed that serve the rule and stay within the limits."""
-    is_affine, asked = isinstance(request.management.dividends, Affine), request.run.engine
-    if is_affine and asked == "pooled":
-        raise refuse("/run/engine", "The pooled engine cannot serve the rule `affine`; use 'auto' or 'statewise'.")
-    costs = [cost for cost in _costs(request, groups, timeline, economy) if asked in ("auto", cost.engine)]
-    costs = [cost for cost in costs if not (is_affine and cost.engine == "pooled")]
+    rule = dividend_definition(request.management.dividends)
+    asked = request.run.engine
+    if asked != "auto" and asked not in rule.engines:
+        choices = " or ".join(repr(engine) for engine in ("auto", *rule.engines))
+        raise refuse("/run/engine", f"The {asked} engine cannot serve the rule `{rule.settings.rule}`; use {choices}.")
+    size = _Size.of(request, groups, timeline, economy)
+    costs = [
+        cost
+        for cost in (_statewise_cost(size, rule), _pooled_cost(size, rule))
+        if cost.engine in rule.engines and asked in ("auto", cost.engine)
+    ]
     within = [cost for cost in costs if cost.memory <= limits.ENGINE_BYTES and cost.seconds <= limits.WORK_SECONDS]
-    if within:
-        return min(within, key=lambda cost: (cost.engine != preferred, cost.seconds))
+    if not within:
+        raise refuse("/run", _past_the_limit(costs, rule, asked))
+    return min(within, key=lambda cost: (cost.engine != preferred, cost.seconds))
+
+
+def _past_the_limit(costs: list[Cost], rule: AnyDividendDefinition, asked: str) -> str:
+    """Why no engine can run the valuation, and what to change."""
     reasons = "; ".join(
         f"the {cost.engine} engine would need {cost.memory / 1e9:,.1f} GB and {cost.seconds / 3600:,.1f} hours"
         for cost in costs
     )
-    remedies = ["a longer `step`", "fewer `scenarios`", "fewer policies (merge like ones with `count`)"]
-    if is_affine:
-        remedies.insert(0, "a rule other than `affine`, which opens the pooled engine")
+    if "pooled" not in rule.engines:
+        best_remedy = f"a rule other than `{rule.settings.rule}`, which opens the pooled engine"
     elif asked != "auto":
-        remedies.insert(0, "`engine` 'auto'")
+        best_remedy = "`engine` 'auto'"
     else:
-        remedies.insert(0, "fewer different technical rates")
-    raise refuse(
-        "/run",
+        best_remedy = "fewer different technical rates"
+    remedies = [best_remedy, "a longer `step`", "fewer `scenarios`", "fewer policies (merge like ones with `count`)"]
+    return (
         f"This is past the limit on estimated work, of {limits.ENGINE_BYTES / 1e9:g} GB and "
-        f"{limits.WORK_SECONDS / 3600:g} hours: {reasons}. Use {', or '.join(remedies)}.",
+        f"{limits.WORK_SECONDS / 3600:g} hours: {reasons}. Use {', or '.join(remedies)}."
     )
 
 
-def _costs(request: Request, groups: list[Group], timeline: Timeline, economy: Economy) -> list[Cost]:
-    step, terms, scenarios = timeline.step, economy.weights.shape[1], economy.scenarios
-    blocks, width = block_count(scenarios), min(scenarios, 2 * PAIRS_PER_BLOCK)
-    detail: Detail = "states" if request.run.paths else "policies"
-    spaces = {id(group.cohort): group.cohort.tariff for group in groups}
-    carried = {key: StateSpace.of(own, detail).carried for key, own in spaces.items()}
-    states = np.array([2.0 * carried[id(group.cohort)] for group in groups])
-    policies = np.array([len(group.members) for group in groups])
-    lengths = [np.ceil(group.cohort.term[group.members] / step) + 1 for group in groups]
-    steps, squares = np.array([[length.sum(), length @ length] for length in lengths]).T
-    longest = np.array([length.max() for length in lengths])
-    solve = _SOLVE * float(steps @ (3 + states**2 / 4)) * max(1.0, step / LONGEST_CELL)
-    loop = timeline.steps * (_LOOP * blocks + _SCENARIO * scenarios)
+@dataclass(frozen=True)
+class _Size:
+    """The counts on which the work depends. Each array's axis is the group: the policies of one product and rate."""
 
-    work = states * (states + terms + 8)
-    factor = _AFFINE if isinstance(request.management.dividends, Affine) else 1.0
-    statewise = Cost(
-        "statewise",
-        detail,
-        precompute=2 * solve + _STREAMED * float(squares @ work) / 2,
-        project=loop + factor * float(_STREAMED * scenarios * (steps @ work) + _LOOP / 4 * blocks * longest.sum()),
+    timeline: Timeline
+    scenarios: int
+    key_terms: int
+    detail: Detail
+    rates: list[int]
+    """The number of each group's technical rate."""
+    policies: Ints
+    states: Floats
+    """The states that the solver carries, with their free-policy twins."""
+    steps: Floats
+    """The sum over the policies of their steps."""
+    squared_steps: Floats
+    """The sum over the policies of the square of their steps."""
+    longest: Floats
+    """The steps of the longest policy."""
+
+    @classmethod
+    def of(cls, request: Request, groups: list[Group], timeline: Timeline, economy: Economy) -> Self:
+        detail: Detail = "states" if request.run.paths else "policies"
+        tariffs = {id(group.cohort): group.cohort.tariff for group in groups}
+        carried = {cohort: StateSpace.of(tariff, detail).carried for cohort, tariff in tariffs.items()}
+        lengths = [np.ceil(group.cohort.term[group.members] / timeline.step) + 1 for group in groups]
+        return cls(
+            timeline=timeline,
+            scenarios=economy.scenarios,
+            key_terms=economy.weights.shape[1],
+            detail=detail,
+            rates=[group.rate for group in groups],
+            policies=np.array([len(group.members) for group in groups]),
+            states=np.array([2.0 * carried[id(group.cohort)] for group in groups]),
+            steps=np.array([length.sum() for length in lengths]),
+            squared_steps=np.array([length @ length for length in lengths]),
+            longest=np.array([length.max() for length in lengths]),
+        )
+
+    @property
+    def blocks(self) -> int:
+        return block_count(self.scenarios)
+
+    @property
+    def block_scenarios(self) -> int:
+        """The scenarios of the largest block."""
+        return min(self.scenarios, 2 * PAIRS_PER_BLOCK)
+
+    @property
+    def solve_seconds(self) -> float:
+        """To solve Thiele's and Kolmogorov's equations once for every policy."""
+        pieces_per_step = max(1.0, self.timeline.step / LONGEST_CELL)
+        return _SOLVE * float(self.steps @ (3 + self.states**2 / 4)) * pieces_per_step
+
+    @property
+    def step_seconds(self) -> float:
+        """To take every scenario through one step of the loop, or of one pool, without the engine's arithmetic."""
+        return _LOOP * self.blocks + _SCENARIO * self.scenarios
+
+
+def _statewise_cost(size: _Size, rule: AnyDividendDefinition) -> Cost:
+    """The scenarios cost policies × steps × scenarios. The bare numbers are rough counts of operations and arrays."""
+    per_policy_step = size.states * (size.states + size.key_terms + 8)  # multiply-adds in one scenario
+    arithmetic = _STREAMED * size.scenarios * (size.steps @ per_policy_step)
+    batch_overhead = _LOOP / 4 * size.blocks * size.longest.sum()
+    grids = (size.policies * size.longest) @ (per_policy_step + 16)
+    units = rule.statewise_cost * size.block_scenarios * (size.policies @ (size.states + 1))
+    return Cost(
+        engine="statewise",
+        detail=size.detail,
+        precompute=2 * size.solve_seconds + _STREAMED * float(size.squared_steps @ per_policy_step) / 2,
+        project=size.timeline.steps * size.step_seconds + rule.statewise_cost * float(arithmetic + batch_overhead),
         allocate=0.0,
-        memory=8 * float((policies * longest) @ (work + 16) + factor * width * (policies @ (states + 1))),
+        memory=_BYTES_PER_NUMBER * float(grids + units),
     )
 
-    pools: dict[int, float] = {}
-    for group, length in zip(groups, longest, strict=True):
-        rate = 0 if has_one_rate(request) else group.rate
-        pools[rate] = max(pools.get(rate, 0.0), length)
-    sizes = np.array(list(pools.values()))
-    products = _MULTIPLIED * float(squares @ states) / 4
-    project = (2 * terms + 3) * scenarios * sizes**2 / 2 + blocks * terms * sizes**3 / 3
-    pooled = Cost(
-        "pooled",
-        detail if steps.sum() <= _KEPT_STEPS else "sums",
-        precompute=solve + 3 * products + 2e-8 * float(longest @ longest),
-        project=loop + float(_MULTIPLIED * project.sum() + (_LOOP * blocks + _SCENARIO * scenarios) * sizes.sum()),
-        allocate=solve + products,
-        memory=8 * float(7 * sizes @ sizes + width * (sizes.sum() + 50 * (terms + 2) * len(sizes))),
+
+def _pooled_cost(size: _Size, rule: AnyDividendDefinition) -> Cost:
+    """The scenarios cost pools × steps² × scenarios, whatever the number of policies. The bare numbers are as above."""
+    longest_by_pool: dict[int, float] = {}
+    for rate, longest in zip(size.rates, size.longest, strict=True):
+        pool = 0 if rule.credits_all_alike else rate
+        longest_by_pool[pool] = max(longest_by_pool.get(pool, 0.0), longest)
+    pool_steps = np.array(list(longest_by_pool.values()))
+
+    kernel_seconds = _MULTIPLIED * float(size.squared_steps @ size.states) / 4  # one pass over the policies
+    in_scenarios = (2 * size.key_terms + 3) * size.scenarios * pool_steps**2 / 2  # multiply-adds, by pool
+    in_blocks = size.blocks * size.key_terms * pool_steps**3 / 3
+    engine_seconds = _MULTIPLIED * (in_scenarios + in_blocks).sum() + size.step_seconds * pool_steps.sum()
+    kernels = 7 * pool_steps @ pool_steps
+    per_scenario = pool_steps.sum() + 50 * (size.key_terms + 2) * len(pool_steps)
+    return Cost(
+        engine="pooled",
+        detail=size.detail if size.steps.sum() <= _KEPT_STEPS else "sums",
+        precompute=size.solve_seconds + 3 * kernel_seconds + _KERNEL_ENTRY * float(size.longest @ size.longest),
+        project=size.timeline.steps * size.step_seconds + float(engine_seconds),
+        allocate=size.solve_seconds + kernel_seconds,
+        memory=_BYTES_PER_NUMBER * float(kernels + size.block_scenarios * per_scenario),
     )
-    return [statewise, pooled]

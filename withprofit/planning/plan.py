@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from withprofit.arrays import Floats
 from withprofit.economy.scenario_file import Outline
 from withprofit.liabilities.solver.states import Detail
-from withprofit.planning.cost import has_one_rate
+from withprofit.management.dividends.registry import AnyDividendDefinition, dividend_definition
 from withprofit.schema.request import Request
 from withprofit.schema.result import EngineName
 from withprofit.schema.sensitivities import Sensitivity, ShiftByTerm
@@ -14,43 +14,57 @@ from withprofit.timeline import Timeline
 
 @dataclass(frozen=True)
 class ChunkPlan:
-    """A chunk's product, technical rate, steps and cache key."""
+    """Policies of one product and one technical rate, which are cached together."""
 
     product: str
     rate: int
+    """Their column of the plan's `technical_rates`."""
     steps: int
+    """The steps of the longest policy."""
     key: str
+    """Names their blob, and their entry in the cache."""
 
 
 @dataclass(frozen=True)
 class Plan:
-    """`request` has the shock's rules and curve, and no policies. `technical_rates` has axes step, rate."""
+    """The first stage's output for one run."""
 
     request: Request
+    """With the sensitivity's rules and curve, and without the policies, which are in the chunks."""
     shock: Sensitivity
+    """The base run's changes nothing."""
     shift: ShiftByTerm | None
+    """A shift of the curve that the economy is still to apply."""
     engine: EngineName
     timeline: Timeline
     detail: Detail
+    """How much of each chunk's solution is kept."""
     chunks: list[ChunkPlan]
     technical_rates: Floats
+    """r*, with axes step, technical rate."""
     outline: Outline | None
+    """Of the scenario file, if the economy is one."""
 
     @property
     def state_dependent(self) -> bool:
-        """Which of the paper's models runs."""
+        """Whether the model is that of the paper's Section 3, and not the state-independent one of Section 4."""
         return self.request.run.model == "state_dependent"
 
     @property
     def is_pooled(self) -> bool:
-        """Which engine runs."""
+        """Whether the pooled engine runs, and not the statewise one."""
         return self.engine == "pooled"
 
+    @property
+    def dividends(self) -> AnyDividendDefinition:
+        """The definition of the run's dividend rule."""
+        return dividend_definition(self.request.management.dividends)
+
     def pool(self, chunk: ChunkPlan) -> int:
-        """The row of the dividend rule's credit that a chunk gets."""
-        return 0 if has_one_rate(self.request) else chunk.rate
+        """A chunk's pool: the row of the dividend rule's credit that its policies get."""
+        return 0 if self.dividends.credits_all_alike else chunk.rate
 
     @property
     def pools(self) -> int:
-        """The rows of the dividend rule's credit."""
+        """The number of pools."""
         return 1 + max(map(self.pool, self.chunks))

@@ -1,7 +1,10 @@
-"""A job's stages: which part of which run each of their parts is."""
+"""A job's stages, and what each of their parts is to do.
+
+The schedule follows from the request alone, and never from the number of workers. So sums run in a fixed order.
+"""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from withprofit.economy.base import block_count
@@ -10,15 +13,24 @@ from withprofit.planning.plan import Plan
 from withprofit.schema.result import Checked
 from withprofit.workspace import Stage
 
-_MOST_PARTS = 128
+_BASE_RUN = 0
+_MOST_PARTS = 128  # of one run in one stage
 _MOST_POOLED_PARTS = 40  # each returns a matrix of steps²
 _SHORTEST_PART = 0.25  # seconds
+
+# These estimates only weigh the stages against each other, in a job's progress.
 _LEAST_SECONDS = 0.02
+_PLAN_SECONDS_PER_POLICY = 1e-5
+_SUMMARY_SECONDS_PER_POLICY = 1e-6
+_MERGE_SHARE = 0.01  # of the time to precompute
 
 
 @dataclass(frozen=True)
 class Task:
-    """Part `part` of the `parts` in which a run does some `work`. Run 0 is the base, and the sensitivities follow."""
+    """Part `part` of the `parts` in which a run does some `work`. Run 0 is the base, and the sensitivities follow.
+
+    `work` is the name of a function in `pipeline.stages`, or "plan".
+    """
 
     work: str
     run: int
@@ -28,7 +40,7 @@ class Task:
 
 @dataclass(frozen=True)
 class Schedule:
-    """`tasks` has a list for each of the `stages`."""
+    """`tasks` has a list for each of the `stages`, with a task for each of its parts."""
 
     checked: Checked
     runs: int
@@ -37,37 +49,66 @@ class Schedule:
 
     def parts_of(self, work: str, run: int) -> range:
         """The parts in which a run does some work."""
-        return range(sum((task.work, task.run) == (work, run) for tasks in self.tasks for task in tasks))
+        return range(sum(task.work == work and task.run == run for tasks in self.tasks for task in tasks))
+
+
+@dataclass(frozen=True)
+class _Work:
+    """One run's work in one stage, with its estimated seconds."""
+
+    name: str
+    run: int
+    seconds: float
+    parts: int = 1
+
+    @property
+    def stage(self) -> str:
+        """The sensitivities share their stages."""
+        return self.name if self.run == _BASE_RUN else f"sensitivities: {self.name}"
+
+    def tasks(self) -> list[Task]:
+        return [Task(work=self.name, run=self.run, part=part, parts=self.parts) for part in range(self.parts)]
 
 
 def schedule(checked: Checked, plans: Sequence[Plan], costs: Sequence[Cost]) -> Schedule:
     """The base run's stages, then those of all sensitivities together, then the summary."""
-    found: dict[str, tuple[list[Task], list[float]]] = {}
+    by_stage: dict[str, list[_Work]] = {}
+    for work in _all_work(checked, plans, costs):
+        by_stage.setdefault(work.stage, []).append(work)
+    tasks = {stage: [task for work in works for task in work.tasks()] for stage, works in by_stage.items()}
+    seconds = {stage: sum(work.seconds + _LEAST_SECONDS for work in works) for stage, works in by_stage.items()}
+    total = sum(seconds.values())
+    stages = [Stage(stage, len(tasks[stage]), seconds[stage] / total) for stage in by_stage]
+    return Schedule(checked=checked, runs=len(plans), stages=stages, tasks=list(tasks.values()))
 
-    def add(work: str, run: int, seconds: float, most: int = 1, parts: int = 0) -> None:
-        parts = parts or max(1, min(most, _MOST_PARTS, math.ceil(seconds / _SHORTEST_PART)))
-        tasks, times = found.setdefault(f"sensitivities: {work}" if run else work, ([], []))
-        tasks.extend(Task(work, run, part, parts) for part in range(parts))
-        times.append(seconds + _LEAST_SECONDS)
 
-    def project(run: int) -> None:
+def _all_work(checked: Checked, plans: Sequence[Plan], costs: Sequence[Cost]) -> Iterator[_Work]:
+    """In the order of the stages."""
+    base, base_cost = plans[_BASE_RUN], costs[_BASE_RUN]
+    yield _Work("plan", _BASE_RUN, _PLAN_SECONDS_PER_POLICY * checked.policies)
+    yield from _valuing([_BASE_RUN], checked, plans, costs)
+    if base.is_pooled:
+        yield _Work("weigh", _BASE_RUN, 0.0)
+        yield _Work("allocate", _BASE_RUN, base_cost.allocate, _parts_for_chunks(base, base_cost.allocate))
+    yield from _valuing(range(_BASE_RUN + 1, len(plans)), checked, plans, costs)
+    yield _Work("summarise", _BASE_RUN, _SUMMARY_SECONDS_PER_POLICY * checked.policies)
+
+
+def _valuing(runs: Sequence[int], checked: Checked, plans: Sequence[Plan], costs: Sequence[Cost]) -> Iterator[_Work]:
+    """The three stages that value some runs side by side."""
+    for run in runs:
+        # The statewise engine prices its units anew in each run, even on the base run's grids.
+        reuses_base = run != _BASE_RUN and plans[run].is_pooled and plans[run].chunks == plans[_BASE_RUN].chunks
+        if not reuses_base:
+            seconds = costs[run].precompute
+            yield _Work("precompute", run, seconds, _parts_for_chunks(plans[run], seconds))
+    for run in runs:
+        yield _Work("merge", run, _MERGE_SHARE * costs[run].precompute)
+    for run in runs:
         most = _MOST_POOLED_PARTS if plans[run].is_pooled else _MOST_PARTS
-        add("project", run, costs[run].project, parts=min(block_count(checked.scenarios), most))
+        yield _Work("project", run, costs[run].project, min(block_count(checked.scenarios), most))
 
-    add("plan", 0, 1e-5 * checked.policies)
-    for runs in (range(1), range(1, len(plans))):
-        for run in runs:
-            # The statewise engine prices its units anew in each run, even on the base run's grids.
-            if run == 0 or not plans[run].is_pooled or plans[run].chunks != plans[0].chunks:
-                add("precompute", run, costs[run].precompute, len(plans[run].chunks))
-        for run in runs:
-            add("merge", run, 0.01 * costs[run].precompute)
-        for run in runs:
-            project(run)
-        if 0 in runs and plans[0].is_pooled:
-            add("weigh", 0, 0.0)
-            add("allocate", 0, costs[0].allocate, len(plans[0].chunks))
-    add("summarise", 0, 1e-6 * checked.policies)
-    total = sum(sum(times) for _, times in found.values())
-    stages = [Stage(name, len(tasks), sum(times) / total) for name, (tasks, times) in found.items()]
-    return Schedule(checked, len(plans), stages, [tasks for tasks, _ in found.values()])
+
+def _parts_for_chunks(plan: Plan, seconds: float) -> int:
+    """Into how many parts to divide a pass over the chunks: at most one for each, and none too short to be worth it."""
+    return max(1, min(len(plan.chunks), _MOST_PARTS, math.ceil(seconds / _SHORTEST_PART)))

@@ -1,4 +1,7 @@
-"""The management rules that a request can name."""
+"""The settings of the management rules that a request can name.
+
+All else that is known about a rule is in its definition, in `withprofit.management`.
+"""
 
 from typing import Annotated, Any, Literal
 
@@ -7,7 +10,9 @@ from pydantic import Field, PlainValidator, TypeAdapter
 from withprofit.schema.fields import AsConstant, Formula, RequestModel
 
 SHAPE_NAMES = ("t", "short_rate", "assets", "technical_reserve", "guaranteed_value", "asset_return")
+"""What every rule's formulas may read."""
 AFFINE_NAMES = ("technical_rate", "reserve", "free_reserve", "unit_reserve")
+"""What those of `affine` may read as well, beside the policy's names."""
 
 Amount = Annotated[float, Field(ge=-1e18, le=1e18), AsConstant]
 _FORMULA: TypeAdapter[float | str] = TypeAdapter(Formula)
@@ -15,6 +20,7 @@ _BY_STATE = TypeAdapter(dict[str, Formula])
 
 
 def _by_state(value: Any) -> float | str | dict[str, float | str]:
+    """Validate a value as the one form that it has, so that a mistake is not reported once for each form."""
     return _BY_STATE.validate_python(value) if isinstance(value, dict) else _FORMULA.validate_python(value)
 
 
@@ -106,9 +112,10 @@ class Mix(RequestModel):
     """The constant term, in years, at which the bonds are rolled."""
 
 
-RateDividends = NoDividends | ExcessShare | FixedRate | Participation | RateFormula
-Dividends = RateDividends | Affine
+Dividends = NoDividends | ExcessShare | FixedRate | Participation | RateFormula | Affine
+"""Each has a line in `management.dividends.registry`."""
 Investment = Hedge | Mix
+"""Each has a line in `management.investment_rules`."""
 
 
 class Management(RequestModel):

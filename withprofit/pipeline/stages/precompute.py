@@ -3,10 +3,11 @@
 import numpy as np
 
 from withprofit.arrays import Floats
+from withprofit.liabilities.pooling_kernels import KERNEL_ROWS
 from withprofit.liabilities.totals import Totals
 from withprofit.pipeline.context import Blobs, RunContext
 from withprofit.pipeline.summary.sensitivities import assets_today
-from withprofit.planning.cost import has_one_rate
+from withprofit.planning.plan import Plan
 from withprofit.projection.engines.statewise import unit_readings
 from withprofit.projection.guarantees import Guarantees
 from withprofit.serialization import pack
@@ -16,6 +17,7 @@ def precompute(context: RunContext) -> Blobs:
     """Put this part's chunks in the cache. For the statewise engine, also price a bonus unit in this economy."""
     blobs = {}
     for index in context.own(len(context.plan.chunks)):
+        # Asking the context for a chunk's sums or grids is what solves and caches them.
         if context.plan.detail == "sums":
             context.sums(index)
         elif context.plan.is_pooled:
@@ -29,28 +31,31 @@ def precompute(context: RunContext) -> Blobs:
 
 
 def merge(context: RunContext) -> Blobs:
-    """The book of today's guarantees, and for the pooled engine a kernel for each pool."""
+    """Today's guarantees, and for the pooled engine a kernel for each pool. This stage has one part for each run."""
     plan = context.plan
-    totals: list[list[Totals]] = [[] for _ in plan.technical_rates.T]
-    kernels: list[Floats] = []
-    for pool in range(plan.pools if plan.is_pooled else 0):
-        steps = max(chunk.steps for chunk in plan.chunks if plan.pool(chunk) == pool)
-        kernels.append(np.zeros((3, steps * (steps + 1) // 2)))
+    totals_by_rate: list[list[Totals]] = [[] for _ in plan.technical_rates.T]
+    kernels = [_empty_kernel(plan, pool) for pool in range(plan.pools)] if plan.is_pooled else []
     for index in context.own(len(plan.chunks)):
         chunk = plan.chunks[index]
         if plan.is_pooled:
             sums = context.sums(index)
-            totals[chunk.rate].append(sums.totals)
+            totals_by_rate[chunk.rate].append(sums.totals)
+            # Packed kernels are in order of step, so a shorter chunk's is the start of its pool's.
             kernels[plan.pool(chunk)][:, : sums.kernel.shape[1]] += sums.kernel
         else:
-            totals[chunk.rate].extend(grids.totals for grids in context.grids(index))
-    by_rate = [Totals.add(parts, plan.timeline.steps) for parts in totals]
+            totals_by_rate[chunk.rate].extend(grids.totals for grids in context.grids(index))
     guarantees = Guarantees.of(
-        assets_today(context),
-        by_rate,
-        plan.technical_rates,
-        has_one_rate(plan.request),
-        context.economy,
-        plan.timeline,
+        assets=assets_today(context),
+        totals_by_rate=[Totals.add(totals, plan.timeline.steps) for totals in totals_by_rate],
+        technical_rates=plan.technical_rates,
+        one_pool=plan.dividends.credits_all_alike,
+        economy=context.economy,
+        timeline=plan.timeline,
     )
     return {"guarantees": pack(guarantees)} | {f"kernel/{pool}": pack(kernel) for pool, kernel in enumerate(kernels)}
+
+
+def _empty_kernel(plan: Plan, pool: int) -> Floats:
+    """A packed kernel of zeros, as long as the pool's longest chunk. Axes: row, pair of steps u ≤ k."""
+    steps = max(chunk.steps for chunk in plan.chunks if plan.pool(chunk) == pool)
+    return np.zeros((KERNEL_ROWS, steps * (steps + 1) // 2))

@@ -1,8 +1,9 @@
 """The stage that runs blocks of scenarios."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 from functools import cached_property, partial
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 
@@ -12,12 +13,13 @@ from withprofit.economy.certainty_equivalent import certain_markets
 from withprofit.errors import ValuationError
 from withprofit.liabilities.pooling_kernels import unpack_kernel
 from withprofit.liabilities.solve import Grids
-from withprofit.management import build_dividend_rule, build_investments
+from withprofit.management import build_investments
 from withprofit.management.dividends import DividendRule
+from withprofit.management.dividends.affine import AffineDefinition
+from withprofit.management.dividends.base import FractionDefinition
 from withprofit.pipeline.context import Blobs, RunContext
-from withprofit.planning.cost import has_one_rate
 from withprofit.projection import loop
-from withprofit.projection.credited_rate import CreditedRate, reserves_of_units
+from withprofit.projection.credited_rate import CreditedRate, reserves_of_units, without_bonus
 from withprofit.projection.engines.affine import AffineEngine, AffineRule
 from withprofit.projection.engines.base import Engine
 from withprofit.projection.engines.pooled import PooledEngine
@@ -25,56 +27,85 @@ from withprofit.projection.engines.statewise import StatewiseEngine
 from withprofit.projection.guarantees import Guarantees
 from withprofit.projection.recorder import SERIES, Recorder, thinning
 from withprofit.projection.statistics.controls import Controls
-from withprofit.schema.management import Affine
 from withprofit.serialization import pack
 
 _NO_RANKS = np.zeros(0, np.int64)
+_OVERFLOW = 1e150  # the square of a larger value, as in a variance, is close to infinite
 
 
 def project(context: RunContext) -> Blobs:
-    """This part's blocks, and the sum of their shares. After the last block comes the certainty-equivalent scenario."""
-    projector, blobs = _Projector(context), {}
-    shares: list[Floats] = []
-    economy, blocks = context.economy, block_count(context.economy.scenarios)
-    has_quantiles = context.task.run == 0 and bool(context.plan.request.run.quantiles)
-    for block in context.own(blocks + economy.is_random):
+    """The outcomes of this part's blocks, and the sum of their bonus weights.
+
+    In a random economy, the certainty-equivalent scenario counts as one more block, after the last.
+    """
+    economy, timeline = context.economy, context.plan.timeline
+    projector = _Projector(context)
+    blocks = block_count(economy.scenarios)
+    is_base_run = context.task.run == 0
+    has_quantiles = is_base_run and bool(context.plan.request.run.quantiles)
+    blobs: Blobs = {}
+    bonus_weights: list[Floats] = []
+    for block in context.own(blocks + 1 if economy.is_random else blocks):
         if block == blocks:
-            recorder, _ = projector.run(
-                np.zeros(1, np.int64), certain_markets(economy, context.plan.timeline), _NO_RANKS
-            )
-            blobs["outcome/certain"] = pack(recorder.outcome)
+            certain = projector.run(np.zeros(1, np.int64), certain_markets(economy, timeline), _NO_RANKS)
+            blobs["outcome/certain"] = pack(certain.recorder.outcome)
             continue
-        ranks = thinning(economy.scenarios, context.plan.timeline).kept_ranks(block) if has_quantiles else _NO_RANKS
-        recorder, more = projector.run(block_scenarios(economy.scenarios, block), economy.markets(block), ranks)
-        blobs[f"outcome/{block}"] = pack(recorder.outcome)
+        ranks = thinning(economy.scenarios, timeline).kept_ranks(block) if has_quantiles else _NO_RANKS
+        projected = projector.run(block_scenarios(economy.scenarios, block), economy.markets(block), ranks)
+        blobs[f"outcome/{block}"] = pack(projected.recorder.outcome)
         if has_quantiles:  # a blob for each series, so that the summary need hold only one at a time
-            for name, ordered in zip(SERIES, recorder.ordered, strict=True):
+            for name, ordered in zip(SERIES, projected.recorder.ordered, strict=True):
                 blobs[f"ordered/{name}/{block}"] = pack(ordered)
-        shares = [total + part for total, part in zip(shares, more, strict=True)] if shares else more
-    if context.task.run:  # a sensitivity has no values by policy
-        return blobs
-    return blobs | {
-        f"shares/{context.task.part}/{index}": pack(share) for index, share in enumerate(_bundles(context, shares))
-    }
+        if bonus_weights:
+            bonus_weights = [total + more for total, more in zip(bonus_weights, projected.bonus_weights, strict=True)]
+        else:
+            bonus_weights = projected.bonus_weights
+    if is_base_run:  # a sensitivity has no values by policy
+        blobs |= _bonus_weight_blobs(context, bonus_weights)
+    return blobs
 
 
-def _bundles(context: RunContext, shares: list[Floats]) -> list[Floats]:
-    """A blob for each pool's matrix, or one for all the policies."""
-    return shares if context.plan.is_pooled else [np.concatenate(shares)]
+def _bonus_weight_blobs(context: RunContext, bonus_weights: list[Floats]) -> Blobs:
+    """A blob for each pool's matrix, or from the statewise engine one for all the policies."""
+    arrays = bonus_weights if context.plan.is_pooled else [np.concatenate(bonus_weights)]
+    return {f"shares/{context.task.part}/{index}": pack(array) for index, array in enumerate(arrays)}
+
+
+@dataclass(frozen=True)
+class _Projected:
+    """What a block leaves."""
+
+    recorder: Recorder
+    bonus_weights: list[Floats]
+
+
+@dataclass(frozen=True)
+class _Crediting:
+    """A block's dividend rule, the engine that buys bonus with its credit, and the rate that the policies so get."""
+
+    rule: DividendRule[Any]
+    engine: Engine[Any]
+    credited_rate: CreditedRate
+    statewise: StatewiseEngine | None
+    """The engine that holds the units by state, for the recorded paths. The pooled engine has none."""
 
 
 class _Projector:
-    """Sets up an engine and a rule for each block."""
+    """Sets up an engine and the rules for each block. What the blocks share is read once."""
 
     def __init__(self, context: RunContext) -> None:
-        self.context, self.plan, self.guarantees = context, context.plan, context.read(Guarantees, "guarantees")
+        self.context = context
+        self.plan = context.plan
+        self.guarantees = context.read(Guarantees, "guarantees")
 
     @cached_property
     def kernels(self) -> list[Floats]:
+        """For the pooled engine: each pool's kernel."""
         return [unpack_kernel(self.context.array(f"kernel/{pool}")) for pool in range(self.plan.pools)]
 
     @cached_property
     def batches(self) -> list[tuple[Grids, Floats, int]]:
+        """For the statewise engine: each batch's grids, the readings of its bonus unit, and its pool."""
         return [
             (grids, readings, self.plan.pool(chunk))
             for index, chunk in enumerate(self.plan.chunks)
@@ -83,49 +114,74 @@ class _Projector:
             )
         ]
 
-    def run(self, scenarios: Ints, markets: Iterator[Market], kept_ranks: Ints) -> tuple[Recorder, list[Floats]]:
-        context, plan, guarantees, timeline = self.context, self.plan, self.guarantees, self.plan.timeline
-        management = plan.request.management
-        engine: Engine[Any]
-        rule: DividendRule[Any]
-        by_state = None
-        if plan.is_pooled:
-            engine = PooledEngine(
-                self.kernels,
-                guarantees.discount,
-                context.economy.weights,
-                len(scenarios),
-                timeline.steps,
-                context.task.run == 0,
-            )
+    def run(self, scenarios: Ints, markets: Iterator[Market], kept_ranks: Ints) -> _Projected:
+        """Project the scenarios with these numbers. `kept_ranks` says which ordered values to keep for quantiles."""
+        context, guarantees = self.context, self.guarantees
+        request, timeline = self.plan.request, self.plan.timeline
+        definition = self.plan.dividends
+        if definition.credit == "by_state":
+            crediting = self._crediting_by_state(definition, len(scenarios))
         else:
-            engine = StatewiseEngine(self.batches, plan.pools, len(scenarios), timeline.steps, plan.state_dependent)
-            by_state = engine.by_state
-        if isinstance(management.dividends, Affine):
-            engine = AffineEngine(cast(StatewiseEngine, engine), timeline.step, plan.state_dependent)
-            cohorts = [one for index in range(len(plan.chunks)) for one in context.chunk(index).batches(timeline.step)]
-            rule = AffineRule(management.dividends, engine, cohorts, guarantees, timeline.step)
-        else:
-            rule = build_dividend_rule(management.dividends, context.python_rules, guarantees.rates, timeline.step)
-        investments = build_investments(management.investment, context.python_rules, timeline.step)
+            crediting = self._crediting_a_fraction(definition, len(scenarios))
+        investments = build_investments(request.management.investment, context.python_rules, timeline.step)
         controls = Controls(guarantees, context.economy, len(scenarios), in_use=investments.shares is not None)
-        credited = self._credited_rate(engine)
+        by_state = crediting.statewise.by_state if crediting.statewise else None
         recorder = Recorder(
-            plan.request.run, timeline, context.economy, scenarios, kept_ranks, controls, credited, by_state
+            request.run, timeline, context.economy, scenarios, kept_ranks, controls, crediting.credited_rate, by_state
         )
         with np.errstate(all="ignore"):
-            loop.project(guarantees, timeline, markets, engine, rule, investments, recorder, context.tick)
-        if not (np.abs(recorder.outcome.values).max() < 1e150 and np.isfinite(recorder.outcome.sums).all()):
+            loop.project(
+                guarantees, timeline, markets, crediting.engine, crediting.rule, investments, recorder, context.tick
+            )
+        if not (np.abs(recorder.outcome.values).max() < _OVERFLOW and np.isfinite(recorder.outcome.sums).all()):
             raise ValuationError(
                 "The projection overflows. Check that rates are fractions (0.03 for 3%), and that the dividend rule "
                 "does not feed on its own dividends without bound."
             )
-        return recorder, engine.shares()
+        engine = crediting.engine
+        return _Projected(recorder=recorder, bonus_weights=engine.shares())
 
-    def _credited_rate(self, engine: Engine[Any]) -> CreditedRate:
-        if has_one_rate(self.plan.request):
-            return CreditedRate(self.guarantees, None, declares_rate=False)
-        if isinstance(engine, AffineEngine):
-            bonus_reserves = partial(reserves_of_units, engine.statewise, self.plan.pools)
-            return CreditedRate(self.guarantees, bonus_reserves, declares_rate=False)
-        return CreditedRate(self.guarantees, lambda _: engine.reserves(), declares_rate=True)
+    def _crediting_a_fraction(self, definition: FractionDefinition[Any], scenarios: int) -> _Crediting:
+        """For a rule that credits a fraction of the reserve, on the engine that the plan chose."""
+        statewise = None if self.plan.is_pooled else self._statewise_engine(scenarios)
+        engine = statewise or self._pooled_engine(scenarios)
+
+        def reserves_by_pool(node: int) -> Floats:
+            return engine.reserves()
+
+        bonus_reserves = without_bonus if definition.credits_all_alike else reserves_by_pool
+        return _Crediting(
+            rule=definition.build(self.guarantees.rates, self.plan.timeline.step, self.context.python_rules),
+            engine=engine,
+            credited_rate=CreditedRate(self.guarantees, bonus_reserves, definition.declares_rate),
+            statewise=statewise,
+        )
+
+    def _crediting_by_state(self, definition: AffineDefinition, scenarios: int) -> _Crediting:
+        """For a rule that credits each policy and state, which only the statewise engine serves."""
+        plan, step = self.plan, self.plan.timeline.step
+        statewise = self._statewise_engine(scenarios)
+        engine = AffineEngine(statewise, step, plan.state_dependent)
+        cohorts = [batch for index in range(len(plan.chunks)) for batch in self.context.chunk(index).batches(step)]
+        bonus_reserves = partial(reserves_of_units, statewise, plan.pools)
+        return _Crediting(
+            rule=AffineRule(definition, engine, cohorts, self.guarantees, step),
+            engine=engine,
+            credited_rate=CreditedRate(self.guarantees, bonus_reserves, definition.declares_rate),
+            statewise=statewise,
+        )
+
+    def _statewise_engine(self, scenarios: int) -> StatewiseEngine:
+        plan = self.plan
+        return StatewiseEngine(self.batches, plan.pools, scenarios, plan.timeline.steps, plan.state_dependent)
+
+    def _pooled_engine(self, scenarios: int) -> PooledEngine:
+        needs_bonus_weights = self.context.task.run == 0
+        return PooledEngine(
+            self.kernels,
+            self.guarantees.discount,
+            self.context.economy.weights,
+            scenarios,
+            self.plan.timeline.steps,
+            needs_bonus_weights,
+        )

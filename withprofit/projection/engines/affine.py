@@ -1,207 +1,283 @@
 """The paper's whole class of dividends, δ = δ0 + δ1·ρ + δ2·Q, on the statewise engine.
 
-A formula sees the shape at each end of the step in turn, and the policy as it is on average over the step.
+Theorem 3.3, equation (3.2), gives the units that these dividends buy in state j:
+
+    d/dt p^Q_j = (p_j·δ0 + p^ρ_j·δ1 + p^Q_j·δ2) / V*†_j + (Kolmogorov's summands in p^Q)
+
+The statewise engine steps Kolmogorov's summands, and this module adds the first. A formula sees the shape at each end
+of the step in turn, and the policy as it is on average over the step. Unless a docstring says otherwise, an array's
+axes are policy, state, scenario; an axis along which it is constant may have length 1.
 """
 
-from collections import ChainMap
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from scipy.special import exprel
 
-from withprofit.arrays import Floats, ratio
+from withprofit.arrays import Floats, Mask, ratio
 from withprofit.economy.base import Market
 from withprofit.errors import ValuationError
 from withprofit.liabilities.solve import StateValues
 from withprofit.liabilities.solver.cash_flows import LATE
-from withprofit.management.dividends import Declared
-from withprofit.management.shape import Shape
+from withprofit.management.dividends.affine import AffineDefinition
+from withprofit.management.dividends.base import ReportedDividends
+from withprofit.management.shape import Declared, Shape
 from withprofit.portfolio.cohort import Cohort, Scope
 from withprofit.projection.engines.statewise import Holding, StatewiseEngine
 from withprofit.projection.guarantees import Guarantees
-from withprofit.projection.readings import PAID, READINGS, TECHNICAL, WORTH
-from withprofit.schema import formula
-from withprofit.schema.contract import FREE_POLICY_PREFIX
-from withprofit.schema.management import SHAPE_NAMES, Affine
+from withprofit.projection.readings import PAID, READINGS, WORTH
+from withprofit.schema.management import SHAPE_NAMES
+
+# Where in a step a formula reads the policy, as a share of the step.
+_JUST_AFTER_THE_NODE = 1e-9
+_MIDDLE = 0.5
 
 
 @dataclass(frozen=True)
 class Dividend:
-    """A batch's dividends per year, with axes policy, state, scenario: `amount` outright, and `per_unit` held."""
+    """A batch's dividends per year."""
 
     amount: Floats
+    """p·δ0 + p^ρ·δ1."""
     per_unit: Floats
+    """δ2, for each bonus unit held."""
 
 
-Credit = list[tuple[Dividend, Dividend]]
-"""For each running batch, its dividends by the shape at each end of the step."""
+@dataclass(frozen=True)
+class AffineCredit:
+    """The dividends of each running batch over a step, by the shape at its opening and by that at its closing."""
+
+    opening: list[Dividend]
+    closing: list[Dividend]
 
 
-def _values(batch: Holding, at_nodes: bool = False) -> StateValues:
-    values = batch.grids.nodes if at_nodes else batch.grids.means
+@dataclass(frozen=True)
+class _Purchase:
+    """The units that a step's dividends buy."""
+
+    at_opening: Floats
+    """As if all were bought at the step's start. These get the step's closing payments."""
+    at_closing: Floats
+    """As they stand at its end."""
+
+
+def _by_policy(values: Floats) -> Floats:
+    """From the grids' axes, state and policy, to this module's."""
+    return values.T[:, :, None]
+
+
+def _state_values(batch: Holding, at_node: bool = False) -> StateValues:
+    """A batch's values at the nodes, or else their means over the steps."""
+    values = batch.grids.nodes if at_node else batch.grids.means
     assert values is not None
     return values
 
 
 class AffineRule:
-    """Evaluates δ0, δ1 and δ2 for each policy, state and scenario."""
+    """The behaviour of `affine` in one block: δ0, δ1 and δ2 for each policy, state and scenario.
+
+    `cohorts` has the policies of each of the engine's batches.
+    """
 
     rate_too_high = False
 
     def __init__(
-        self, rule: Affine, engine: "AffineEngine", cohorts: Sequence[Cohort], guarantees: Guarantees, step: float
+        self,
+        definition: AffineDefinition,
+        engine: "AffineEngine",
+        cohorts: Sequence[Cohort],
+        guarantees: Guarantees,
+        step: float,
     ) -> None:
-        self.rule, self.engine, self.cohorts, self.guarantees, self.step = rule, engine, cohorts, guarantees, step
-        self._opening: tuple[int, list[Dividend]] = (-1, [])
+        self.definition = definition
+        self.engine = engine
+        self.cohorts = cohorts
+        self.basis = guarantees.rates
+        self.step = step
+        # The loop asks for each step's credit twice, with the same opening shape.
+        self._evaluated_step = -1
+        self._by_opening: list[Dividend] = []
 
     def declare(self, shape: Shape) -> Declared:
         """The shape itself: the formulas need a step as well."""
-        return Declared(shape, shape)
+        return Declared(before=shape, after=shape)
 
-    def credit(self, step: int, opening: Shape, closing: Shape, mean_reserve: Floats) -> Credit:
+    def credit(self, step: int, opening: Shape, closing: Shape, mean_reserve: Floats) -> AffineCredit:
         """The dividends by each of the two shapes."""
-        if self._opening[0] != step:
-            self._opening = (step, self._evaluate(step, opening))
-        first = self._opening[1]
-        return list(
-            zip(
-                first,
-                first
-                if closing is opening or not self.guarantees.rates.has_reserve_after[step]
-                else self._evaluate(step, closing),
-                strict=True,
-            )
-        )
+        if self._evaluated_step != step:
+            self._by_opening = self._evaluate(step, opening)
+            self._evaluated_step = step
+        if closing is opening or not self.basis.has_reserve_after[step]:
+            return AffineCredit(opening=self._by_opening, closing=self._by_opening)
+        return AffineCredit(opening=self._by_opening, closing=self._evaluate(step, closing))
 
-    def report(self, step: int, opening: Shape, shape: Shape, creditable: Floats) -> tuple[Any, Any]:
-        """The dividends per year, and the mean technical rate plus the rate that they make."""
-        dividends = np.zeros(len(shape.assets))
+    def report(self, step: int, opening: Shape, shape: Shape, creditable: Floats) -> ReportedDividends:
+        """The dividends are Σ p·δ0 + p^ρ·δ1 + p^Q·δ2. r^δ is the mean technical rate plus the dividends over V̄*."""
+        per_year = np.zeros(len(shape.assets))
         batches = self.engine.statewise.running(step)
         for batch, dividend in zip(batches, self._evaluate(step, shape, at_node=True), strict=True):
-            dividends += (dividend.amount + dividend.per_unit * self.engine.all_units(batch, step)).sum(axis=(0, 1))
-        return dividends, self.guarantees.rates.mean[step] + ratio(dividends, shape.technical_reserve)
+            per_year += (dividend.amount + dividend.per_unit * self.engine.all_units(batch, step)).sum(axis=(0, 1))
+        rate = self.basis.mean_technical_rate[step] + ratio(per_year, shape.technical_reserve)
+        return ReportedDividends(per_year=per_year, second_order_rate=rate)
 
     def _evaluate(self, step: int, shape: Shape, at_node: bool = False) -> list[Dividend]:
+        """The dividends of each running batch, with the policies as they are over the step, or at its first node."""
         pairs = zip(self.engine.statewise.holdings, self.cohorts, strict=True)
         return [
             self._dividend(batch, cohort, step, shape, at_node) for batch, cohort in pairs if batch.is_running(step)
         ]
 
     def _dividend(self, batch: Holding, cohort: Cohort, step: int, shape: Shape, at_node: bool) -> Dividend:
-        means, states = _values(batch, at_node), batch.grids.space.unit_states
-        free = np.arange(len(states)) >= len(states) // 2
-        reserve, unit_reserve = means.reserve[step].T[:, :, None], means.unit_reserve[step].T[:, :, None]
-        scope = Scope(cohort, np.full(len(cohort.policies), (step + (1e-9 if at_node else 0.5)) * self.step))
-        own = {
-            "technical_rate": self.guarantees.rates.technical[step, batch.rate],
-            "reserve": reserve * ~free[:, None],
-            "free_reserve": reserve * free[:, None],
-            "unit_reserve": unit_reserve,
+        values = _state_values(batch, at_node)
+        states = batch.grids.space.unit_states
+        lookup = self._lookup(batch, cohort, step, shape, at_node)
+        buys = self._buys(batch, _by_policy(values.unit_reserve[step]))
+
+        def delta(field: str) -> Floats:
+            evaluated = np.where(buys, self.definition.evaluate(field, states, lookup), 0.0)
+            return _finite_delta(evaluated, self.definition.where(field), cohort, states, shape)
+
+        delta0, delta1, delta2 = delta("delta0"), delta("delta1"), delta("delta2")
+        amount = _by_policy(values.probability[step]) * delta0 + _by_policy(values.modified[step]) * delta1
+        return Dividend(amount=amount, per_unit=delta2)
+
+    def _lookup(self, batch: Holding, cohort: Cohort, step: int, shape: Shape, at_node: bool) -> Callable[[str], Any]:
+        """Gives the value of each name in a formula. `t` is the policy's time, not the shape's."""
+        values = _state_values(batch, at_node)
+        states = len(batch.grids.space.unit_states)
+        is_free_policy = (np.arange(states) >= states // 2)[:, None]
+        reserve = _by_policy(values.reserve[step])
+        affine_names = {
+            "technical_rate": self.basis.technical_rates[step, batch.rate],
+            "reserve": reserve * ~is_free_policy,
+            "free_reserve": reserve * is_free_policy,
+            "unit_reserve": _by_policy(values.unit_reserve[step]),
         }
+        time = (step + (_JUST_AFTER_THE_NODE if at_node else _MIDDLE)) * self.step
+        policy_names = Scope(cohort, np.full(len(cohort.policies), time))
 
         def lookup(name: str) -> Any:
-            if name in own:
-                return own[name]
-            return getattr(shape, name) if name != "t" and name in SHAPE_NAMES else scope(name)[:, None, None]
+            if name in affine_names:
+                return affine_names[name]
+            if name in SHAPE_NAMES and name != "t":
+                return getattr(shape, name)
+            return policy_names(name)[:, None, None]
 
-        buys = (unit_reserve if self.engine.state_dependent else unit_reserve.sum(axis=1, keepdims=True)) > 0
-        buys = buys & batch.grids.space.is_live[:, None]
-        deltas = []
-        for key in ("delta0", "delta1", "delta2"):
-            values = np.where(buys, _by_state(getattr(self.rule, key), states, lookup), 0.0)
-            if not np.isfinite(values).all():
-                values = np.where(np.isfinite(values) | (shape.technical_reserve > 0), values, 0.0)
-            if not np.isfinite(values).all():
-                policy, state, _ = np.argwhere(~np.isfinite(values))[0]
-                name = cohort.policies.id[policy]
-                where = f"for policy {name!r} in state {states[state]!r} at t = {shape.t:.4g}"
-                raise ValuationError(f"/management/dividends/{key} is not a finite number {where}.", name)
-            deltas.append(values)
-        amount = means.probability[step].T[:, :, None] * deltas[0] + means.modified[step].T[:, :, None] * deltas[1]
-        return Dividend(amount, deltas[2])
+        return lookup
+
+    def _buys(self, batch: Holding, unit_reserve: Floats) -> Mask:
+        """Where a dividend can buy units: in a live state, if they have a price."""
+        if not self.engine.state_dependent:
+            unit_reserve = unit_reserve.sum(axis=1, keepdims=True)
+        return (unit_reserve > 0) & batch.grids.space.is_live[:, None]
 
 
-def _by_state(delta: float | str | dict[str, float | str], states: list[str], lookup: Any) -> Any:
-    """A state's formula serves its free-policy twin too, unless that has its own. A state with none gets 0."""
-    if not isinstance(delta, dict):
-        return formula.evaluate(formula.parse(delta), lookup)
-    texts = ChainMap(delta, {FREE_POLICY_PREFIX + name: text for name, text in delta.items()})
-    total: Any = 0.0
-    for text in dict.fromkeys(texts.values()):
-        applies = np.array([texts.get(state) == text for state in states])[:, None]
-        total = np.where(applies, formula.evaluate(formula.parse(text), lookup), total)
-    return total
+def _finite_delta(delta: Floats, where: str, cohort: Cohort, states: list[str], shape: Shape) -> Floats:
+    """A δ may be undefined in a scenario with no technical reserve, and is then 0. Anywhere else the job fails."""
+    if np.isfinite(delta).all():
+        return delta
+    delta = np.where(np.isfinite(delta) | (shape.technical_reserve > 0), delta, 0.0)
+    if np.isfinite(delta).all():
+        return delta
+    policy, state, _ = np.argwhere(~np.isfinite(delta))[0]
+    name = cohort.policies.id[policy]
+    place = f"for policy {name!r} in state {states[state]!r} at t = {shape.t:.4g}"
+    raise ValuationError(f"{where} is not a finite number {place}.", name)
 
 
 class AffineEngine:
     """The statewise engine, buying what each policy and state is credited.
 
-    In the state-independent model a policy's mean dividend buys units, at its mean price, for all its states alike.
+    In the state-independent model a policy's mean dividend buys units, at its mean price, for all its states alike,
+    as in (4.3).
     """
 
     def __init__(self, statewise: StatewiseEngine, step: float, state_dependent: bool) -> None:
-        self.statewise, self.step, self.state_dependent = statewise, step, state_dependent
-        self.future_cash_flow, self.shares = statewise.future_cash_flow, statewise.shares
-        self.before: list[Floats] = []
+        self.statewise = statewise
+        self.step = step
+        self.state_dependent = state_dependent
+        self.future_cash_flow = statewise.future_cash_flow
+        self.shares = statewise.shares
+        self.opening_units: list[Floats] = []
+        """For each running batch, p^Q as the current step began."""
         self.prices: list[Floats] = []
+        """For each running batch, the market value of one unit at the current step's end."""
 
     def all_units(self, batch: Holding, node: int) -> Floats:
-        """p^Q, with today's units."""
-        today: Floats = batch.grids.probability[node] * batch.grids.bonus_units
-        return batch.units + today.T[:, :, None]
+        """p^Q of (2.20): the units bought since time 0, plus Q(0)·p."""
+        return batch.units + _by_policy(batch.grids.probability[node] * batch.grids.bonus_units)
 
     def advance(self, step: int, market: Market) -> Floats:
-        """Carry the bonus over a step."""
+        """Carry the bonus over a step, and read it before the step's dividend."""
         batches = self.statewise.running(step)
-        self.before = [self.all_units(batch, step) for batch in batches]
+        self.opening_units = [self.all_units(batch, step) for batch in batches]
         self.prices = [batch.readings[step + 1, :, WORTH:].transpose(0, 2, 1) @ market.factors for batch in batches]
         return self.statewise.advance(step, market)
 
-    def quote(self, credit: Credit) -> Floats:
-        """The reading of what these dividends would buy."""
-        return self._purchase(credit, keep=False)
-
-    def buy(self, credit: Credit) -> Floats:
-        """Buy it."""
-        return self._purchase(credit, keep=True)
-
-    def reserves(self) -> Floats:
-        """Not needed by this rule, which reads the units themselves."""
-        return np.zeros((1, 1))
-
-    def _purchase(self, credit: Credit, keep: bool) -> Floats:
-        engine = self.statewise
-        reading = np.zeros((READINGS, len(engine.deflator)))
-        for batch, (opening, closing), before, price in zip(
-            engine.running(engine.step), credit, self.before, self.prices, strict=True
-        ):
-            amount, per_unit = (opening.amount + closing.amount) / 2, (opening.per_unit + closing.per_unit) / 2
-            first, added = self._units(batch, before, amount, per_unit)
-            paid = (batch.grids.unit_payments[engine.step, LATE].T[:, None] @ first)[:, 0]
-            worth = paid + np.einsum("pjn,pjn->pn", added, price)
-            reading[: TECHNICAL + 1] += (batch.readings[engine.step + 1, :, : TECHNICAL + 1] @ added).sum(axis=0)
-            reading[PAID] += paid.sum(axis=0)
-            reading[WORTH] += worth.sum(axis=0)
-            if keep:
-                batch.units += added
-                batch.share += worth @ engine.deflator
+    def quote(self, credit: AffineCredit) -> Floats:
+        """The reading of what these dividends would buy. Axes: row, scenario."""
+        reading = self._empty_reading()
+        for index, batch in enumerate(self.statewise.running(self.statewise.step)):
+            purchase = self._purchase(batch, self.opening_units[index], credit.opening[index], credit.closing[index])
+            self._add_reading(reading, batch, purchase, self.prices[index])
         return reading
 
-    def _units(self, batch: Holding, before: Floats, amount: Floats, per_unit: Floats) -> tuple[Floats, Floats]:
-        """The units bought in the step, as if all at its start, and as they stand at its end."""
-        step, means, grids = self.statewise.step, _values(batch), batch.grids
-        price, after = means.unit_reserve[step].T[:, :, None], self.all_units(batch, step + 1)
+    def buy(self, credit: AffineCredit) -> Floats:
+        """Buy it, and return the same reading."""
+        reading = self._empty_reading()
+        for index, batch in enumerate(self.statewise.running(self.statewise.step)):
+            purchase = self._purchase(batch, self.opening_units[index], credit.opening[index], credit.closing[index])
+            worth = self._add_reading(reading, batch, purchase, self.prices[index])
+            batch.units += purchase.at_closing
+            batch.share += worth @ self.statewise.deflator
+        return reading
+
+    def reserves(self) -> Floats:
+        """Zero: the loop hands this to the rule's `report`, and `affine` reads the units themselves."""
+        return np.zeros((1, 1))
+
+    def _empty_reading(self) -> Floats:
+        return np.zeros((READINGS, len(self.statewise.deflator)))
+
+    def _add_reading(self, reading: Floats, batch: Holding, purchase: _Purchase, price: Floats) -> Floats:
+        """Add a purchase to a reading, and return its market value with the axes policy, scenario."""
+        step = self.statewise.step
+        paid = (batch.grids.unit_payments[step, LATE].T[:, None] @ purchase.at_opening)[:, 0]
+        worth: Floats = paid + np.einsum("pjn,pjn->pn", purchase.at_closing, price)
+        reading[:WORTH] += (batch.readings[step + 1, :, :WORTH] @ purchase.at_closing).sum(axis=0)
+        reading[PAID] += paid.sum(axis=0)
+        reading[WORTH] += worth.sum(axis=0)
+        return worth
+
+    def _purchase(self, batch: Holding, opening_units: Floats, opening: Dividend, closing: Dividend) -> _Purchase:
+        """Solve q′ = (amount + per_unit·q) / V*† over a step of length h, with each coefficient at its mean:
+
+            bought = (eˣ − 1)·q + h·(amount / V*†)·(eˣ − 1) / x,        x = h·per_unit / V*†
+
+        The units at the step's end are the mean of buying at its start, and then moving between the states, and of
+        buying at its end. In the state-independent model the two are the same.
+        """
+        step, grids = self.statewise.step, batch.grids
+        means = _state_values(batch)
+        amount = (opening.amount + closing.amount) / 2
+        per_unit = (opening.per_unit + closing.per_unit) / 2
+        unit_reserve = _by_policy(means.unit_reserve[step])
         if not self.state_dependent:
-            probability = means.probability[step].T[:, :, None]
-            amount, per_unit, price = (
-                part.sum(axis=1, keepdims=True) for part in (amount, probability * per_unit, probability * price)
+            probability = _by_policy(means.probability[step])
+            amount = amount.sum(axis=1, keepdims=True)
+            per_unit = (probability * per_unit).sum(axis=1, keepdims=True)
+            unit_reserve = (probability * unit_reserve).sum(axis=1, keepdims=True)
+        exponent = ratio(per_unit, unit_reserve) * self.step
+        growth = np.expm1(exponent)
+        new = ratio(amount, unit_reserve) * self.step * exprel(exponent)
+        closing_units = self.all_units(batch, step + 1)
+        if not self.state_dependent:
+            return _Purchase(
+                at_opening=growth * opening_units + new * _by_policy(grids.probability[step]),
+                at_closing=growth * closing_units + new * _by_policy(grids.probability[step + 1]),
             )
-        exponent = ratio(per_unit, price) * self.step
-        growth, new = np.expm1(exponent), ratio(amount, price) * self.step * exprel(exponent)
-        if not self.state_dependent:
-            opening, closing = (grids.probability[node].T[:, :, None] for node in (step, step + 1))
-            return growth * before + new * opening, growth * after + new * closing
-        first = growth * before + new
-        return first, (grids.transition[step].transpose(2, 1, 0) @ first + growth * after + new) / 2
+        at_opening = growth * opening_units + new
+        moved = grids.transition[step].transpose(2, 1, 0) @ at_opening
+        return _Purchase(at_opening=at_opening, at_closing=(moved + growth * closing_units + new) / 2)

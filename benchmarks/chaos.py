@@ -42,7 +42,7 @@ RECONNECT_SECONDS = 60
 
 
 @dataclass
-class Report:
+class ChaosReport:
     kills: Counter[str] = field(default_factory=Counter)
     kills_during_work: int = 0
     engines: Counter[str] = field(default_factory=Counter)
@@ -85,11 +85,13 @@ class Client:
             pass
         if job["status"] != "succeeded":
             return {"error": job["error"]}
-        table, engine = self.call("GET", f"{path}/policies.csv").text, job["result"]["provenance"]["engine"]
+        table = self.call("GET", f"{path}/policies.csv").text
+        engine = job["result"]["provenance"]["engine"]
         return figures(job["result"]) | {"table": table, "engine": engine}
 
     def statuses(self) -> list[str]:
-        statuses, page = [], f"{URL}?limit=500"
+        statuses = []
+        page = f"{URL}?limit=500"
         while page:
             listing = self.call("GET", page).json()
             statuses += [job["status"] for job in listing["valuations"]]
@@ -104,28 +106,30 @@ def undisturbed(service: Service, work: list[Order], seconds: float) -> list[Jso
 
 def disturbed(
     folder: Path, work: list[Order], expected: list[Json], kills: int, seed: int, seconds: float, **settings: Any
-) -> Report:
-    """Submit the work a little at a time, with a kill after each helping, and compare what comes of it."""
-    dice, report = random.Random(seed), Report()
+) -> ChaosReport:
+    """Submit the work a little at a time, with a kill after each portion, and compare what comes of it."""
+    generator = random.Random(seed)
+    report = ChaosReport()
     victims = [VICTIMS[number % len(VICTIMS)] for number in range(kills)]
-    dice.shuffle(victims)
+    generator.shuffle(victims)
     with ThreadPoolExecutor(4) as pool, ExitStack() as running:
 
         def start() -> Service:
             return running.enter_context(serve(folder / "data", 2, folder / "log", **settings))
 
-        service, submissions = start(), []
+        service = start()
+        submissions = []
         client = Client(service, seconds)
         for number, victim in enumerate(victims):
             with suppress(TimeoutError):  # keep to the workers' pace, so that kills meet jobs at every stage
                 eventually(lambda: sum(status in UNFINISHED for status in client.statuses()) <= BACKLOG, seconds=30)
-            helping = work[number * len(work) // kills : (number + 1) * len(work) // kills]
-            submissions += [pool.submit(client.submit, order) for order in helping]
-            if dice.random() < 0.75:  # the other kills fall on submissions, and on whatever is still starting
+            portion = work[number * len(work) // kills : (number + 1) * len(work) // kills]
+            submissions += [pool.submit(client.submit, order) for order in portion]
+            if generator.random() < 0.75:  # the other kills fall on submissions, and on whatever is still starting
                 _await_work(client, service)
-            time.sleep(dice.uniform(0, 0.5))
+            time.sleep(generator.uniform(0, 0.5))
             report.kills_during_work += "running" in client.statuses()
-            _kill(service, victim, dice)
+            _kill(service, victim, generator)
             report.kills[victim] += 1
             if victim == "everything":
                 service = start()
@@ -137,9 +141,10 @@ def disturbed(
     return report
 
 
-def hindered(folder: Path, work: list[Order], expected: list[Json], seconds: float) -> Report:
+def hindered(folder: Path, work: list[Order], expected: list[Json], seconds: float) -> ChaosReport:
     """Value the work once under each fault that kills nothing. The worker reaches the store through a relay."""
-    report, log = Report(), folder / "log"
+    report = ChaosReport()
+    log = folder / "log"
     (folder / "hindered").mkdir()
     with (
         harness.store(folder / "hindered") as store,
@@ -198,17 +203,18 @@ def _await_work(client: Client, service: Service) -> None:
     def computing() -> bool:
         with suppress(psutil.NoSuchProcess):
             tasks = _processes(service, "task process")
-            return any(task.status() == psutil.STATUS_RUNNING and task.nice() > own for task in tasks)
+            return any(task.status() == psutil.STATUS_RUNNING and task.nice() > normal_niceness for task in tasks)
         return False
 
-    own = psutil.Process().nice()  # a task process lowers its priority when it takes its first part
+    # A task process lowers its priority when it takes its first part.
+    normal_niceness = psutil.Process().nice()
     with suppress(TimeoutError):
         eventually(lambda: computing() and "running" in client.statuses(), seconds=10)
 
 
-def _kill(service: Service, victim: str, dice: random.Random) -> None:
+def _kill(service: Service, victim: str, generator: random.Random) -> None:
     found = eventually(lambda: _processes(service, victim))
-    for process in found if victim == "everything" else [dice.choice(found)]:
+    for process in found if victim == "everything" else [generator.choice(found)]:
         with suppress(psutil.NoSuchProcess):
             process.kill()
 
@@ -218,10 +224,10 @@ def _processes(service: Service, role: str) -> list[psutil.Process]:
     launcher = psutil.Process(service.process.pid)
     if role == "everything":
         return [launcher, *launcher.children(recursive=True)]
-    marks = {"API": "app.http.server", "store": "store.sock", "cache": "cache.sock"}
+    command_words = {"API": "app.http.server", "store": "store.sock", "cache": "cache.sock"}
     for child in launcher.children():
         with suppress(psutil.NoSuchProcess):
-            if marks.get(role, "-m app worker") in " ".join(child.cmdline()):
+            if command_words.get(role, "-m app worker") in " ".join(child.cmdline()):
                 return child.children() if role == "task process" else [child]
     return []
 
@@ -233,9 +239,13 @@ def main() -> int:
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--seconds", type=float, default=1200, help="the limit on each of the three runs")
     arguments = parser.parse_args()
-    work, folder = orders(arguments.jobs, arguments.seed), Path(tempfile.mkdtemp(prefix="withprofit-chaos-"))
+    work = orders(arguments.jobs, arguments.seed)
+    folder = Path(tempfile.mkdtemp(prefix="withprofit-chaos-"))
     print(f"{len(work)} jobs, {arguments.kills} kills, seed {arguments.seed}\n{hardware()}")
-    with tempfile.TemporaryDirectory() as calm, serve(Path(calm), log_level="warning") as service:
+    with (
+        tempfile.TemporaryDirectory() as undisturbed_folder,
+        serve(Path(undisturbed_folder), log_level="warning") as service,
+    ):
         started = time.monotonic()
         expected = undisturbed(service, work, arguments.seconds)
         print(f"Undisturbed: {time.monotonic() - started:.0f} s", flush=True)

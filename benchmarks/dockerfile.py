@@ -26,11 +26,11 @@ class Stage:
     entrypoint: list[str] = field(default_factory=list)
     command: list[str] = field(default_factory=list)
 
-    def path(self, inside: str) -> Path:
-        return self.root / Path(self.workdir, inside).relative_to("/")
+    def path(self, in_image: str) -> Path:
+        return self.root / Path(self.workdir, in_image).relative_to("/")
 
-    def inside(self, command: Sequence[str], variables: Mapping[str, str]) -> list[str]:
-        """What runs `command` here, as the stage's user. The mounts are the process's own, and go when it ends."""
+    def chroot_command(self, command: Sequence[str], variables: Mapping[str, str]) -> list[str]:
+        """A command line that runs `command` in this stage, as its user. Its mounts are private, and end with it."""
         accounts = (line.split(":") for line in self.path("/etc/passwd").read_text().splitlines())
         ids, home = next(
             (f"{uid}:{gid}", home) for name, _, uid, gid, _, home, _ in accounts if self.user in (name, uid)
@@ -63,7 +63,7 @@ def build(project: Path, folder: Path, base: Callable[[str], Path], variables: M
             case "COPY", [source, target]:
                 _copy(context / source, stage, target)
             case "RUN", _:
-                subprocess.run(stage.inside(["sh", "-c", text], variables), check=True)
+                subprocess.run(stage.chroot_command(["sh", "-c", text], variables), check=True)
             case "ENV", assignments:
                 pairs = (assignment.split("=", 1) for assignment in assignments)
                 stage.variables |= {name: Template(value).substitute(stage.variables) for name, value in pairs}

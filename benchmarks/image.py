@@ -70,7 +70,7 @@ def base_root(root: Path, image: str) -> Path:
 
 def value_the_example(image: dockerfile.Stage) -> Json:
     """Only the address differs from the image's own command: a free port on loopback."""
-    command = image.inside([*image.entrypoint, *image.command, "--host", "127.0.0.1", "--port", "0"], {})
+    command = image.chroot_command([*image.entrypoint, *image.command, "--host", "127.0.0.1", "--port", "0"], {})
     with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as process:
         try:
             assert process.stdout is not None

@@ -43,29 +43,35 @@ class Polls:
         return f"{len(self.seconds):,} polls, {self.errors} errors; {times}"
 
 
-async def _client(url: str, polls: Polls, pause: float, deadline: float, dice: random.Random) -> None:
+async def _client(url: str, polls: Polls, pause: float, deadline: float, generator: random.Random) -> None:
     """Speaks HTTP itself: a client library would take more of the shared cores than the API does."""
-    address, stream = urlsplit(url), None
+    address = urlsplit(url)
+    stream = None
     message = f"GET {address.path} HTTP/1.1\r\nHost: {address.netloc}\r\n\r\n".encode()
     while time.monotonic() < deadline:
-        await asyncio.sleep(dice.uniform(0, 2 * pause))
+        await asyncio.sleep(generator.uniform(0, 2 * pause))
         started = time.perf_counter()
         try:
             async with asyncio.timeout(10):
-                reader, writer = stream = stream or await asyncio.open_connection(address.hostname, address.port)
+                if stream is None:
+                    stream = await asyncio.open_connection(address.hostname, address.port)
+                reader, writer = stream
                 writer.write(message)
                 head = (await reader.readuntil(b"\r\n\r\n")).lower()
                 await reader.readexactly(int(head.partition(b"content-length:")[2].split()[0]))
             polls.errors += not head.startswith(b"http/1.1 200")
         except (OSError, EOFError):
-            polls.errors, stream = polls.errors + 1, None
+            polls.errors += 1
+            stream = None
         polls.seconds.append(time.perf_counter() - started)
     if stream:
-        stream[1].close()
+        _, writer = stream
+        writer.close()
 
 
 async def poll(url: str, clients: int, pause: float, seconds: float) -> Polls:
-    polls, deadline = Polls(), time.monotonic() + seconds
+    polls = Polls()
+    deadline = time.monotonic() + seconds
     await asyncio.gather(*(_client(url, polls, pause, deadline, random.Random(seed)) for seed in range(clients)))
     return polls
 

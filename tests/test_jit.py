@@ -1,4 +1,4 @@
-"""The cache of compiled kernels never runs old or damaged code, and compiles no more than it must."""
+"""The cache of compiled functions never runs old or damaged code, and compiles no more than it must."""
 
 import importlib
 import os
@@ -14,7 +14,7 @@ import pytest
 
 import withprofit
 from withprofit import jit
-from withprofit.jit_key import Kernel
+from withprofit.jit_key import CompiledFunction
 
 SOURCES = {
     "constants": """
@@ -42,7 +42,7 @@ from tiny.constants import EARLY
 def early(values):
     return values[EARLY]
 """,
-    "kernels": '''
+    "functions": '''
 from math import floor as rounded
 import numpy as np
 import tiny.constants
@@ -81,7 +81,7 @@ PROCESSOR = ("a processor",)
 
 
 class Package:
-    """A package of tiny kernels, which is imported anew for each use, as by a new process."""
+    """A package of tiny compiled functions, which is imported anew for each use, as by a new process."""
 
     def __init__(self, root):
         self.root = root
@@ -100,20 +100,20 @@ class Package:
         with pytest.MonkeyPatch.context() as patch:
             patch.syspath_prepend(self.root)
             patch.setattr(sys, "dont_write_bytecode", True)
-            return importlib.import_module("tiny.kernels")
+            return importlib.import_module("tiny.functions")
 
     def key(self):
-        kernels = self.load()
-        return kernels.value.kernel.key(tuple(map(numba.typeof, arguments(kernels))), PROCESSOR)
+        functions = self.load()
+        return functions.value.compiled_function.key(tuple(map(numba.typeof, arguments(functions))), PROCESSOR)
 
     def run(self):
         """The value, and whether it came from the cache."""
-        kernels = self.load()
-        return kernels.value(*arguments(kernels)), bool(kernels.value.stats.cache_hits)
+        functions = self.load()
+        return functions.value(*arguments(functions)), bool(functions.value.stats.cache_hits)
 
     def print_in_new_process(self, expression, cache):
         environment = os.environ | {"NUMBA_CACHE_DIR": str(cache), "PYTHONPATH": str(Path(jit.__file__).parents[1])}
-        command = [sys.executable, "-B", "-c", f"from tiny.kernels import *; print({expression})"]
+        command = [sys.executable, "-B", "-c", f"from tiny.functions import *; print({expression})"]
         return subprocess.check_output(command, cwd=self.root, env=environment, text=True).split()
 
 
@@ -122,8 +122,8 @@ def forget_package():
         del sys.modules[name]
 
 
-def arguments(kernels):
-    return np.array([10.0, 20.0]), kernels.tiny.constants.Given(amount=1000.0, fee=4.0)
+def arguments(functions):
+    return np.array([10.0, 20.0]), functions.tiny.constants.Given(amount=1000.0, fee=4.0)
 
 
 @pytest.fixture
@@ -156,11 +156,11 @@ def test_swapping_two_constants_in_another_module_changes_the_result_with_a_warm
         ("constants", "amount: float\n    fee: float", "fee: float\n    amount: float"),
         ("constants", "gross: float\n    net: float", "net: float\n    gross: float"),
         ("callee", "values[EARLY]", "-values[EARLY]"),
-        ("kernels", "adding(100.0)", "adding(200.0)"),
-        ("kernels", "- 7.0", "- 8.0"),
-        ("kernels", "share=0.125", "share=0.25"),
-        ("kernels", "floor as", "ceil as"),
-        ("kernels", "@compiled\ndef value", "@compiled_sums\ndef value"),
+        ("functions", "adding(100.0)", "adding(200.0)"),
+        ("functions", "- 7.0", "- 8.0"),
+        ("functions", "share=0.125", "share=0.25"),
+        ("functions", "floor as", "ceil as"),
+        ("functions", "@compiled\ndef value", "@compiled_sums\ndef value"),
     ],
 )
 def test_the_key_changes_with_anything_that_a_kernel_sees(package, module, old, new):
@@ -174,29 +174,29 @@ def test_the_key_changes_with_anything_that_a_kernel_sees(package, module, old, 
     [(np, "__version__", "1"), (numba, "__version__", "1"), (sys, "version", "1"), (numba.config, "BOUNDSCHECK", 2)],
 )
 def test_the_key_changes_with_the_compiler(package, monkeypatch, owner, name, other):
-    kernel = package.load().later.kernel
-    before = kernel.key((numba.float64,), PROCESSOR)
-    assert kernel.key((numba.float64,), ("another processor",)) != before
+    later = package.load().later.compiled_function
+    before = later.key((numba.float64,), PROCESSOR)
+    assert later.key((numba.float64,), ("another processor",)) != before
     monkeypatch.setattr(owner, name, other)
-    assert kernel.key((numba.float64,), PROCESSOR) != before
+    assert later.key((numba.float64,), PROCESSOR) != before
 
 
 def test_code_is_reused_at_another_path_and_after_edits_that_the_kernel_cannot_see(package, tmp_path):
     package.run()
     moved = Package(tmp_path / "second")
-    moved.edit("kernels", '"""The docstring."""', "# A comment.\n")
+    moved.edit("functions", '"""The docstring."""', "# A comment.\n")
     moved.edit("callee", "def early(values):", 'def early(values):\n    """A docstring."""')
-    moved.edit("kernels", "def adding", "\n\n\ndef adding")
-    moved.edit("kernels", "result = 0.0", "result = 1.0")
+    moved.edit("functions", "def adding", "\n\n\ndef adding")
+    moved.edit("functions", "result = 0.0", "result = 1.0")
     moved.edit("constants", "UNUSED = 5", "UNUSED = 6")
     assert moved.run() == (VALUE, True)
 
 
 def test_a_constant_that_changes_while_a_process_runs_does_not_spoil_the_cache(package):
-    kernels = package.load()
-    kernels.early(np.zeros(2))
+    functions = package.load()
+    functions.early(np.zeros(2))
     sys.modules["tiny.callee"].EARLY = 1
-    assert kernels.value(*arguments(kernels)) == VALUE  # `early` was compiled before the change
+    assert functions.value(*arguments(functions)) == VALUE  # `early` was compiled before the change
     package.edit("constants", "EARLY, LATE =", "LATE, EARLY =")
     assert package.run() == (VALUE + 20, False)
 
@@ -207,22 +207,22 @@ def test_a_constant_that_changes_while_a_process_runs_does_not_spoil_the_cache(p
         ("constants", "SCALE = 2.0", "SCALE = object()", "would not notice a change to <object"),
         ("callee", "@compiled\n", "import numba\n@numba.njit\n", "would not notice a change to CPUDispatcher"),
         ("callee", "@compiled\n", "", "would not notice a change to <function early"),
-        ("kernels", "built = ", "alias = tiny.constants\n    built = ", "would not notice a change to <module"),
-        ("kernels", "early(values) *", "total(values) *", "only Python may call"),
+        ("functions", "built = ", "alias = tiny.constants\n    built = ", "would not notice a change to <module"),
+        ("functions", "early(values) *", "total(values) *", "only Python may call"),
     ],
 )
 def test_what_the_key_cannot_cover_is_refused(package, module, old, new, message):
     package.edit(module, old, new)
-    with pytest.raises(TypeError, match=f"kernel tiny.kernels.value: .*{message}"):
+    with pytest.raises(TypeError, match=f"kernel tiny.functions.value: .*{message}"):
         package.run()
 
 
-def test_the_key_covers_every_kernel_of_the_library():
+def test_the_key_covers_every_compiled_function_of_the_library():
     names = [module.name for module in pkgutil.walk_packages(withprofit.__path__, "withprofit.")]
     members = [member for name in names for member in vars(importlib.import_module(name)).values()]
     dispatchers = {member for member in members if isinstance(member, numba.core.dispatcher.Dispatcher)}
-    assert all(isinstance(dispatcher.kernel, Kernel) for dispatcher in dispatchers)
-    assert len({dispatcher.kernel.digest() for dispatcher in dispatchers}) == len(dispatchers) > 30
+    assert all(isinstance(dispatcher.compiled_function, CompiledFunction) for dispatcher in dispatchers)
+    assert len({dispatcher.compiled_function.digest() for dispatcher in dispatchers}) == len(dispatchers) > 30
 
 
 def test_a_damaged_file_is_compiled_again_and_replaced(package, cache):
@@ -243,7 +243,7 @@ def test_a_damaged_file_is_compiled_again_and_replaced(package, cache):
         assert run() == (101, True)
 
 
-def test_kernels_run_where_the_cache_cannot_be_written(package, cache):
+def test_compiled_functions_run_where_the_cache_cannot_be_written(package, cache):
     cache.parent.write_text("a file where the folder should be")
     assert package.load().add(1.0) == 101
 
@@ -272,8 +272,8 @@ def test_processes_that_compile_side_by_side_leave_code_that_gives_the_same_bits
         first, second = threads.map(closure_and_sum, (1.0, 2.0))
     assert "0" in (first[2], second[2])
 
-    kernels = package.load()
-    closures = [kernels.adding(1.0), kernels.adding(2.0)]
+    functions = package.load()
+    closures = [functions.adding(1.0), functions.adding(2.0)]
     assert [add(0.0) for add in closures] == [1.0, 2.0]
-    assert kernels.total(np.sin(np.arange(10001.0))).hex() == first[1] == second[1]
-    assert all(dispatcher.stats.cache_hits for dispatcher in (*closures, kernels.total))
+    assert functions.total(np.sin(np.arange(10001.0))).hex() == first[1] == second[1]
+    assert all(dispatcher.stats.cache_hits for dispatcher in (*closures, functions.total))

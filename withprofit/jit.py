@@ -1,7 +1,8 @@
-"""The decorators that compile a kernel with Numba, and the cache that keeps its machine code between processes.
+"""The decorators that compile a function with Numba, and the cache that keeps its machine code between processes.
 
-Numba's own cache notices a change to a kernel's file, but not to the constants and kernels that it uses from other
-files, and it trusts whatever it reads. This one names each entry by `withprofit.jit_key` and checks it before use.
+Numba's cache notices a change to a function's file, but not to the constants and compiled functions that it uses from
+other files, and it trusts whatever it reads. This one names each entry by `withprofit.jit_key` and checks it before
+use.
 """
 
 import hashlib
@@ -16,25 +17,25 @@ import numba
 from numba.core import serialize
 from numba.core.compiler import CompileResult
 
-from withprofit.jit_key import Kernel
+from withprofit.jit_key import CompiledFunction
 
 FunctionT = TypeVar("FunctionT", bound=Callable[..., Any])
 
 CACHE_BYTES = 100_000_000
-"""The cache's greatest size: room for about twenty versions of every kernel."""
+"""The cache's greatest size: room for about twenty versions of every compiled function."""
 _CHECKSUM_BYTES = hashlib.sha256().digest_size
 
 
 def compiled(function: FunctionT) -> FunctionT:
-    """Compile a kernel. Serial: Numba's thread pool does not survive a fork, and processes run side by side."""
+    """Compile a function. Serial: Numba's thread pool does not survive a fork, and processes run side by side."""
     return _compile(function, fastmath=False)
 
 
 def compiled_sums(function: FunctionT) -> FunctionT:
-    """Compile a kernel whose sums may be reordered, so that they vectorise.
+    """Compile a function whose sums may be reordered, so that they vectorise.
 
-    Only Python may call it, and another kernel that does is refused. It would be compiled twice, with sums in two
-    orders, and which of them ran would depend on whether it came from the cache.
+    Only Python may call it, and another compiled function that does is refused. It would be compiled twice, with sums
+    in two orders, and which of them ran would depend on whether it came from the cache.
     """
     return _compile(function, fastmath={"contract", "reassoc", "nsz"})
 
@@ -44,21 +45,21 @@ def _compile(function: FunctionT, fastmath: bool | set[str]) -> FunctionT:
         return function
     options = {"nogil": True, "fastmath": fastmath, "error_model": "numpy"}
     dispatcher = numba.njit(**options)(function)
-    dispatcher.kernel = Kernel(function, options)
-    dispatcher._cache = _Cache(dispatcher.kernel)
+    dispatcher.compiled_function = CompiledFunction(function, options)
+    dispatcher._cache = _Cache(dispatcher.compiled_function)
     return cast(FunctionT, dispatcher)
 
 
 class _Cache:
-    """One kernel's machine code on disk, with the methods that Numba's dispatcher calls.
+    """One compiled function's machine code on disk, with the methods that Numba's dispatcher calls.
 
     Invariant: a file holds the code for the key that is its name, or fails its checksum. There is no index to fall out
     of step, and a file appears by one rename, so any number of processes may read, write and delete without a lock.
     A file that is missing, damaged or cannot be written only costs a compilation.
     """
 
-    def __init__(self, kernel: Kernel) -> None:
-        self._kernel = kernel
+    def __init__(self, compiled_function: CompiledFunction) -> None:
+        self._compiled_function = compiled_function
 
     @property
     def cache_path(self) -> Path | None:
@@ -77,7 +78,9 @@ class _Cache:
             return CompileResult._rebuild(context, *serialize.loads(content))
         # Numba names machine code by the function's name and a count that each process starts anew. Two closures of
         # one function, compiled by two processes, could get one name, and a process that loaded both would run one.
-        self._kernel.function.__qualname__ = f"{self._kernel.name}_{self._kernel.digest()[:16]}"
+        self._compiled_function.function.__qualname__ = (
+            f"{self._compiled_function.name}_{self._compiled_function.digest()[:16]}"
+        )
         return None
 
     def save_overload(self, argument_types: tuple[Any, ...], result: Any) -> None:
@@ -92,8 +95,9 @@ class _Cache:
         """Numba asks for this before it recompiles. No entry is ever out of date, so none is dropped."""
 
     def _path(self, argument_types: tuple[Any, ...], codegen: Any) -> Path | None:
-        key, folder = self._kernel.key(argument_types, processor=codegen.magic_tuple()), self.cache_path
-        return folder / f"{self._kernel.function.__name__}-{key}" if key and folder else None
+        key = self._compiled_function.key(argument_types, processor=codegen.magic_tuple())
+        folder = self.cache_path
+        return folder / f"{self._compiled_function.function.__name__}-{key}" if key and folder else None
 
 
 def _checksum(path: Path, content: bytes) -> bytes:

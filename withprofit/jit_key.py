@@ -1,8 +1,8 @@
-"""The key of a kernel's machine code: a hash of everything that the compiler can see, and of nothing else.
+"""The key of a compiled function's machine code: a hash of everything that the compiler can see, and nothing else.
 
-Numba compiles in the values that a kernel reads from outside itself, and the code of the kernels that it calls, so the
-key covers them. It leaves out paths, line numbers, comments and docstrings. A value of a kind that is not described
-here raises TypeError, since a change to it would go unnoticed.
+Numba compiles in the values that a function reads from outside itself, and the code of the compiled functions that it
+calls, so the key covers them. It leaves out paths, line numbers, comments and docstrings. A value of a kind that is not
+described here raises TypeError, since a change to it would go unnoticed.
 """
 
 import builtins
@@ -37,7 +37,7 @@ _TYPES_KNOWN_BY_NAME = (
 )  # fmt: skip
 
 
-class Kernel:
+class CompiledFunction:
     """A function and the options that it is compiled with."""
 
     def __init__(self, function: Callable[..., Any], options: dict[str, Any]) -> None:
@@ -47,23 +47,23 @@ class Kernel:
         self._first_digest: str | None = None
 
     def key(self, argument_types: tuple[Any, ...], processor: tuple[str, ...]) -> str | None:
-        """The key for these types of argument. Ask at first use: at import, a kernel's callees may not yet exist.
+        """The key for these types of argument. Ask at first use: at import, its callees may not yet exist.
 
-        It is None once a value that the kernel sees has changed in this process. Code that is already compiled keeps
+        It is None once a value that the function sees has changed in this process. Code that is already compiled keeps
         the old value, so no key describes what the compiler would now produce.
         """
         description = _Description()
-        kernel = description.of_kernel(self)
+        digest = description.of_function(self)
         arguments = [description.of_type(argument) for argument in argument_types]
-        if any(seen.has_changed(digest) for seen, digest in description.digests.items()):
+        if any(seen.has_changed(current) for seen, current in description.digests.items()):
             return None
         versions = (_FORMAT, sys.version, numba.__version__, llvmlite.__version__, np.__version__)
         settings = [getattr(numba.config, name, None) for name in _COMPILER_SETTINGS]
-        return _hash((kernel, arguments, processor, versions, settings))
+        return _hash((digest, arguments, processor, versions, settings))
 
     def digest(self) -> str:
-        """A hash of the kernel and of all that it reads and calls."""
-        return _Description().of_kernel(self)
+        """A hash of the compiled function and of all that it reads and calls."""
+        return _Description().of_function(self)
 
     def has_changed(self, digest: str) -> bool:
         """Whether this digest differs from the first that was asked about."""
@@ -72,24 +72,27 @@ class Kernel:
 
 
 class _Description:
-    """Turns what a kernel sees into plain values whose `repr` is the same in every process."""
+    """Turns what a compiled function sees into plain values whose `repr` is the same in every process."""
 
     def __init__(self) -> None:
-        self.digests: dict[Kernel, str] = {}
+        self.digests: dict[CompiledFunction, str] = {}
 
-    def of_kernel(self, kernel: Kernel) -> str:
-        if kernel not in self.digests:
-            function = kernel.function
-            self.digests[kernel] = kernel.name  # stands for the kernel where it calls itself
+    def of_function(self, compiled_function: CompiledFunction) -> str:
+        if compiled_function not in self.digests:
+            function = compiled_function.function
+            # Until the digest is known, the name stands for the function where it calls itself.
+            self.digests[compiled_function] = compiled_function.name
             try:
                 outside = [self.of_value(value) for value in _outside_values(function)]
                 defaults = self.of_value(function.__defaults__)
             except TypeError as error:
-                raise TypeError(f"kernel {function.__module__}.{kernel.name}: {error}") from None
-            options = self.of_value(tuple(kernel.options.items()))
+                raise TypeError(f"kernel {function.__module__}.{compiled_function.name}: {error}") from None
+            options = self.of_value(tuple(compiled_function.options.items()))
             code = _code_digest(function.__code__)
-            self.digests[kernel] = _hash((function.__module__, kernel.name, code, options, defaults, outside))
-        return self.digests[kernel]
+            self.digests[compiled_function] = _hash(
+                (function.__module__, compiled_function.name, code, options, defaults, outside)
+            )
+        return self.digests[compiled_function]
 
     def of_value(self, value: Any) -> object:
         kind = type(value)
@@ -115,10 +118,10 @@ class _Description:
             return self._of_class(value)
         if isinstance(value, types.Type):
             return "type", self.of_type(value)
-        if isinstance(callee := getattr(value, "kernel", None), Kernel):
+        if isinstance(callee := getattr(value, "compiled_function", None), CompiledFunction):
             if callee.options["fastmath"]:
                 raise TypeError(f"it calls {callee.name}, but only Python may call a `compiled_sums` kernel")
-            return "kernel", self.of_kernel(callee)
+            return "kernel", self.of_function(callee)  # another tag would change the keys of stored code
         if isinstance(value, np.ufunc) and value == vars(np).get(value.__name__):
             return "ufunc", value.__name__
         if callable(value) and _is_versioned(value):

@@ -1,1 +1,1 @@
-"""Runs valuations as jobs: the ledger in Redis, the grid cache, and the Celery workers."""
+"""Runs valuations as jobs: the job store and the cache in Redis, and the Celery workers. See docs/jobs.md."""

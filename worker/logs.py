@@ -1,6 +1,6 @@
-"""The log's lines: one JSON object each, or plain text on a terminal. Neither form shows a secret.
+"""Sets up the log, which every process of the service does first.
 
-What every process of the service does first.
+A line is one JSON object, or plain text on a terminal. Neither form shows a secret.
 """
 
 import json
@@ -36,7 +36,7 @@ _SUBJECTS = {"job": re.compile(rf"\bjob ({_ID})|\b({_ID}):\d+:\d+"), "file": re.
 
 
 class Formatter(logging.Formatter):
-    """A message that says "job ID" or "file ID", or names a part's ticket, gets that id as a field.
+    """A message that says "job ID" or "file ID", or has a part's id, gets the job's or file's id as a field.
 
     Further fields are passed as `extra={"fields": {...}}`.
     """
@@ -57,7 +57,9 @@ class Formatter(logging.Formatter):
             "process": record.process,
             "message": self._hide(message),
         }
-        line |= {name: found[found.lastindex or 0] for name, at in _SUBJECTS.items() if (found := at.search(message))}
+        for name, pattern in _SUBJECTS.items():
+            if found := pattern.search(message):
+                line[name] = found[found.lastindex or 0]  # the group of whichever alternative matched
         line |= {name: value for name, value in getattr(record, "fields", {}).items() if value not in self._secrets}
         if record.exc_info:
             line["exception"] = self._hide(self.formatException(record.exc_info))

@@ -1,4 +1,7 @@
-"""One Celery worker: a parent that takes messages and keeps watch, and the forked processes that compute."""
+"""One Celery worker: a parent that takes messages and runs the periodic tasks, and forked processes that compute.
+
+Invariant: the parent never computes. So it is always free to renew leases, and is safe to fork.
+"""
 
 import logging
 import multiprocessing
@@ -26,11 +29,11 @@ def run(settings: Settings) -> int:
 
     from withprofit import pipeline
     from worker.execution.celery_pool import reporting_pool
-    from worker.execution.periodic import Routine
+    from worker.execution.periodic import PeriodicTask
     from worker.execution.runner import Runner
-    from worker.execution.slots import Desks
-    from worker.execution.small_jobs import Spare
-    from worker.execution.watchdog import INTERVAL_SECONDS, Warden
+    from worker.execution.slots import Slots
+    from worker.execution.small_jobs import SmallJobProcess
+    from worker.execution.watchdog import INTERVAL_SECONDS, Watchdog
     from worker.queue.broker import TASK, Broker
     from worker.queue.reconciler import Reconciler
 
@@ -45,35 +48,36 @@ def run(settings: Settings) -> int:
     # Celery's advice names options of its own command line, which this one does not have.
     warnings.filterwarnings("ignore", message="You're running the worker with superuser privileges")
     billiard.set_start_method("fork", force=True)
-    desks = Desks.create(settings.workers)
+    slots = Slots.create(settings.workers)
     broker = Broker(settings.store_address)
-    warden = Warden(settings, broker, desks)
-    spare = Spare(settings, desks, warden.on_exit)
+    watchdog = Watchdog(settings, broker, slots)
+    small_job_process = SmallJobProcess(settings, slots, watchdog.on_exit)
     reconciler = Reconciler(settings, broker)
-    routines = [
-        Routine("spare's keeper", spare.round, 0.5, last=spare.close),
-        Routine("warden", warden.round, INTERVAL_SECONDS, last=warden.round),
-        Routine("reconciler", reconciler.round, 1.0, last=reconciler.sign_off),
+    periodic_tasks = [
+        PeriodicTask("small-job starter", small_job_process.run_once, seconds=0.5, on_stop=small_job_process.close),
+        PeriodicTask("watchdog", watchdog.run_once, seconds=INTERVAL_SECONDS, on_stop=watchdog.run_once),
+        PeriodicTask("reconciler", reconciler.run_once, seconds=1.0, on_stop=reconciler.deregister),
     ]
 
     @cache
     def runner() -> Runner:
-        return Runner(settings, broker, desks, desks.all[billiard.current_process().index])
+        """This process's runner. It is made after the fork, so that no connection is shared."""
+        return Runner(settings, broker, slots, slots.of_pool[billiard.current_process().index])
 
-    def take_turn(ticket: str) -> None:
-        runner().take_turn(ticket)
+    def take_turn(part_id: str) -> None:
+        runner().take_turn(part_id)
 
     def on_ready(**_: object) -> None:
         # Only now, as Celery's start undoes both: billiard's lines belong in our log, and this advice does not.
         billiard.util.get_logger().propagate = True
         warnings.filterwarnings("ignore", message=r"\s*In Celery 5.1 we introduced an optional breaking change")
-        broker.intake.confirm()
-        for routine in routines:
-            routine.start()
+        broker.health.confirm()
+        for task in periodic_tasks:
+            task.start()
         log.info("ready; worker processes: %d", settings.workers)
 
     def on_stop(**_: object) -> None:
-        desks.stop()
+        slots.stop()
 
     broker.celery.task(take_turn, name=TASK)
     signals.setup_logging.connect(lambda **_: None, weak=False)  # any receiver makes Celery leave the log alone
@@ -81,7 +85,7 @@ def run(settings: Settings) -> int:
     signals.worker_ready.connect(on_ready)
     signals.worker_shutting_down.connect(on_stop)
     worker = broker.celery.Worker(
-        pool=reporting_pool(warden.on_exit),
+        pool=reporting_pool(watchdog.on_exit),
         concurrency=settings.workers,
         quiet=True,
         without_gossip=True,
@@ -91,6 +95,6 @@ def run(settings: Settings) -> int:
     try:
         worker.start()
     finally:
-        for routine in routines:
-            routine.stop()
-    return 0 if desks.stopping else int(worker.exitcode or 0)
+        for task in periodic_tasks:
+            task.stop()
+    return 0 if slots.stopping else int(worker.exitcode or 0)

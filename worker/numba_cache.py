@@ -26,7 +26,11 @@ def choose_cache() -> Path:
 
 
 def load() -> None:
-    """Load the kernels. The first process to come compiles them; the others wait, then read its cache."""
+    """Load the compiled functions, compiling them if the cache lacks them.
+
+    Invariant: one process at a time holds the lock on the cache's folder. The first compiles; the others wait, then
+    read what it wrote. The operating system frees the lock if its holder dies.
+    """
     import fcntl
 
     lock = os.open(choose_cache(), os.O_RDONLY)

@@ -5,7 +5,7 @@ import re
 
 from pydantic import BaseModel, field_validator
 
-_OWN_PATHS = (
+_SERVICE_PATHS = (
     "/v1/valuations",
     "/v1/reserves",
     "/v1/files",
@@ -40,9 +40,9 @@ class ProxySettings(BaseModel):
         prefix = "/" + given.removeprefix("/")
         if not re.fullmatch(r"(/[A-Za-z0-9_~@-][A-Za-z0-9_~@.-]*)+", prefix):
             raise ValueError("must be a path such as /life or /tools/life, of ASCII letters, digits and - _ . ~ @")
-        for own in _OWN_PATHS:
-            if f"{own}/".startswith(f"{prefix}/") or prefix.startswith(f"{own}/"):
-                raise ValueError(f"overlaps the service's own path {own}; give only what the proxy puts before that")
+        for path in _SERVICE_PATHS:
+            if f"{path}/".startswith(f"{prefix}/") or prefix.startswith(f"{path}/"):
+                raise ValueError(f"overlaps the service's own path {path}; give only what the proxy puts before that")
         return prefix
 
     @field_validator("trusted_proxies")

@@ -1,4 +1,4 @@
-"""The WITHPROFIT_* environment variables. docs/operations.md describes each."""
+"""The WITHPROFIT_* environment variables. docs/settings.md describes each."""
 
 import os
 import re
@@ -56,7 +56,7 @@ class Settings(BaseSettings, ProxySettings):
     @classmethod
     def _usable_url(cls, url: SecretStr | None, setting: ValidationInfo) -> SecretStr | None:
         if url is not None:
-            store = address.parse(url.get_secret_value())
+            store = address.parse_address(url.get_secret_value())
             if store.scheme == "rediss" and setting.field_name == "redis_url":  # an API need not have the cache's files
                 tls.context(store)
         return url
@@ -83,7 +83,7 @@ class Settings(BaseSettings, ProxySettings):
 
     @property
     def _stores(self) -> list[address.Address]:
-        return [address.parse(url.get_secret_value()) for url in (self.redis_url, self.cache_url) if url]
+        return [address.parse_address(url.get_secret_value()) for url in (self.redis_url, self.cache_url) if url]
 
     @property
     def quotas(self) -> Quotas:

@@ -53,7 +53,7 @@ def test_a_full_store_says_so_and_work_goes_on_when_there_is_room(service: Servi
             assert [api.client.delete(path).status_code for path in (deleted, small_file)] == [204, 204]
 
         with harness.worker(log=log, redis_url=store.url, cache_bytes=0):
-            with leaving(redis, QUITE_FULL):  # before the worker has loaded its kernels
+            with leaving(redis, QUITE_FULL):  # before the worker has loaded its compiled functions
                 eventually(lambda: "the store is full, and jobs wait" in log.read_text(), seconds=300)
                 assert metric(api, "workers") == 1 and api.job(queued)["status"] == "queued"
             assert figures(api.result(queued)) == usual

@@ -25,7 +25,7 @@ def test_the_wheel_holds_every_file_of_the_packages(tmp_path: Path) -> None:
     assert packed == sources
 
 
-def test_the_kernel_cache_falls_back_to_a_folder_that_can_be_written(tmp_path: Path) -> None:
+def test_the_numba_cache_falls_back_to_a_folder_that_can_be_written(tmp_path: Path) -> None:
     def chosen(**variables: Path) -> Path:
         code = "import os, worker.numba_cache as k; k.choose_cache(); print(os.environ['NUMBA_CACHE_DIR'])"
         environment = os.environ | {name: str(path) for name, path in variables.items()}

@@ -11,7 +11,10 @@ _EXIT_SECONDS = 1.0
 
 
 def reporting_pool(on_exit: Callable[[int, int], None]) -> type:
-    """`on_exit` gets a process's id and exit code, before its replacement is forked."""
+    """A pool class for Celery that calls `on_exit` with the id and exit code of each process that ends.
+
+    Invariant: the call comes before the replacement is forked, so the dead process's slot is read before it is reused.
+    """
 
     class Processes(AsynPool):  # type: ignore[misc]
         def _event_process_exit(self, hub: Any, proc: Any) -> None:

@@ -1,4 +1,4 @@
-"""A thread that does one thing again and again."""
+"""A thread that calls a function at intervals."""
 
 import logging
 import threading
@@ -7,11 +7,16 @@ from collections.abc import Callable
 log = logging.getLogger(__name__)
 
 
-class Routine:
-    """Calls `step` with pauses of `seconds`, whatever it raises, and `last` once at the end."""
+class PeriodicTask:
+    """Calls `action` with pauses of `seconds`, whatever it raises, and `on_stop` once at the end.
 
-    def __init__(self, name: str, step: Callable[[], None], seconds: float, last: Callable[[], None]) -> None:
-        self._step, self._seconds, self._last = step, seconds, last
+    Invariant: both run on the task's one thread, so no two calls overlap, and none runs after `stop` has returned.
+    """
+
+    def __init__(self, name: str, action: Callable[[], None], seconds: float, on_stop: Callable[[], None]) -> None:
+        self._action = action
+        self._seconds = seconds
+        self._on_stop = on_stop
         self._stopped = threading.Event()
         self._thread = threading.Thread(target=self._loop, name=name, daemon=True)
 
@@ -26,8 +31,8 @@ class Routine:
     def _loop(self) -> None:
         while not self._stopped.is_set():
             try:
-                self._step()
+                self._action()
             except Exception:
                 log.exception("the %s failed, and will try again", self._thread.name)
             self._stopped.wait(self._seconds)
-        self._last()
+        self._on_stop()

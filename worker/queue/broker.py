@@ -1,4 +1,8 @@
-"""Celery, used only to deliver tickets. A message may be lost or come twice: the ledger copes with both."""
+"""Celery, used only to deliver the ids of parts.
+
+Invariant: a part is on offer in the job store before its id is published. So a message may be lost, since the
+reconciler publishes it again, or come twice, since only one claim succeeds.
+"""
 
 import logging
 from collections.abc import Sequence
@@ -8,8 +12,8 @@ from kombu import Queue
 from kombu.exceptions import KombuError
 from redis import OutOfMemoryError, RedisError
 
-from worker.queue.intake import Intake
-from worker.store.address import parse
+from worker.queue.health import QueueHealth
+from worker.store.address import parse_address
 from worker.store.connection import TIMEOUT
 from worker.store.jobs import QUEUE
 
@@ -19,8 +23,10 @@ log = logging.getLogger(__name__)
 
 
 class Broker:
+    """The Celery application, with the store at `url` as its queue."""
+
     def __init__(self, url: str) -> None:
-        self.intake = Intake()
+        self.health = QueueHealth()
         self.celery = Celery("withprofit", broker="store", fixups=[])  # a mere name: the transport has the address
         self.celery.conf.update(
             accept_content=["json"],
@@ -43,22 +49,22 @@ class Broker:
             broker_connection_max_retries=None,
             broker_channel_error_retry=True,
             broker_transport="worker.queue.transport:Transport",
-            broker_transport_options={"address": parse(url), "intake": self.intake, "ack_emulation": False},
+            broker_transport_options={"address": parse_address(url), "health": self.health, "ack_emulation": False},
         )
 
-    def publish(self, tickets: Sequence[str]) -> None:
-        """Send the tickets if the store takes them; if not, the reconciler sends them later. It never raises.
+    def publish(self, part_ids: Sequence[str]) -> None:
+        """Send the parts' ids if the store takes them; if not, the reconciler sends them later. It never raises.
 
         The connection is new each time, so that none is stale or shared between threads or across a fork.
         """
-        if not tickets:
+        if not part_ids:
             return
         try:
             with self.celery.connection_for_write(transport_options={"max_retries": 0}) as connection:
-                for ticket in tickets:
-                    self.celery.send_task(TASK, args=[ticket], connection=connection, ignore_result=True)
+                for part_id in part_ids:
+                    self.celery.send_task(TASK, args=[part_id], connection=connection, ignore_result=True)
         except (KombuError, RedisError, OSError) as error:
             is_full = isinstance(error.__cause__ or error, OutOfMemoryError)
-            log.warning("could not publish %s: %s", ", ".join(tickets), "the store is full" if is_full else error)
-        except Exception:  # the work is in the ledger already, so the caller has succeeded
-            log.exception("could not publish %s", ", ".join(tickets))
+            log.warning("could not publish %s: %s", ", ".join(part_ids), "the store is full" if is_full else error)
+        except Exception:  # the work is in the job store already, so the caller has succeeded
+            log.exception("could not publish %s", ", ".join(part_ids))

@@ -1,6 +1,6 @@
 """kombu's Redis transport, made to connect as the service's other clients do and to notice a silent connection.
 
-It takes two transport options: the store's `address` and the worker's `intake`. It overrides private methods of kombu,
+It takes two transport options: the store's `address` and the worker's `health`. It overrides private methods of kombu,
 whose version is pinned.
 """
 
@@ -9,19 +9,24 @@ from typing import Any
 import redis
 from kombu.transport import redis as kombu_redis
 
-from worker.queue.intake import Intake
+from worker.queue.health import QueueHealth
 from worker.store import connection as store
 from worker.store.address import Address
 
 _SILENT_SECONDS = 5
-"""A sound store answers every BRPOP within a second, with a message or with none."""
+"""A working store answers every BRPOP within a second, with a message or with none."""
 
 
 class Channel(kombu_redis.Channel):  # type: ignore[misc]
-    from_transport_options = (*kombu_redis.Channel.from_transport_options, "address", "intake")
+    """kombu's channel, which also counts the seconds for which its wait for work (BRPOP) has had no answer.
+
+    Invariant: only Celery's event loop reads messages and checks for silence, so the count needs no lock.
+    """
+
+    from_transport_options = (*kombu_redis.Channel.from_transport_options, "address", "health")
     address: Address
-    intake: Intake
-    do_restore = False  # the reconciler publishes lost work again; kombu would also the parts that are still running
+    health: QueueHealth
+    do_restore = False  # the reconciler publishes lost work again; kombu would also resend running parts
     _silent_seconds = 0
 
     @property
@@ -37,27 +42,27 @@ class Channel(kombu_redis.Channel):  # type: ignore[misc]
         try:
             delivered = super()._brpop_read(**options)
         except kombu_redis.Empty:
-            self._note_sound()
+            self._note_healthy()
             raise
-        self._note_sound()
+        self._note_healthy()
         return delivered
 
     def check_for_silence(self) -> None:
         """Call it once a second. Calls are counted, so time for which this process stood still is not silence."""
         if not self.qos.can_consume():  # every process has work, so no BRPOP is sent
-            self._note_sound()
+            self._note_healthy()
             return
         self._silent_seconds += 1
         if self._silent_seconds > _SILENT_SECONDS:
-            self.intake.close()
+            self.health.mark_unhealthy()
             if self.client.connection is not None:
                 self.client.connection.disconnect()  # or closing the channel would wait for the answer
             # Celery now reconnects as it does after a restart of the store. Its processes work on meanwhile.
             raise redis.ConnectionError(f"the wait for work has had no answer for {_SILENT_SECONDS} s")
 
-    def _note_sound(self) -> None:
+    def _note_healthy(self) -> None:
         self._silent_seconds = 0
-        self.intake.confirm()
+        self.health.confirm()
 
 
 class Transport(kombu_redis.Transport):  # type: ignore[misc]

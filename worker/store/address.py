@@ -98,7 +98,7 @@ _IGNORED = (
 """redis-py's options for what the service must decide itself: the form of replies, retries and the size of pools."""
 
 
-def parse(url: str) -> Address:
+def parse_address(url: str) -> Address:
     """Raises ValueError, with a message that follows the setting's name.
 
     Where a URL says a thing twice, redis-py's order holds: `?db=` before the path, `USER:PASSWORD@` before the query.
@@ -133,7 +133,8 @@ def parse(url: str) -> Address:
 
     written = [parts.password, *re.findall("(?:^|&)(?:ssl_)?password=([^&]*)", parts.query)]
     decoded = [login.get("password"), query.get("password"), query.get("ssl_password")]
-    return Address(parts.scheme, options, [word for word in (*written, *decoded) if word], ignored)
+    passwords = [word for word in (*written, *decoded) if word]
+    return Address(scheme=parts.scheme, options=options, passwords=passwords, ignored=ignored)
 
 
 def _is_well_formed(parts: SplitResult, has_password_in_query: bool) -> bool:

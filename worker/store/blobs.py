@@ -1,7 +1,10 @@
 """Byte strings of any size in Redis, cut into pieces so that no command holds the store up.
 
-A blob is a hash of piece number → bytes under a key of its own, and never changes. It is written with an expiry,
-which the script that adopts it lifts: what a dead process leaves half written goes away by itself.
+A blob is a Redis hash of piece number → bytes, under a random key. A Lua script *adopts* it when it records the blob as
+a job's, a file's or the cache's.
+
+Invariant: a blob has an expiry until it is adopted, and never changes afterwards. So what a dead process leaves half
+written goes away by itself, and a reader gets either the whole blob or `MissingBlob`.
 """
 
 import io
@@ -24,6 +27,8 @@ class MissingBlob(LookupError):
 
 
 class Blob(NamedTuple):
+    """Where a blob is: its Redis key and its number of pieces. Stored as the JSON list [key, pieces]."""
+
     key: str
     pieces: int
 
@@ -33,7 +38,7 @@ class Writer:
 
     def __init__(self, redis: Redis) -> None:
         self._redis = redis
-        self.blob = Blob(f"{PREFIX}blob:{secrets.token_hex(16)}", 0)
+        self.blob = Blob(key=f"{PREFIX}blob:{secrets.token_hex(16)}", pieces=0)
 
     def append(self, data: bytes) -> None:
         """Raises `StoreFull`, and discards the whole blob, if the store has no room for it."""
@@ -46,7 +51,8 @@ class Writer:
 
     def _add(self, piece: memoryview) -> bool:
         """False if the store has no room for the piece."""
-        key, number = self.blob
+        key = self.blob.key
+        number = self.blob.pieces
         try:
             with self._redis.pipeline() as transaction:
                 transaction.hset(key, mapping={number: piece})
@@ -56,7 +62,7 @@ class Writer:
             if room.is_refusal(error):
                 return False
             raise
-        self.blob = Blob(key, number + 1)
+        self.blob = Blob(key=key, pieces=number + 1)
         return True
 
     def discard(self) -> None:

@@ -1,4 +1,8 @@
-"""Precomputed grids, shared between jobs. No fault of the cache costs more than a recomputation."""
+"""Precomputed grids, shared between jobs. The index and the budget are in worker/store/lua/cache.lua.
+
+Invariant: `get` returns exactly the bytes that were put under that name, or None, since each entry has a checksum of
+both. So no race with an eviction, and no fault of the cache, costs more than a recomputation.
+"""
 
 import hashlib
 import logging
@@ -53,7 +57,7 @@ class Cache:
         except RedisError as error:
             self._pause(error)
 
-    def give_way(self, size: int) -> None:
+    def free_for_jobs(self, size: int) -> None:
         """The jobs' store needs `size` free bytes. It may be the cache's server, even under another database."""
         with suppress(RedisError):
             if self._usable():

@@ -12,7 +12,7 @@ from redis.backoff import NoBackoff
 from redis.retry import Retry
 
 from worker.store import tls
-from worker.store.address import Address, parse
+from worker.store.address import Address, parse_address
 
 PREFIX = "withprofit:"
 TIMEOUT = 2.0
@@ -29,13 +29,13 @@ def connection_options(address: Address) -> dict[str, Any]:
 
 def connect(url: str) -> Redis:
     """A client that fails at once when the store is down, and after TIMEOUT when it is frozen."""
-    address = parse(url)
+    address = parse_address(url)
     return Redis.from_pool(ConnectionPool(connection_class=CONNECTIONS[address.scheme], **connection_options(address)))
 
 
 def connect_async(url: str) -> async_redis.Redis:
     """A client for a subscription. It pings a connection that has been quiet for long."""
-    address = parse(url)
+    address = parse_address(url)
     options: dict[str, Any] = {"socket_timeout": TIMEOUT, "health_check_interval": 30}
     options |= {name: value for name, value in address.options.items() if not name.startswith("ssl_")}
     if address.scheme == "unix":
@@ -57,7 +57,12 @@ class _AsyncTlsConnection(async_redis.Connection):
 
 
 class Script:
-    """The operations that some files of worker/store/lua define. Arguments and replies travel as JSON."""
+    """Calls the operations that the named files of worker/store/lua define. Arguments and replies travel as JSON.
+
+    The files are joined in order after prelude.lua, so a later one sees the local functions of the earlier ones.
+
+    Invariant: the store runs one call at a time, from start to end, so every operation is atomic.
+    """
 
     def __init__(self, redis: Redis, *names: str) -> None:
         parts = [(files("worker.store") / "lua" / f"{name}.lua").read_text("utf-8") for name in ("prelude", *names)]

@@ -1,4 +1,6 @@
-"""The ledger's uploaded files. The rules are in worker/store/lua/files.lua.
+"""The uploaded files in the job store. The rules are in worker/store/lua/files.lua.
+
+Invariant: a job pins the files that it names until it ends, and a pinned file's bytes stay even if it is deleted.
 
 Every method raises `RedisError` when the store is down. `Upload.append` raises `StoreFull` when it is full.
 """
@@ -18,7 +20,7 @@ class UnknownFile(LookupError):
 
 
 class Upload:
-    """A file on its way into the store. It expires unless `FileLedger.add` adopts it."""
+    """A file on its way into the store. It expires unless `FileStore.add` adopts it."""
 
     def __init__(self, redis: Redis) -> None:
         self.writer = blobs.Writer(redis)

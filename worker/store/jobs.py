@@ -1,4 +1,7 @@
-"""The truth about every job. Each method is one atomic step in the store; the rules are in worker/store/lua.
+"""The job store: all that is known about every job. The rules are in worker/store/lua.
+
+Invariant: each change to a job is one Lua script, which the store runs atomically. Blobs are written first, and belong
+to the job only once that script adopts them. So a process that dies at any moment leaves no half-made change.
 
 Every method raises `RedisError` when the store is down. When it is full, `create` and `commit` raise `StoreFull` and
 store nothing; the others work.
@@ -10,7 +13,7 @@ import logging
 import secrets
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict
-from typing import Literal, cast
+from typing import Any, Literal, cast
 
 from redis import Redis, RedisError
 
@@ -20,7 +23,7 @@ from worker.store import blobs, room
 from worker.store.blobs import Blob, MissingBlob
 from worker.store.connection import PREFIX, Script
 from worker.store.files import FileStore, UnknownFile
-from worker.store.losses import LENIENCE, Loss
+from worker.store.losses import UNBLAMED_ATTEMPTS_FACTOR, Loss
 from worker.store.records import RESULT_FORMAT, Claim, Failure, JobRecord, OverQuota, Quotas
 from worker.store.room import Fullness
 
@@ -36,6 +39,8 @@ log = logging.getLogger(__name__)
 
 
 class JobStore:
+    """The operations on jobs: first those of callers, then those of workers."""
+
     def __init__(self, redis: Redis) -> None:
         self.redis = redis
         self.files = FileStore(redis)
@@ -53,7 +58,7 @@ class JobStore:
         quotas: Quotas | None = None,
         seconds: float | None = None,
     ) -> tuple[JobRecord, list[str]]:
-        """Store a job, and return it with the tickets to publish. A used key returns its job, and no tickets.
+        """Store a job, and return it with the part ids to publish. A used key returns its job, and no ids.
 
         The job pins `files` until it ends. Raises `UnknownFile`, and stores nothing, if one is not the owner's.
         `seconds` is the estimate of its work.
@@ -64,7 +69,7 @@ class JobStore:
             owner=owner,
             request=blobs.write(self.redis, request),
             digest=digest(request),
-            once=_once(idempotency_key),
+            once=_key_digest(idempotency_key),
             files=files,
             seconds=seconds,
             size=len(request),
@@ -80,12 +85,12 @@ class JobStore:
 
     def require_room(self, owner: str, size: int, idempotency_key: str | None, quotas: Quotas) -> None:
         """Raise `OverQuota` if `create` would now, for a request of this size."""
-        if quota := self._run("job_quota", owner=owner, size=size, once=_once(idempotency_key), quotas=quotas):
+        if quota := self._run("job_quota", owner=owner, size=size, once=_key_digest(idempotency_key), quotas=quotas):
             raise OverQuota(quota, quotas)
 
     def repeated(self, owner: str, idempotency_key: str) -> JobRecord | None:
         """The job that this key has made, if any."""
-        return self._record("repeated", owner=owner, once=_once(idempotency_key))
+        return self._record("repeated", owner=owner, once=_key_digest(idempotency_key))
 
     def get(self, owner: str, job: str) -> JobRecord | None:
         return self._record("get", owner=owner, id=job)
@@ -103,6 +108,7 @@ class JobStore:
         return self._record("delete", owner=owner, id=job)
 
     def blob(self, job: str, name: str) -> Blob:
+        """Where the job's blob of this name is stored. Raises `MissingBlob`."""
         stored = cast(bytes | None, self.redis.hget(f"{PREFIX}blobs:{job}", name))
         if stored is None:
             raise MissingBlob(name)
@@ -113,11 +119,11 @@ class JobStore:
 
     # What workers do. A claim that is no longer current changes nothing.
 
-    def claim(self, ticket: str, pipeline: int, lease_seconds: float) -> Claim | None:
+    def claim(self, part_id: str, pipeline: int, lease_seconds: float) -> Claim | None:
         """Take a part that is on offer. A job begun under another release or `pipeline` restarts from its plan."""
         numerics = f"{__version__}/{pipeline}"
-        reply = self._run("claim", ticket=ticket, pipeline=numerics, lease=_milliseconds(lease_seconds))
-        return Claim(**reply) if reply else None
+        reply = self._run("claim", ticket=part_id, pipeline=numerics, lease=_milliseconds(lease_seconds))
+        return Claim(part_id=reply["ticket"], token=reply["token"]) if reply else None
 
     def owner(self, job: str) -> str:
         stored = cast(bytes | None, self.redis.hget(f"{PREFIX}job:{job}", "owner"))
@@ -127,30 +133,33 @@ class JobStore:
 
     def renew(self, claim: Claim, fraction: float, lease_seconds: float) -> bool:
         """Extend the lease and record progress. False tells the holder to stop."""
-        return bool(self._run("renew", **claim._asdict(), fraction=fraction, lease=_milliseconds(lease_seconds)))
+        return bool(
+            self._run("renew", **_claim_arguments(claim), fraction=fraction, lease=_milliseconds(lease_seconds))
+        )
 
     def release(self, claim: Claim) -> bool:
         """Put the part back on offer, without counting the attempt."""
-        return bool(self._run("release", **claim._asdict()))
+        return bool(self._run("release", **_claim_arguments(claim)))
 
     def lose(self, claim: Claim, loss: Loss, max_attempts: int) -> Literal["offered", "failed"] | None:
         """The holder is dead. Put the part back on offer, or fail the job if the part is out of attempts."""
-        limits = {"max_blamed": max_attempts, "max_attempts": LENIENCE * max_attempts}
-        return self._run("lose", **claim._asdict(), **loss._asdict(), **limits) or None
+        limits = {"max_blamed": max_attempts, "max_attempts": UNBLAMED_ATTEMPTS_FACTOR * max_attempts}
+        return self._run("lose", **_claim_arguments(claim), **loss._asdict(), **limits) or None
 
     def await_room(self, claim: Claim, needs: int, max_attempts: int) -> Literal["waiting", "failed"] | None:
         """The store refused the output. Set the part aside until `needs` bytes are free, unless it is out of tries."""
-        terms = {"needs": needs, "max_refusals": LENIENCE * max_attempts, "remedy": room.REMEDY}
-        return self._run("await_room", **claim._asdict(), **terms) or None
+        limits = {"needs": needs, "max_refusals": UNBLAMED_ATTEMPTS_FACTOR * max_attempts, "remedy": room.REMEDY}
+        return self._run("await_room", **_claim_arguments(claim), **limits) or None
 
     def fail(self, claim: Claim, failure: Failure) -> bool:
-        return bool(self._run("fail", **claim._asdict(), error=failure.model_dump_json()))
+        """End the job as failed. False if the claim is no longer current."""
+        return bool(self._run("fail", **_claim_arguments(claim), error=failure.model_dump_json()))
 
     def commit(self, claim: Claim, outputs: Mapping[str, bytes], stages: Sequence[Stage] | None = None) -> list[str]:
-        """End a part, and return the tickets that this puts on offer. The plan passes the job's `stages`."""
+        """End a part, and return the ids of the parts now on offer. The plan passes the job's `stages`."""
         reply = self._run(
             "commit",
-            **claim._asdict(),
+            **_claim_arguments(claim),
             blobs=blobs.write_all(self.redis, outputs),
             result_format=RESULT_FORMAT,
             stages=stages and json.dumps([asdict(stage) for stage in stages], allow_nan=False),
@@ -160,17 +169,22 @@ class JobStore:
         return list(reply["tickets"]) if reply else []
 
     def reconcile(self, max_attempts: int, idle_patience: float, busy_patience: float) -> list[str]:
-        """The tickets to publish again. Fails the jobs that have a part out of attempts.
+        """The ids of the parts to publish again. Fails the jobs that have a part out of attempts.
 
         An offer counts as lost after `idle_patience` seconds if the queue is empty, else after `busy_patience`.
         """
         patience = {"idle_patience": _milliseconds(idle_patience), "busy_patience": _milliseconds(busy_patience)}
         free = self._make_room()
-        return list(self._run("reconcile", queue=QUEUE, max_attempts=LENIENCE * max_attempts, free=free, **patience))
+        return list(
+            self._run(
+                "reconcile", queue=QUEUE, max_attempts=UNBLAMED_ATTEMPTS_FACTOR * max_attempts, free=free, **patience
+            )
+        )
 
     def fullness(self) -> Fullness:
         """The store is full if it has next to no room, or too little for a part that waits."""
-        shortage, measured = self._run("shortage"), room.measure(self.redis)
+        shortage = self._run("shortage")
+        measured = room.measure(self.redis)
         free = measured.free if measured else None
         is_at_limit = shortage["is_over_limit"] or (free is not None and free < room.LEAST_FREE_BYTES)
         return Fullness(is_full=is_at_limit or shortage["parts"] > 0, free=free, needed=shortage["needs"])
@@ -187,13 +201,13 @@ class JobStore:
         self._was_full = now.is_full
         return now.free
 
-    def held_up(self, seconds: float) -> str | None:
-        """A small job's ticket that has been on offer for so long, if a large job is running."""
+    def delayed_small_part(self, seconds: float) -> str | None:
+        """The id of a small job's part that has been on offer for so long, if a large job is running."""
         return self._run("held_up", patience=_milliseconds(seconds), small=SMALL_SECONDS) or None
 
-    def announce(self, name: str, slots: int, seconds: float) -> None:
+    def announce(self, name: str, processes: int, seconds: float) -> None:
         """Say that this worker's processes are alive for so many seconds more."""
-        self._run("announce", name=name, slots=slots, life=_milliseconds(seconds))
+        self._run("announce", name=name, slots=processes, life=_milliseconds(seconds))
 
     def slots(self) -> int:
         """How many worker processes are alive."""
@@ -208,7 +222,12 @@ def digest(request: bytes) -> str:
     return hashlib.sha256(request).hexdigest()
 
 
-def _once(idempotency_key: str | None) -> str | None:
+def _claim_arguments(claim: Claim) -> dict[str, Any]:
+    """A claim as the Lua operations take it. In their arguments and replies, a part's id is called `ticket`."""
+    return {"ticket": claim.part_id, "token": claim.token}
+
+
+def _key_digest(idempotency_key: str | None) -> str | None:
     return None if idempotency_key is None else digest(idempotency_key.encode())
 
 

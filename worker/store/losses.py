@@ -5,10 +5,10 @@ from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
-LENIENCE = 4
-"""A part may lose its process so many times more often when nothing points to the part itself.
+UNBLAMED_ATTEMPTS_FACTOR = 4
+"""A part gets this many times `max_attempts` when nothing shows that the part itself is the cause.
 
-Not without end: a part that fills a container's memory can take every witness down with it.
+There is still a limit: a part that fills a container's memory can kill the watchdog too, and so is never blamed.
 """
 
 _FROM_OUTSIDE = {signal.SIGKILL, signal.SIGTERM, signal.SIGHUP, signal.SIGINT, signal.SIGQUIT}
@@ -17,7 +17,7 @@ _REPORT = "This is a fault in withprofit or its machine. The worker's log has th
 
 
 class Loss(NamedTuple):
-    """`cause` ends the sentence "The process …"."""
+    """Why a process died. `cause` ends the sentence "The process …"; `is_blamed` says that its part was the cause."""
 
     cause: str
     remedy: str
@@ -27,23 +27,23 @@ class Loss(NamedTuple):
 def death(exit_code: int, memory_ran_out: bool) -> Loss:
     """`exit_code` is minus the signal's number, if a signal ended the process."""
     if exit_code == -signal.SIGKILL and memory_ran_out:
-        return Loss("was killed for lack of memory", _MEMORY, True)
+        return Loss(cause="was killed for lack of memory", remedy=_MEMORY, is_blamed=True)
     number = -exit_code
     if number in _FROM_OUTSIDE:
         remedy = "Look for what ends the workers' processes; often it is a guard on memory."
-        return Loss(f"was ended by {signal.Signals(number).name}", remedy, False)
+        return Loss(cause=f"was ended by {signal.Signals(number).name}", remedy=remedy, is_blamed=False)
     if exit_code < 0:
-        return Loss(f"crashed with signal {number} ({signal.strsignal(number)})", _REPORT, True)
-    return Loss(f"exited with code {exit_code}", _REPORT, True)
+        return Loss(cause=f"crashed with signal {number} ({signal.strsignal(number)})", remedy=_REPORT, is_blamed=True)
+    return Loss(cause=f"exited with code {exit_code}", remedy=_REPORT, is_blamed=True)
 
 
 def hang(seconds: float) -> Loss:
     remedy = "If the machine is only very slow, raise WITHPROFIT_HANG_SECONDS."
-    return Loss(f"made no progress for {seconds:,.0f} s", remedy, True)
+    return Loss(cause=f"made no progress for {seconds:,.0f} s", remedy=remedy, is_blamed=True)
 
 
 def memory_kills() -> int:
-    """How many processes the kernel has killed for lack of memory. Known on Linux only."""
+    """How many processes the operating system has killed for lack of memory. Known on Linux only."""
     with suppress(OSError):
         for line in Path("/proc/vmstat").read_text().splitlines():
             if line.startswith("oom_kill "):

@@ -1,6 +1,7 @@
-"""The ledger as a whole: retention, and the figures for monitoring. The rules are in worker/store/lua/upkeep.lua.
+"""Retention, and the counts for monitoring, over all owners. The rules are in worker/store/lua/maintenance.lua.
 
-Every method raises `RedisError` when the store is down.
+Each call is one atomic step, so any number of APIs may make them at once. Every method raises `RedisError` when the
+store is down.
 """
 
 import logging
@@ -33,7 +34,7 @@ class Census(NamedTuple):
 
 class Maintenance:
     def __init__(self, redis: Redis) -> None:
-        self._run = Script(redis, "files", "jobs", "upkeep")
+        self._run = Script(redis, "files", "jobs", "maintenance")
 
     def expire(self, seconds: float) -> bool:
         """Delete a batch of the jobs that ended, and the files last used, this long ago. False when none is left."""

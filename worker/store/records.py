@@ -1,6 +1,6 @@
-"""What the ledger knows about a job or a file.
+"""What the job store holds about a job or a file, and the quotas on how much one owner may store.
 
-How much of the ledger one owner may take. The step that would pass a quota checks it, so races cannot.
+Invariant: a quota is checked in the same atomic step that stores, so racing calls cannot pass it together.
 """
 
 import json
@@ -19,7 +19,7 @@ Quotas = dict[Quota, int]
 
 
 class OverQuota(Exception):
-    """Nothing was stored."""
+    """A job or file would take its owner past a quota. Nothing was stored."""
 
     def __init__(self, quota: Quota, quotas: Quotas | None) -> None:
         super().__init__(quota)
@@ -122,26 +122,39 @@ class FileRecord(NamedTuple):
         if stored["format"] != FILE_FORMAT:
             raise UnknownFormat(f"File {stored['id']} was stored by a later release of withprofit. Upgrade this one.")
         blob = Blob(*json.loads(stored["blob"]))
-        return cls(stored["id"], int(stored["size"]), stored["sha256"], _time(stored["created_at"]), blob)
+        return cls(
+            id=stored["id"],
+            size=int(stored["size"]),
+            sha256=stored["sha256"],
+            created_at=_time(stored["created_at"]),
+            blob=blob,
+        )
 
 
 class Claim(NamedTuple):
-    """The right to run one part. A ticket, "JOB:STAGE:PART", names the part and is all that a message carries."""
+    """The right to run one part.
 
-    ticket: str
+    `part_id` is "JOB:STAGE:PART", and is all that a message in the queue carries. `token` is a fencing token: each
+    claim in a job gets a higher one, and the job store obeys only a part's latest.
+    """
+
+    part_id: str
     token: int
 
     @property
     def job(self) -> str:
-        return self.ticket.split(":")[0]
+        job, _stage, _part = self.part_id.split(":")
+        return job
 
     @property
     def stage(self) -> int:
-        return int(self.ticket.split(":")[1])
+        _job, stage, _part = self.part_id.split(":")
+        return int(stage)
 
     @property
     def part(self) -> int:
-        return int(self.ticket.split(":")[2])
+        _job, _stage, part = self.part_id.split(":")
+        return int(part)
 
 
 def _time(milliseconds: str) -> datetime:

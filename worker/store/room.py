@@ -1,7 +1,7 @@
 """How much more the store can hold under its `maxmemory`, and what happens when that is too little.
 
 Invariant: a full store refuses only blobs, which are all that is large: requests, files and the parts' outputs. Every
-step of the ledger still runs (see worker/store/lua/prelude.lua). Before a blob is refused, the cache gives up its
+step of the job store still runs (see worker/store/lua/prelude.lua). Before a blob is refused, the cache gives up its
 entries.
 """
 
@@ -48,7 +48,7 @@ def measure(redis: Redis) -> Room | None:
     limit = memory.get("maxmemory", 0)
     if not limit or memory.get("maxmemory_policy", "").startswith("allkeys"):
         return None
-    return Room(limit, free=limit - memory["used_memory"] + memory.get("mem_not_counted_for_evict", 0))
+    return Room(limit=limit, free=limit - memory["used_memory"] + memory.get("mem_not_counted_for_evict", 0))
 
 
 def shrink_cache(redis: Redis, size: int) -> int:

@@ -9,7 +9,8 @@ from worker.store.address import Address
 
 def context(address: Address) -> ssl.SSLContext:
     """The same context as redis-py's blocking client makes. Raises ValueError, naming the options that are no use."""
-    options, tls = address.options, ssl.create_default_context()
+    options = address.options
+    tls = ssl.create_default_context()
     tls.check_hostname = options["ssl_check_hostname"]
     tls.verify_mode = options["ssl_cert_reqs"]
     if "ssl_certfile" in options or "ssl_keyfile" in options:

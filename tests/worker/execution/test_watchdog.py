@@ -15,8 +15,8 @@ import pytest
 from examples import portfolio
 from tests.service import harness
 from tests.service.harness import Service, eventually, figures, small_request
-from worker.execution import watchdog as warden
-from worker.execution.slots import Desks
+from worker.execution import watchdog
+from worker.execution.slots import Slots
 from worker.queue.broker import Broker
 from worker.settings import Settings
 from worker.store.connection import connect
@@ -44,7 +44,7 @@ class Rig(NamedTuple):
 
 @pytest.fixture(scope="module")
 def log(tmp_path_factory: pytest.TempPathFactory) -> Path:
-    return tmp_path_factory.mktemp("warden") / "log"
+    return tmp_path_factory.mktemp("watchdog") / "log"
 
 
 @pytest.fixture(scope="module")
@@ -100,8 +100,8 @@ def stop_within_a_part(rig: Rig, task: psutil.Process) -> None:
     def caught() -> bool:
         task.suspend()
         eventually(lambda: task.status() == psutil.STATUS_STOPPED)
-        for ticket in rig.job_store.redis.zrange("withprofit:leases", 0, -1):
-            job, _, part = ticket.decode().split(":")
+        for part_id in rig.job_store.redis.zrange("withprofit:leases", 0, -1):
+            job, _, part = part_id.decode().split(":")
             record = rig.job_store.redis.hget(f"withprofit:parts:{job}", part)
             if record and 0 < json.loads(record)["fraction"] < 0.8:
                 return True
@@ -141,9 +141,9 @@ def test_a_small_job_does_not_wait_for_a_long_part_and_a_cancel_frees_its_proces
 
 SPIN = """
 import sys
-from worker.execution.slots import Desks
+from worker.execution.slots import Slots
 from worker.store.records import Claim
-with Desks(0).all[0].hold(Claim(sys.argv[1], int(sys.argv[2]))):
+with Slots(0).all[0].hold(Claim(sys.argv[1], int(sys.argv[2]))):
     while True:
         pass
 """
@@ -152,17 +152,17 @@ with Desks(0).all[0].hold(Claim(sys.argv[1], int(sys.argv[2]))):
 def test_a_part_that_computes_for_ever_without_reporting_is_ended(
     tmp_path: Path, monkeypatch: pytest.MonkeyPatch
 ) -> None:
-    monkeypatch.setattr(warden, "_SILENT_WORK", 0.001)
+    monkeypatch.setattr(watchdog, "_SILENT_WORK_FACTOR", 0.001)
     with harness.store(tmp_path) as store, connect(store.url) as redis:
-        job_store, desks = JobStore(redis), Desks.create(1)
-        record, (ticket,) = job_store.create("ann", b"request")
-        claim = job_store.claim(ticket, 1, 3600)
+        job_store, slots = JobStore(redis), Slots.create(1)
+        record, (part_id,) = job_store.create("ann", b"request")
+        claim = job_store.claim(part_id, 1, 3600)
         assert claim
         settings = Settings(redis_url=store.url, max_attempts=1, hang_seconds=1000)
-        watching = warden.Warden(settings, Broker(store.url), desks)
-        with subprocess.Popen([sys.executable, "-c", SPIN, *map(str, claim)], stdin=desks.descriptor) as spinner:
+        watching = watchdog.Watchdog(settings, Broker(store.url), slots)
+        with subprocess.Popen([sys.executable, "-c", SPIN, *map(str, claim)], stdin=slots.descriptor) as spinner:
             try:
-                eventually(lambda: watching.round() or spinner.poll())
+                eventually(lambda: watching.run_once() or spinner.poll())
             finally:
                 spinner.kill()
         failed = job_store.get("ann", record.id)

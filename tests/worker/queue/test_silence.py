@@ -100,15 +100,15 @@ def test_a_busy_worker_is_healthy_and_a_full_store_does_not_make_it_reconnect(re
 def test_the_reconciler_says_that_the_store_is_full_and_goes_on(
     tmp_path: Path, caplog: pytest.LogCaptureFixture, monkeypatch: pytest.MonkeyPatch
 ) -> None:
-    monkeypatch.setattr("worker.queue.reconciler._IDLE_PATIENCE", 0)
+    monkeypatch.setattr("worker.queue.reconciler._LOST_AFTER_SECONDS_IF_IDLE", 0)
     with harness.store(tmp_path) as store, connect(store.url) as redis:
         broker = Broker(store.url)
-        broker.intake.confirm()
+        broker.health.confirm()
         reconciler = Reconciler(Settings(redis_url=store.url, workers=1, heartbeat_file=tmp_path / "beat"), broker)
         JobStore(redis).create("ann", b"request")
         redis.config_set("maxmemory", 1)
-        reconciler.round()
+        reconciler.run_once()
         assert "the store is full" in caplog.text and "unavailable" not in caplog.text
         assert (tmp_path / "beat").exists()
         redis.config_set("maxmemory", 0)
-        eventually(lambda: reconciler.round() or redis.llen(QUEUE))
+        eventually(lambda: reconciler.run_once() or redis.llen(QUEUE))

@@ -32,7 +32,7 @@ PASSWORD = "Zq1;Zq2/Zq3?Zq4#Zq5@Zq6%41Zq7&Zq8+Zq9 é"
 class Store:
     """Its default user has the passwords PASSWORD, `Zq1;Zq2` and `Zq1@Zq:2`, and the user ann has `Zq-ann`."""
 
-    own_url: str
+    plain_url: str
     places: dict[str, str]
 
     def url(self, form: str) -> str:
@@ -66,12 +66,12 @@ def assert_every_client_reaches(url: str, witness: Redis) -> None:
         redis.set("greeting", b"\xff")
         assert redis.get("greeting") == witness.get("greeting") == asyncio.run(read()) == b"\xff"
     broker = Broker(url)
-    broker.publish(["ticket"])
+    broker.publish(["part_id"])
     assert witness.llen(QUEUE) == 1
     with broker.celery.connection_for_read() as connection, connection.SimpleQueue(QUEUE) as queue:
         message = queue.get(timeout=30)
         message.ack()
-    assert message.payload[0] == ["ticket"]
+    assert message.payload[0] == ["part_id"]
 
 
 def assert_runs_a_job(url: str, log: Path) -> None:
@@ -110,7 +110,7 @@ def assert_runs_a_job(url: str, log: Path) -> None:
     ],
 )
 def test_every_client_reads_a_url_alike(store: Store, form: str, database: int) -> None:
-    with Redis.from_url(f"{store.own_url}?db={database}") as witness:
+    with Redis.from_url(f"{store.plain_url}?db={database}") as witness:
         assert_every_client_reaches(store.url(form), witness)
 
 
@@ -156,7 +156,7 @@ def test_a_password_in_the_query_is_hidden_as_written_and_as_meant() -> None:
 
 def test_no_failure_to_publish_reaches_the_caller(store: Store, caplog: pytest.LogCaptureFixture) -> None:
     Broker(store.url("redis://:Zq;wrong;Zq@{tcp}")).publish(["refused"])
-    unable = Broker(store.own_url)
+    unable = Broker(store.plain_url)
     unable.celery.conf.task_serializer = unable.celery.conf.broker_transport = "absent"
     unable.publish(["unforeseen"])
     assert "could not publish refused" in caplog.text and "could not publish unforeseen" in caplog.text
@@ -235,7 +235,7 @@ def test_no_client_trusts_an_unknown_or_misnamed_store(
         connect(url).ping()
     with pytest.raises(RedisError, match=r"(?i)certificate.verify.failed"):
         asyncio.run(connect_async(url).ping())
-    Broker(url).publish(["ticket"])
+    Broker(url).publish(["part_id"])
     assert "CERTIFICATE_VERIFY_FAILED" in caplog.text
 
 

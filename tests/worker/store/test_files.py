@@ -1,4 +1,4 @@
-"""The ledger's rules for files, with the test in the role of the workers."""
+"""The job store's rules for files, with the test in the role of the workers."""
 
 import pytest
 from redis import Redis, RedisError
@@ -37,7 +37,7 @@ def test_a_deleted_file_lasts_until_its_last_job_ends(redis: Redis, ending: str)
     job_store = JobStore(redis)
     file = add(job_store)
     first, _ = job_store.create("ann", b"request", files=[file, file])
-    last, (ticket,) = job_store.create("ann", b"request", "key", [file])
+    last, (part_id,) = job_store.create("ann", b"request", "key", [file])
     job_store.create("ann", b"request", "key", [file])
     record = job_store.files.delete("ann", file)
     assert record and redis.ttl(record.blob.key) == -1 and job_store.files.get("ann", file) is None
@@ -46,9 +46,9 @@ def test_a_deleted_file_lasts_until_its_last_job_ends(redis: Redis, ending: str)
 
     job_store.cancel("ann", first.id)
     job_store.delete("ann", first.id)
-    old = job_store.claim(ticket, 1, 600)
+    old = job_store.claim(part_id, 1, 600)
     assert old and job_store.release(old)
-    claim = job_store.claim(ticket, 2, 600)  # other numerics: the job starts again
+    claim = job_store.claim(part_id, 2, 600)  # other numerics: the job starts again
     assert claim and job_store.files.read_pinned(last.id, file) == b"content"
 
     if ending == "succeed":

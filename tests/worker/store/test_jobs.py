@@ -1,4 +1,4 @@
-"""The ledger's rules, with the test in the role of the workers."""
+"""The job store's rules, with the test in the role of the workers."""
 
 from concurrent.futures import ThreadPoolExecutor
 
@@ -18,19 +18,19 @@ LONG = 600.0
 @pytest.fixture
 def job_store(redis: Redis) -> JobStore:
     job_store = JobStore(redis)
-    job_store.announce("worker", slots=2, seconds=LONG)
+    job_store.announce("worker", processes=2, seconds=LONG)
     return job_store
 
 
-def take(job_store: JobStore, ticket: str, lease: float = LONG, version: int = 1) -> Claim:
-    claim = job_store.claim(ticket, version, lease)
+def take(job_store: JobStore, part_id: str, lease: float = LONG, version: int = 1) -> Claim:
+    claim = job_store.claim(part_id, version, lease)
     assert claim
     return claim
 
 
 def planned(job_store: JobStore) -> tuple[str, list[str]]:
-    record, (ticket,) = job_store.create("ann", b"request")
-    return record.id, job_store.commit(take(job_store, ticket), {"plan": b"p"}, STAGES)
+    record, (part_id,) = job_store.create("ann", b"request")
+    return record.id, job_store.commit(take(job_store, part_id), {"plan": b"p"}, STAGES)
 
 
 def state(job_store: JobStore, job: str) -> JobRecord:
@@ -44,8 +44,8 @@ def blob_count(redis: Redis) -> int:
 
 
 def test_a_stage_starts_when_the_last_part_before_it_is_committed(job_store: JobStore, redis: Redis) -> None:
-    job, (slow, ticket) = planned(job_store)
-    straggler, offered = take(job_store, slow), [ticket]
+    job, (slow, part_id) = planned(job_store)
+    straggler, offered = take(job_store, slow), [part_id]
     for part in range(1, 5):
         assert offered == [f"{job}:1:{part}"]  # one for each worker process, never all five
         offered = job_store.commit(take(job_store, offered[0]), {f"block{part}": b"x"})
@@ -60,17 +60,17 @@ def test_a_stage_starts_when_the_last_part_before_it_is_committed(job_store: Job
 
 
 def test_one_of_many_deliveries_wins_the_claim(job_store: JobStore) -> None:
-    _, (ticket,) = job_store.create("ann", b"request")
+    _, (part_id,) = job_store.create("ann", b"request")
     with ThreadPoolExecutor(8) as pool:
-        claims = list(pool.map(lambda _: job_store.claim(ticket, 1, LONG), range(8)))
+        claims = list(pool.map(lambda _: job_store.claim(part_id, 1, LONG), range(8)))
     assert sum(claim is not None for claim in claims) == 1
 
 
 def test_a_superseded_attempt_changes_nothing(job_store: JobStore, redis: Redis) -> None:
-    job, (ticket, _) = planned(job_store)
-    old = take(job_store, ticket, lease=0)
-    assert job_store.reconcile(5, LONG, LONG) == [ticket]
-    new = take(job_store, ticket)
+    job, (part_id, _) = planned(job_store)
+    old = take(job_store, part_id, lease=0)
+    assert job_store.reconcile(5, LONG, LONG) == [part_id]
+    new = take(job_store, part_id)
 
     assert not job_store.renew(old, 0.5, LONG)
     assert not job_store.release(old)
@@ -83,22 +83,22 @@ def test_a_superseded_attempt_changes_nothing(job_store: JobStore, redis: Redis)
 
 
 def test_a_late_holder_keeps_its_part_until_another_claims_it(job_store: JobStore) -> None:
-    job, (ticket, _) = planned(job_store)
-    claim = take(job_store, ticket, lease=0)
+    job, (part_id, _) = planned(job_store)
+    claim = take(job_store, part_id, lease=0)
     job_store.reconcile(5, LONG, LONG)
     assert job_store.renew(claim, 0.5, LONG)
-    assert job_store.claim(ticket, 1, LONG) is None
+    assert job_store.claim(part_id, 1, LONG) is None
     assert state(job_store, job).fraction == pytest.approx(0.1 + 0.8 * 0.5 / 5)
 
 
 def test_a_part_that_keeps_dying_fails_its_job_but_one_handed_back_does_not(job_store: JobStore) -> None:
-    job, (ticket, _) = planned(job_store)
+    job, (part_id, _) = planned(job_store)
     for _ in range(3):
-        assert job_store.release(take(job_store, ticket))
+        assert job_store.release(take(job_store, part_id))
     for _ in range(7):  # a lost worker may be anybody's fault, so it counts for a quarter
-        take(job_store, ticket, lease=0)
-        assert job_store.reconcile(2, LONG, LONG) == [ticket]
-    take(job_store, ticket, lease=0)
+        take(job_store, part_id, lease=0)
+        assert job_store.reconcile(2, LONG, LONG) == [part_id]
+    take(job_store, part_id, lease=0)
     assert job_store.reconcile(2, LONG, LONG) == []
 
     error = state(job_store, job).error
@@ -113,31 +113,31 @@ def test_a_part_that_keeps_dying_fails_its_job_but_one_handed_back_does_not(job_
 def test_a_death_counts_in_full_only_if_it_points_to_the_part(
     job_store: JobStore, exit_code: int, memory_ran_out: bool, attempts: int, cause: str
 ) -> None:
-    job, (ticket, _) = planned(job_store)
+    job, (part_id, _) = planned(job_store)
     loss = losses.death(exit_code, memory_ran_out)
     for _ in range(attempts - 1):
-        claim = take(job_store, ticket)
+        claim = take(job_store, part_id)
         assert [job_store.lose(claim, loss, 2) for _ in range(2)] == ["offered", None]
-    assert job_store.lose(take(job_store, ticket), loss, 2) == "failed"
+    assert job_store.lose(take(job_store, part_id), loss, 2) == "failed"
     error = state(job_store, job).error
     assert error and error.code == "worker_lost" and cause in error.message
 
 
-def test_a_small_job_is_held_up_only_while_a_large_one_runs(job_store: JobStore) -> None:
+def test_a_small_job_is_delayed_only_while_a_large_one_runs(job_store: JobStore) -> None:
     (large,), (running,), (small,) = (job_store.create("ann", b"request", seconds=work)[1] for work in (60, 1, 1))
     take(job_store, running)
     job_store.create("ann", b"request", seconds=60)
-    assert job_store.held_up(0) is None
+    assert job_store.delayed_small_part(0) is None
     take(job_store, large)
-    assert (job_store.held_up(0), job_store.held_up(LONG)) == (small, None)
+    assert (job_store.delayed_small_part(0), job_store.delayed_small_part(LONG)) == (small, None)
 
 
 def test_an_offer_is_repeated_sooner_when_the_queue_is_empty(job_store: JobStore, redis: Redis) -> None:
-    _, tickets = job_store.create("ann", b"request")
-    assert job_store.reconcile(5, 0, LONG) == tickets
+    _, part_ids = job_store.create("ann", b"request")
+    assert job_store.reconcile(5, 0, LONG) == part_ids
     redis.lpush(QUEUE, "another job's message")
     assert job_store.reconcile(5, 0, LONG) == []
-    assert job_store.reconcile(5, 0, 0) == tickets
+    assert job_store.reconcile(5, 0, 0) == part_ids
 
 
 def test_a_job_begun_under_another_pipeline_restarts_from_its_request(job_store: JobStore) -> None:
@@ -155,8 +155,8 @@ def test_a_job_begun_under_another_pipeline_restarts_from_its_request(job_store:
 
 
 def test_deleting_a_running_job_leaves_nothing(job_store: JobStore, redis: Redis) -> None:
-    record, (ticket,) = job_store.create("ann", b"request", "key")
-    claim = take(job_store, job_store.commit(take(job_store, ticket), {"plan": b"p"}, STAGES)[0])
+    record, (part_id,) = job_store.create("ann", b"request", "key")
+    claim = take(job_store, job_store.commit(take(job_store, part_id), {"plan": b"p"}, STAGES)[0])
     job_store.delete("ann", record.id)
     assert job_store.commit(claim, {"block": b"x"}) == []
     assert set(redis.scan_iter()) == {b"withprofit:slots", b"withprofit:sequence:ann", b"withprofit:totals"}
@@ -171,16 +171,16 @@ def test_a_job_exists_only_for_its_owner(job_store: JobStore) -> None:
 
 
 def test_a_record_of_a_later_format_is_neither_run_nor_misread(job_store: JobStore, redis: Redis) -> None:
-    record, (ticket,) = job_store.create("ann", b"request")
+    record, (part_id,) = job_store.create("ann", b"request")
     redis.hset(f"withprofit:job:{record.id}", "format", "2")
-    assert job_store.claim(ticket, 1, LONG) is None
+    assert job_store.claim(part_id, 1, LONG) is None
     with pytest.raises(UnknownFormat):
         job_store.get("ann", record.id)
 
 
 def test_a_result_of_a_later_format_is_not_misread(job_store: JobStore, redis: Redis) -> None:
-    record, (ticket,) = job_store.create("ann", b"request")
-    job_store.commit(take(job_store, ticket), {"result": b"r", "policies": b""}, STAGES[:1])
+    record, (part_id,) = job_store.create("ann", b"request")
+    job_store.commit(take(job_store, part_id), {"result": b"r", "policies": b""}, STAGES[:1])
     assert state(job_store, record.id).status == "succeeded"
     assert redis.hincrby(f"withprofit:job:{record.id}", "result_format") == RESULT_FORMAT + 1
     with pytest.raises(UnknownFormat):

@@ -13,9 +13,9 @@ from worker.store.maintenance import Maintenance
 def test_the_census_follows_a_job_and_expiry_leaves_nothing(redis: Redis) -> None:
     job_store, maintenance = JobStore(redis), Maintenance(redis)
     file = add(job_store)
-    job, (ticket,) = job_store.create("ann", b"request", "key", [file])
+    job, (part_id,) = job_store.create("ann", b"request", "key", [file])
     assert (maintenance.census().jobs["queued"], maintenance.census().stored_bytes) == (1, len(b"contentrequest"))
-    claim = job_store.claim(ticket, 1, 600)
+    claim = job_store.claim(part_id, 1, 600)
     assert claim and (maintenance.census().jobs["queued"], maintenance.census().jobs["running"]) == (0, 1)
 
     assert not maintenance.expire(600)

@@ -1,4 +1,4 @@
-"""The ledger in a full store, with the test in the role of the workers."""
+"""The job store in a full store, with the test in the role of the workers."""
 
 import os
 
@@ -28,7 +28,7 @@ def test_a_quite_full_store_refuses_only_what_is_large(redis: Redis) -> None:
     job_store, maintenance = JobStore(redis), Maintenance(redis)
     deleted_file, old_file = add(job_store), add(job_store)
     jobs = [job_store.create("ann", b"request", files=[old_file]) for _ in range(5)]
-    renewed, released, lost, failed, deleted = (take(job_store, ticket) for _, (ticket,) in jobs)
+    renewed, released, lost, failed, deleted = (take(job_store, part_id) for _, (part_id,) in jobs)
     redis.script_flush()
     with leaving(redis, QUITE_FULL):
         for store in (
@@ -38,7 +38,7 @@ def test_a_quite_full_store_refuses_only_what_is_large(redis: Redis) -> None:
         ):
             with pytest.raises(StoreFull):
                 store()
-        job_store.announce("worker", slots=2, seconds=LONG)
+        job_store.announce("worker", processes=2, seconds=LONG)
         assert job_store.slots() == 2 and job_store.fullness().is_full
         assert job_store.renew(renewed, 0.5, LONG) and job_store.release(released)
         assert job_store.lose(lost, losses.hang(1), max_attempts=5) == "offered"
@@ -54,11 +54,11 @@ def test_a_quite_full_store_refuses_only_what_is_large(redis: Redis) -> None:
 
 def test_no_part_is_begun_in_a_quite_full_store(redis: Redis) -> None:
     job_store = JobStore(redis)
-    job, (ticket,) = job_store.create("ann", b"request")
+    job, (part_id,) = job_store.create("ann", b"request")
     with leaving(redis, QUITE_FULL):
-        assert job_store.claim(ticket, 1, LONG) is None and reconcile(job_store) == []
+        assert job_store.claim(part_id, 1, LONG) is None and reconcile(job_store) == []
         assert (state(job_store, job.id).status, state(job_store, job.id).waiting.code) == ("queued", "store_full")
-    assert reconcile(job_store) == [ticket] and take(job_store, ticket)
+    assert reconcile(job_store) == [part_id] and take(job_store, part_id)
     assert state(job_store, job.id).waiting is None
 
 
@@ -67,10 +67,10 @@ def test_a_refused_part_leaves_nothing_and_is_offered_only_when_it_fits(redis: R
     upload = Upload(redis)
     upload.append(os.urandom(8 * MIB))
     file = job_store.files.add("ann", upload).id
-    job, (ticket,) = planned(job_store)
+    job, (part_id,) = planned(job_store)
     outputs, before = {"small": os.urandom(MIB), "large": os.urandom(5 * MIB)}, blob_count(redis)
     with leaving(redis, 4 * MIB):
-        claim = take(job_store, ticket)
+        claim = take(job_store, part_id)
         with pytest.raises(StoreFull):
             job_store.commit(claim, outputs)
         assert blob_count(redis) == before and not job_store.fullness().is_full
@@ -78,13 +78,13 @@ def test_a_refused_part_leaves_nothing_and_is_offered_only_when_it_fits(redis: R
         assert job_store.fullness().is_full and state(job_store, job).waiting.code == "store_full"
         assert (
             reconcile(job_store) == []
-            and job_store.claim(ticket, 1, LONG) is None
+            and job_store.claim(part_id, 1, LONG) is None
             and not job_store.renew(claim, 0, LONG)
         )
 
         job_store.files.delete("ann", file)
-        assert eventually(lambda: reconcile(job_store)) == [ticket]
-        job_store.commit(take(job_store, ticket), outputs)
+        assert eventually(lambda: reconcile(job_store)) == [part_id]
+        job_store.commit(take(job_store, part_id), outputs)
         assert job_store.read(job, "large") == outputs["large"]
         assert state(job_store, job).waiting is None and not job_store.fullness().is_full
 
@@ -99,19 +99,22 @@ def test_a_blob_fits_in_the_room_that_is_asked_for_it(redis: Redis, size: int) -
 
 def test_a_part_that_is_refused_again_and_again_fails_its_job(redis: Redis) -> None:
     job_store = JobStore(redis)
-    job, (ticket,) = planned(job_store)
-    for _ in range(losses.LENIENCE - 1):
-        assert job_store.await_room(take(job_store, ticket), 1, max_attempts=1) == "waiting"
-        redis.zadd("withprofit:waiting", {ticket: 0}, xx=True)  # the pause is over
-        assert reconcile(job_store) == [ticket]
-    assert job_store.await_room(take(job_store, ticket), 1, max_attempts=1) == "failed"
-    assert state(job_store, job).error.code == "store_full" and Maintenance(redis).census().refusals == losses.LENIENCE
+    job, (part_id,) = planned(job_store)
+    for _ in range(losses.UNBLAMED_ATTEMPTS_FACTOR - 1):
+        assert job_store.await_room(take(job_store, part_id), 1, max_attempts=1) == "waiting"
+        redis.zadd("withprofit:waiting", {part_id: 0}, xx=True)  # the pause is over
+        assert reconcile(job_store) == [part_id]
+    assert job_store.await_room(take(job_store, part_id), 1, max_attempts=1) == "failed"
+    assert (
+        state(job_store, job).error.code == "store_full"
+        and Maintenance(redis).census().refusals == losses.UNBLAMED_ATTEMPTS_FACTOR
+    )
 
 
 def test_deleting_the_job_that_waits_ends_the_alarm(redis: Redis) -> None:
     job_store = JobStore(redis)
-    job, (ticket,) = planned(job_store)
-    job_store.await_room(take(job_store, ticket), 1, max_attempts=5)
+    job, (part_id,) = planned(job_store)
+    job_store.await_room(take(job_store, part_id), 1, max_attempts=5)
     assert job_store.fullness().is_full
     job_store.delete("ann", job)
     assert not job_store.fullness().is_full
@@ -124,8 +127,8 @@ def test_the_cache_leaves_room_and_gives_way_to_a_job(redis: Redis) -> None:
             cache.put(str(name), os.urandom(MIB))
         measured = room.measure(redis)
         assert cache.get("29") and not cache.get("0") and measured.limit / 5 < measured.free < 8 * MIB
-        job, (ticket,) = job_store.create("ann", b"request")
-        job_store.commit(take(job_store, ticket), {"plan": os.urandom(10 * MIB)}, STAGES)
+        job, (part_id,) = job_store.create("ann", b"request")
+        job_store.commit(take(job_store, part_id), {"plan": os.urandom(10 * MIB)}, STAGES)
         assert len(job_store.read(job.id, "plan")) == 10 * MIB
 
 

@@ -1,4 +1,8 @@
--- Shared by every script. Each later file adds operations to `op`; worker/store/connection.py calls one of them.
+-- Shared by every script. Each later file adds operations to `op`; worker/store/connection.py calls one of them,
+-- with its keywords as the table `args`.
+--
+-- Invariant: the store runs one script at a time, so no client sees an operation half done, and each operation may
+-- rely on the invariants that the other files state. Lua counts from 1; stages, parts and pieces count from 0.
 
 local op = {}
 local call = redis.call
@@ -25,6 +29,6 @@ local function read_record(name)
 end
 
 -- A blob is {key, pieces}. It is incomplete if the store lost data while it was being written.
-local function complete(blob)
+local function is_complete(blob)
   return call('HLEN', blob[1]) == blob[2]
 end

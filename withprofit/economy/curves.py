@@ -6,22 +6,34 @@ from withprofit.arrays import Floats
 from withprofit.economy.base import Curve
 from withprofit.schema.economy import YieldCurve
 
+_BESIDE_JUMP = 1e-9  # years
+
 
 def quoted_curve(quotes: YieldCurve) -> Curve:
     """The curve that a request states. A rate at term 0 says nothing about prices, and is not used."""
-    terms, rates, fit = np.array(quotes.terms), np.array(quotes.rates), quotes.smith_wilson
-    continuous = np.log1p if quotes.compounding == "annual" else np.positive
-    used = (terms > 0) & (terms <= ((fit and fit.last_liquid_point) or np.inf))
-    if fit:
-        return SmithWilsonCurve(terms[used], continuous(rates[used]), float(continuous(fit.ufr)), fit.alpha)
-    return FlatForwards(terms[used], continuous(rates[used]))
+    terms, rates = np.array(quotes.terms), np.array(quotes.rates)
+    is_annual = quotes.compounding == "annual"
+    if is_annual:
+        rates = np.log1p(rates)
+    is_used = terms > 0
+    fit = quotes.smith_wilson
+    if fit is None:
+        return FlatForwards(terms[is_used], rates[is_used])
+    if fit.last_liquid_point is not None:
+        is_used &= terms <= fit.last_liquid_point
+    ultimate = float(np.log1p(fit.ufr)) if is_annual else fit.ufr
+    return SmithWilsonCurve(terms[is_used], rates[is_used], ultimate=ultimate, alpha=fit.alpha)
 
 
 class FlatForwards:
-    """A constant forward rate between terms; the last one continues. `rates` are continuous."""
+    """A `Curve` with a constant forward rate between terms; the last one continues.
+
+    So −log P(0, t) is linear between its values term × rate. `rates` are continuous zero-coupon rates, by term.
+    """
 
     def __init__(self, terms: Floats, rates: Floats) -> None:
-        self.knots, self.exponents = np.append(0.0, terms), np.append(0.0, terms * rates)
+        self.knots = np.append(0.0, terms)
+        self.exponents = np.append(0.0, terms * rates)
         self.forwards: Floats = np.diff(self.exponents) / np.diff(self.knots)
 
     def discount(self, times: Floats) -> Floats:
@@ -31,36 +43,51 @@ class FlatForwards:
 
     def forward(self, times: Floats) -> Floats:
         """f(0, t)."""
-        return at_jumps(self.forwards, self.knots[1:-1], times)
+        return step_function(self.forwards, self.knots[1:-1], times)
 
 
-def at_jumps(levels: Floats, jumps: Floats | list[float], times: Floats) -> Floats:
-    """A step function. At a jump it is the mean of the two sides, so that the trapezoid rule integrates it exactly."""
-    before, after = (np.searchsorted(jumps, np.maximum(times + side, 1e-9)) for side in (-1e-9, 1e-9))
+def step_function(levels: Floats, jumps: Floats | list[float], times: Floats) -> Floats:
+    """The value at `times` of the function that is `levels[i]` up to `jumps[i]`, and the last level after them all.
+
+    At a jump it is the mean of the two sides, so that the trapezoid rule integrates it exactly. At time 0 it is the
+    level just after.
+    """
+    before = np.searchsorted(jumps, np.maximum(times - _BESIDE_JUMP, _BESIDE_JUMP))
+    after = np.searchsorted(jumps, np.maximum(times + _BESIDE_JUMP, _BESIDE_JUMP))
     return np.asarray((levels[before] + levels[after]) / 2)
 
 
 class SmithWilsonCurve:
-    """P(0, t) = exp(−ωt)·(1 + Σ H(t, u_j)·ζ_j), with H(t, u) = α·min − exp(−α·max)·sinh(α·min).
+    """A `Curve` that goes through every quoted price, and whose forward rate tends to ω, `ultimate`.
 
-    It goes through every quoted price, and its forward rate tends to ω.
+        P(0, t) = exp(−ωt)·(1 + Σ_j H(t, u_j)·ζ_j)
+        H(t, u) = α·min(t, u) − exp(−α·max(t, u))·sinh(α·min(t, u))
+
+    The u_j are `terms`, and ζ solves the first equation at them. `rates`, by term, and ω are continuous.
     """
 
     def __init__(self, terms: Floats, rates: Floats, ultimate: float, alpha: float) -> None:
-        self.terms, self.ultimate, self.alpha = terms, ultimate, alpha
-        self.zeta = np.linalg.lstsq(self._wilson(terms)[0], np.expm1((ultimate - rates) * terms), rcond=1e-16)[0]
+        self.terms = terms
+        self.ultimate = ultimate
+        self.alpha = alpha
+        wilson, _ = self._wilson_and_slope(terms)
+        self.zeta, *_ = np.linalg.lstsq(wilson, np.expm1((ultimate - rates) * terms), rcond=1e-16)
 
-    def _wilson(self, times: Floats) -> tuple[Floats, Floats]:
-        """H, and its derivative in t."""
+    def _wilson_and_slope(self, times: Floats) -> tuple[Floats, Floats]:
+        """H and ∂H/∂t. Axes: those of `times`, then term. The sinh is written out, so that it cannot overflow."""
         t, u = self.alpha * times[..., None], self.alpha * self.terms
-        near, far = np.exp(-np.abs(t - u)) / 2, np.exp(-t - u) / 2
-        return np.minimum(t, u) - near + far, self.alpha * (np.where(t < u, 1 - near, near) - far)
+        of_difference = np.exp(-np.abs(t - u)) / 2
+        of_sum = np.exp(-t - u) / 2
+        wilson = np.minimum(t, u) - of_difference + of_sum
+        slope = self.alpha * (np.where(t < u, 1 - of_difference, of_difference) - of_sum)
+        return wilson, slope
 
     def discount(self, times: Floats) -> Floats:
         """P(0, t)."""
-        return np.asarray(np.exp(-self.ultimate * times) * (1 + self._wilson(times)[0] @ self.zeta))
+        wilson, _ = self._wilson_and_slope(times)
+        return np.asarray(np.exp(-self.ultimate * times) * (1 + wilson @ self.zeta))
 
     def forward(self, times: Floats) -> Floats:
-        """f(0, t)."""
-        wilson, slope = self._wilson(times)
+        """f(0, t) = ω − Σ_j ∂H/∂t·ζ_j / (1 + Σ_j H·ζ_j)."""
+        wilson, slope = self._wilson_and_slope(times)
         return np.asarray(self.ultimate - slope @ self.zeta / (1 + wilson @ self.zeta))

@@ -1,34 +1,38 @@
-"""An outside generator's scenarios, brought onto our timeline.
+"""What a scenario file holds, and the form in which a job keeps it (docs/method.md, "Scenario files").
 
-Everything is taken relative to today's curve, and it is those ratios that are interpolated: they are near 1 and
-smooth. In the term they follow a cubic spline, and past the last term they stay as they are. In time the prices follow
-a random bridge, and the log deflator, which has no noise of its own, a straight line. Assets are traded only at the
-file's times: there a fair price does not rest on the bridge being the generator's own law.
-
-Today's curve, as a scenario file implies it.
+A job keeps a small summary, and for each block of scenarios the *log ratios*: the logarithm of each price over what
+today's curve foresees for it. The ratios are near 1 and smooth, so it is they that `file_economy` interpolates.
 """
 
-from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import cache, cached_property, partial
 from typing import Self
 
 import numpy as np
-from scipy.interpolate import CubicSpline
 
 from withprofit.arrays import Floats
-from withprofit.economy.base import Curve, Market, block_count, block_scenarios, forward_prices
-from withprofit.economy.bridge import Bridge, BridgePaths
-from withprofit.economy.curves import FlatForwards
+from withprofit.economy.base import block_scenarios
+from withprofit.economy.bridge import Bridge
+from withprofit.economy.implied_curve import ImpliedCurve
 from withprofit.timeline import Timeline
 
-SAME_TIME = 1e-3
-"""A file's time this close to another is the same, as 0.083 is 1/12."""
+FILE_TIME_ROUNDING = 1e-3
+"""The years by which a file may have rounded a time or a term, as in 0.083 for 1/12."""
+ON_FILE_TIME = 1e-9
+"""A node within this many years of one of the file's times is on it."""
+
+# The rows of the log ratios. The bonds follow one another, shortest first.
+DEFLATOR_ROW, EQUITY_ROW, FIRST_BOND_ROW = range(3)
+
+_MOST_KEY_TERMS = 24
+_TERM_SCALE = 10.0  # years
 
 
 @dataclass(frozen=True)
 class ScenarioSet:
-    """Axes: `deflator` and `equity` time, scenario; `prices` time, term, scenario. Times and terms increase."""
+    """A file's numbers. `prices` are those of zero-coupon bonds. Times and terms increase.
+
+    Axes: `deflator` and `equity` time, scenario; `prices` time, term, scenario.
+    """
 
     times: Floats
     deflator: Floats
@@ -38,158 +42,97 @@ class ScenarioSet:
 
 
 @dataclass(frozen=True)
-class ImpliedCurve:
-    """Log prices at some terms. A cubic spline joins the first `quoted`, and straight lines the rest."""
-
-    terms: Floats
-    log_prices: Floats
-    quoted: int
-
-    @classmethod
-    def of(cls, times: Floats, data: ScenarioSet) -> Self:
-        """The file's prices at time 0, and then the longest bond's mean deflated price a year later, two, and so on."""
-        yearly = np.unique(np.floor(times + SAME_TIME), return_index=True)[1][1:]
-        implied = (data.deflator[yearly] * data.prices[yearly, -1]).mean(axis=1)
-        terms = np.concatenate([[0.0], data.terms, times[yearly] + data.terms[-1]])
-        return cls(terms, np.log(np.concatenate([[1.0], data.prices[0, :, 0], implied])), len(data.terms) + 1)
-
-    @cached_property
-    def _spline(self) -> CubicSpline:
-        return CubicSpline(self.terms[: self.quoted], self.log_prices[: self.quoted])
-
-    @cached_property
-    def _lines(self) -> FlatForwards:
-        return FlatForwards(self.terms[1:], -self.log_prices[1:] / self.terms[1:])
-
-    def discount(self, times: Floats) -> Floats:
-        """P(0, t)."""
-        last = self.terms[self.quoted - 1]
-        return np.where(times <= last, np.exp(self._spline(np.minimum(times, last))), self._lines.discount(times))
-
-    def forward(self, times: Floats) -> Floats:
-        """f(0, t)."""
-        return np.where(times < self.terms[self.quoted - 1], -self._spline(times, 1), self._lines.forward(times))
-
-
-_MOST_TERMS = 24
-_TERM_SCALE = 10.0  # years: the spline runs in 1 − exp(−term / scale), since long terms move alike
-_ON_TIME = 1e-9  # years: a node this close to one of the file's times is on it
-_DEFLATOR, _EQUITY, _BONDS = range(3)
-
-
-@dataclass(frozen=True)
 class Outline:
-    """A scenario file without its scenarios: its times, the terms in use, and today's curve.
-
-    `deflator_variances` is the variance of the change in the log deflator over each interval.
-    """
+    """All that a job needs of a scenario file, but for the scenarios themselves."""
 
     times: Floats
+    """The file's times. One that is a node but for rounding has been moved onto it."""
     terms: Floats
+    """The key terms above 0. Of a file's many terms some are left out; `curve` has them all."""
     curve: ImpliedCurve
     scenarios: int
     has_equity: bool
     bridge: Bridge
     deflator_variances: Floats
+    """By interval between two times: the variance of the change in the log deflator."""
 
     @classmethod
     def of(cls, data: ScenarioSet, timeline: Timeline) -> Self:
-        """The outline of a file. Of many terms, some are left out; today's curve has them all."""
-        nearest = np.rint(data.times / timeline.step) * timeline.step
-        on_node = np.abs(data.times - nearest) < min(SAME_TIME, np.diff(data.times).min(initial=1) / 4)
-        times = np.where(on_node, nearest, data.times)
-        terms = data.terms
-        if len(terms) > _MOST_TERMS:
-            wanted = np.linspace(_position(terms[0]), _position(terms[-1]), _MOST_TERMS)
-            terms = terms[np.unique(np.abs(_position(terms) - wanted[:, None]).argmin(axis=1))]
+        """The summary of a file, for a valuation on this timeline."""
+        times = _moved_onto_nodes(data.times, timeline.step)
+        terms = _key_terms(data.terms)
         return cls(
             times=times,
             terms=terms,
-            curve=ImpliedCurve.of(times, data),
+            curve=_implied_curve(data, times),
             scenarios=data.deflator.shape[1],
             has_equity=data.equity is not None,
             bridge=_fit_bridge(data, times, terms, timeline),
             deflator_variances=np.diff(np.log(data.deflator), axis=0).var(axis=1),
         )
 
-    def blocks(self, data: ScenarioSet) -> Iterator[Floats]:
-        """Each block's log ratios. Axes: time; the deflator, deflated equity and the bonds; scenario."""
-        discount = self.curve.discount
-        forward = discount(self.times[:, None] + self.terms) / discount(self.times)[:, None]
-        kept = np.searchsorted(data.terms, self.terms)
-        for block in range(block_count(self.scenarios)):
-            own = block_scenarios(self.scenarios, block)
-            ratios = np.ones((len(self.times), _BONDS + len(kept), len(own)))
-            ratios[:, _DEFLATOR] = data.deflator[:, own] / discount(self.times)[:, None]
-            if data.equity is not None:
-                ratios[:, _EQUITY] = data.deflator[:, own] * data.equity[:, own] / data.equity[0, own]
-            for row, term in enumerate(kept):
-                ratios[:, _BONDS + row] = data.prices[:, term, own] / forward[:, row, None]
-            yield np.log(ratios, out=ratios)
+    def log_ratios(self, data: ScenarioSet, block: int) -> Floats:
+        """One block's log ratios. Axes: time, row, scenario. With D the deflator and S equity, the ratios are
+
+        DEFLATOR_ROW          D(t) / P(0, t)
+        EQUITY_ROW            D(t)·S(t) / S(0), or 1 in a file with no equity
+        FIRST_BOND_ROW + m    P(t, t + τ) / (P(0, t + τ) / P(0, t)), where τ is `terms[m]`
+        """
+        discount = self.curve.discount(self.times)[:, None]
+        forward_prices = self.curve.discount(self.times[:, None] + self.terms) / discount
+        numbers = block_scenarios(self.scenarios, block)
+        ratios = np.ones((len(self.times), FIRST_BOND_ROW + len(self.terms), len(numbers)))
+        ratios[:, DEFLATOR_ROW] = data.deflator[:, numbers] / discount
+        if data.equity is not None:
+            ratios[:, EQUITY_ROW] = data.deflator[:, numbers] * data.equity[:, numbers] / data.equity[0, numbers]
+        for bond, file_term in enumerate(np.searchsorted(data.terms, self.terms)):
+            ratios[:, FIRST_BOND_ROW + bond] = data.prices[:, file_term, numbers] / forward_prices[:, bond, None]
+        return np.log(ratios, out=ratios)
 
 
-def _fit_bridge(data: ScenarioSet, times: Floats, terms: Floats, timeline: Timeline) -> Bridge:
-    """The bridge over those of the file's intervals that have a node inside them."""
-    kept, nodes = np.searchsorted(data.terms, terms), timeline.nodes
+def spline_position(term: Floats | float) -> Floats:
+    """1 − exp(−term / 10 years): the variable in which ratios are interpolated, since long bonds move alike."""
+    return np.asarray(-np.expm1(-np.asarray(term) / _TERM_SCALE))
+
+
+def _moved_onto_nodes(times: Floats, step: float) -> Floats:
+    """The times, with their rounding undone. None moves by over a quarter of an interval, so they keep their order."""
+    nearest_node = np.rint(times / step) * step
+    tolerance = min(FILE_TIME_ROUNDING, np.diff(times).min(initial=1) / 4)
+    return np.where(np.abs(times - nearest_node) < tolerance, nearest_node, times)
+
+
+def _key_terms(terms: Floats) -> Floats:
+    """All of a file's terms, or of many those that are nearest to even spacing in `spline_position`."""
+    if len(terms) <= _MOST_KEY_TERMS:
+        return terms
+    wanted = np.linspace(spline_position(terms[0]), spline_position(terms[-1]), _MOST_KEY_TERMS)
+    nearest = np.abs(spline_position(terms) - wanted[:, None]).argmin(axis=1)
+    return np.asarray(terms[np.unique(nearest)])
+
+
+def _implied_curve(data: ScenarioSet, times: Floats) -> ImpliedCurve:
+    """The file's prices at time 0. Past its longest term τ, P(0, t + τ) = mean of D(t)·P(t, t + τ), a year apart."""
+    _, first_in_each_year = np.unique(np.floor(times + FILE_TIME_ROUNDING), return_index=True)
+    yearly = first_in_each_year[1:]
+    quoted_prices = data.prices[0, :, 0]  # at time 0 the first scenario stands for all
+    later_prices = (data.deflator[yearly] * data.prices[yearly, -1]).mean(axis=1)
+    return ImpliedCurve(
+        terms=np.concatenate([[0.0], data.terms, times[yearly] + data.terms[-1]]),
+        log_prices=np.log(np.concatenate([[1.0], quoted_prices, later_prices])),
+        quoted=len(data.terms) + 1,
+    )
+
+
+def _fit_bridge(data: ScenarioSet, times: Floats, key_terms: Floats, timeline: Timeline) -> Bridge:
+    """The bridge over those of the file's intervals that have a node between their ends."""
+    file_terms = np.searchsorted(data.terms, key_terms)
 
     def log_prices(index: int) -> Floats:
         deflator = data.deflator[index]
         equity = np.ones_like(deflator) if data.equity is None else deflator * data.equity[index] / data.equity[0]
-        return np.asarray(np.log(np.vstack([equity, data.prices[index, kept]])))
+        return np.asarray(np.log(np.vstack([equity, data.prices[index, file_terms]])))
 
-    has_node = np.searchsorted(nodes, times[1:] - _ON_TIME) > np.searchsorted(nodes, times[:-1] + _ON_TIME)
-    return Bridge.fit(times, log_prices, has_node)
-
-
-def _position(term: Floats | float) -> Floats:
-    return np.asarray(-np.expm1(-np.asarray(term) / _TERM_SCALE))
-
-
-class OutsideEconomy:
-    """`load` gives a block's log ratios. After the file's end, where nothing is left to pay, they stay as they are."""
-
-    precision = 2e-4
-
-    def __init__(self, outline: Outline, load: Callable[[int], Floats], timeline: Timeline, seed: int) -> None:
-        self.outline, self.load, self.nodes, self.seed = outline, load, timeline.nodes, seed
-        self.curve: Curve = outline.curve
-        self.scenarios, self.has_equity = outline.scenarios, outline.has_equity
-        self.is_random = outline.scenarios > 1
-        self.spline = CubicSpline(_position(np.append(0.0, outline.terms)), np.eye(len(outline.terms) + 1))
-        self.weights = self._weights(self.nodes)
-        self.before = np.searchsorted(outline.times, self.nodes + _ON_TIME) - 1
-        self.trades = np.diff(self.before, prepend=-1) > 0
-        trading_times = np.append(self.nodes[self.trades], self.nodes[-1] + timeline.step)
-        waits = trading_times[np.cumsum(self.trades)] - self.nodes
-        self.years_to_trade = np.where(waits > 1.5 * timeline.step, waits, 0.0)
-        self.test_term = float(outline.terms[np.abs(outline.terms - 10).argmin()])
-
-    def _weights(self, terms: Floats | float) -> Floats:
-        return np.asarray(self.spline(_position(np.minimum(terms, self.outline.terms[-1]))))
-
-    def markets(self, block: int) -> Iterator[Market]:
-        """The market at every node in turn."""
-        ratios, times, gaps = self.load(block), self.outline.times, np.diff(self.outline.times)
-        discount, shortest = self.curve.discount(self.nodes), float(self.outline.terms[0])
-        prices, weights = forward_prices(self.curve, self.nodes), cache(self._weights)
-
-        def bond(node: int, factors: Floats, term: float) -> Floats:
-            return np.asarray(prices(term)[node] * (weights(term) @ factors))
-
-        paths = BridgePaths(self.outline.bridge, times, self.seed, block, ratios.shape[-1])
-        for node, index in enumerate(self.before.tolist()):
-            now, time = ratios[index], self.nodes[node]
-            if index + 1 < len(times) and time > times[index] + _ON_TIME:
-                start, end, elapsed = ratios[index], ratios[index + 1], (time - times[index]) / gaps[index]
-                # A straight line in the logarithm alone would put the mean deflator below today's price.
-                convexity = elapsed * (1 - elapsed) * self.outline.deflator_variances[index] / 2
-                log_deflator = start[_DEFLATOR] + elapsed * (end[_DEFLATOR] - start[_DEFLATOR]) + convexity
-                now = np.vstack([log_deflator, paths.at(time, index, start[_EQUITY:], end[_EQUITY:])])
-            values = np.exp(now)
-            deflator = discount[node] * values[_DEFLATOR]
-            equity = values[_EQUITY] / deflator if self.has_equity else None
-            factors = values[_BONDS - 1 :]
-            factors[0] = 1
-            rate = -np.log(prices(shortest)[node] * factors[1]) / shortest
-            trades, wait = bool(self.trades[node]), float(self.years_to_trade[node])
-            yield Market(rate, deflator, factors, equity, partial(bond, node, factors), trades, wait)
+    nodes_before_end = np.searchsorted(timeline.nodes, times[1:] - ON_FILE_TIME)
+    nodes_up_to_start = np.searchsorted(timeline.nodes, times[:-1] + ON_FILE_TIME)
+    return Bridge.fit(times, log_prices, is_needed=nodes_before_end > nodes_up_to_start)

@@ -8,14 +8,17 @@ import numpy as np
 
 from withprofit.arrays import Floats
 from withprofit.economy.base import Curve, Economy, Market, forward_prices
-from withprofit.economy.curves import at_jumps
+from withprofit.economy.curves import step_function
 from withprofit.schema.sensitivities import ShiftByTerm
 from withprofit.timeline import Timeline
 
 
 @dataclass(frozen=True)
 class _Spread:
-    """The shift alone, as a curve of continuous zero-coupon rates."""
+    """The shift s(t) alone, as a `Curve`: P(0, t) = exp(−t·s(t)), and f(0, t) = s(t) + t·s′(t).
+
+    s is linear between its terms, and constant before and after them.
+    """
 
     shift: ShiftByTerm
 
@@ -25,11 +28,13 @@ class _Spread:
     def forward(self, times: Floats) -> Floats:
         terms, shifts = self.shift.terms, self.shift.shifts
         slopes = np.concatenate([[0.0], np.diff(shifts) / np.diff(terms), [0.0]])
-        return np.asarray(np.interp(times, terms, shifts) + times * at_jumps(slopes, terms, times))
+        return np.asarray(np.interp(times, terms, shifts) + times * step_function(slopes, terms, times))
 
 
 @dataclass(frozen=True)
-class _Sum:
+class _ShiftedCurve:
+    """A `Curve` whose continuous rates are the sums of those of two others."""
+
     base: Curve
     spread: Curve
 
@@ -43,25 +48,36 @@ class _Sum:
 class ShiftedEconomy:
     """Every scenario's short rate moves by the change in today's forward rate, and its other prices with it.
 
+    With p(t) the spread's discount factor, the deflator is multiplied by p(t), equity by 1 / p(t), and the bond with
+    term τ by p(t + τ) / p(t). The factors, being ratios to today's curve, do not change.
+
     That keeps the martingales. In Vasicek's model, a parallel shift s is the same as r0 + s and beta + alpha·s.
     """
 
     def __init__(self, base: Economy, shift: ShiftByTerm, timeline: Timeline) -> None:
-        self.base, self.spread, self.nodes = base, _Spread(shift), timeline.nodes
-        self.curve: Curve = _Sum(base.curve, self.spread)
-        self.weights, self.scenarios, self.is_random = base.weights, base.scenarios, base.is_random
-        self.has_equity, self.trades = base.has_equity, base.trades
-        self.test_term, self.precision = base.test_term, base.precision
+        self._base = base
+        self._spread = _Spread(shift)
+        self._nodes = timeline.nodes
+        self.curve: Curve = _ShiftedCurve(base=base.curve, spread=self._spread)
+        self.weights = base.weights
+        self.scenarios = base.scenarios
+        self.key_term_count = base.key_term_count
+        self.is_random = base.is_random
+        self.has_equity = base.has_equity
+        self.trades = base.trades
+        self.test_term = base.test_term
+        self.precision = base.precision
 
     def markets(self, block: int) -> Iterator[Market]:
         """The market at every node in turn."""
-        discount, forward = self.spread.discount(self.nodes), self.spread.forward(self.nodes)
-        prices = forward_prices(self.spread, self.nodes)
+        discount = self._spread.discount(self._nodes)
+        forward = self._spread.forward(self._nodes)
+        prices = forward_prices(self._spread, self._nodes)
 
         def bond(node: int, market: Market, term: float) -> Floats:
             return np.asarray(market.bond(term) * prices(term)[node])
 
-        for node, market in enumerate(self.base.markets(block)):
+        for node, market in enumerate(self._base.markets(block)):
             yield replace(
                 market,
                 short_rate=market.short_rate + forward[node],

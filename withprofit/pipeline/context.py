@@ -8,9 +8,10 @@ from typing import TypeVar
 import numpy as np
 
 from withprofit.arrays import Floats
-from withprofit.economy import build_economy
 from withprofit.economy.base import Economy
-from withprofit.liabilities.pooling_kernels import add_kernel, pack_kernel
+from withprofit.economy.file_economy import FileScenarios
+from withprofit.economy.kinds import build_economy
+from withprofit.liabilities.pooling_kernels import KERNEL_ROWS, add_kernel, pack_kernel
 from withprofit.liabilities.solve import Grids, build_grids
 from withprofit.liabilities.totals import Totals
 from withprofit.management.python_rules import PythonRules
@@ -26,19 +27,28 @@ Blobs = dict[str, bytes]
 
 @dataclass(frozen=True)
 class Sums:
-    """What the pooled engine needs of some policies. The kernel is packed."""
+    """What the pooled engine needs of some policies. `kernel` is as `pack_kernel` gives it."""
 
     totals: Totals
     kernel: Floats
 
 
 class RunContext:
-    """Reads the blobs of earlier stages, and the grids from the cache. What the cache has lost is computed again."""
+    """Reads the blobs of earlier stages, and the grids from the cache. What the cache has lost is computed again.
+
+    Invariant: what a part computes does not depend on whether the cache had an entry, to the last bit.
+    """
 
     def __init__(self, workspace: Workspace, schedule: Schedule, task: Task, given_rules: PythonRules) -> None:
-        self.workspace, self.schedule, self.task, self.given_rules = workspace, schedule, task, given_rules
-        self.found: dict[str, bool] = {}
-        self._progress = (0.0, 1.0)
+        self.workspace = workspace
+        self.schedule = schedule
+        self.task = task
+        self.given_rules = given_rules
+        self.cache_hits: dict[str, bool] = {}
+        """For each cache key that this part asked for, whether it was there the first time."""
+        # As shares of this part's work: what was done before the item at hand, and that item.
+        self._share_done = 0.0
+        self._share_of_item = 1.0
 
     def sibling(self, run: int) -> "RunContext":
         """Another run of the same job, to read from."""
@@ -58,50 +68,53 @@ class RunContext:
 
     @cached_property
     def plan(self) -> Plan:
-        """The first stage's output."""
+        """What the first stage decided for this run."""
         return self.read(Plan, "plan")
 
     @cached_property
     def economy(self) -> Economy:
-        """The request's economy."""
+        """This run's economy, with its curve shift."""
         plan = self.plan
-        return build_economy(
-            plan.request,
-            plan.shift,
-            plan.timeline,
-            plan.outline,
-            lambda block: self.shared(Floats, f"scenarios/{block}"),
-        )
+        file = None
+        if plan.outline is not None:
+            file = FileScenarios(
+                summary=plan.outline, log_ratios=lambda block: self.shared(Floats, f"scenarios/{block}")
+            )
+        return build_economy(plan.request, plan.shift, plan.timeline, file)
 
     @property
     def python_rules(self) -> PythonRules:
         """The caller's Python rules, but for those that this run's sensitivity replaces."""
-        given, other = self.given_rules, self.plan.shock.management
-        return PythonRules(None if other.dividends else given.dividends, None if other.investment else given.investment)
+        replacements = self.plan.shock.management
+        return PythonRules(
+            dividends=None if replacements.dividends else self.given_rules.dividends,
+            investment=None if replacements.investment else self.given_rules.investment,
+        )
 
     @cached_property
     def discount(self) -> Floats:
-        """Today's discount factors at the nodes."""
+        """Today's discount factors P(0, t), by node."""
         return self.economy.curve.discount(self.plan.timeline.nodes)
 
     def own(self, count: int) -> Iterator[int]:
-        """This part's share of some numbered items. `tick` reports on the item at hand."""
+        """Those of `count` numbered items, such as chunks or blocks, that fall to this part."""
         items = range(self.task.part, count, self.task.parts)
         for index, item in enumerate(items):
-            self._progress = (index / len(items), 1 / len(items))
+            self._share_done = index / len(items)
+            self._share_of_item = 1 / len(items)
             self.tick(0.0)
             yield item
 
     def tick(self, fraction: float) -> None:
-        """Report progress, and give the runner the chance to stop the part."""
-        self.workspace.tick(self._progress[0] + self._progress[1] * fraction)
+        """Report the fraction of the item at hand that is done, and give the runner the chance to stop the part."""
+        self.workspace.tick(self._share_done + self._share_of_item * fraction)
 
     def chunk(self, index: int) -> Chunk:
         """A chunk's policies."""
         return self.shared(Chunk, self.plan.chunks[index].key)
 
     def grids(self, index: int) -> Iterator[Grids]:
-        """A chunk's batches. Those of a large portfolio are too large to keep, and cheap to solve again."""
+        """The grids of each of a chunk's batches. A large portfolio's are not cached, but solved again."""
         if self.plan.detail == "sums":
             return self._solve(index)
         return iter(self._cached(list[Grids], index, lambda: list(self._solve(index))))
@@ -113,7 +126,8 @@ class RunContext:
         return self._add_up(index)
 
     def _solve(self, index: int) -> Iterator[Grids]:
-        plan, chunk = self.plan, self.chunk(index)
+        plan = self.plan
+        chunk = self.chunk(index)
         for number, cohort in enumerate(chunk.batches(plan.timeline.step)):
             self.tick(number * batch_size(plan.timeline.step) / len(chunk.rows))
             yield build_grids(cohort, plan.timeline.step, plan.detail, plan.state_dependent)
@@ -121,16 +135,18 @@ class RunContext:
     def _add_up(self, index: int) -> Sums:
         totals: list[Totals] = []
         steps = self.plan.chunks[index].steps
-        kernel = np.zeros((steps, 3, steps))
+        kernel = np.zeros((steps, KERNEL_ROWS, steps))
         for grids in self.grids(index):
             totals.append(grids.totals)
             add_kernel(kernel, grids)
-        return Sums(Totals.add(totals, steps), pack_kernel(kernel))
+        return Sums(totals=Totals.add(totals, steps), kernel=pack_kernel(kernel))
 
     def _cached(self, kind: type[T], index: int, compute: Callable[[], T]) -> T:
+        """A chunk's entry in the cache, which is computed and stored if it is missing."""
         key = self.plan.chunks[index].key
         blob = self.workspace.cached(key)
-        self.found.setdefault(key, blob is not None)
+        self.cache_hits.setdefault(key, blob is not None)
         if blob is None:
-            self.workspace.remember(key, blob := pack(compute()))
+            blob = pack(compute())
+            self.workspace.remember(key, blob)
         return unpack(kind, blob)  # also when just computed: the arrays' layout, and so the last bit, is then the same

@@ -1,4 +1,4 @@
-"""Our own scenarios, written as an outside generator's would be."""
+"""A request's scenarios, written as an outside generator's would be."""
 
 import math
 from collections.abc import Iterator
@@ -8,14 +8,18 @@ import numpy as np
 import polars as pl
 
 from withprofit.economy.base import Curve, block_count, block_scenarios
-from withprofit.economy.scenario_file import ImpliedCurve
+from withprofit.economy.implied_curve import ImpliedCurve
 from withprofit.planning.planner import Planner
 from withprofit.readers.source import files_beside
 from withprofit.schema.parse import refuse
 
-_TERMS = (0.01, 1, 2, 3, 5, 7, 10, 15, 20, 30, 40, 50, 60, 70, 80, 100, 120, 150)
+_ROUND_TERMS = (0.01, 1, 2, 3, 5, 7, 10, 15, 20, 30, 40, 50, 60, 70, 80, 100, 120, 150)
 _MOST_TERMS = 60
-_CURVE_ERROR = 5e-5
+_LEAST_LONGEST_TERM = 30  # years
+_CANDIDATE_SPACING = 0.25  # years between the terms that may be added
+_CURVE_ERROR = 5e-5  # relative, in a price
+_DEFAULT_STEP = 1 / 12
+_STEP_ROUNDING = 1e-3  # relative, so that a step of 0.0833 is a month
 
 
 def write_scenarios(request: Path, out: Path, step: float | None = None) -> None:
@@ -25,8 +29,8 @@ def write_scenarios(request: Path, out: Path, step: float | None = None) -> None
     """
     if step is not None and not 0 < step < math.inf:
         raise refuse("", "The step of the scenario file must be a positive number of years.")
-    frames = _blocks(Planner(request.read_bytes(), files_beside(request.parent)), step or 1 / 12)
-    frame = pl.concat(frames).sort("scenario", "time")
+    planner = Planner(request.read_bytes(), files_beside(request.parent))
+    frame = pl.concat(_block_frames(planner, step or _DEFAULT_STEP)).sort("scenario", "time")
     if out.suffix.lower() == ".parquet":
         frame.write_parquet(out)
     else:
@@ -35,11 +39,12 @@ def write_scenarios(request: Path, out: Path, step: float | None = None) -> None
 
 def _terms(curve: Curve, horizon: float) -> list[float]:
     """Round terms, and more wherever a spline through them would miss a bend in today's curve."""
-    terms: list[float] = list(_TERMS[: 1 + int(np.searchsorted(_TERMS, max(horizon, 30)))])
-    candidates = np.arange(0.25, terms[-1], 0.25)
+    longest = int(np.searchsorted(_ROUND_TERMS, max(horizon, _LEAST_LONGEST_TERM)))
+    terms: list[float] = list(_ROUND_TERMS[: longest + 1])
+    candidates = np.arange(_CANDIDATE_SPACING, terms[-1], _CANDIDATE_SPACING)
     while len(terms) < _MOST_TERMS:
         knots = np.array([0.0, *terms])
-        spline = ImpliedCurve(knots, np.log(curve.discount(knots)), len(knots))
+        spline = ImpliedCurve(terms=knots, log_prices=np.log(curve.discount(knots)), quoted=len(knots))
         errors = np.abs(spline.discount(candidates) / curve.discount(candidates) - 1)
         if errors.max() < _CURVE_ERROR:
             break
@@ -47,14 +52,18 @@ def _terms(curve: Curve, horizon: float) -> list[float]:
     return terms
 
 
-def _blocks(planner: Planner, step: float) -> Iterator[pl.DataFrame]:
-    economy, timeline = planner.economy, planner.timeline
-    every = max(1, math.floor(step / timeline.step * (1 + 1e-3)))
-    nodes = sorted({*range(0, timeline.steps, every), timeline.steps})
+def _block_frames(planner: Planner, step: float) -> Iterator[pl.DataFrame]:
+    """For each block, a row for each of its scenarios at each time that is written. Scenarios are numbered from 1."""
+    economy = planner.economy
+    timeline = planner.timeline
+    steps_between_rows = max(1, math.floor(step / timeline.step * (1 + _STEP_ROUNDING)))
+    nodes = sorted({*range(0, timeline.steps, steps_between_rows), timeline.steps})
+    rows = {node: row for row, node in enumerate(nodes)}
     terms = _terms(economy.curve, timeline.nodes[-1])
-    names = ["deflator", *["equity"] * economy.has_equity, *(f"zcb_{term:g}" for term in terms)]
+    equity_names = ["equity"] if economy.has_equity else []
+    names = ["deflator", *equity_names, *(f"zcb_{term:g}" for term in terms)]
     for block in range(block_count(economy.scenarios)):
-        numbers, rows = block_scenarios(economy.scenarios, block), {node: row for row, node in enumerate(nodes)}
+        numbers = block_scenarios(economy.scenarios, block)
         values = np.empty((len(names), len(nodes), len(numbers)))
         for node, market in enumerate(economy.markets(block)):
             if node in rows:

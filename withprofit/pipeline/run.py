@@ -1,6 +1,7 @@
 """The one pipeline: the library call and the Celery tasks run the same parts of the same stages.
 
-A part reads blobs that earlier stages returned, and returns its own. It is deterministic, so it may be run twice.
+Invariant: a part reads only the request, its files, the cache and blobs that earlier stages returned, and what it
+returns is deterministic but for its log. So the parts of a stage may run in any order, side by side, or twice.
 """
 
 import json
@@ -27,11 +28,12 @@ from withprofit.workspace import MemoryWorkspace, Stage, Workspace
 VERSION = 3
 """The format of the blobs between stages. A job begun under another starts again from its request."""
 
+_PLANNING_STAGE = 0
 _WORK: dict[str, Callable[[RunContext], Blobs]] = {
     work.__name__: work for work in (precompute, merge, project, weigh, allocate, summarise)
 }
 _NO_RULES = PythonRules()
-_threads = cache(ThreadpoolController)
+_thread_pools = cache(ThreadpoolController)
 
 
 def check(document: bytes, files: Files = no_files) -> Checked:
@@ -40,30 +42,35 @@ def check(document: bytes, files: Files = no_files) -> Checked:
 
 
 def job_stages(workspace: Workspace) -> list[Stage]:
-    """All of a job's stages. Known once stage 0, which has one part, has ended."""
+    """All of a job's stages. Known once the planning stage, which has one part, has ended."""
     return unpack(Schedule, workspace.read("schedule")).stages
 
 
 def run_part(stage: int, part: int, workspace: Workspace, python_rules: PythonRules = _NO_RULES) -> Blobs:
     """One part. That of the last stage returns "result", as JSON, and "policies", as Parquet."""
-    started, found = time.time(), {}
-    # One thread, so that sums run in one order, and because the other cores have parts of their own.
-    with _threads().limit(limits=1):
-        if stage == 0:
+    started = time.time()
+    cache_hits: dict[str, bool] = {}
+    # One thread, so that sums run in one order, and because the other cores have other parts to run.
+    with _thread_pools().limit(limits=1):
+        if stage == _PLANNING_STAGE:
             blobs = Planner(workspace.read("request"), workspace.file).blobs()
         else:
             schedule = unpack(Schedule, workspace.read("schedule"))
             context = RunContext(workspace, schedule, schedule.tasks[stage][part], python_rules)
-            blobs, found = _work(context), context.found
-    return blobs | {f"log/{stage}/{part}": pack(Log(started, time.time(), found))}
+            blobs = _work(context)
+            cache_hits = context.cache_hits
+    log = Log(started=started, ended=time.time(), found=cache_hits)
+    return blobs | {f"log/{stage}/{part}": pack(log)}
 
 
 def _work(context: RunContext) -> Blobs:
-    work, run = _WORK[context.task.work], context.task.run
+    """Do a part's task. Its blobs are named under its run's number, but for the job's result."""
+    work = _WORK[context.task.work]
+    run = context.task.run
     try:
         blobs = work(context)
     except ValuationError as error:
-        if run:
+        if run > 0:  # run 0 is the base valuation
             raise ValuationError(f"Sensitivity {context.plan.shock.name!r}: {error}", error.policy) from None
         raise
     return blobs if work is summarise else {f"{run}/{name}": blob for name, blob in blobs.items()}
@@ -71,10 +78,10 @@ def _work(context: RunContext) -> Blobs:
 
 def run_all(workspace: MemoryWorkspace, python_rules: PythonRules = _NO_RULES) -> None:
     """Every part in turn, in this process."""
-    workspace.blobs |= run_part(0, 0, workspace)
-    first, *later = job_stages(workspace)
-    done = first.weight
-    for number, stage in enumerate(later, 1):
+    workspace.blobs |= run_part(_PLANNING_STAGE, part=0, workspace=workspace)
+    planning, *later = job_stages(workspace)
+    done = planning.weight
+    for number, stage in enumerate(later, start=_PLANNING_STAGE + 1):
         for part in range(stage.parts):
             workspace.begin(stage.name, done, stage.weight / stage.parts)
             workspace.blobs |= run_part(number, part, workspace, python_rules)
@@ -82,7 +89,7 @@ def run_all(workspace: MemoryWorkspace, python_rules: PythonRules = _NO_RULES) -
 
 
 def warm_up() -> None:
-    """Compile the loops, or load them from Numba's cache, by valuing a tiny request on each engine. Starts threads."""
+    """Build or load the compiled functions, by valuing a tiny request on each engine. Starts threads."""
     for engine in ("statewise", "pooled"):
         request = {
             "tables": {"lapse": {"kind": "intensity", "ages": [117, 118], "values": [0.1, 0.2]}},

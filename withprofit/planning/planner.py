@@ -1,16 +1,21 @@
-"""The first stage: check a request, and divide its work."""
+"""The first stage: check a request, and divide its work.
+
+Making a `Planner` does the checks, which is all that a request for a check needs. `Planner.blobs` then writes what
+the later stages read.
+"""
 
 import hashlib
 import json
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
 
-from withprofit.economy import build_economy
-from withprofit.economy.scenario_file import Outline
+from withprofit.economy.base import block_count
+from withprofit.economy.kinds import build_economy, kind_of
 from withprofit.errors import InvalidRequest
 from withprofit.planning.checks.rules import affine_uses, investment_problems, rule_problems
-from withprofit.planning.checks.scenario_file import check_reach, file_notices
 from withprofit.planning.checks.steps import choose_timeline, step_notices
 from withprofit.planning.chunks import Chunk, group_by_rate, split, technical_rates
 from withprofit.planning.cost import Cost, choose
@@ -21,15 +26,13 @@ from withprofit.planning.shocks import NO_SHOCK, shock_notices, shock_problems, 
 from withprofit.planning.slips.review import request_slips
 from withprofit.portfolio.cohort import Cohort
 from withprofit.portfolio.product import Tariff, Use
-from withprofit.readers.resolve import resolve_files
-from withprofit.readers.scenarios import read_scenarios
+from withprofit.readers.resolve import resolve_files, resolve_scenarios
 from withprofit.readers.source import Files, Source, file_references
 from withprofit.schema import limits
-from withprofit.schema.economy import ScenarioFile
 from withprofit.schema.formula import FormulaError
 from withprofit.schema.parse import load_json, pointer, raise_any, refuse, validate
 from withprofit.schema.request import Request
-from withprofit.schema.result import Checked
+from withprofit.schema.result import Checked, EngineName
 from withprofit.schema.sensitivities import Sensitivity, ShiftByTerm
 from withprofit.serialization import pack
 from withprofit.timeline import steps_to
@@ -37,85 +40,96 @@ from withprofit.timeline import steps_to
 
 @dataclass(frozen=True)
 class _Run:
+    """The base valuation or one sensitivity. `request` and `tariffs` have the shock in them."""
+
     shock: Sensitivity
     request: Request
-    shift: ShiftByTerm | None
-    products: dict[str, Tariff]
+    scenario_shift: ShiftByTerm | None
+    tariffs: dict[str, Tariff]
     cost: Cost
+
+    def grids_key(self) -> bytes:
+        """Equal for runs that have the same grids, which are then computed once."""
+        return pack((self.tariffs, self.cost.detail, self.request.run.model))
 
 
 class Planner:
-    """A request that has passed every check."""
+    """A request that has passed every check. Making one raises `InvalidRequest` if it does not."""
 
     def __init__(self, document: bytes, files: Files) -> None:
-        data, source = load_json(document), Source(files)
+        data = load_json(document)
+        source = Source(files)
         request, curve_notices = resolve_files(validate(Request, data), source)
         self.request = request
         raise_any(list(rule_problems(request)))
+
         self.portfolio = read_portfolio(request, source, rule_uses=self._rule_uses)
-        self.timeline = timeline = choose_timeline(request, self.portfolio.cohorts)
-        self.notices = [*self.portfolio.notices, *curve_notices, *step_notices(request, timeline)]
-        self.outline, self.scenario_blocks = None, []
-        if isinstance(request.economy, ScenarioFile):
-            scenarios = read_scenarios(source.read(request.economy.file, "/economy/file"), request.economy)
-            last_payment = max(float(cohort.term.max()) for cohort in self.portfolio.cohorts)
-            self.outline = Outline.of(scenarios, timeline)
-            check_reach(self.outline, last_payment)
-            self.scenario_blocks = list(self.outline.blocks(scenarios))
-            self.notices += file_notices(request, self.outline, timeline, last_payment)
-        self.economy = build_economy(request, None, timeline, self.outline, self.scenario_blocks.__getitem__)
+        self.timeline = choose_timeline(request, self.portfolio.cohorts)
+        self.notices = [*self.portfolio.notices, *curve_notices, *step_notices(request, self.timeline)]
+
+        last_payment = max(float(cohort.term.max()) for cohort in self.portfolio.cohorts)
+        reader = partial(resolve_scenarios, source)
+        self._scenario_file, file_notices = kind_of(request.economy).read(reader, request, self.timeline, last_payment)
+        self.notices += file_notices
+        self.economy = build_economy(request, shift=None, timeline=self.timeline, file=self._scenario_file)
+
         self.groups = group_by_rate(self.portfolio)
-        self.runs: list[_Run] = []
-        self.runs.append(self._run(NO_SHOCK))
+        base = self._check_run(NO_SHOCK, preferred_engine=None)
+        self.runs = [base]
         for index, shock in enumerate(request.sensitivities):
+            # On the base run's engine where it can be, so that a shock of nothing changes nothing.
             with _within_sensitivity(index):
-                self.runs.append(self._run(shock))
+                self.runs.append(self._check_run(shock, preferred_engine=base.cost.engine))
         self.notices += request_slips(request, self.portfolio.cohorts)
-        for _, reference in file_references(data):
-            reference["file"] = source.digests.get(reference["file"])
+
         self.checked = Checked(
             policies=self.portfolio.size,
             scenarios=self.economy.scenarios,
-            steps=timeline.steps,
-            engine=self.runs[0].cost.engine,
-            estimated_seconds=round(self._seconds(), 2),
-            request_hash=hashlib.sha256(json.dumps(data, sort_keys=True, separators=(",", ":")).encode()).hexdigest(),
+            steps=self.timeline.steps,
+            engine=base.cost.engine,
+            estimated_seconds=round(self._estimated_seconds(), 2),
+            request_hash=_request_hash(data, source),
             files=list(source.digests),
             warnings=self.notices,
         )
 
     def _rule_uses(self, tariff: Tariff) -> list[Use]:
+        """The formulas in any run's dividend rule that are evaluated for each policy of this tariff."""
         uses = affine_uses(self.request.management.dividends, tariff)
         for index, shock in enumerate(self.request.sensitivities):
-            own = affine_uses(shock.management.dividends, tariff)
-            uses += [replace(use, pointer=pointer("sensitivities", index) + use.pointer) for use in own]
+            shock_uses = affine_uses(shock.management.dividends, tariff)
+            uses += [replace(use, pointer=pointer("sensitivities", index) + use.pointer) for use in shock_uses]
         return uses
 
-    def _run(self, shock: Sensitivity) -> _Run:
-        """A sensitivity runs on the base run's engine where it can, so that a shock of nothing changes nothing."""
+    def _check_run(self, shock: Sensitivity, preferred_engine: EngineName | None) -> _Run:
+        """Apply a shock, check the outcome, and choose its engine. Its warnings are added to `notices`."""
         request, shift = shocked_request(self.request, shock)
-        unshocked, has_equity = [cohort.tariff for cohort in self.portfolio.cohorts], self.economy.has_equity
+        unshocked = [cohort.tariff for cohort in self.portfolio.cohorts]
+        has_equity = self.economy.has_equity
         problems = [*shock_problems(shock, unshocked), *rule_problems(request)]
         raise_any([*problems, *investment_problems(request.management, has_equity)])
         self.notices += (notice.within(shock.name) for notice in shock_notices(request, shock, unshocked, has_equity))
         if shock.curve_shift:
-            build_economy(request, shift, self.timeline, self.outline, self.scenario_blocks.__getitem__)
-        products = {tariff.name: shocked_tariff(tariff, shock) for tariff in unshocked}
+            build_economy(request, shift, self.timeline, self._scenario_file)  # refuses a curve that cannot be used
+        tariffs = {tariff.name: shocked_tariff(tariff, shock) for tariff in unshocked}
         try:
-            for tariff in products.values():
-                _ = tariff.uses
+            for tariff in tariffs.values():
+                _ = tariff.uses  # parses the formulas
         except FormulaError as error:
             raise refuse("", f"With this sensitivity's factor in it, a formula cannot be used. {error}") from None
-        preferred = self.runs[0].cost.engine if self.runs else None
-        return _Run(
-            shock, request, shift, products, choose(request, self.groups, self.timeline, self.economy, preferred)
-        )
+        cost = choose(request, self.groups, self.timeline, self.economy, preferred_engine)
+        return _Run(shock=shock, request=request, scenario_shift=shift, tariffs=tariffs, cost=cost)
 
-    def _seconds(self) -> float:
-        base, *others = self.runs
-        seconds = base.cost.seconds + sum(
-            run.cost.project + run.cost.precompute * (_grids(run) != _grids(base)) for run in others
-        )
+    def _estimated_seconds(self) -> float:
+        """The work of the whole job, which is refused if that is past the limit."""
+        base, *sensitivities = self.runs
+
+        def extra_seconds(run: _Run) -> float:
+            if run.grids_key() == base.grids_key():
+                return run.cost.project
+            return run.cost.project + run.cost.precompute
+
+        seconds = base.cost.seconds + sum(extra_seconds(run) for run in sensitivities)
         if seconds > limits.WORK_SECONDS:
             message = f"With its sensitivities the job would take {seconds / 3600:,.1f} hours, past the limit on"
             raise refuse(
@@ -124,55 +138,77 @@ class Planner:
         return seconds
 
     def blobs(self) -> dict[str, bytes]:
-        """The schedule, each run's plan, and the chunks and scenarios that runs share."""
-        blobs = {f"scenarios/{index}": pack(block) for index, block in enumerate(self.scenario_blocks)}
-        rates, plans = technical_rates(self.groups, self.timeline), []
-        entries: dict[bytes, list[ChunkPlan]] = {}
+        """The schedule, each run's plan, and the chunks and scenarios that runs have in common."""
+        blobs = self._scenario_blobs()
+        rates = technical_rates(self.groups, self.timeline)
+        plans: list[Plan] = []
+        chunk_plans: dict[bytes, list[ChunkPlan]] = {}
         for run in self.runs:
-            if (grids := _grids(run)) not in entries:
+            grids_key = run.grids_key()
+            if grids_key not in chunk_plans:
                 chunks = list(self._chunks(run))
-                entries[grids] = [entry for entry, _ in chunks]
-                blobs |= {entry.key: pack(chunk) for entry, chunk in chunks}
-            cost = run.cost
+                chunk_plans[grids_key] = [chunk_plan for chunk_plan, _ in chunks]
+                blobs |= {chunk_plan.key: pack(chunk) for chunk_plan, chunk in chunks}
             plan = Plan(
-                run.request,
-                run.shock,
-                run.shift,
-                cost.engine,
-                self.timeline,
-                cost.detail,
-                entries[grids],
-                rates,
-                self.outline,
+                request=run.request,
+                shock=run.shock,
+                shift=run.scenario_shift,
+                engine=run.cost.engine,
+                timeline=self.timeline,
+                detail=run.cost.detail,
+                chunks=chunk_plans[grids_key],
+                technical_rates=rates,
+                outline=self._scenario_file.summary if self._scenario_file else None,
             )
             plans.append(plan)
         blobs["schedule"] = pack(schedule(self.checked, plans, [run.cost for run in self.runs]))
         return blobs | {f"{index}/plan": pack(plan) for index, plan in enumerate(plans)}
 
+    def _scenario_blobs(self) -> dict[str, bytes]:
+        """A scenario file's blocks. Scenarios that are drawn need none: each part draws those that it uses."""
+        file = self._scenario_file
+        if file is None:
+            return {}
+        blocks = range(block_count(file.summary.scenarios))
+        return {f"scenarios/{block}": pack(file.log_ratios(block)) for block in blocks}
+
     def _chunks(self, run: _Run) -> Iterator[tuple[ChunkPlan, Chunk]]:
-        step, detail = self.timeline.step, run.cost.detail
+        """The portfolio in chunks, with this run's tariffs."""
+        step = self.timeline.step
+        detail = run.cost.detail
         for group in self.groups:
-            for part in split(group, self.portfolio.size, step, detail):
-                chunk = replace(part, tariff=run.products[part.tariff.name])
+            for unshocked in split(group, self.portfolio.size, step, detail):
+                chunk = replace(unshocked, tariff=run.tariffs[unshocked.tariff.name])
                 key = chunk.key(step, detail, run.request.run.model == "state_dependent")
                 steps = steps_to(Cohort(chunk.tariff, chunk.policies).term.max(), step)
-                yield ChunkPlan(chunk.tariff.name, group.rate, steps, key), chunk
+                yield ChunkPlan(product=chunk.tariff.name, rate=group.rate, steps=steps, key=key), chunk
 
 
-def _grids(run: _Run) -> bytes:
-    """Equal for runs that have the same grids."""
-    return pack((run.products, run.cost.detail, run.request.run.model))
+def _request_hash(data: Any, source: Source) -> str:
+    """A hash of the request's JSON, in which each file's name is first overwritten with the digest of its content."""
+    for _, reference in file_references(data):
+        reference["file"] = source.digests.get(reference["file"])
+    return hashlib.sha256(json.dumps(data, sort_keys=True, separators=(",", ":")).encode()).hexdigest()
 
 
 @contextmanager
 def _within_sensitivity(index: int) -> Iterator[None]:
-    """Point a run's faults at its sensitivity."""
+    """Point a run's problems at its sensitivity. The base run has passed, so it is the sensitivity that is wrong."""
     try:
         yield
     except InvalidRequest as error:
-        problems = []
-        for problem in error.problems:
-            inside = problem.pointer if problem.pointer.startswith(("/management", "/transitions")) else ""
-            inside = "/curve_shift" if problem.pointer.startswith("/economy") else inside
-            problems.append(problem.model_copy(update={"pointer": pointer("sensitivities", index) + inside}))
+        sensitivity = pointer("sensitivities", index)
+        problems = [
+            problem.model_copy(update={"pointer": sensitivity + _field_of_sensitivity(problem.pointer)})
+            for problem in error.problems
+        ]
         raise InvalidRequest(problems) from None
+
+
+def _field_of_sensitivity(where: str) -> str:
+    """The pointer, within a sensitivity, of what caused a problem at `where`. Empty if no one field did."""
+    if where.startswith(("/management", "/transitions")):
+        return where
+    if where.startswith("/economy"):
+        return "/curve_shift"
+    return ""

@@ -1,13 +1,15 @@
-"""A request's table and curve files, replaced by what they hold."""
+"""From a request's references to files, to what the files hold: tables, today's curve and scenarios."""
 
 from typing import TypeVar
 
+from withprofit.economy.scenario_file import ScenarioSet
 from withprofit.errors import InvalidRequest, Problem
 from withprofit.readers.curves import read_curve
 from withprofit.readers.origin import Origin
+from withprofit.readers.scenarios import read_scenarios
 from withprofit.readers.source import Source
 from withprofit.readers.tables import read_improvement, read_table
-from withprofit.schema.economy import CurveFile, HullWhite
+from withprofit.schema.economy import ScenarioFile
 from withprofit.schema.parse import pointer, raise_any
 from withprofit.schema.request import Business, Request
 from withprofit.schema.result import Notice
@@ -17,28 +19,34 @@ BusinessT = TypeVar("BusinessT", bound=Business)
 
 
 def resolve_files(request: BusinessT, source: Source) -> tuple[BusinessT, list[Notice]]:
-    """The request with its tables and, in a valuation, its curve inline. Faults of all these files come together."""
+    """The request with its tables and, in a valuation, its curve inline. The problems of all files come together."""
     problems: list[Problem] = []
     notices: list[Notice] = []
-    tables, changes = {}, dict[str, object]()
+    tables: dict[str, Table] = {}
+    changes: dict[str, object] = {}
     for name, table in request.tables.items():
         try:
             tables[name] = _table(table, pointer("tables", name), source)
         except InvalidRequest as error:
             problems.extend(error.problems)
-    economy = request.economy if isinstance(request, Request) else None
-    if isinstance(economy, HullWhite) and isinstance(economy.curve, CurveFile):
+    if isinstance(request, Request) and (curve_file := request.economy.curve_file):
         try:
-            data = source.read(economy.curve.file, "/economy/curve/file")
-            curve, notices = read_curve(data, economy.curve, request.valuation_date)
-            changes["economy"] = economy.model_copy(update={"curve": curve})
+            data = source.read(curve_file.file, "/economy/curve/file")
+            curve, notices = read_curve(data, curve_file, request.valuation_date)
+            changes["economy"] = request.economy.with_curve(curve)
         except InvalidRequest as error:
             problems.extend(error.problems)
     raise_any(problems)
     return request.model_copy(update={"tables": tables, **changes}), notices
 
 
+def resolve_scenarios(source: Source, economy: ScenarioFile) -> ScenarioSet:
+    """A scenario file's numbers. They are too many to be put into the request."""
+    return read_scenarios(source.read(economy.file, "/economy/file"), economy)
+
+
 def _table(stated: Table | TableFile, where: str, source: Source) -> Table:
+    """A table with its rates and its improvement inline. Either may come from a file."""
     table, improvement = stated, stated.improvement
     if isinstance(table, TableFile):
         table = read_table(source.read(table.file, f"{where}/file"), table, where)

@@ -23,7 +23,25 @@ class Equity(RequestModel):
     """The correlation of its noise with the short rate's W."""
 
 
-class ShortRateModel(RequestModel):
+class StatedEconomy(RequestModel):
+    """What the readers and the report ask of any economy. The rest is in `withprofit.economy.kinds`."""
+
+    @property
+    def quoted_curve(self) -> "YieldCurve | None":
+        """Today's curve, if the request gives it as rates, or its file has been read."""
+        return None
+
+    @property
+    def curve_file(self) -> "CurveFile | None":
+        """The file of today's curve, if there is one that has not yet been read."""
+        return None
+
+    def with_curve(self, curve: "YieldCurve") -> Self:
+        """An economy that has a quoted curve or a curve's file, with these rates in its place."""
+        raise TypeError(f"{type(self).__name__} quotes no curve")
+
+
+class ShortRateModel(StatedEconomy):
     """A Gaussian short rate with one factor."""
 
     alpha: Annotated[float, Field(ge=0, le=100), AsConstant]
@@ -105,8 +123,22 @@ class HullWhite(ShortRateModel):
     curve: Annotated[Annotated[YieldCurve, Tag(INLINE)] | Annotated[CurveFile, Tag(FROM_FILE)], InlineOrFile]
     """Today's yield curve."""
 
+    @property
+    def quoted_curve(self) -> YieldCurve | None:
+        """`curve`, if it is rates."""
+        return self.curve if isinstance(self.curve, YieldCurve) else None
 
-class ScenarioFile(FileReference):
+    @property
+    def curve_file(self) -> CurveFile | None:
+        """`curve`, if it is a file."""
+        return self.curve if isinstance(self.curve, CurveFile) else None
+
+    def with_curve(self, curve: YieldCurve) -> Self:
+        """This economy with another `curve`."""
+        return self.model_copy(update={"curve": curve})
+
+
+class ScenarioFile(FileReference, StatedEconomy):
     """An outside generator's risk-neutral scenarios, as CSV or Parquet. All of them are used."""
 
     model: Literal["file"]

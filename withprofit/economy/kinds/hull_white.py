@@ -1,0 +1,55 @@
+"""Hull and White's model: a Gaussian short rate around a quoted curve."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from withprofit.economy.base import Economy
+from withprofit.economy.curves import quoted_curve
+from withprofit.economy.file_economy import FileScenarios
+from withprofit.economy.gaussian import GaussianEconomy
+from withprofit.economy.kinds.base import EconomyKind, ShiftedModel
+from withprofit.economy.kinds.slips import curve_slips, short_rate_slips
+from withprofit.schema.economy import HullWhite, YieldCurve
+from withprofit.schema.parse import validate
+from withprofit.schema.request import Run
+from withprofit.schema.result import Notice
+from withprofit.schema.sensitivities import ShiftByTerm
+from withprofit.timeline import Timeline
+
+_SAME_SHIFT = 1e-6
+
+
+class HullWhiteKind(EconomyKind[HullWhite]):
+    """The economy `hull_white`."""
+
+    @property
+    def _quotes(self) -> YieldCurve:
+        quotes = self.model.quoted_curve
+        assert quotes is not None, "`resolve_files` reads a curve's file before anything else looks at the economy"
+        return quotes
+
+    def build(self, timeline: Timeline, run: Run, file: FileScenarios | None) -> Economy:
+        """The scenarios on a timeline."""
+        return GaussianEconomy(quoted_curve(self._quotes), self.model, timeline, run)
+
+    def slips(self) -> Iterator[Notice]:
+        """Slips in the short rate, equity and the curve."""
+        yield from short_rate_slips(self.model)
+        yield from curve_slips(self._quotes)
+
+    def shifted(self, shift: ShiftByTerm) -> ShiftedModel:
+        """The shift is added to the quoted rates, in their compounding, and the curve is then fitted again."""
+        quotes = self._quotes
+        rates = quotes.rates + np.interp(quotes.terms, shift.terms, shift.shifts)
+        curve = validate(YieldCurve, quotes.model_dump() | {"rates": rates.tolist()}, "economy", "curve")
+        return ShiftedModel(model=self.model.with_curve(curve), scenario_shift=None)
+
+    def shift_notices(self, shift: ShiftByTerm) -> Iterator[Notice]:
+        """Warn of a shift whose shape is lost when it is read only at the quoted terms."""
+        quoted_terms = self._quotes.terms
+        at_quoted_terms = np.interp(quoted_terms, shift.terms, shift.shifts)
+        applied = np.interp(shift.terms, quoted_terms, at_quoted_terms)
+        if np.abs(applied - shift.shifts).max() > _SAME_SHIFT:
+            message = "The shift is applied at the curve's own terms, and it bends between or beyond them."
+            yield Notice(code="shift_between_terms", message=f"{message} Give the curve those terms too.")

@@ -10,8 +10,9 @@ from worker.settings import Settings
 def listen(host: str, port: int, settings: Settings, published_on_loopback: bool = False) -> socket.socket:
     """`published_on_loopback`: this is a container, and only its host's loopback address leads to the port."""
     try:
-        family, _, _, _, address = socket.getaddrinfo(host, port, type=socket.SOCK_STREAM)[0]
-        is_local = published_on_loopback or ipaddress.ip_address(address[0]).is_loopback
+        family, _type, _protocol, _name, address = socket.getaddrinfo(host, port, type=socket.SOCK_STREAM)[0]
+        ip_address, *_ = address
+        is_local = published_on_loopback or ipaddress.ip_address(ip_address).is_loopback
         if not (settings.keys or settings.allow_anonymous or is_local):
             raise CannotStart(
                 f"On {host}, anybody who can reach this machine could read and delete every job. "
@@ -37,4 +38,5 @@ def local_address(listener: socket.socket) -> tuple[str, int]:
 def announce(listener: socket.socket) -> None:
     """The one line on stdout. Scripts that pass --port 0 read the address from it."""
     host, port = local_address(listener)
-    print(f"withprofit is serving on http://{f'[{host}]' if ':' in host else host}:{port}", flush=True)
+    url_host = f"[{host}]" if ":" in host else host  # an IPv6 address goes in brackets
+    print(f"withprofit is serving on http://{url_host}:{port}", flush=True)

@@ -1,9 +1,4 @@
-"""Values a request on a running service, with the same errors as the library call.
-
-Puts the files that a request names on a service, for as long as it takes to submit the request.
-
-A service's reply as JSON, or as the error that the library call would raise.
-"""
+"""Values a request on a running service, with the same errors as the library call."""
 
 import json
 import os
@@ -12,6 +7,7 @@ import time
 import uuid
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
@@ -24,28 +20,133 @@ from withprofit.errors import InvalidRequest, Problem, ValuationError
 from withprofit.readers.source import file_references
 from withprofit.schema.parse import load_json, refuse
 
-
-def expect(response: httpx.Response, *fields: str) -> dict[str, Any]:
-    """The body of a success that has these fields."""
-    try:
-        body = response.json()
-    except ValueError:
-        body = None
-    match body:
-        case dict() if response.is_success and body.keys() >= set(fields):
-            return body
-        case {"errors": [*problems]} if response.status_code == 422:
-            raise InvalidRequest(Problem(**problem) for problem in problems)
-        case {"code": _, "detail": detail}:
-            raise ServerError(f"The server answered {response.status_code}: {detail}")
-    raise ServerError(f"The server answered {response.status_code}, and not as withprofit does. Check --server.")
+_PAGE_ROWS = 10_000
+_OUTAGE_SECONDS = 60.0
+"""An accepted job outlives a restart of the service, so polling does too."""
 
 
 T = TypeVar("T")
 
 
-class Uploader:
-    """One request's files. Their names are paths relative to `folder`."""
+@dataclass(frozen=True)
+class Valued:
+    """A request that has been valued, on a service or in this process."""
+
+    result: dict[str, Any]
+    """The result's JSON."""
+    fetch_policies: Callable[[], pl.DataFrame]
+    """Gives every policy's values. Only a report needs them, and from a service they take many calls."""
+
+
+def value_on_server(document: bytes, folder: Path, server: str, progress: Callable[[str, float], None]) -> Valued:
+    """Submit the request and wait for its result. Its files are relative to `folder`. Ctrl-C cancels the job."""
+    with _session(server) as client:
+        uploader = _Uploader(client, folder, progress)
+        try:
+            job = _submit_and_wait(client, uploader, document, progress)
+        except InvalidRequest as error:
+            problems = uploader.with_paths([problem.model_dump(mode="json") for problem in error.problems])
+            raise InvalidRequest(Problem(**problem) for problem in problems) from None
+        except ValuationError as error:
+            raise ValuationError(uploader.with_paths(error.message), error.policy) from None
+    result = job["result"] | {"warnings": uploader.with_paths(job["result"]["warnings"])}
+    return Valued(result=result, fetch_policies=partial(_fetch_policies, server, job["links"]["policies"]))
+
+
+def _fetch_policies(server: str, path: str) -> pl.DataFrame:
+    pages = []
+    following = f"{path}?limit={_PAGE_ROWS}"
+    with _session(server) as client:
+        while following:
+            page = _expect(client.get(_route(following)), "policies", "next")
+            pages.append(pl.DataFrame(page["policies"]))
+            following = page["next"]
+    return pl.concat(pages)
+
+
+@contextmanager
+def _session(server: str) -> Iterator[httpx.Client]:
+    try:
+        with _connect(server) as client:
+            yield client
+    except (httpx.HTTPError, httpx.InvalidURL) as error:
+        raise ServerError(f"Cannot reach the server: {error}. Is `withprofit serve` running there?") from None
+
+
+def _connect(server: str) -> httpx.Client:
+    url = httpx.URL(server if "://" in server else f"http://{server}")
+    local = url.host in ("localhost", "127.0.0.1", "::1")  # which no proxy could reach
+    key = os.environ.get("WITHPROFIT_API_KEY", "").strip()
+    if not (key.isascii() and key.isprintable()):  # httpx's own error would quote the key
+        raise ServerError("WITHPROFIT_API_KEY holds a character that a header cannot carry.")
+    headers = {"Authorization": f"Bearer {key}"} if key else {}
+    verify = httpx.create_ssl_context() if url.scheme == "https" else True  # SSL_CERT_FILE holds for a local one too
+    timeout = httpx.Timeout(300, connect=10)
+    return httpx.Client(base_url=url, headers=headers, timeout=timeout, verify=verify, trust_env=not local)
+
+
+def _submit_and_wait(
+    client: httpx.Client, uploader: "_Uploader", document: bytes, progress: Callable[[str, float], None]
+) -> dict[str, Any]:
+    job = None
+    try:
+        try:
+            headers = {"Content-Type": "application/json", "Idempotency-Key": str(uuid.uuid4())}
+            job = _job(client.post("/v1/valuations", content=uploader.upload(document), headers=headers))
+        finally:
+            uploader.delete()
+        return _wait_for_result(client, job, progress)
+    except KeyboardInterrupt:
+        if job:
+            with suppress(httpx.HTTPError):
+                client.post(_route(job["links"]["cancel"]), timeout=5)
+        raise
+
+
+def _wait_for_result(
+    client: httpx.Client, job: dict[str, Any], progress: Callable[[str, float], None]
+) -> dict[str, Any]:
+    last_printed = None
+    while job["status"] in ("queued", "running"):
+        if (waiting := job.get("waiting")) and waiting != last_printed:
+            print(f"Job {job['id']} is waiting. {waiting['message']}", file=sys.stderr)
+            last_printed = waiting
+        progress(job["progress"]["stage"] or "queued", job["progress"]["fraction"])
+        job = _poll(client, job["links"]["self"])
+    if job["status"] == "succeeded":
+        return job
+    if job["status"] == "cancelled":
+        raise ValuationError(f"Job {job['id']} was cancelled.")
+    if job["error"]["code"] == "store_full":
+        raise ServerError(job["error"]["message"])
+    if job["error"]["errors"]:
+        raise InvalidRequest(Problem(**problem) for problem in job["error"]["errors"])
+    raise ValuationError(job["error"]["message"], job["error"]["policy"])
+
+
+def _poll(client: httpx.Client, path: str) -> dict[str, Any]:
+    deadline = time.monotonic() + _OUTAGE_SECONDS
+    while time.monotonic() < deadline:
+        with suppress(httpx.TransportError):
+            response = client.get(_route(path), params={"wait": 0.3}, timeout=30)
+            if response.status_code not in (502, 503, 504):
+                return _job(response)
+        time.sleep(1)
+    raise ServerError(f"The server has stopped answering. The job may still end: look at {path} later.")
+
+
+def _route(link: str) -> str:
+    """The link without a proxy's prefix. The client adds that, from the server's address."""
+    _prefix, _, rest = link.rpartition("/v1/valuations")
+    return f"/v1/valuations{rest}"
+
+
+def _job(response: httpx.Response) -> dict[str, Any]:
+    return _expect(response, "id", "status", "links")
+
+
+class _Uploader:
+    """Keeps a request's files on the service for as long as it takes to submit it. Paths are relative to `folder`."""
 
     def __init__(self, client: httpx.Client, folder: Path, progress: Callable[[str, float], None]) -> None:
         self._client = client
@@ -87,121 +188,24 @@ class Uploader:
         except (OSError, ValueError) as error:
             raise refuse(where, f"Cannot read {path}: {getattr(error, 'strerror', error)}.") from None
         try:
-            return str(expect(response, "id", "sha256")["id"])
+            return str(_expect(response, "id", "sha256")["id"])
         except InvalidRequest:  # the only content that an upload refuses
             raise refuse(where, f"{path} is empty.") from None
         except ServerError as error:
             raise ServerError(f"Cannot upload {path}. {error}") from None
 
 
-_PAGE_ROWS = 10_000
-_OUTAGE_SECONDS = 60.0
-"""An accepted job outlives a restart of the service, so polling does too."""
-
-
-def value(
-    document: bytes, folder: Path, server: str, progress: Callable[[str, float], None]
-) -> tuple[dict[str, Any], Callable[[], pl.DataFrame]]:
-    """The result's JSON, and a call that fetches every policy's values.
-
-    The request's files are relative to `folder`. Ctrl-C cancels the job.
-    """
-    with _session(server) as client:
-        uploader = Uploader(client, folder, progress)
-        try:
-            job = _run(client, uploader, document, progress)
-        except InvalidRequest as error:
-            problems = uploader.with_paths([problem.model_dump(mode="json") for problem in error.problems])
-            raise InvalidRequest(Problem(**problem) for problem in problems) from None
-        except ValuationError as error:
-            raise ValuationError(uploader.with_paths(error.message), error.policy) from None
-    result = job["result"] | {"warnings": uploader.with_paths(job["result"]["warnings"])}
-    return result, partial(_policies, server, job["links"]["policies"])
-
-
-def _policies(server: str, path: str) -> pl.DataFrame:
-    pages, following = [], f"{path}?limit={_PAGE_ROWS}"
-    with _session(server) as client:
-        while following:
-            page = expect(client.get(_route(following)), "policies", "next")
-            pages.append(pl.DataFrame(page["policies"]))
-            following = page["next"]
-    return pl.concat(pages)
-
-
-@contextmanager
-def _session(server: str) -> Iterator[httpx.Client]:
+def _expect(response: httpx.Response, *fields: str) -> dict[str, Any]:
+    """The body of a success that has these fields. Any other reply raises the error that the library call would."""
     try:
-        with _connect(server) as client:
-            yield client
-    except (httpx.HTTPError, httpx.InvalidURL) as error:
-        raise ServerError(f"Cannot reach the server: {error}. Is `withprofit serve` running there?") from None
-
-
-def _connect(server: str) -> httpx.Client:
-    url = httpx.URL(server if "://" in server else f"http://{server}")
-    local = url.host in ("localhost", "127.0.0.1", "::1")  # which no proxy could reach
-    key = os.environ.get("WITHPROFIT_API_KEY", "").strip()
-    if not (key.isascii() and key.isprintable()):  # httpx's own error would quote the key
-        raise ServerError("WITHPROFIT_API_KEY holds a character that a header cannot carry.")
-    headers = {"Authorization": f"Bearer {key}"} if key else {}
-    verify = httpx.create_ssl_context() if url.scheme == "https" else True  # SSL_CERT_FILE holds for a local one too
-    timeout = httpx.Timeout(300, connect=10)
-    return httpx.Client(base_url=url, headers=headers, timeout=timeout, verify=verify, trust_env=not local)
-
-
-def _run(
-    client: httpx.Client, uploader: Uploader, document: bytes, progress: Callable[[str, float], None]
-) -> dict[str, Any]:
-    job = None
-    try:
-        try:
-            headers = {"Content-Type": "application/json", "Idempotency-Key": str(uuid.uuid4())}
-            job = _job(client.post("/v1/valuations", content=uploader.upload(document), headers=headers))
-        finally:
-            uploader.delete()
-        return _follow(client, job, progress)
-    except KeyboardInterrupt:
-        if job:
-            with suppress(httpx.HTTPError):
-                client.post(_route(job["links"]["cancel"]), timeout=5)
-        raise
-
-
-def _follow(client: httpx.Client, job: dict[str, Any], progress: Callable[[str, float], None]) -> dict[str, Any]:
-    told = None
-    while job["status"] in ("queued", "running"):
-        if (waiting := job.get("waiting")) and waiting != told:
-            print(f"Job {job['id']} is waiting. {waiting['message']}", file=sys.stderr)
-            told = waiting
-        progress(job["progress"]["stage"] or "queued", job["progress"]["fraction"])
-        job = _poll(client, job["links"]["self"])
-    if job["status"] == "succeeded":
-        return job
-    if job["status"] == "cancelled":
-        raise ValuationError(f"Job {job['id']} was cancelled.")
-    if job["error"]["code"] == "store_full":
-        raise ServerError(job["error"]["message"])
-    if job["error"]["errors"]:
-        raise InvalidRequest(Problem(**problem) for problem in job["error"]["errors"])
-    raise ValuationError(job["error"]["message"], job["error"]["policy"])
-
-
-def _poll(client: httpx.Client, path: str) -> dict[str, Any]:
-    deadline = time.monotonic() + _OUTAGE_SECONDS
-    while time.monotonic() < deadline:
-        with suppress(httpx.TransportError):
-            response = client.get(_route(path), params={"wait": 0.3}, timeout=30)
-            if response.status_code not in (502, 503, 504):
-                return _job(response)
-        time.sleep(1)
-    raise ServerError(f"The server has stopped answering. The job may still end: look at {path} later.")
-
-
-def _route(link: str) -> str:
-    """The link without a proxy's prefix. The client adds that, from the server's address."""
-    return "/v1/valuations" + link.rpartition("/v1/valuations")[2]
-
-
-def _job(response: httpx.Response) -> dict[str, Any]:
-    return expect(response, "id", "status", "links")
+        body = response.json()
+    except ValueError:
+        body = None
+    match body:
+        case dict() if response.is_success and body.keys() >= set(fields):
+            return body
+        case {"errors": [*problems]} if response.status_code == 422:
+            raise InvalidRequest(Problem(**problem) for problem in problems)
+        case {"code": _, "detail": detail}:
+            raise ServerError(f"The server answered {response.status_code}: {detail}")
+    raise ServerError(f"The server answered {response.status_code}, and not as withprofit does. Check --server.")

@@ -21,7 +21,7 @@ Published = Annotated[
         help="In a container whose port is published on 127.0.0.1 only: allow any address, but not any host name.",
     ),
 ]
-Request = Annotated[Path, typer.Argument(metavar="REQUEST.json", help="The request.", show_default=False)]
+RequestPath = Annotated[Path, typer.Argument(metavar="REQUEST.json", help="The request.", show_default=False)]
 DataDir = Annotated[
     Path | None, typer.Option(help="Where the embedded store keeps jobs.", show_default="~/.local/share/withprofit")
 ]
@@ -44,8 +44,8 @@ def _options(
     """Market valuation of multi-state with-profit life insurance."""
 
 
-@cli.command()
-def serve(
+@cli.command("serve")
+def serve_command(
     host: Host = "127.0.0.1",
     port: Port = 8000,
     data_dir: DataDir = None,
@@ -54,35 +54,35 @@ def serve(
     published_on_loopback: Published = False,
 ) -> None:
     """Start the API, workers and an embedded store (or use WITHPROFIT_REDIS_URL)."""
-    from app.cli import serve as roles
+    from app.cli.serve import serve_everything
 
-    raise typer.Exit(roles.serve(host, port, data_dir, workers, allow_anonymous, published_on_loopback))
+    raise typer.Exit(serve_everything(host, port, data_dir, workers, allow_anonymous, published_on_loopback))
 
 
-@cli.command()
-def api(
+@cli.command("api")
+def api_command(
     host: Host = "127.0.0.1",
     port: Port = 8000,
     allow_anonymous: Anonymous = False,
     published_on_loopback: Published = False,
 ) -> None:
     """Start only the API, against WITHPROFIT_REDIS_URL."""
-    from app.cli import serve as roles
+    from app.cli.serve import serve_api
 
-    raise typer.Exit(roles.api(host, port, allow_anonymous, published_on_loopback))
+    raise typer.Exit(serve_api(host, port, allow_anonymous, published_on_loopback))
 
 
-@cli.command()
-def worker(workers: Workers = None) -> None:
+@cli.command("worker")
+def worker_command(workers: Workers = None) -> None:
     """Start only workers, against WITHPROFIT_REDIS_URL."""
-    from app.cli import serve as roles
+    from app.cli.serve import serve_workers
 
-    raise typer.Exit(roles.worker(workers))
+    raise typer.Exit(serve_workers(workers))
 
 
-@cli.command()
-def value(
-    request: Request,
+@cli.command("value")
+def value_command(
+    request: RequestPath,
     server: Annotated[str | None, typer.Option(metavar="URL", help="Upload its files and value it there.")] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print the whole result as JSON.")] = False,
     report: Annotated[Path | None, typer.Option(metavar="F.html", help="Write the report as one page.")] = None,
@@ -98,9 +98,9 @@ def value(
     from worker import numba_cache
 
     numba_cache.choose_cache()  # before Numba is imported
-    from app.cli import value as valuing
+    from app.cli.value import value_and_print
 
-    raise typer.Exit(valuing.value(request, server, as_json, report, xlsx))
+    raise typer.Exit(value_and_print(request, server, as_json, report, xlsx))
 
 
 def _positive(years: float | None) -> float | None:
@@ -109,9 +109,9 @@ def _positive(years: float | None) -> float | None:
     return years
 
 
-@cli.command()
-def scenarios(
-    request: Request,
+@cli.command("scenarios")
+def scenarios_command(
+    request: RequestPath,
     out: Annotated[
         Path, typer.Argument(metavar="OUT", help="Parquet if it ends in .parquet, else CSV.", show_default=False)
     ],
@@ -132,9 +132,9 @@ def scenarios(
     from worker import numba_cache
 
     numba_cache.choose_cache()  # before Numba is imported
-    from app.cli import scenarios as exporting
+    from app.cli.scenarios import write_scenario_file
 
-    raise typer.Exit(exporting.scenarios(request, out, step))
+    raise typer.Exit(write_scenario_file(request, out, step))
 
 
 def main() -> None:

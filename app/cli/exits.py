@@ -1,21 +1,31 @@
-"""The exit codes of the commands that take a request, and the errors that they print."""
+"""The exit codes of the commands that take a request, and the errors that they print.
+
+Each function prints to stderr, and returns the exit code.
+"""
 
 import sys
 from pathlib import Path
 
 from withprofit.errors import InvalidRequest
 
-FAILED, INVALID, NO_SERVER, INTERRUPTED = 1, 2, 3, 130
+EXIT_FAILED = 1
+EXIT_INVALID = 2
+EXIT_NO_SERVER = 3
+EXIT_INTERRUPTED = 130
 
 
-def complain(code: int, message: str) -> int:
+def print_error(code: int, message: str) -> int:
     print(f"Error: {message}", file=sys.stderr)
     return code
 
 
-def invalid(request: Path, error: InvalidRequest) -> int:
-    return complain(INVALID, f"{request} is invalid:" + "".join(f"\n  {problem}" for problem in error.problems))
+def print_invalid(request: Path, error: InvalidRequest) -> int:
+    return print_error(EXIT_INVALID, f"{request} is invalid:" + "".join(f"\n  {problem}" for problem in error.problems))
 
 
-def unreadable(request: Path, error: OSError) -> int:
-    return complain(INVALID, f"Cannot read {request}: {error.strerror}.")
+def print_unreadable(request: Path, error: OSError) -> int:
+    return print_error(EXIT_INVALID, f"Cannot read {request}: {error.strerror}.")
+
+
+def print_unwritable(path: Path, error: OSError) -> int:
+    return print_error(EXIT_FAILED, f"Cannot write {path}: {error.strerror or error}.")

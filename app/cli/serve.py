@@ -17,7 +17,9 @@ from worker.settings import Settings
 P = ParamSpec("P")
 
 
-def _role(run: Callable[P, int]) -> Callable[P, int]:
+def _reports_failure_to_start(run: Callable[P, int]) -> Callable[P, int]:
+    """Make `CannotStart` one line on stderr, and the exit code 1."""
+
     @wraps(run)
     def reporting(*args: P.args, **kwargs: P.kwargs) -> int:
         try:
@@ -31,8 +33,8 @@ def _role(run: Callable[P, int]) -> Callable[P, int]:
     return reporting
 
 
-@_role
-def serve(
+@_reports_failure_to_start
+def serve_everything(
     host: str,
     port: int,
     data_dir: Path | None,
@@ -48,21 +50,21 @@ def serve(
     return 0
 
 
-@_role
-def api(host: str, port: int, allow_anonymous: bool, published_on_loopback: bool = False) -> int:
-    from app.http import server
+@_reports_failure_to_start
+def serve_api(host: str, port: int, allow_anonymous: bool, published_on_loopback: bool = False) -> int:
+    from app.http.server import run_server
 
     settings = _settings(needs_redis=True, allow_anonymous=allow_anonymous)
     with listen(host, port, settings, published_on_loopback) as listener:
-        server.run(settings, listener, on_start=lambda: announce(listener))
+        run_server(settings, listener, on_start=lambda: announce(listener))
     return 0
 
 
-@_role
-def worker(workers: int | None) -> int:
-    from worker import main as node
+@_reports_failure_to_start
+def serve_workers(workers: int | None) -> int:
+    from worker import main
 
-    return node.run(_settings(needs_redis=True, workers=workers))
+    return main.run(_settings(needs_redis=True, workers=workers))
 
 
 def _settings(needs_redis: bool, allow_anonymous: bool = False, **options: object) -> Settings:
@@ -72,8 +74,8 @@ def _settings(needs_redis: bool, allow_anonymous: bool = False, **options: objec
     try:
         settings = Settings()
     except ValidationError as error:
-        faults = (f"WITHPROFIT_{str(fault['loc'][0]).upper()}: {fault['msg']}" for fault in error.errors())
-        raise CannotStart("; ".join(faults)) from None
+        problems = (f"WITHPROFIT_{str(problem['loc'][0]).upper()}: {problem['msg']}" for problem in error.errors())
+        raise CannotStart("; ".join(problems)) from None
     if needs_redis and settings.redis_url is None:
         raise CannotStart("Set WITHPROFIT_REDIS_URL, or run `withprofit serve`, which brings its own store.")
     logs.prepare(settings)

@@ -7,7 +7,7 @@ from rich import box
 from rich.console import Console
 from rich.table import Table
 
-_VALUES = {
+_VALUE_LABELS = {
     "predetermined": "Predetermined payments, V°(0)",
     "accrued_bonus": "Bonus already bought",
     "guaranteed": "Guaranteed",
@@ -17,25 +17,26 @@ _VALUES = {
     "technical_reserve": "Technical reserve",
     "residual": "Assets left at the end",
 }
-_COLUMNS = {"guaranteed": "Guaranteed", "bonus": "Future bonus", "technical_reserve": "Technical reserve"}
-_CHANGES = {
+_BREAKDOWN_LABELS = {"guaranteed": "Guaranteed", "bonus": "Future bonus", "technical_reserve": "Technical reserve"}
+_CHANGE_LABELS = {
     "guaranteed": "Guaranteed",
     "bonus": "Bonus",
     "assets": "Assets",
     "own_funds": "Own funds",
     "standard_error": "Error",
 }
-_MAX_ROWS = 20
+_MAX_POLICY_ROWS = 20
 
 
 def show(result: dict[str, Any]) -> None:
+    """Print a result, given as its JSON: a service of another version may have sent it."""
     console = Console(markup=False, highlight=False, emoji=False)
     console.print(_values(result))
     _show_checks(console, result["checks"])
     if len(result["products"]) > 1:
         console.print(_breakdown("Product", result["products"].items()))
     policies = result["policies"] or []
-    if 1 < len(policies) <= _MAX_ROWS:
+    if 1 < len(policies) <= _MAX_POLICY_ROWS:
         console.print(_breakdown("Policy", ((row["id"], row) for row in policies)))
     if result["sensitivities"]:
         console.print(_sensitivities(result["sensitivities"]))
@@ -59,9 +60,10 @@ def _show_checks(console: Console, checks: dict[str, Any]) -> None:
 
 
 def _values(result: dict[str, Any]) -> Table:
-    values, checks = result["values"], result["checks"]
+    values = result["values"]
+    checks = result["checks"]
     table = _table("At the valuation date", ["Value", "Standard error"])
-    for name, label in _VALUES.items():
+    for name, label in _VALUE_LABELS.items():
         error = _amount(values["bonus_standard_error"]) if name in ("bonus", "total") else ""
         table.add_row(label, _amount(values[name]), error, style="bold" if name == "total" else None)
     table.add_row("Leakage (should be near 0)", _amount(checks["leakage"]), _amount(checks["leakage_standard_error"]))
@@ -69,18 +71,18 @@ def _values(result: dict[str, Any]) -> Table:
 
 
 def _breakdown(heading: str, rows: Iterable[tuple[str, dict[str, Any]]]) -> Table:
-    table = _table(heading, _COLUMNS.values())
+    table = _table(heading, _BREAKDOWN_LABELS.values())
     for name, row in rows:
-        table.add_row(name, *(_amount(row[column]) for column in _COLUMNS))
+        table.add_row(name, *(_amount(row[column]) for column in _BREAKDOWN_LABELS))
     return table
 
 
 def _sensitivities(rows: list[dict[str, Any]]) -> Table:
     """In whole units if the changes are large, so that five columns fit a terminal."""
-    table = _table("Change under", _CHANGES.values())
-    places = 0 if max(abs(row["change"][name] or 0) for row in rows for name in _CHANGES) > 1e4 else 2
+    table = _table("Change under", _CHANGE_LABELS.values())
+    places = 0 if max(abs(row["change"][name] or 0) for row in rows for name in _CHANGE_LABELS) > 1e4 else 2
     for row in rows:
-        table.add_row(row["name"], *(_amount(row["change"][name], places) for name in _CHANGES))
+        table.add_row(row["name"], *(_amount(row["change"][name], places) for name in _CHANGE_LABELS))
     return table
 
 

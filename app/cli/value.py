@@ -1,6 +1,6 @@
 """`withprofit value`: progress and errors on stderr, the result on stdout.
 
-`withprofit value --report --xlsx`. The files are made here, wherever the request was valued.
+The files of --report and --xlsx are made in this process, wherever the request was valued.
 """
 
 import json
@@ -8,20 +8,60 @@ import os
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
 
-import polars as pl
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
 
 import withprofit
 from app.cli import client, terminal
-from app.cli.exits import FAILED, INTERRUPTED, NO_SERVER, complain, invalid, unreadable
+from app.cli.client import Valued
+from app.cli.exits import (
+    EXIT_FAILED,
+    EXIT_INTERRUPTED,
+    EXIT_NO_SERVER,
+    print_error,
+    print_invalid,
+    print_unreadable,
+    print_unwritable,
+)
 from app.errors import ServerError
 from withprofit.errors import InvalidRequest, ValuationError
 
 
-def obstacle(request: Path, *outputs: Path | None) -> str | None:
+def value_and_print(request: Path, server: str | None, as_json: bool, report: Path | None, xlsx: Path | None) -> int:
+    """Returns the exit code."""
+    try:
+        document = request.read_bytes()
+    except OSError as error:
+        return print_unreadable(request, error)
+    if reason := _why_unwritable(request, report, xlsx):
+        return print_error(EXIT_FAILED, reason)
+    try:
+        with _progress_bar() as progress:
+            if server:
+                valued = client.value_on_server(document, request.parent, server, progress)
+            else:
+                valued = _value_in_process(request, progress)
+        if as_json:
+            print(json.dumps(valued.result))
+        else:
+            terminal.show(valued.result)
+        if report or xlsx:
+            return _write_reports(valued, document, report, xlsx)
+        return 0
+    except InvalidRequest as error:
+        return print_invalid(request, error)
+    except ValuationError as error:
+        omits_policy = error.policy is not None and error.policy not in error.message
+        where = f" at policy {error.policy}" if omits_policy else ""
+        return print_error(EXIT_FAILED, f"The valuation failed{where}: {error}")
+    except ServerError as error:
+        return print_error(EXIT_NO_SERVER, str(error))
+    except KeyboardInterrupt:
+        return print_error(EXIT_INTERRUPTED, "Interrupted.")
+
+
+def _why_unwritable(request: Path, *outputs: Path | None) -> str | None:
     """Why an output cannot be written, if that shows before the valuation has taken its time."""
     taken = {os.path.realpath(request)}
     for path in filter(None, outputs):
@@ -37,59 +77,31 @@ def obstacle(request: Path, *outputs: Path | None) -> str | None:
     return None
 
 
-def write(result: dict[str, Any], document: bytes, policies: pl.DataFrame, page: Path | None, xlsx: Path | None) -> int:
+def _write_reports(valued: Valued, document: bytes, page: Path | None, xlsx: Path | None) -> int:
     """Returns the exit code."""
     from withprofit.report.html.page import render_page
     from withprofit.report.valuation import ReportInput
     from withprofit.report.xlsx.workbook import write_workbook
     from withprofit.schema.result import Result
 
-    valuation = ReportInput.of(Result.model_validate(result), document, policies)
-    path = page
-    try:
-        if page:
-            page.write_text(render_page(valuation), encoding="utf-8")
-        if path := xlsx:
-            with path.open("wb") as out:
-                write_workbook(valuation, out)
-    except OSError as error:
-        return complain(FAILED, f"Cannot write {path}: {error.strerror or error}.")
+    report_input = ReportInput.of(Result.model_validate(valued.result), document, valued.fetch_policies())
+    if page:
+        try:
+            page.write_text(render_page(report_input), encoding="utf-8")
+        except OSError as error:
+            return print_unwritable(page, error)
+    if xlsx:
+        try:
+            with xlsx.open("wb") as out:
+                write_workbook(report_input, out)
+        except OSError as error:
+            return print_unwritable(xlsx, error)
     return 0
 
 
-def value(request: Path, server: str | None, as_json: bool, report: Path | None, xlsx: Path | None) -> int:
-    """Returns the exit code."""
-    try:
-        document = request.read_bytes()
-    except OSError as error:
-        return unreadable(request, error)
-    if reason := obstacle(request, report, xlsx):
-        return complain(FAILED, reason)
-    try:
-        with _progress_bar() as progress:
-            if server:
-                result, policies = client.value(document, request.parent, server, progress)
-            else:
-                result, policies = _here(request, progress)
-        if as_json:
-            print(json.dumps(result))
-        else:
-            terminal.show(result)
-        return write(result, document, policies(), report, xlsx) if report or xlsx else 0
-    except InvalidRequest as error:
-        return invalid(request, error)
-    except ValuationError as error:
-        unnamed = error.policy is not None and error.policy not in error.message
-        return complain(FAILED, f"The valuation failed{f' at policy {error.policy}' if unnamed else ''}: {error}")
-    except ServerError as error:
-        return complain(NO_SERVER, str(error))
-    except KeyboardInterrupt:
-        return complain(INTERRUPTED, "Interrupted.")
-
-
-def _here(request: Path, progress: Callable[[str, float], None]) -> tuple[dict[str, Any], Callable[[], pl.DataFrame]]:
+def _value_in_process(request: Path, progress: Callable[[str, float], None]) -> Valued:
     result = withprofit.value(request, progress=progress)
-    return result.model_dump(mode="json"), result.policy_table
+    return Valued(result=result.model_dump(mode="json"), fetch_policies=result.policy_table)
 
 
 @contextmanager

@@ -9,8 +9,8 @@ from fastapi import FastAPI
 from fastapi_offline import FastAPIOffline
 
 from app.http import auth, openapi, problems
-from app.http.middleware import Gate
-from app.http.proxy import BehindProxy
+from app.http.middleware import AdmissionMiddleware
+from app.http.proxy import ProxyMiddleware
 from app.http.routes import files, front, health, reports, reserves, results, valuations
 from app.http.services import retention
 from app.http.services.backend import Backend
@@ -20,13 +20,13 @@ from withprofit.version import __version__
 def create_app(backend: Backend) -> FastAPI:
     @asynccontextmanager
     async def lifespan(_: FastAPI) -> AsyncIterator[None]:
-        await backend.compute.start()
-        chores = [asyncio.create_task(chore) for chore in (backend.endings.listen(), retention.enforce(backend))]
+        await backend.pool.start()
+        background = [asyncio.create_task(backend.job_events.listen()), asyncio.create_task(retention.enforce(backend))]
         yield
-        for chore in chores:
-            chore.cancel()
-        await backend.compute.stop()
-        await asyncio.wait(chores, timeout=1)
+        for task in background:
+            task.cancel()
+        await backend.pool.stop()
+        await asyncio.wait(background, timeout=1)
 
     app = FastAPIOffline(
         title="withprofit",
@@ -40,8 +40,8 @@ def create_app(backend: Backend) -> FastAPI:
     app.state.backend = backend
     for routes in (valuations, results, reports, reserves, files, health, front):
         app.include_router(routes.router)
-    problems.install(app)
-    app.add_middleware(Gate, backend=backend)
-    app.add_middleware(BehindProxy, root_path=backend.settings.root_path)  # added last, so it runs first
+    problems.install_error_handlers(app)
+    app.add_middleware(AdmissionMiddleware, backend=backend)
+    app.add_middleware(ProxyMiddleware, root_path=backend.settings.root_path)  # added last, so it runs first
     app.openapi = cache(lambda: openapi.describe(app, backend.settings.root_path))  # type: ignore[method-assign]
     return app

@@ -16,29 +16,31 @@ ANONYMOUS = "anonymous"
 """The owner of every job and file while no keys are set."""
 
 DOCS_FILES = "/static-offline-docs"
-_OPEN = frozenset({"/healthz", "/readyz", "/readyz/api", "/docs", "/openapi.json"})
-_SHORT_KEY = 20
+_PUBLIC_PATHS = frozenset({"/healthz", "/readyz", "/readyz/api", "/docs", "/openapi.json"})
+_SHORT_KEY_CHARACTERS = 20
 
 log = logging.getLogger(__name__)
 
 
-def is_open(path: str) -> bool:
+def is_public(path: str) -> bool:
     """Whether the path answers without a key. None of these says anything of a caller."""
-    return path in _OPEN or path.startswith(f"{DOCS_FILES}/")
+    return path in _PUBLIC_PATHS or path.startswith(f"{DOCS_FILES}/")
 
 
-class Access:
+class Authenticator:
+    """Each key stands for one owner. With no keys, every caller is `ANONYMOUS`."""
+
     def __init__(self, settings: Settings) -> None:
         self._owners = _owners(settings.keys)
-        self._any_host = bool(self._owners) or settings.allow_anonymous
-        if any(len(key) < _SHORT_KEY for key in settings.keys):
+        self._allows_any_host = bool(self._owners) or settings.allow_anonymous
+        if any(len(key) < _SHORT_KEY_CHARACTERS for key in settings.keys):
             log.warning("an API key is short enough to guess; make one with `openssl rand -hex 24`")
 
     def admit(self, method: str, path: str, headers: Headers) -> str | None:
-        """The caller's name in the ledger, or None on an open path. Raises `Refusal`."""
-        if is_open(path):
+        """The caller's name in the job store, or None on a public path. Raises `Refusal`."""
+        if is_public(path):
             return None
-        if not (self._any_host or _is_local(headers.get("host", "localhost"))):
+        if not (self._allows_any_host or _is_local(headers.get("host", "localhost"))):
             detail = "Without keys the service answers only to localhost or an IP address. To use another name, set "
             raise Refusal(403, "foreign_host", f"{detail}WITHPROFIT_API_KEYS, or start it with --allow-anonymous.")
         if method not in ("GET", "HEAD") and _is_cross_site(headers):
@@ -46,9 +48,9 @@ class Access:
         if not self._owners:
             return ANONYMOUS
         # Looked up by its hash, so the time taken says nothing of how much of a key is right.
-        if owner := self._owners.get(hashlib.sha256(_key(headers)).digest()):
+        if owner := self._owners.get(hashlib.sha256(_presented_key(headers)).digest()):
             return owner
-        # Only a browser that is opening a page should ask its user; /docs has its own dialog.
+        # Only a browser that is opening a page should ask its user; /docs has a dialog for the key.
         scheme = "Basic" if "text/html" in headers.get("accept", "") else "Bearer"
         raise Refusal(
             401,
@@ -59,22 +61,31 @@ class Access:
 
 
 def _owners(keys: Iterable[str]) -> dict[bytes, str]:
-    """The name is stored with every job, so this derivation can never change. It is slow, to protect weak keys."""
+    """Each owner's name, by the SHA-256 of their key.
+
+    The name is stored with every job, so its derivation can never change. It is slow, to protect weak keys.
+    """
     return {
-        hashlib.sha256(key).digest(): hashlib.pbkdf2_hmac("sha256", key, b"withprofit owner", 50_000, 16).hex()
+        hashlib.sha256(key).digest(): hashlib.pbkdf2_hmac(
+            "sha256", key, salt=b"withprofit owner", iterations=50_000, dklen=16
+        ).hex()
         for key in map(str.encode, keys)
     }
 
 
-def _key(headers: Headers) -> bytes:
+def _presented_key(headers: Headers) -> bytes:
+    """A bearer token, or the password of Basic authentication. Empty if there is neither."""
     scheme, _, credentials = headers.get("authorization", "").partition(" ")
     given = credentials.strip().encode("latin-1")
+    if scheme.lower() == "bearer":
+        return given
     if scheme.lower() != "basic":
-        return given if scheme.lower() == "bearer" else b""
+        return b""
     try:
-        return base64.b64decode(given, validate=True).partition(b":")[2]
+        _name, _, password = base64.b64decode(given, validate=True).partition(b":")
     except ValueError:
         return b""
+    return password
 
 
 def _is_local(host: str) -> bool:
@@ -92,4 +103,7 @@ def _is_cross_site(headers: Headers) -> bool:
     if site := headers.get("sec-fetch-site"):
         return site not in ("same-origin", "none")
     origin = headers.get("origin")
-    return origin is not None and origin.lower().partition("://")[2] != headers.get("host", "").lower()
+    if origin is None:
+        return False
+    _scheme, _, origin_host = origin.lower().partition("://")
+    return origin_host != headers.get("host", "").lower()

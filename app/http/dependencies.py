@@ -28,7 +28,7 @@ RootPath = Annotated[str, Depends(_root_path)]
 
 async def _owner(request: Request) -> str:
     owner: str | None = request.state.owner
-    assert owner, "an open path has no caller"
+    assert owner, "a public path has no caller"
     return owner
 
 

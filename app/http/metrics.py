@@ -1,7 +1,7 @@
 """Prometheus metrics. No label takes its value from a caller, so their number is bounded."""
 
-from collections.abc import Iterator
-from typing import NamedTuple
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
 
 from prometheus_client import CollectorRegistry, Counter, Histogram, Metric, ProcessCollector, generate_latest
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily
@@ -9,12 +9,20 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily
 from worker.store.maintenance import Census
 from worker.store.room import Fullness
 
-MEDIA_TYPE = "text/plain; version=0.0.4; charset=utf-8"
-_BUCKETS = (0.005, 0.025, 0.1, 0.5, 2.5, 10, 60, 300)
+METRICS_MEDIA_TYPE = "text/plain; version=0.0.4; charset=utf-8"
+_BUCKET_SECONDS = (0.005, 0.025, 0.1, 0.5, 2.5, 10, 60, 300)
+
+
+@dataclass(frozen=True)
+class StoreFigures:
+    """What the store says of the whole service."""
+
+    census: Census
+    fullness: Fullness
 
 
 class Metrics:
-    """One API process's own figures."""
+    """The figures of one API process."""
 
     def __init__(self) -> None:
         self._registry = registry = CollectorRegistry()
@@ -26,7 +34,7 @@ class Metrics:
             "withprofit_http_request_seconds",
             "Time to answer, any wait included.",
             ["method", "route"],
-            buckets=_BUCKETS,
+            buckets=_BUCKET_SECONDS,
             registry=registry,
         )
 
@@ -34,40 +42,45 @@ class Metrics:
         self._requests.labels(method, route, status).inc()
         self._seconds.labels(method, route).observe(seconds)
 
-    def render(self, census: Census | None, fullness: Fullness | None) -> bytes:
-        """These figures and the ledger's. Both arguments are None while the store is down."""
-        return generate_latest(self._registry) + generate_latest(_Ledger(census, fullness))
+    def render(self, store: StoreFigures | None) -> bytes:
+        """These figures and the store's, in Prometheus's text format. `store` is None while the store is down."""
+        return generate_latest(self._registry) + generate_latest(_StoreCollector(store))
 
 
-class _Ledger(NamedTuple):
-    census: Census | None
-    fullness: Fullness | None
+@dataclass(frozen=True)
+class _StoreCollector:
+    store: StoreFigures | None
 
     def collect(self) -> Iterator[Metric]:
-        census, fullness = self.census, self.fullness
-        yield GaugeMetricFamily("withprofit_store_up", "Whether the store answers.", int(census is not None))
-        if census is None or fullness is None:
-            return
-        yield GaugeMetricFamily("withprofit_store_full", "Whether the store is full.", int(fullness.is_full))
-        yield CounterMetricFamily(
-            "withprofit_store_refusals", "Requests, files and outputs that the store had no room for.", census.refusals
-        )
-        if fullness.free is not None:
-            yield GaugeMetricFamily("withprofit_store_free_bytes", "The room below maxmemory.", max(fullness.free, 0))
-        for kind, name, meaning, label, counts in (
-            (GaugeMetricFamily, "jobs", "Jobs in the store.", "status", census.jobs),
-            (CounterMetricFamily, "jobs_ended", "Jobs that have ever ended.", "status", census.ended),
-            (GaugeMetricFamily, "parts", "Parts on offer, running, or waiting for room.", "state", census.parts),
-        ):
-            family = kind(f"withprofit_{name}", meaning, labels=[label])
-            for value, count in sorted(counts.items()):
-                family.add_metric([value], count)
-            yield family
-        for name, meaning, figure in (
-            ("queue_wait_seconds", "The age of the oldest queued job.", census.longest_wait),
-            ("queue_messages", "Messages in the queue.", census.messages),
-            ("workers", "Worker processes that are alive.", census.workers),
-            ("files", "Uploaded files in the store.", census.files),
-            ("stored_bytes", "The size of all files, requests and results.", census.stored_bytes),
-        ):
-            yield GaugeMetricFamily(f"withprofit_{name}", meaning, figure)
+        yield GaugeMetricFamily("withprofit_store_up", "Whether the store answers.", int(self.store is not None))
+        if self.store is not None:
+            yield from _store_metrics(self.store.census, self.store.fullness)
+
+
+def _store_metrics(census: Census, fullness: Fullness) -> Iterator[Metric]:
+    yield GaugeMetricFamily("withprofit_store_full", "Whether the store is full.", int(fullness.is_full))
+    yield CounterMetricFamily(
+        "withprofit_store_refusals", "Requests, files and outputs that the store had no room for.", census.refusals
+    )
+    if fullness.free is not None:
+        yield GaugeMetricFamily("withprofit_store_free_bytes", "The room below maxmemory.", max(fullness.free, 0))
+    jobs = GaugeMetricFamily("withprofit_jobs", "Jobs in the store.", labels=["status"])
+    yield _with_counts(jobs, census.jobs)
+    ended = CounterMetricFamily("withprofit_jobs_ended", "Jobs that have ever ended.", labels=["status"])
+    yield _with_counts(ended, census.ended)
+    parts = GaugeMetricFamily("withprofit_parts", "Parts on offer, running, or waiting for room.", labels=["state"])
+    yield _with_counts(parts, census.parts)
+    yield GaugeMetricFamily("withprofit_queue_wait_seconds", "The age of the oldest queued job.", census.longest_wait)
+    yield GaugeMetricFamily("withprofit_queue_messages", "Messages in the queue.", census.messages)
+    yield GaugeMetricFamily("withprofit_workers", "Worker processes that are alive.", census.workers)
+    yield GaugeMetricFamily("withprofit_files", "Uploaded files in the store.", census.files)
+    yield GaugeMetricFamily(
+        "withprofit_stored_bytes", "The size of all files, requests and results.", census.stored_bytes
+    )
+
+
+def _with_counts(family: GaugeMetricFamily | CounterMetricFamily, counts: Mapping[str, int]) -> Metric:
+    """The family, with one sample for each value of its label."""
+    for label, count in sorted(counts.items()):
+        family.add_metric([label], count)
+    return family

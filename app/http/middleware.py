@@ -9,32 +9,42 @@ from contextlib import contextmanager
 from starlette.datastructures import Headers, MutableHeaders
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from app.http.auth import Access
+from app.http.auth import Authenticator
 from app.http.problems import Refusal
 from app.http.services.backend import Backend
+
+_LOG_LEVELS = {401: logging.INFO, 403: logging.INFO, 429: logging.INFO, 500: logging.ERROR}
+"""By status. Every other reply is logged at DEBUG."""
 
 log = logging.getLogger(__name__)
 
 
-class Gate:
-    """Leaves the caller's name in the request's state, as `owner`."""
+class AdmissionMiddleware:
+    """Leaves the caller's name in the request's state, as `owner`.
+
+    Invariant: `_open_requests` counts each caller's calls in progress, and none passes the limit. Only the event loop
+    uses it, and nothing is awaited between the test and the increment.
+    """
 
     def __init__(self, app: ASGIApp, backend: Backend) -> None:
         self._app = app
-        self._access = Access(backend.settings)
+        self._authenticator = Authenticator(backend.settings)
         self._metrics = backend.metrics
-        self._most_open = backend.settings.max_open_requests
-        self._open = Counter[str]()
+        self._max_open_requests = backend.settings.max_open_requests
+        self._open_requests = Counter[str]()
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         if scope["type"] != "http":
             return await self._app(scope, receive, send)
-        started, status, owner = time.monotonic(), 500, None
+        started = time.monotonic()
+        status = 500  # unless a reply begins
+        owner = None
 
-        async def reply(message: Message) -> None:
+        async def send_with_headers(message: Message) -> None:
             nonlocal status
             if message["type"] == "http.response.start":
-                status, headers = message["status"], MutableHeaders(scope=message)
+                status = message["status"]
+                headers = MutableHeaders(scope=message)
                 headers.setdefault("X-Content-Type-Options", "nosniff")
                 headers.setdefault("X-Frame-Options", "DENY")
                 if owner:
@@ -43,34 +53,36 @@ class Gate:
 
         try:
             path = scope["path"].removeprefix(scope.get("root_path", ""))
-            owner = scope["state"]["owner"] = self._access.admit(scope["method"], path, Headers(scope=scope))
-            with self._counted(owner):
-                await self._app(scope, receive, reply)
+            owner = scope["state"]["owner"] = self._authenticator.admit(scope["method"], path, Headers(scope=scope))
+            with self._counted_as_open(owner):
+                await self._app(scope, receive, send_with_headers)
         except Refusal as refusal:
-            await refusal.response()(scope, receive, reply)
+            await refusal.response()(scope, receive, send_with_headers)
         finally:
             self._record(scope, owner, status, time.monotonic() - started)
 
     @contextmanager
-    def _counted(self, owner: str | None) -> Iterator[None]:
+    def _counted_as_open(self, owner: str | None) -> Iterator[None]:
         if owner is None:
             yield
             return
-        if self._open[owner] >= self._most_open:
-            detail = f"You are at the limit of {self._most_open:,} requests at once (WITHPROFIT_MAX_OPEN_REQUESTS)."
+        if self._open_requests[owner] >= self._max_open_requests:
+            detail = (
+                f"You are at the limit of {self._max_open_requests:,} requests at once (WITHPROFIT_MAX_OPEN_REQUESTS)."
+            )
             raise Refusal(429, "too_many_requests", detail)
-        self._open[owner] += 1
+        self._open_requests[owner] += 1
         try:
             yield
         finally:
-            self._open[owner] -= 1
+            self._open_requests[owner] -= 1
 
     def _record(self, scope: Scope, owner: str | None, status: int, seconds: float) -> None:
         """Only the route's pattern is kept. The path and query as sent could hold anything, a key included."""
         route = getattr(scope.get("route"), "path", "other")
         method = scope["method"] if scope["method"] in ("GET", "HEAD", "POST", "DELETE") else "other"
         self._metrics.observe(method, route, status, seconds)
-        level = logging.ERROR if status == 500 else logging.INFO if status in (401, 403, 429) else logging.DEBUG
+        level = _LOG_LEVELS.get(status, logging.DEBUG)
         if log.isEnabledFor(level):
             fields = {"method": method, "route": route, "status": status, "seconds": round(seconds, 4), "caller": owner}
             if job := scope["state"].get("job"):

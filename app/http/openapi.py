@@ -7,8 +7,8 @@ from typing import Any
 from fastapi import APIRouter, FastAPI
 from fastapi.openapi.utils import get_openapi
 
-from app.http.auth import is_open
-from app.http.problems import MEDIA_TYPE, documented
+from app.http.auth import is_public
+from app.http.problems import PROBLEM_MEDIA_TYPE, documented
 from app.http.schemas import FILES, VALUATIONS
 from withprofit.schema.request import Request, ReservesRequest
 
@@ -32,7 +32,7 @@ _UPLOAD = {
 }
 
 _KEY = {"type": "http", "scheme": "bearer", "description": "One of the service's WITHPROFIT_API_KEYS, if it has any."}
-_PROBLEM = {MEDIA_TYPE: {"schema": {"$ref": "#/components/schemas/ProblemDocument"}}}
+_PROBLEM = {PROBLEM_MEDIA_TYPE: {"schema": {"$ref": "#/components/schemas/ProblemDocument"}}}
 _RETRY = {"Retry-After": {"description": "Seconds to wait before trying again.", "schema": {"type": "integer"}}}
 
 # Never served. FastAPI names the bodies' schemas together with the replies', so that no two names clash.
@@ -53,9 +53,23 @@ def describe(app: FastAPI, root_path: str) -> dict[str, Any]:
     )
     if root_path:
         document["servers"] = [{"url": root_path}]
-    paths = document["paths"]
+    _describe_bodies(document["paths"])
+    document["components"]["securitySchemes"] = {"key": _KEY}
+    for path, operations in document["paths"].items():
+        for operation in operations.values():
+            if not is_public(path):
+                _describe_admission(operation)
+            _describe_errors(operation["responses"])
+    for unused in ("HTTPValidationError", "ValidationError"):
+        document["components"]["schemas"].pop(unused, None)
+    return document
+
+
+def _describe_bodies(paths: dict[str, Any]) -> None:
+    """Move the bodies' schemas from the routes that are never served to the real ones, and add the examples."""
     example = json.loads((files("app.http") / "example.json").read_bytes())
-    valuation, reserves = (paths.pop(path)["post"]["requestBody"] for path in ("/valuation", "/reserves"))
+    valuation = paths.pop("/valuation")["post"]["requestBody"]
+    reserves = paths.pop("/reserves")["post"]["requestBody"]
 
     paths[f"{VALUATIONS}/{{id}}/request"]["get"]["responses"]["200"]["content"] = {
         "application/json": dict(valuation["content"]["application/json"])
@@ -69,16 +83,6 @@ def describe(app: FastAPI, root_path: str) -> dict[str, Any]:
         if parameter["name"] == "wait":
             parameter["example"] = 120
 
-    document["components"]["securitySchemes"] = {"key": _KEY}
-    for path, operations in paths.items():
-        for operation in operations.values():
-            if not is_open(path):
-                _describe_gate(operation)
-            _describe_errors(operation["responses"])
-    for unused in ("HTTPValidationError", "ValidationError"):
-        document["components"]["schemas"].pop(unused, None)
-    return document
-
 
 def _technical_part(request: dict[str, Any]) -> dict[str, Any]:
     products = {
@@ -88,7 +92,7 @@ def _technical_part(request: dict[str, Any]) -> dict[str, Any]:
     return {"technical_bases": request["technical_bases"], "products": products, "policies": request["policies"]}
 
 
-def _describe_gate(operation: dict[str, Any]) -> None:
+def _describe_admission(operation: dict[str, Any]) -> None:
     """The key is optional, so that one document describes a service with keys and one without."""
     operation["security"] = [{"key": []}, {}]
     for status, response in documented(401, 403, 429).items():
@@ -103,6 +107,6 @@ def _describe_errors(responses: dict[str, Any]) -> None:
         if content["schema"]["$ref"].endswith("/HTTPValidationError"):
             del responses[status]
         else:
-            responses[status]["content"] = {MEDIA_TYPE: content}
+            responses[status]["content"] = {PROBLEM_MEDIA_TYPE: content}
             if status in ("429", "503"):
                 responses[status]["headers"] = _RETRY

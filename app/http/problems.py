@@ -18,7 +18,7 @@ from worker.store.blobs import MissingBlob
 from worker.store.records import OverQuota, UnknownFormat
 from worker.store.room import REMEDY, StoreFull
 
-MEDIA_TYPE = "application/problem+json"
+PROBLEM_MEDIA_TYPE = "application/problem+json"
 
 _MEANINGS = {
     401: "Keys are in use, and the call has no valid one.",
@@ -75,7 +75,7 @@ class Refusal(Exception):
 
     def response(self) -> Response:
         content = self.document.model_dump_json(exclude_defaults=True)
-        return Response(content, self.document.status, self._headers, MEDIA_TYPE)
+        return Response(content, self.document.status, self._headers, PROBLEM_MEDIA_TYPE)
 
 
 def documented(*statuses: int) -> dict[int | str, dict[str, Any]]:
@@ -83,7 +83,7 @@ def documented(*statuses: int) -> dict[int | str, dict[str, Any]]:
     return {status: {"model": ProblemDocument, "description": _MEANINGS[status]} for status in statuses}
 
 
-def install(app: FastAPI) -> None:
+def install_error_handlers(app: FastAPI) -> None:
     expected = (Refusal, InvalidRequest, ValuationError, RequestValidationError, HTTPException, ClientDisconnect)
     for kind in (*expected, OverQuota, RedisError, MissingBlob, UnknownFormat, Exception):
         app.add_exception_handler(kind, _answer)
@@ -91,20 +91,21 @@ def install(app: FastAPI) -> None:
 
 async def _answer(request: Request, error: Exception) -> Response:
     if isinstance(error, HTTPException) and error.status_code == 405:
-        allowed = ", ".join(_methods(request))
+        allowed = ", ".join(_allowed_methods(request))
         detail = f"This path does not take {request.method}. It takes {allowed}."
         return Refusal(405, "method_not_allowed", detail, headers={"Allow": allowed}).response()
     return _refusal(error, request.app.state.backend.settings.root_path).response()
 
 
 def _refusal(error: Exception, root_path: str) -> Refusal:
+    """The one place where an exception, from a route or from a subprocess, gets its status and code."""
     match error:
         case Refusal():
             return error
         case InvalidRequest():
             return _invalid(error.problems)
         case RequestValidationError():
-            return _invalid([_parameter_problem(fault, root_path) for fault in error.errors()])
+            return _invalid([_parameter_problem(details, root_path) for details in error.errors()])
         case ValuationError():
             problem = Problem(pointer="" if error.policy is None else "/policies", message=error.message)
             return Refusal(422, "valuation_error", error.message, [problem], error.policy)
@@ -147,13 +148,13 @@ def _invalid(problems: list[Problem]) -> Refusal:
     return Refusal(422, "invalid_request", f"{problems[0]}{more}", problems)
 
 
-def _parameter_problem(fault: Mapping[str, Any], root_path: str) -> Problem:
-    pointer = "".join("/" + str(step).replace("~", "~0").replace("/", "~1") for step in fault["loc"])
+def _parameter_problem(details: Mapping[str, Any], root_path: str) -> Problem:
+    pointer = "".join("/" + str(step).replace("~", "~0").replace("/", "~1") for step in details["loc"])
     unknown = f"Unknown parameter. {root_path}/docs lists this route's."
-    return Problem(pointer=pointer, message=unknown if fault["type"] == "extra_forbidden" else fault["msg"])
+    return Problem(pointer=pointer, message=unknown if details["type"] == "extra_forbidden" else details["msg"])
 
 
-def _methods(request: Request) -> list[str]:
+def _allowed_methods(request: Request) -> list[str]:
     """Starlette names the methods of only the first route on a path."""
     return [
         method

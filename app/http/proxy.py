@@ -17,11 +17,11 @@ def trusted_addresses(settings: Settings) -> str:
     return "*" if "*" in lists else ",".join(filter(None, lists))
 
 
-class BehindProxy:
+class ProxyMiddleware:
     """Leaves the prefix as the scope's `root_path` and at the start of its `path`, as ASGI lays down.
 
     A path may come with the prefix or without: some proxies strip it, and a health probe passes no proxy.
-    uvicorn's own `root_path` suits only a proxy that strips.
+    uvicorn's `root_path` suits only a proxy that strips.
     """
 
     def __init__(self, app: ASGIApp, root_path: str) -> None:

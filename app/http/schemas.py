@@ -1,4 +1,4 @@
-"""The API's own replies and query parameters. The request and the result belong to `withprofit.schema`."""
+"""The API's replies and query parameters. The request and the result belong to `withprofit.schema`."""
 
 from datetime import datetime
 from typing import Annotated, Literal, Self

@@ -1,8 +1,6 @@
 """Serves the API with uvicorn on a socket that is already listening.
 
 The launcher runs this module with the number of the socket's descriptor.
-
-Closes the connections that are slow to send a request. uvicorn would wait for ever once one byte has come.
 """
 
 import asyncio
@@ -19,36 +17,40 @@ from worker import logs, numba_cache
 from worker.settings import Settings
 
 
-def impatient(seconds: float) -> type[asyncio.Protocol]:
-    """The headers must be complete this long after the connection opens, or after the previous reply."""
+def _protocol_with_header_timeout(seconds: float) -> type[asyncio.Protocol]:
+    """uvicorn's protocol, but it closes a connection that is slow to send its headers.
 
-    class Impatient(H11Protocol):
-        _patience: asyncio.TimerHandle
+    uvicorn would wait for ever once one byte has come. Invariant: an open connection has at most one timer, which runs
+    from its opening or from its latest reply, and never closes it while a request is being answered.
+    """
+
+    class HeaderTimeoutProtocol(H11Protocol):
+        _header_timer: asyncio.TimerHandle
 
         def connection_made(self, transport: asyncio.Transport) -> None:  # type: ignore[override]
             super().connection_made(transport)
-            self._expect_request()
+            self._start_header_timer()
 
         def on_response_complete(self) -> None:
-            self._patience.cancel()
-            self._expect_request()
+            self._header_timer.cancel()
+            self._start_header_timer()
             super().on_response_complete()
 
         def connection_lost(self, exc: Exception | None) -> None:
-            self._patience.cancel()
+            self._header_timer.cancel()
             super().connection_lost(exc)
 
-        def _expect_request(self) -> None:
-            self._patience = self.loop.call_later(seconds, self._close_unless_busy)
+        def _start_header_timer(self) -> None:
+            self._header_timer = self.loop.call_later(seconds, self._close_unless_busy)
 
         def _close_unless_busy(self) -> None:
             if self.cycle is None or self.cycle.response_complete:
                 self.transport.close()
 
-    return Impatient
+    return HeaderTimeoutProtocol
 
 
-def run(settings: Settings, listener: socket.socket, on_start: Callable[[], None] = lambda: None) -> None:
+def run_server(settings: Settings, listener: socket.socket, on_start: Callable[[], None] = lambda: None) -> None:
     """Serve until SIGINT or SIGTERM."""
     numba_cache.choose_cache()  # before Numba is imported
     from app.http.application import create_app
@@ -62,7 +64,7 @@ def run(settings: Settings, listener: socket.socket, on_start: Callable[[], None
             on_start()
 
         async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:
-            backend.endings.close()
+            backend.job_events.close()
             await super().shutdown(sockets)
 
     for stop in (signal.SIGINT, signal.SIGTERM):  # uvicorn raises the signal again once it has stopped
@@ -72,7 +74,7 @@ def run(settings: Settings, listener: socket.socket, on_start: Callable[[], None
         log_config=None,
         log_level="warning",
         access_log=False,
-        http=impatient(settings.max_stall_seconds),
+        http=_protocol_with_header_timeout(settings.max_stall_seconds),
         ws="none",
         forwarded_allow_ips=trusted_addresses(settings),
         server_header=False,
@@ -83,4 +85,4 @@ def run(settings: Settings, listener: socket.socket, on_start: Callable[[], None
 
 if __name__ == "__main__":
     logs.prepare(Settings())
-    run(Settings(), socket.socket(fileno=int(sys.argv[1])))
+    run_server(Settings(), socket.socket(fileno=int(sys.argv[1])))

@@ -31,18 +31,18 @@ def check_before_start(data_dir: Path) -> None:
             f"{files} has a store's files but no {_MANIFEST}, so the service would start empty. "
             "Copy the whole of the backup's appendonlydir again."
         )
-    if backup := _misplaced(data_dir):
-        raise CannotStart(_refusal(data_dir, backup))
+    if backup := _misplaced_backup(data_dir):
+        raise CannotStart(_misplaced_message(data_dir, backup))
 
 
 def check_after_start(data_dir: Path, store_url: str) -> None:
     """An earlier start may have left a store that was never used. One that has been used must keep running."""
-    if not (backup := _misplaced(data_dir)):
+    if not (backup := _misplaced_backup(data_dir)):
         return
     with connect(store_url) as redis:
         census = Maintenance(redis).census()
     if not (census.files or any(census.jobs.values()) or any(census.ended.values())):
-        raise CannotStart(_refusal(data_dir, backup))
+        raise CannotStart(_misplaced_message(data_dir, backup))
     log.warning(
         "the backup in %s is not in use; to restore it, stop the service and put its files in place of those in %s",
         backup,
@@ -50,13 +50,13 @@ def check_after_start(data_dir: Path, store_url: str) -> None:
     )
 
 
-def _misplaced(data_dir: Path) -> Path | None:
-    """A folder with a store's files, other than the store's own."""
+def _misplaced_backup(data_dir: Path) -> Path | None:
+    """A folder with a store's files, other than the one that the store reads."""
     folders = {manifest.parent for place in _WRONG_PLACES for manifest in data_dir.glob(f"{place}/{_MANIFEST}")}
     return min(folders - {data_dir / _STORE_FILES}, default=None)
 
 
-def _refusal(data_dir: Path, backup: Path) -> str:
+def _misplaced_message(data_dir: Path, backup: Path) -> str:
     files = data_dir / _STORE_FILES
     remedy = f"Move its appendonly.aof.* files into {files}, in place of any that are there"
     if backup.parts[-2:] == _STORE_FILES.parts and not backup.is_relative_to(data_dir / "store"):

@@ -14,8 +14,9 @@ from dataclasses import dataclass, field
 from app.errors import CannotStart
 
 _PR_SET_PDEATHSIG = 1
-_SETTLED_SECONDS = 10.0
-_MAX_FALSE_STARTS = 5
+_STARTUP_SECONDS = 10.0
+"""An exit within this time, unless a signal caused it, counts as a failed start."""
+_MAX_FAILED_STARTS = 5
 _SEE_LOG = "The log above says why."
 
 log = logging.getLogger(__name__)
@@ -23,7 +24,10 @@ log = logging.getLogger(__name__)
 
 @dataclass
 class Child:
-    """It has a process group of its own, so that Ctrl-C reaches only the launcher, which stops things in order."""
+    """It leads a separate process group, so that Ctrl-C reaches only the launcher, which stops things in order.
+
+    Invariant: the whole group is killed before the process is started again, so no two generations run at once.
+    """
 
     name: str
     command: Sequence[str]
@@ -34,7 +38,7 @@ class Child:
     """For a process that logs elsewhere than to our stderr: what it said. It is called once for each exit."""
     _process: subprocess.Popen[bytes] | None = None
     _started_at: float = 0.0
-    _false_starts: int = 0
+    _failed_starts: int = 0
 
     def start(self) -> None:
         self._started_at = time.monotonic()
@@ -53,16 +57,20 @@ class Child:
         log.debug("started the %s as process %d", self.name, self._process.pid)
 
     def keep_alive(self) -> None:
-        """Start it again if it has died. One that keeps exiting of its own accord will not get better."""
-        if self._process is None or (code := self._process.poll()) is None:
+        """Start it again if it has died. One that keeps exiting by itself will not get better."""
+        if self._process is None:
+            return
+        code = self._process.poll()  # None while it runs, and negative if a signal ended it
+        if code is None:
             return
         self._kill_group()
-        early = code >= 0 and time.monotonic() - self._started_at < _SETTLED_SECONDS
-        self._false_starts = self._false_starts + 1 if early else 0
+        failed_to_start = code >= 0 and time.monotonic() - self._started_at < _STARTUP_SECONDS
+        self._failed_starts = self._failed_starts + 1 if failed_to_start else 0
         reason = self.explain_exit()
-        if self._false_starts >= _MAX_FALSE_STARTS:
+        if self._failed_starts >= _MAX_FAILED_STARTS:
             raise CannotStart(f"The {self.name} keeps exiting, last with code {code}. {reason or _SEE_LOG}")
-        log.warning("the %s ended with code %d; starting it again%s", self.name, code, reason and f". {reason}")
+        explanation = f". {reason}" if reason else ""
+        log.warning("the %s ended with code %d; starting it again%s", self.name, code, explanation)
         self.start()
 
     def ask_to_stop(self) -> None:

@@ -1,4 +1,4 @@
-"""Starts the parts of the service in order, keeps them alive, and stops them in the reverse order."""
+"""Starts the processes of the service in order, keeps them alive, and stops them in the reverse order."""
 
 import http.client
 import logging
@@ -23,6 +23,11 @@ log = logging.getLogger(__name__)
 
 
 class Supervisor:
+    """Invariant: the stores start before the API and the worker, and stop after them, however `run` ends.
+
+    It has one thread. A signal only sets `_stopping`, so no child is ever left half started.
+    """
+
     def __init__(self, settings: Settings, listener: socket.socket) -> None:
         self._settings = settings
         self._listener = listener
@@ -41,13 +46,14 @@ class Supervisor:
             if self._settings.redis_url is None:
                 environment |= self._start_stores(stack)
             # -P: a package named `app` in the current folder must not stand in for ours.
-            python, descriptor = [sys.executable, "-P", "-m"], self._listener.fileno()
+            python = [sys.executable, "-P", "-m"]
+            descriptor = self._listener.fileno()
             api = Child("API", [*python, "app.http.server", str(descriptor)], environment, descriptors=[descriptor])
             self._start(stack, [api, Child("worker", [*python, "app", "worker"], environment)])
-            if self._watch(until=self._api_answers):
+            if self._supervise(until=self._api_answers):
                 announce(self._listener)
                 log.info("try the example at /docs; stop with Ctrl-C")
-            self._watch(until=lambda: False, interval=0.2)
+            self._supervise(until=lambda: False, interval=0.2)
             log.info("stopping")
 
     def _start_stores(self, stack: ExitStack) -> dict[str, str]:
@@ -61,7 +67,7 @@ class Supervisor:
             stores["WITHPROFIT_CACHE_URL"] = EmbeddedStore("cache", sockets)
         log.info("jobs and the store's log are kept in %s", folder / "store")
         self._start(stack, [store.child for store in stores.values()])
-        if self._watch(until=lambda: all(store.answers() for store in stores.values())):
+        if self._supervise(until=lambda: all(store.answers() for store in stores.values())):
             backups.check_after_start(folder, stores["WITHPROFIT_REDIS_URL"].url)
         return {variable: store.url for variable, store in stores.items()}
 
@@ -71,7 +77,7 @@ class Supervisor:
             child.start()
         self._children += children
 
-    def _watch(self, until: Callable[[], bool], interval: float = 0.02) -> bool:
+    def _supervise(self, until: Callable[[], bool], interval: float = 0.02) -> bool:
         """Keep the children alive until the condition holds (True) or a signal comes (False)."""
         while not self._stopping:
             for child in self._children:

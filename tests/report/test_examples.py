@@ -8,7 +8,7 @@ import pytest
 from scipy.special import gamma, gammaincc
 
 import withprofit
-from app.http.web.catalogue import EXAMPLES
+from app.http.web.example_jobs import EXAMPLES
 from tests.service.harness import ROOT
 
 

@@ -4,8 +4,8 @@ from fastapi import APIRouter
 from fastapi.responses import PlainTextResponse
 from redis import RedisError
 
-from app.http import metrics
 from app.http.dependencies import TheBackend
+from app.http.metrics import METRICS_MEDIA_TYPE, StoreFigures
 from app.http.problems import Refusal, documented, store_full
 from app.http.schemas import Health, Readiness
 
@@ -40,8 +40,10 @@ async def get_api_readiness(backend: TheBackend) -> Health:
 async def get_metrics(backend: TheBackend) -> PlainTextResponse:
     """This API process's requests, and the whole service's jobs, queue and workers. It answers without the store."""
     try:
-        census = await backend.call(backend.maintenance.census)
-        fullness = await backend.call(backend.job_store.fullness)
+        store = StoreFigures(
+            census=await backend.call(backend.maintenance.census),
+            fullness=await backend.call(backend.job_store.fullness),
+        )
     except RedisError:
-        census, fullness = None, None
-    return PlainTextResponse(backend.metrics.render(census, fullness), media_type=metrics.MEDIA_TYPE)
+        store = None
+    return PlainTextResponse(backend.metrics.render(store), media_type=METRICS_MEDIA_TYPE)

@@ -6,7 +6,7 @@ from fastapi.responses import HTMLResponse, StreamingResponse
 from app.http.dependencies import CallersJobs, JobId, Owner, RootPath
 from app.http.problems import documented
 from app.http.schemas import VALUATIONS, Job
-from app.http.web.pages import PAGE_HEADERS, page
+from app.http.web.pages import PAGE_HEADERS, page_response
 
 router = APIRouter(prefix=VALUATIONS + "/{id}", tags=["Results"])
 
@@ -23,9 +23,11 @@ async def get_report(jobs: CallersJobs, owner: Owner, root_path: RootPath, id: J
     record = await jobs.get(id)
     if record.status != "succeeded":
         job = Job.of(record, root_path)
-        return page("job.html", job=job, links={"Request": job.links.request, "All jobs": f"{root_path}/"})
-    size, pieces = await jobs.backend.rendering.page(record.id, owner)
-    return StreamingResponse(pieces, media_type="text/html", headers=PAGE_HEADERS | {"Content-Length": str(size)})
+        return page_response("job.html", job=job, links={"Request": job.links.request, "All jobs": f"{root_path}/"})
+    report = await jobs.backend.reports.page(record.id, owner)
+    return StreamingResponse(
+        report.pieces, media_type="text/html", headers=PAGE_HEADERS | {"Content-Length": str(report.size)}
+    )
 
 
 @router.get(
@@ -38,6 +40,8 @@ async def get_report(jobs: CallersJobs, owner: Owner, root_path: RootPath, id: J
 async def get_result_xlsx(jobs: CallersJobs, owner: Owner, id: JobId) -> WorkbookResponse:
     """The report's numbers and charts, and every policy's values. 409 until the job has succeeded."""
     record = await jobs.succeeded(id)
-    size, pieces = await jobs.backend.rendering.workbook(record.id, owner)
+    report = await jobs.backend.reports.workbook(record.id, owner)
     disposition = f'attachment; filename="valuation-{record.id}.xlsx"'
-    return WorkbookResponse(pieces, headers={"Content-Disposition": disposition, "Content-Length": str(size)})
+    return WorkbookResponse(
+        report.pieces, headers={"Content-Disposition": disposition, "Content-Length": str(report.size)}
+    )

@@ -4,6 +4,7 @@ from fastapi import APIRouter, Request, Response
 
 from app.http.dependencies import Owner, TheBackend
 from app.http.problems import documented
+from app.http.subprocesses.kinds import COMPUTE_RESERVES
 from withprofit.schema.result import Reserves
 
 router = APIRouter(tags=["Reserves"])
@@ -15,4 +16,4 @@ router = APIRouter(tags=["Reserves"])
 async def compute_reserves(request: Request, backend: TheBackend, owner: Owner) -> Response:
     """At once and with no job, for up to 100 policies, on the technical basis alone. Market parts may be left out."""
     async with backend.bodies.whole(request, owner) as document:
-        return Response(await backend.compute.reserves(document, owner), media_type="application/json")
+        return Response(await backend.pool.run(COMPUTE_RESERVES, owner, document), media_type="application/json")

@@ -51,7 +51,7 @@ async def get_policies(
 ) -> Response:
     """In the order of the request, however many policies there are."""
     record = await jobs.succeeded(id)
-    table = await jobs.backend.call(_table, jobs.backend.job_store, record.id)
+    table = await jobs.backend.call(_policy_table, jobs.backend.job_store, record.id)
     end = query.offset + query.limit
     path = Links.of(record.id, root_path).policies
     following = f"{path}?limit={query.limit}&offset={end}" if end < table.height else None
@@ -73,7 +73,7 @@ async def get_policies(
 async def get_policies_csv(jobs: CallersJobs, id: JobId) -> CsvResponse:
     """UTF-8, with a header row. Text that a spreadsheet would run as a formula gets a leading apostrophe."""
     record = await jobs.succeeded(id)
-    table = await jobs.backend.call(_table, jobs.backend.job_store, record.id)
+    table = await jobs.backend.call(_policy_table, jobs.backend.job_store, record.id)
     return CsvResponse(_csv(table), headers={"Content-Disposition": f'attachment; filename="policies-{record.id}.csv"'})
 
 
@@ -82,12 +82,13 @@ async def _stream(jobs: Jobs, record: JobRecord, name: str) -> StreamingResponse
 
 
 @lru_cache(maxsize=2)
-def _table(job_store: JobStore, job: str) -> pl.DataFrame:
+def _policy_table(job_store: JobStore, job: str) -> pl.DataFrame:
     """Kept, so that paging through a million rows reads them from the store once."""
     return pl.read_parquet(io.BytesIO(job_store.read(job, "policies")))
 
 
 def _csv(table: pl.DataFrame) -> Iterator[bytes]:
+    """In pieces, the first with the header. Text that a spreadsheet would run as a formula gets an apostrophe."""
     as_text = pl.col(pl.String, pl.Categorical).cast(pl.String).str.replace(r"^(\s*[=+\-@]|[\t\r\n])", "'${1}")
     for start in range(0, max(table.height, 1), _CSV_ROWS):
         yield table.slice(start, _CSV_ROWS).with_columns(as_text).write_csv(include_header=start == 0).encode()

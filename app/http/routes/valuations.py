@@ -59,7 +59,7 @@ async def submit_valuation(
     if query.wait is not None:
         record = await jobs.wait(record.id, query.wait, request.is_disconnected)
     with_result = query.wait is not None and record.status == "succeeded"
-    response = await _reply(jobs, record, with_result, 200 if with_result else 202)
+    response = await _reply(jobs, record, with_result, status=200 if with_result else 202)
     response.headers["Location"] = f"{root_path}{VALUATIONS}/{record.id}"
     return response
 
@@ -68,8 +68,9 @@ async def submit_valuation(
 async def list_valuations(jobs: CallersJobs, root_path: RootPath, query: Annotated[JobsQuery, Query()]) -> JobPage:
     """Newest first. Jobs that come or go between two pages do not shift the others."""
     records = await jobs.newest(query.limit + 1, int(query.cursor) if query.cursor else None)
-    page, more = records[: query.limit], len(records) > query.limit
-    following = f"{root_path}{VALUATIONS}?limit={query.limit}&cursor={page[-1].sequence}" if more else None
+    page = records[: query.limit]
+    has_more = len(records) > query.limit
+    following = f"{root_path}{VALUATIONS}?limit={query.limit}&cursor={page[-1].sequence}" if has_more else None
     return JobPage(valuations=[Job.of(record, root_path) for record in page], next=following)
 
 
@@ -79,7 +80,7 @@ async def get_valuation(
 ) -> Response:
     """The job's status and progress, and with `wait` its result."""
     record = await jobs.wait(id, query.wait or 0, request.is_disconnected)
-    return await _reply(jobs, record, query.wait is not None and record.status == "succeeded")
+    return await _reply(jobs, record, with_result=query.wait is not None and record.status == "succeeded")
 
 
 @router.post("/{id}/cancel", summary="Cancel a job", response_model=Job, responses=documented(404, 409, 503))
@@ -99,5 +100,5 @@ async def _reply(jobs: Jobs, record: JobRecord, with_result: bool, status: int =
     job = Job.of(record, jobs.backend.settings.root_path).model_dump_json(exclude={"result"}).encode()
     if not with_result:
         return Response(job, status, media_type="application/json")
-    pieces = chain([job[:-1] + b',"result":'], await jobs.stream(record, "result"), [b"}"])
+    pieces = chain([job.removesuffix(b"}") + b',"result":'], await jobs.stream(record, "result"), [b"}"])
     return StreamingResponse(pieces, status, media_type="application/json")

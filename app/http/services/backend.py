@@ -7,11 +7,11 @@ from typing import TypeVar, TypeVarTuple
 import redis
 from anyio import to_thread
 
-from app.http.bodies import Bodies
+from app.http.bodies import BodyReader
 from app.http.metrics import Metrics
-from app.http.services.job_events import Endings
-from app.http.subprocesses.compute import Compute
-from app.http.subprocesses.rendering import Rendering
+from app.http.services.job_events import JobEvents
+from app.http.services.reports import Reports
+from app.http.subprocesses.pool import SubprocessPool
 from worker.queue.broker import Broker
 from worker.settings import Settings
 from worker.store.connection import connect
@@ -19,30 +19,37 @@ from worker.store.jobs import JobStore
 from worker.store.maintenance import Maintenance
 from worker.store.room import StoreFull
 
-_FROZEN_SECONDS = 0.5
+_FAIL_FAST_SECONDS = 0.5
+"""For this long after a call to the store has timed out, no other is tried."""
 
 T = TypeVar("T")
 Ts = TypeVarTuple("Ts")
 
 
 class Backend:
+    """Making one connects to nothing and starts nothing. The application's lifespan does that."""
+
     def __init__(self, settings: Settings) -> None:
         self.settings = settings
         self.job_store = JobStore(connect(settings.store_address))
         self.broker = Broker(settings.store_address)
-        self.endings = Endings(settings.store_address)
+        self.job_events = JobEvents(settings.store_address)
         self.maintenance = Maintenance(self.job_store.redis)
-        self.bodies = Bodies(settings)
-        self.compute = Compute(settings)
+        self.bodies = BodyReader(settings)
+        self.pool = SubprocessPool(settings)
         self.metrics = Metrics()
-        self.rendering = Rendering(self.job_store, settings)
-        self._frozen_until = 0.0
+        self.reports = Reports(self.job_store, self.pool, settings.root_path)
+        self._fail_fast_until = 0.0
 
     async def call(self, step: Callable[[*Ts], T], *arguments: *Ts) -> T:
-        """Use the store from a thread. After a timeout, the calls queued behind it fail without waiting for theirs."""
+        """Use the store from a thread, so that the event loop never waits for it.
 
-        def guarded() -> T:
-            if time.monotonic() < self._frozen_until:
+        After a timeout, the calls queued behind it fail at once, and do not each wait for a timeout. The threads
+        share only `_fail_fast_until`. It needs no lock: a stale value costs one more attempt, or one more refusal.
+        """
+
+        def in_thread() -> T:
+            if time.monotonic() < self._fail_fast_until:
                 raise redis.ConnectionError("it has just timed out")
             try:
                 return step(*arguments)
@@ -50,7 +57,7 @@ class Backend:
                 self.maintenance.count_refusal()
                 raise
             except redis.TimeoutError:
-                self._frozen_until = time.monotonic() + _FROZEN_SECONDS
+                self._fail_fast_until = time.monotonic() + _FAIL_FAST_SECONDS
                 raise
 
-        return await to_thread.run_sync(guarded)
+        return await to_thread.run_sync(in_thread)

@@ -9,9 +9,15 @@ from redis import RedisError
 from worker.store.connection import connect_async
 from worker.store.jobs import ENDED_CHANNEL
 
+_RECONNECT_SECONDS = 0.5
 
-class Endings:
-    """Only a hint: a notice can be missed, so a waiter also looks at the ledger now and then."""
+
+class JobEvents:
+    """The store publishes the id of each job that ends. This passes it on to the calls that watch that job.
+
+    Invariant: an event is only a hint, and the job store is the truth. A message is lost while the subscription is
+    down, so a waiter also reads the job now and then. Only the event loop uses `_waiters`, and no set in it is empty.
+    """
 
     def __init__(self, url: str) -> None:
         self.closing = False
@@ -20,6 +26,7 @@ class Endings:
 
     @contextmanager
     def watch(self, job: str) -> Iterator[asyncio.Event]:
+        """An event that is set when the job ends, or the server stops."""
         event = asyncio.Event()
         self._waiters.setdefault(job, set()).add(event)
         try:
@@ -36,6 +43,7 @@ class Endings:
             self._wake(job)
 
     async def listen(self) -> None:
+        """Stay subscribed until `close`, through any restart of the store."""
         while not self.closing:
             with suppress(RedisError, OSError):
                 redis = connect_async(self._url)
@@ -44,7 +52,7 @@ class Endings:
                     while not self.closing:
                         if message := await subscription.get_message(timeout=30):
                             self._wake(message["data"].decode())
-            await asyncio.sleep(0.5)
+            await asyncio.sleep(_RECONNECT_SECONDS)
 
     def _wake(self, job: str) -> None:
         for event in self._waiters.get(job, ()):

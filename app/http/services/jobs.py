@@ -1,4 +1,4 @@
-"""The ledger as the routes use it: from the event loop, on behalf of one owner, with HTTP's refusals."""
+"""The job store as the routes use it: from the event loop, on behalf of one owner, with HTTP's refusals."""
 
 import asyncio
 import logging
@@ -9,8 +9,10 @@ from itertools import chain
 
 from anyio import to_thread
 
+from app.http.bodies import LARGE_BYTES
 from app.http.problems import Refusal
 from app.http.services.backend import Backend
+from app.http.subprocesses.kinds import CHECK_LARGE_REQUEST, CHECK_SMALL_REQUEST
 from withprofit.errors import Problem
 from withprofit.schema.result import Checked
 from worker.store import blobs
@@ -18,7 +20,8 @@ from worker.store.files import UnknownFile
 from worker.store.jobs import digest
 from worker.store.records import JobRecord
 
-_LOOK_SECONDS = 1.0
+_REREAD_SECONDS = 1.0
+"""A waiting call reads its job this often, in case it has missed the event."""
 
 log = logging.getLogger(__name__)
 
@@ -32,10 +35,17 @@ class Jobs:
         self._owner = owner
 
     async def check(self, document: bytes) -> Checked:
-        return await self.backend.compute.check(document, self._owner)
+        """Check the request in a subprocess. Small ones take turns among themselves, and never wait for large ones."""
+        is_large = len(document) > LARGE_BYTES or b'"file"' in document  # a wrong guess only changes where it waits
+        kind = CHECK_LARGE_REQUEST if is_large else CHECK_SMALL_REQUEST
+        return Checked.model_validate_json(await self.backend.pool.run(kind, self._owner, document))
 
     async def submit(self, document: bytes, idempotency_key: str | None) -> JobRecord:
-        """Check and store the request. The job is in the ledger when this returns."""
+        """Check and store the request. The job is in the job store when this returns.
+
+        Invariant: one idempotency key makes one job. The look-up here only saves a check. It is the store's atomic
+        `create` that decides a race, and it gives the loser the winner's job, with no tickets to publish.
+        """
         call = self.backend.call
         record = await call(self._job_store.repeated, self._owner, idempotency_key) if idempotency_key else None
         if record is None:
@@ -51,12 +61,21 @@ class Jobs:
         return record
 
     async def _create(self, document: bytes, idempotency_key: str | None) -> tuple[JobRecord, list[str]]:
-        owner, quotas = self._owner, self.backend.settings.quotas
+        """The job, and the tickets of its first parts. A caller who is past a quota is refused before the check."""
+        owner = self._owner
+        quotas = self.backend.settings.quotas
         await self.backend.call(self._job_store.require_room, owner, len(document), idempotency_key, quotas)
         checked = await self.check(document)
-        terms = (idempotency_key, checked.files, quotas, checked.estimated_seconds)
         try:
-            return await self.backend.call(self._job_store.create, owner, document, *terms)
+            return await self.backend.call(
+                self._job_store.create,
+                owner,
+                document,
+                idempotency_key,
+                checked.files,
+                quotas,
+                checked.estimated_seconds,
+            )
         except UnknownFile:
             await self.check(document)  # it was deleted during the first check; this one refuses it at its pointer
             raise
@@ -64,18 +83,21 @@ class Jobs:
     async def get(self, job: str) -> JobRecord:
         return _found(await self.backend.call(self._job_store.get, self._owner, job))
 
-    async def wait(self, job: str, seconds: float, gone: Callable[[], Awaitable[bool]]) -> JobRecord:
-        """The job when it ends, the time is up, the client is `gone` or the server stops."""
+    async def wait(self, job: str, seconds: float, client_has_left: Callable[[], Awaitable[bool]]) -> JobRecord:
+        """The job when it ends, the time is up, the client is `client_has_left` or the server stops.
+
+        Invariant: the event is watched and cleared before the job is read, so an end after the read still wakes this.
+        """
         deadline = time.monotonic() + seconds
-        with self.backend.endings.watch(job) as ended:
+        with self.backend.job_events.watch(job) as ended:
             while True:
                 ended.clear()
                 record = await self.get(job)
-                left = deadline - time.monotonic()
-                if record.ended or left <= 0 or self.backend.endings.closing or await gone():
+                seconds_left = deadline - time.monotonic()
+                if record.ended or seconds_left <= 0 or self.backend.job_events.closing or await client_has_left():
                     return record
                 with suppress(TimeoutError):
-                    await asyncio.wait_for(ended.wait(), min(left, _LOOK_SECONDS))
+                    await asyncio.wait_for(ended.wait(), min(seconds_left, _REREAD_SECONDS))
 
     async def succeeded(self, job: str) -> JobRecord:
         record = await self.get(job)

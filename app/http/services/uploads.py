@@ -25,14 +25,19 @@ class Uploads:
         self._files = backend.job_store.files
 
     async def add(self, chunks: AsyncIterator[bytes]) -> FileRecord:
-        """Store the bytes as they arrive, a piece at a time. The file is in the ledger when this returns."""
-        upload, quotas = Upload(self.backend.job_store.redis), self.backend.settings.quotas
+        """Store the bytes as they arrive, a piece at a time. The file is in the store when this returns.
+
+        Invariant: the file has no id until its last piece is stored. The quotas are checked for each piece only to
+        refuse early; the check that holds against racing uploads is the one in the store's atomic `add`.
+        """
+        upload = Upload(self.backend.job_store.redis)
+        quotas = self.backend.settings.quotas
         try:
             async for piece in _pieces(chunks):
                 await self.backend.call(self._files.require_room, self.owner, upload.size + len(piece), quotas)
                 await self.backend.call(upload.append, piece)
         except Exception:
-            with suppress(RedisError):  # then it expires
+            with suppress(RedisError):  # if the store is down, the pieces expire by themselves
                 await self.backend.call(upload.writer.discard)
             raise
         if not upload.size:
@@ -50,6 +55,7 @@ class Uploads:
 
 
 async def _pieces(chunks: AsyncIterator[bytes]) -> AsyncIterator[bytes]:
+    """The same bytes, cut to the size in which the store keeps them."""
     waiting = bytearray()
     async for chunk in chunks:
         waiting += chunk

@@ -2,54 +2,57 @@
 
 import asyncio
 import mmap
-import os
-import signal
 from collections.abc import Awaitable
-from contextlib import suppress
+from dataclasses import dataclass
 from pathlib import Path
 from typing import TypeVar
 
-_LOOK_SECONDS = 0.02
+_MEASURE_EVERY_SECONDS = 0.02
 
 T = TypeVar("T")
 
 
-class PastCap(Exception):
+@dataclass(frozen=True)
+class ProcessLimits:
+    seconds: float
+    memory_bytes: int
+
+
+class LimitExceeded(Exception):
     """The process must be killed. The text names the limit."""
 
 
 def resident_bytes(pid: int) -> int:
-    """0 if the process is gone, or the system is not Linux.
+    """The memory that the process holds; 0 if it is gone, or the system is not Linux.
 
     A limit on address space would be no use: the libraries reserve gigabytes that they never touch.
     """
     try:
-        return int(Path(f"/proc/{pid}/statm").read_bytes().split()[1]) * mmap.PAGESIZE
-    except (OSError, IndexError):
+        _all_pages, resident_pages, *_ = Path(f"/proc/{pid}/statm").read_bytes().split()
+    except (OSError, ValueError):
         return 0
+    return int(resident_pages) * mmap.PAGESIZE
 
 
-async def end(process: asyncio.subprocess.Process) -> None:
-    """Kill it unless it has ended, and wait until it has."""
-    if process.returncode is None:
-        with suppress(ProcessLookupError):
-            os.kill(process.pid, signal.SIGKILL)  # `process.kill` may reap it behind asyncio's back
-    if process.stdout:
-        await process.stdout.read()  # `wait` returns only once the pipe is drained
-    await process.wait()
+async def within_limits(work: Awaitable[T], pid: int, limits: ProcessLimits) -> T:
+    """What the work gives, unless the process passes a limit first.
 
-
-async def capped(work: Awaitable[T], pid: int, seconds: float, memory: int) -> T:
-    """What the work gives, unless the process passes a cap first."""
-    task, clock = asyncio.ensure_future(work), asyncio.get_running_loop().time
-    deadline = clock() + seconds
+    Invariant: `work` has ended or been cancelled when this returns or raises, so it uses the process's pipes no more.
+    """
+    task = asyncio.ensure_future(work)
+    clock = asyncio.get_running_loop().time
+    deadline = clock() + limits.seconds
     try:
-        while not (await asyncio.wait([task], timeout=_LOOK_SECONDS))[0]:
-            if resident_bytes(pid) > memory:
-                raise PastCap(f"the limit of {memory:,} bytes of memory (WITHPROFIT_MAX_CHECK_BYTES)")
+        while True:
+            await asyncio.wait([task], timeout=_MEASURE_EVERY_SECONDS)
+            if task.done():
+                return task.result()
+            if resident_bytes(pid) > limits.memory_bytes:
+                raise LimitExceeded(
+                    f"the limit of {limits.memory_bytes:,} bytes of memory (WITHPROFIT_MAX_CHECK_BYTES)"
+                )
             if clock() > deadline:
-                raise PastCap(f"the limit of {seconds:g} s (WITHPROFIT_MAX_CHECK_SECONDS)")
-        return task.result()
+                raise LimitExceeded(f"the limit of {limits.seconds:g} s (WITHPROFIT_MAX_CHECK_SECONDS)")
     finally:
         if task.cancel():
             await asyncio.wait([task])

@@ -1,73 +1,97 @@
-"""Checking requests, and technical reserves. The API's own interpreter never parses a body, however small."""
+"""The one pool of processes that does every kind of work for the API. They are kept between requests."""
 
 import logging
 
-from app.http.bodies import LARGE_BYTES
-from app.http.concurrency import Lane
+from app.http.concurrency import ConcurrencyLimit
 from app.http.problems import Refusal
-from app.http.subprocesses.caps import PastCap, resident_bytes
-from app.http.subprocesses.checker import Checker, Task, decode
+from app.http.subprocesses.kinds import Refusals, WorkKind
+from app.http.subprocesses.limits import LimitExceeded, ProcessLimits
+from app.http.subprocesses.process import Subprocess
+from app.http.subprocesses.protocol import Reply
 from withprofit.errors import Problem
-from withprofit.schema.result import Checked
 from worker.settings import Settings
 
-_IDLE_PROCESSES = 3
-_BLOATED_BYTES = 2**29
+_PROCESSES_PER_KIND = 3
+_MAX_IDLE_PROCESSES = 3
+_MAX_IDLE_BYTES = 2**29
 """A process that has grown past this is replaced, which is the one sure way to get its memory back."""
 
 log = logging.getLogger(__name__)
 
 
-class Compute:
-    """Processes that are kept between requests. Small checks never wait behind large ones, or behind reserves."""
+class SubprocessPool:
+    """Any process does any kind of work. Only the event loop uses the pool, so it needs no lock.
+
+    Invariants:
+    - A process is in `_idle`, or is held by exactly one call of `run`, or has been stopped.
+    - It goes back to `_idle` only after a whole reply, so no caller can read what was meant for another.
+    - When `run` returns or raises, the work has ended: the process has replied, or has been killed.
+    """
 
     def __init__(self, settings: Settings) -> None:
-        self._seconds, self._memory = settings.max_check_seconds, settings.max_check_bytes
-        self._small = Lane("checks of small requests", 3, self._seconds)
-        self._large = Lane("checks of large requests or files", 3, self._seconds)
-        self._reserves = Lane("calls for reserves", 3, self._seconds)
-        self._idle: list[Checker] = []
+        self._limits = ProcessLimits(seconds=settings.max_check_seconds, memory_bytes=settings.max_check_bytes)
+        self._concurrency: dict[WorkKind, ConcurrencyLimit] = {}
+        self._idle: list[Subprocess] = []
 
     async def start(self) -> None:
-        self._idle.append(await Checker.start())
+        """Start one process now, so that the first call need not wait for it to load."""
+        self._idle.append(await Subprocess.start())
 
     async def stop(self) -> None:
         while self._idle:
             await self._idle.pop().stop()
 
-    async def check(self, document: bytes, owner: str) -> Checked:
-        is_large = len(document) > LARGE_BYTES or b'"file"' in document  # a wrong guess only picks the other lane
-        async with (self._large if is_large else self._small).turn(owner):
-            return Checked.model_validate_json(await self._run("check", document, owner))
+    async def run(self, kind: WorkKind, owner: str, payload: bytes) -> bytes:
+        """What the kind's function returns for the payload.
 
-    async def reserves(self, document: bytes, owner: str) -> bytes:
-        async with self._reserves.turn(owner):
-            return await self._run("reserves", document, owner)
+        Raises what the function raised; or a `Refusal` if no turn comes, or the process passes a limit or dies.
+        """
+        async with self._concurrency_limit(kind).turn(owner):
+            try:
+                reply = await self._run_in_process(kind, owner, payload)
+            except LimitExceeded as limit:
+                log.warning("a %s was stopped at %s", kind.noun, limit)
+                raise _too_costly(kind.refusals, limit) from None
+            except (EOFError, OSError) as error:
+                log.warning("the process of a %s was lost: %s", kind.noun, type(error).__name__)
+                raise Refusal(503, kind.refusals.died_code, kind.refusals.died_detail) from None
+        return reply.output()
 
-    async def _run(self, task: Task, document: bytes, owner: str) -> bytes:
-        checker, is_sound = None, False
+    def _concurrency_limit(self, kind: WorkKind) -> ConcurrencyLimit:
+        if kind not in self._concurrency:
+            self._concurrency[kind] = ConcurrencyLimit(
+                kind.plural, at_once=_PROCESSES_PER_KIND, wait_seconds=self._limits.seconds
+            )
+        return self._concurrency[kind]
+
+    async def _run_in_process(self, kind: WorkKind, owner: str, payload: bytes) -> Reply:
+        process = await self._take()
         try:
-            checker = await self._take()
-            outcome = await checker.run(task, owner, document, self._seconds, self._memory)
-            is_sound = resident_bytes(checker.process.pid) < min(_BLOATED_BYTES, self._memory)
-        except PastCap as cap:
-            log.warning("a check was stopped at %s", cap)
-            message = f"This request needs more than {cap}. Send fewer policies, or simpler products."
-            raise Refusal(422, "too_costly", message, [Problem(pointer="", message=message)]) from None
-        except (EOFError, OSError) as error:
-            log.warning("a checking process was lost: %s", type(error).__name__)
-            detail = "The process that checks the request died. Try again; if it recurs, the server lacks memory."
-            raise Refusal(503, "check_failed", detail) from None
-        finally:
-            if checker and is_sound and len(self._idle) < _IDLE_PROCESSES:
-                self._idle.append(checker)
-            elif checker:
-                await checker.stop()
-        return decode(*outcome)
+            reply = await process.run(kind, owner, payload, self._limits)
+        except BaseException:  # cancellation too
+            await process.stop()
+            raise
+        await self._give_back(process)
+        return reply
 
-    async def _take(self) -> Checker:
+    async def _take(self) -> Subprocess:
         while self._idle:
-            if (checker := self._idle.pop()).process.returncode is None:
-                return checker
-            await checker.stop()
-        return await Checker.start()
+            process = self._idle.pop()
+            if process.is_alive:
+                return process
+            await process.stop()
+        return await Subprocess.start()
+
+    async def _give_back(self, process: Subprocess) -> None:
+        is_small = process.memory_bytes() < min(_MAX_IDLE_BYTES, self._limits.memory_bytes)
+        if is_small and len(self._idle) < _MAX_IDLE_PROCESSES:
+            self._idle.append(process)
+        else:
+            await process.stop()
+
+
+def _too_costly(refusals: Refusals, limit: LimitExceeded) -> Refusal:
+    detail = refusals.too_costly_detail.format(limit=limit)
+    # Every 422 lists its problems. This one is with the request as a whole.
+    problems = [Problem(pointer="", message=detail)] if refusals.too_costly_status == 422 else []
+    return Refusal(refusals.too_costly_status, refusals.too_costly_code, detail, problems)

@@ -1,73 +1,74 @@
-"""The API's end of one checking process. app/http/subprocesses/apart.py is the other end, and describes what they
-say."""
+"""The API's end of one process of the pool. main.py is the other end, and protocol.py describes what they say."""
 
 import asyncio
-import json
 import os
+import signal
 import sys
-from typing import Literal, Self
+from contextlib import suppress
+from typing import Self
 
-from redis import RedisError
-
-from app.http.subprocesses.caps import capped, end
-from withprofit.errors import InvalidRequest, Problem, ValuationError
+from app.http.subprocesses.kinds import WorkKind
+from app.http.subprocesses.limits import ProcessLimits, resident_bytes, within_limits
+from app.http.subprocesses.protocol import READY, Order, Reply, WorkOutcome
 from worker.store.blobs import PIECE_BYTES
-from worker.store.records import UnknownFormat
 
-Task = Literal["check", "reserves"]
-
-_START_SECONDS = 900.0
-"""Far above the time to compile the kernels, which the first reserves after an install wait for."""
+_LOAD_SECONDS = 900.0
+"""Far above the time that Numba needs to compile, which the first reserves after an install wait for."""
 
 _FEW_THREADS = {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1", "POLARS_MAX_THREADS": "2"}
 
 
-class Checker:
+class Subprocess:
+    """Invariant: one `run` at a time. If it raises, a message may be half sent, and only `stop` may follow."""
+
     def __init__(self, process: asyncio.subprocess.Process) -> None:
         assert process.stdin and process.stdout
-        self.process, self._input, self._output = process, process.stdin, process.stdout
+        self._process = process
+        self._stdin = process.stdin
+        self._stdout = process.stdout
 
     @classmethod
     async def start(cls) -> Self:
-        """Returns at once. The process loads its libraries while it waits for its first task."""
+        """Returns at once. The process loads its libraries while it waits for its first order."""
         environment = {name: value for name, value in os.environ.items() if name != "WITHPROFIT_API_KEYS"}
+        # -P: a package named `app` in the current folder must not stand in for ours.
+        command = [sys.executable, "-P", "-m", "app.http.subprocesses.main"]
         process = await asyncio.create_subprocess_exec(
-            *(sys.executable, "-P", "-m", "app.http.subprocesses.apart"),
-            stdin=asyncio.subprocess.PIPE,
-            stdout=asyncio.subprocess.PIPE,
-            env=_FEW_THREADS | environment,
+            *command, stdin=asyncio.subprocess.PIPE, stdout=asyncio.subprocess.PIPE, env=_FEW_THREADS | environment
         )
         return cls(process)
 
-    async def run(self, task: Task, owner: str, document: bytes, seconds: float, memory: int) -> tuple[bytes, bytes]:
-        """The outcome, for `decode`. Raises `PastCap`, or `EOFError` or `OSError` if the process dies or hangs."""
-        self._input.write(f"{task} {owner} {len(document)}\n".encode())
-        await asyncio.wait_for(self._output.readuntil(), _START_SECONDS)
-        return await capped(self._exchange(document), self.process.pid, seconds, memory)
+    @property
+    def is_alive(self) -> bool:
+        return self._process.returncode is None
+
+    def memory_bytes(self) -> int:
+        return resident_bytes(self._process.pid)
+
+    async def run(self, kind: WorkKind, owner: str, payload: bytes, limits: ProcessLimits) -> Reply:
+        """Raises `LimitExceeded`; or `EOFError` or `OSError` if the process dies, or hangs while it loads."""
+        order = Order(
+            function=kind.function,
+            needs_compiled_functions=kind.needs_compiled_functions,
+            owner=owner,
+            payload_bytes=len(payload),
+        )
+        self._stdin.write(f"{order.model_dump_json()}\n".encode())
+        await asyncio.wait_for(self._stdout.readuntil(READY), _LOAD_SECONDS)
+        return await within_limits(self._exchange(payload), self._process.pid, limits)
 
     async def stop(self) -> None:
-        self._input.close()
-        await end(self.process)
+        """Kill the process unless it has ended, and wait until it has."""
+        self._stdin.close()
+        if self.is_alive:
+            with suppress(ProcessLookupError):
+                os.kill(self._process.pid, signal.SIGKILL)  # `Process.kill` may reap it without asyncio's knowing
+        await self._stdout.read()  # `wait` returns only once the pipe is drained
+        await self._process.wait()
 
-    async def _exchange(self, document: bytes) -> tuple[bytes, bytes]:
-        for start in range(0, len(document), PIECE_BYTES):
-            self._input.write(document[start : start + PIECE_BYTES])
-            await self._input.drain()
-        kind, size = (await self._output.readuntil()).split()
-        return kind, await self._output.readexactly(int(size))
-
-
-def decode(kind: bytes, content: bytes) -> bytes:
-    """The task's JSON. Raises what the task raised."""
-    match kind:
-        case b"done":
-            return content
-        case b"invalid":
-            raise InvalidRequest(Problem(**problem) for problem in json.loads(content))
-        case b"failed":
-            raise ValuationError(*json.loads(content))
-        case b"unknown_format":
-            raise UnknownFormat(json.loads(content))
-        case b"no_store":
-            raise RedisError(json.loads(content))
-    raise RuntimeError("the checking process met a fault, and has logged it")
+    async def _exchange(self, payload: bytes) -> Reply:
+        for start in range(0, len(payload), PIECE_BYTES):  # in pieces, so that the pipe's buffer is no second copy
+            self._stdin.write(payload[start : start + PIECE_BYTES])
+            await self._stdin.drain()
+        outcome, size = (await self._stdout.readuntil()).decode().split()
+        return Reply(WorkOutcome(outcome), await self._stdout.readexactly(int(size)))

@@ -1,62 +1,76 @@
-"""Writes a succeeded job's page or workbook. As a process: `python -m app.http.subprocesses.renderer KIND JOB OUT`."""
+"""Writes a succeeded job's page or workbook. The payload is a `ReportOrder`.
+
+The output is empty. A report can be large, so it goes to a file, from which the API streams it.
+"""
 
 import io
-import sys
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
-from typing import Literal
 
 import polars as pl
-from redis import RedisError
+from pydantic import BaseModel
 
 from app.http.schemas import Links
+from app.http.subprocesses.protocol import WorkContext
 from withprofit.report.html.page import render_page
 from withprofit.report.valuation import ReportInput
 from withprofit.report.xlsx.workbook import write_workbook
 from withprofit.schema.result import Result
-from worker import logs
-from worker.settings import Settings
-from worker.store.blobs import MissingBlob
-from worker.store.connection import connect
 from worker.store.jobs import JobStore
 
-Kind = Literal["page", "workbook"]
-
-SOURCES = ("result", "request", "policies")
+REPORT_BLOBS = ("result", "request", "policies")
 """The job's blobs that a report is made from."""
 
-FAULTS: dict[int, type[Exception]] = {3: MissingBlob, 4: RedisError}
-"""The exit codes that stand for an error which the API has an answer to."""
+
+class ReportOrder(BaseModel, frozen=True):
+    job: str
+    folder: Path
+    """All that the process writes goes here. The API removes it, so a process that is killed leaves nothing."""
+
+    @property
+    def file(self) -> Path:
+        return self.folder / "report"
 
 
-def page(job_store: JobStore, job: str, root_path: str) -> bytes:
+def write_page_file(payload: bytes, context: WorkContext) -> bytes:
+    order = ReportOrder.model_validate_json(payload)
+    order.file.write_bytes(job_page(context.job_store, order.job, context.root_path))
+    return b""
+
+
+def write_workbook_file(payload: bytes, context: WorkContext) -> bytes:
+    order = ReportOrder.model_validate_json(payload)
+    with _temporary_files_in(order.folder), order.file.open("wb") as out:
+        write_workbook(_report_input(context.job_store, order.job), out)
+    return b""
+
+
+def job_page(job_store: JobStore, job: str, root_path: str) -> bytes:
+    """The report as HTML, with links to the job's other forms at its top."""
     links = Links.of(job, root_path)
-    top = {
+    navigation = {
         "Workbook": links.result_xlsx,
         "Policies CSV": links.policies_csv,
         "JSON": links.result,
         "All jobs": f"{root_path}/",
     }
-    return render_page(_valuation(job_store, job), top).encode()
+    return render_page(_report_input(job_store, job), navigation).encode()
 
 
-def _valuation(job_store: JobStore, job: str) -> ReportInput:
-    result, request, policies = (job_store.read(job, name) for name in SOURCES)
-    return ReportInput.of(Result.model_validate_json(result), request, pl.read_parquet(io.BytesIO(policies)))
+def _report_input(job_store: JobStore, job: str) -> ReportInput:
+    blobs = {name: job_store.read(job, name) for name in REPORT_BLOBS}
+    result = Result.model_validate_json(blobs["result"])
+    return ReportInput.of(result, blobs["request"], pl.read_parquet(io.BytesIO(blobs["policies"])))
 
 
-def _main(kind: str, job: str, path: str) -> int:
-    logs.prepare(settings := Settings())
-    job_store = JobStore(connect(settings.store_address))
+@contextmanager
+def _temporary_files_in(folder: Path) -> Iterator[None]:
+    """This holds for the whole process, which is safe because it does one piece of work at a time."""
+    previous = tempfile.tempdir
+    tempfile.tempdir = str(folder)
     try:
-        with Path(path).open("wb") as out:
-            if kind == "page":
-                out.write(page(job_store, job, settings.root_path))
-            else:
-                write_workbook(_valuation(job_store, job), out)
-    except tuple(FAULTS.values()) as error:
-        return next(code for code, fault in FAULTS.items() if isinstance(error, fault))
-    return 0
-
-
-if __name__ == "__main__":
-    sys.exit(_main(*sys.argv[1:]))
+        yield
+    finally:
+        tempfile.tempdir = previous

@@ -1,1 +1,1 @@
-"""The service's own pages."""
+"""The pages that are not reports: the front page with its examples, and a job's progress."""

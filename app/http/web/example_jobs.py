@@ -19,24 +19,28 @@ class Example(NamedTuple):
 
 EXAMPLES = {
     "pension_fund": Example(
-        "A pension fund",
-        "300 Danish-style pensions from a CSV file, with guarantees of 3% and 1%, on a Hull-White curve.",
+        title="A pension fund",
+        description="300 Danish-style pensions from a CSV file, with guarantees of 3% and 1%, on a Hull-White curve.",
     ),
     "paper": Example(
-        "The paper's example",
-        "One pension with disability cover, surrender and free policy, from Ahmad, Buchardt and Furrer.",
+        title="The paper's example",
+        description="One pension with disability cover, surrender and free policy, from Ahmad, Buchardt and Furrer.",
     ),
     "endowment": Example(
-        "Endowments", "A sum at death or maturity, credited 80% of the return on a mix of bonds and equity."
+        title="Endowments",
+        description="A sum at death or maturity, credited 80% of the return on a mix of bonds and equity.",
     ),
-    "joint_life": Example("Joint-life pensions", "Pensions in payment, of which 60% continues to a surviving spouse."),
+    "joint_life": Example(
+        title="Joint-life pensions", description="Pensions in payment, of which 60% continues to a surviving spouse."
+    ),
     "sensitivities": Example(
-        "Sensitivities", "A few of the fund's pensions under shocks to mortality, lapses, interest rates and equity."
+        title="Sensitivities",
+        description="A few of the fund's pensions under shocks to mortality, lapses, interest rates and equity.",
     ),
 }
 
 
-async def submit(name: str, jobs: Jobs, uploads: Uploads) -> JobRecord:
+async def submit_example(name: str, jobs: Jobs, uploads: Uploads) -> JobRecord:
     """Submit an example as a client would: its files are uploads, which go once the job has them."""
     request = json.loads(_read(f"{name}.json"))
     request["run"].setdefault("paths", 1)  # for the report's charts by state
@@ -44,7 +48,7 @@ async def submit(name: str, jobs: Jobs, uploads: Uploads) -> JobRecord:
         for _, reference in file_references(request):
             reference["file"] = (await uploads.add(_chunks(reference["file"]))).id
             cleanup.push_async_callback(uploads.delete, reference["file"])
-        return await jobs.submit(json.dumps(request, indent=2).encode(), None)
+        return await jobs.submit(json.dumps(request, indent=2).encode(), idempotency_key=None)
 
 
 def _read(name: str) -> bytes:

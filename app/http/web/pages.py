@@ -1,4 +1,4 @@
-"""The service's own HTML pages, and the headers that every page is sent with."""
+"""The HTML pages that are not reports, and the headers that every page is sent with."""
 
 from fastapi.responses import HTMLResponse
 
@@ -12,6 +12,6 @@ PAGE_HEADERS = {
 }
 
 
-def page(template: str, **context: object) -> HTMLResponse:
+def page_response(template: str, **context: object) -> HTMLResponse:
     """A page from app/http/web/templates. These are small enough to fill in on the event loop."""
     return HTMLResponse(templates("app.http.web").get_template(template).render(context), headers=PAGE_HEADERS)

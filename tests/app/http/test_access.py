@@ -88,8 +88,8 @@ def test_another_callers_key(guarded: Guarded, anns: dict[str, str], method: str
     if "{id}" in route:
         unknown = client.request(method, filled(route, dict.fromkeys(anns, "0" * 32)), headers=bearer("bob"))
         assert problem(response, 404) == problem(unknown, 404)
-        own = client.get(path if method != "POST" else path.rpartition("/")[0], headers=bearer("ann"))
-        assert (own.status_code, own.headers["Cache-Control"]) == (200, "no-store")
+        as_owner = client.get(path if method != "POST" else path.rpartition("/")[0], headers=bearer("ann"))
+        assert (as_owner.status_code, as_owner.headers["Cache-Control"]) == (200, "no-store")
 
 
 @pytest.mark.parametrize("route", ["/v1/valuations", "/v1/reserves"])

@@ -1,4 +1,4 @@
-"""The service's own limits, each just past it. Every test has a caller of its own."""
+"""The service's limits, each just past it. Every test has a caller of its own."""
 
 import json
 import os
@@ -35,14 +35,14 @@ def store(tmp_path_factory: pytest.TempPathFactory) -> Iterator[Json]:
 
 
 @pytest.fixture(scope="module")
-def tight(store: Json) -> Iterator[Service]:
+def small_quotas(store: Json) -> Iterator[Service]:
     quotas = {"max_queued_jobs": 3, "max_stored_jobs": 4, "max_stored_files": 2, "max_stored_bytes": BYTES}
     with harness.api(**store, **quotas, max_check_bytes=500_000_000, max_stall_seconds=2) as api:
         yield api
 
 
 @pytest.fixture(scope="module")
-def hasty(store: Json) -> Iterator[Service]:
+def short_time_limit(store: Json) -> Iterator[Service]:
     with harness.api(**store, max_check_seconds=2, max_open_requests=5, max_stall_seconds=600) as api:
         yield api
 
@@ -65,11 +65,11 @@ def costly_request() -> Json:
     return request
 
 
-def test_racing_calls_cannot_pass_the_queue_and_stored_jobs_have_a_limit(tight: Service) -> None:
+def test_racing_calls_cannot_pass_the_queue_and_stored_jobs_have_a_limit(small_quotas: Service) -> None:
     def submit(key: int) -> httpx.Response:
         return ann.client.post(URL, json=small_request(), headers={"Idempotency-Key": str(key)})
 
-    ann = calling(tight, "ann")
+    ann = calling(small_quotas, "ann")
     with ThreadPoolExecutor(12) as pool:
         responses = list(pool.map(submit, range(12)))
     accepted = {key: reply.headers["Location"] for key, reply in enumerate(responses) if reply.status_code == 202}
@@ -77,7 +77,7 @@ def test_racing_calls_cannot_pass_the_queue_and_stored_jobs_have_a_limit(tight: 
     for key in set(range(12)) - accepted.keys():
         refused(responses[key], 429, "queue_full", "WITHPROFIT_MAX_QUEUED_JOBS")
     assert {key: submit(key).headers["Location"] for key in accepted} == accepted
-    calling(tight, "bob").submit(small_request())
+    calling(small_quotas, "bob").submit(small_request())
 
     for path in accepted.values():
         ann.client.post(f"{path}/cancel")
@@ -87,16 +87,16 @@ def test_racing_calls_cannot_pass_the_queue_and_stored_jobs_have_a_limit(tight: 
     assert submit(21).status_code == 202
 
 
-def test_racing_uploads_cannot_pass_the_stored_files(tight: Service) -> None:
-    cat = calling(tight, "cat")
+def test_racing_uploads_cannot_pass_the_stored_files(small_quotas: Service) -> None:
+    cat = calling(small_quotas, "cat")
     with ThreadPoolExecutor(8) as pool:
         responses = list(pool.map(lambda _: cat.client.post("/v1/files", content=b"x"), range(8)))
     assert sum(response.status_code == 201 for response in responses) == 2
     refused(cat.client.post("/v1/files", content=b"x"), 429, "storage_full", "WITHPROFIT_MAX_STORED_FILES")
 
 
-def test_files_and_jobs_share_the_stored_bytes(tight: Service) -> None:
-    dan, request = calling(tight, "dan"), json.dumps(small_request())
+def test_files_and_jobs_share_the_stored_bytes(small_quotas: Service) -> None:
+    dan, request = calling(small_quotas, "dan"), json.dumps(small_request())
     job = dan.client.post(URL, content=request).headers["Location"]
     room = BYTES - len(request)
     refused(dan.client.post("/v1/files", content=bytes(room + 1)), 429, "storage_full", "WITHPROFIT_MAX_STORED_BYTES")
@@ -108,19 +108,19 @@ def test_files_and_jobs_share_the_stored_bytes(tight: Service) -> None:
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="memory is measured on Linux only")
-def test_a_check_is_stopped_at_its_memory(tight: Service) -> None:
-    eve = calling(tight, "eve")
+def test_a_check_is_stopped_at_its_memory(small_quotas: Service) -> None:
+    eve = calling(small_quotas, "eve")
     refused(eve.client.post(CHECK, content=b"[" + b"[]," * 10**7 + b"0]"), 422, "too_costly", "MAX_CHECK_BYTES")
     assert eve.client.post(CHECK, json=small_request()).status_code == 200
 
 
-def test_the_death_of_a_check_is_a_503(tight: Service) -> None:
-    eve = calling(tight, "eve")
+def test_the_death_of_a_check_is_a_503(small_quotas: Service) -> None:
+    eve = calling(small_quotas, "eve")
     with ThreadPoolExecutor() as pool:
         call = pool.submit(eve.client.post, CHECK, json=costly_request())
 
         def kill() -> bool:
-            for pid in harness.descendants(tight.process.pid):
+            for pid in harness.descendants(small_quotas.process.pid):
                 with suppress(ProcessLookupError):
                     os.kill(pid, signal.SIGKILL)
             return call.done()
@@ -130,10 +130,10 @@ def test_the_death_of_a_check_is_a_503(tight: Service) -> None:
     eventually(lambda: eve.client.post(CHECK, json=small_request()).status_code == 200)
 
 
-def test_slow_headers_and_slow_bodies_are_cut_off(tight: Service) -> None:
+def test_slow_headers_and_slow_bodies_are_cut_off(small_quotas: Service) -> None:
     with ExitStack() as stack:
-        silent, dripping = (stack.enter_context(connection(tight)) for _ in range(2))
-        bodies = [stack.enter_context(begin(tight, "fay", path, 100_000)) for path in (URL, "/v1/files")]
+        silent, dripping = (stack.enter_context(connection(small_quotas)) for _ in range(2))
+        bodies = [stack.enter_context(begin(small_quotas, "fay", path, 100_000)) for path in (URL, "/v1/files")]
         dripping.sendall(b"GET /healthz HTTP/1.1\r\nPadding: ")
         waiting = {dripping, *bodies}
         for _ in range(300):  # a byte now and then is not enough
@@ -149,47 +149,52 @@ def test_slow_headers_and_slow_bodies_are_cut_off(tight: Service) -> None:
                 assert reply.readline().startswith(b"HTTP/1.1 408")
 
 
-def test_a_wait_outlasts_the_limit_on_stalls(tight: Service) -> None:
-    gus = calling(tight, "gus")
+def test_a_wait_may_be_longer_than_the_limit_on_stalls(small_quotas: Service) -> None:
+    gus = calling(small_quotas, "gus")
     assert gus.client.post(f"{URL}?wait=2.5", json=small_request()).json()["status"] == "queued"
 
 
 @pytest.mark.parametrize("route", [URL, "/v1/reserves"])
-def test_a_costly_small_body_is_stopped_at_its_time(hasty: Service, route: str) -> None:
+def test_a_costly_small_body_is_stopped_at_its_time(short_time_limit: Service, route: str) -> None:
     request = costly_request()
     if route != URL:
         request["policies"] = request["policies"][:100]
-    refused(calling(hasty, "eve").client.post(route, json=request), 422, "too_costly", "WITHPROFIT_MAX_CHECK_SECONDS")
+    refused(
+        calling(short_time_limit, "eve").client.post(route, json=request),
+        422,
+        "too_costly",
+        "WITHPROFIT_MAX_CHECK_SECONDS",
+    )
 
 
-def test_one_callers_large_bodies_hold_up_only_their_next(hasty: Service) -> None:
+def test_one_callers_large_bodies_hold_up_only_their_next(short_time_limit: Service) -> None:
     def upload(name: str, size: int) -> httpx.Response:
-        return calling(hasty, name).client.post("/v1/files", content=bytes(size))
+        return calling(short_time_limit, name).client.post("/v1/files", content=bytes(size))
 
     with ExitStack() as stack:
         for _ in range(3):
-            stack.enter_context(begin(hasty, "fay", URL, 2 * LARGE_BYTES)).sendall(bytes(LARGE_BYTES + 1))
+            stack.enter_context(begin(short_time_limit, "fay", URL, 2 * LARGE_BYTES)).sendall(bytes(LARGE_BYTES + 1))
         waited = eventually(lambda: reply if (reply := upload("fay", LARGE_BYTES + 1)).is_error else None)
         refused(waited, 429, "too_many_requests", "limit of 4 bodies over 1 MiB")
         assert upload("fay", LARGE_BYTES).status_code == upload("gus", LARGE_BYTES + 1).status_code == 201
     assert upload("fay", LARGE_BYTES + 1).status_code == 201
 
 
-def test_one_callers_open_requests_have_a_limit(hasty: Service) -> None:
-    bob = calling(hasty, "bob")
+def test_one_callers_open_requests_have_a_limit(short_time_limit: Service) -> None:
+    bob = calling(short_time_limit, "bob")
     with ExitStack() as stack:
         for _ in range(5):
-            stack.enter_context(begin(hasty, "bob", URL, 10))
+            stack.enter_context(begin(short_time_limit, "bob", URL, 10))
         reply = eventually(lambda: reply if (reply := bob.client.get(URL)).is_error else None)
         refused(reply, 429, "too_many_requests", "WITHPROFIT_MAX_OPEN_REQUESTS")
-        assert calling(hasty, "gus").client.get(URL).is_success and bob.client.get("/healthz").is_success
+        assert calling(short_time_limit, "gus").client.get(URL).is_success and bob.client.get("/healthz").is_success
     eventually(lambda: bob.client.get(URL).is_success)
 
 
-def test_a_form_of_endless_fields_is_refused(hasty: Service) -> None:
+def test_a_form_of_endless_fields_is_refused(short_time_limit: Service) -> None:
     form = b'--e\r\nContent-Disposition: form-data; name="x"\r\n\r\n\r\n' * 2000
     headers = {"Content-Type": "multipart/form-data; boundary=e"}
-    response = calling(hasty, "gus").client.post("/v1/files", content=form, headers=headers)
+    response = calling(short_time_limit, "gus").client.post("/v1/files", content=form, headers=headers)
     refused(response, 422, "invalid_request", "limit of 65,536 bytes")
 
 
@@ -202,18 +207,42 @@ def test_what_has_ended_or_lies_unused_expires(store: Json) -> None:
         assert api.job(queued)["status"] == "queued"
 
 
+def job_with_slow_result(store_url: str) -> str:
+    """The id of a job that has succeeded, with a result that takes long to parse."""
+    with connect(store_url) as redis:
+        job_store = JobStore(redis)
+        job, (ticket,) = job_store.create(ANONYMOUS, b"{}")
+        claim = job_store.claim(ticket, 1, 600)
+        assert claim
+        slow_to_parse = b'{"padding":[' + b"[]," * 10**7 + b"0]}"
+        job_store.commit(claim, {"result": slow_to_parse, "policies": b""}, [Stage("plan", 1, 1.0)])
+    return job.id
+
+
 def test_a_workbook_is_stopped_at_its_time_and_metrics_outlive_the_store(tmp_path: Path) -> None:
     with (
-        harness.store(tmp_path) as own,
-        harness.api(redis_url=own.url, max_check_seconds=0.01, allow_anonymous=True) as api,
+        harness.store(tmp_path) as running,
+        harness.api(redis_url=running.url, max_check_seconds=0.01, allow_anonymous=True) as api,
     ):
         api.client.headers["Host"] = "any.example"
-        with connect(own.url) as redis:
-            job_store = JobStore(redis)
-            job, (ticket,) = job_store.create(ANONYMOUS, b"{}")
-            claim = job_store.claim(ticket, 1, 600)
-            assert claim
-            job_store.commit(claim, {"result": b"{}", "policies": b""}, [Stage("plan", 1, 1.0)])
-        refused(api.client.get(f"{URL}/{job.id}/result.xlsx"), 409, "report_too_costly", "MAX_CHECK_SECONDS")
-        own.child.await_stop(deadline=0)
+        job = job_with_slow_result(running.url)
+        refused(api.client.get(f"{URL}/{job}/result.xlsx"), 409, "report_too_costly", "MAX_CHECK_SECONDS")
+        running.child.await_stop(deadline=0)
         assert "\nwithprofit_store_up 0.0" in api.client.get("/metrics").text
+
+
+def test_a_workbook_whose_process_dies_is_a_503_and_leaves_no_file(
+    tmp_path: Path, monkeypatch: pytest.MonkeyPatch
+) -> None:
+    temporary = tmp_path / "temporary"
+    temporary.mkdir()
+    with harness.store(tmp_path) as running:
+        monkeypatch.setenv("TMPDIR", str(temporary))
+        with harness.api(redis_url=running.url) as api, ThreadPoolExecutor() as pool:
+            call = pool.submit(api.client.get, f"{URL}/{job_with_slow_result(running.url)}/result.xlsx")
+            eventually(lambda: list(temporary.glob("withprofit-*/report")))
+            for pid in harness.descendants(api.process.pid):
+                os.kill(pid, signal.SIGKILL)
+            refused(call.result(), 503, "report_failed", "workbook died")
+            assert not list(temporary.glob("withprofit-*"))
+            assert api.client.post(CHECK, json=small_request()).status_code == 200

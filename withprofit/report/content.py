@@ -5,11 +5,11 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
-Cell = str | float | None
+CellValue = str | float | None
 Style = Literal["text", "formula", "plain", "amount", "error", "rate", "price", "years", "verdict"]
 """How a column's numbers are written. `plain` keeps their digits; a `verdict` is one of the three below."""
 
-PASSED, FAILED, TOO_FEW = "Passed", "Failed", "Too few to tell"
+TEST_PASSED, TEST_FAILED, TEST_TOO_FEW = "Passed", "Failed", "Too few to tell"
 
 ASSETS, GUARANTEED, BONUS, RESERVE = "#12877a", "#2458a6", "#e08a12", "#8552a8"
 GREY, RED, SKY, OLIVE = "#7b8794", "#c8453c", "#55a8dc", "#7d9a2c"
@@ -18,7 +18,7 @@ PALETTE = (GUARANTEED, BONUS, ASSETS, RESERVE, RED, SKY, OLIVE, GREY)
 
 
 @dataclass(frozen=True)
-class Column:
+class TableColumn:
     """A table's heading, and the style of the cells under it."""
 
     title: str
@@ -35,12 +35,12 @@ class Bars:
 
 
 @dataclass(frozen=True)
-class Table:
+class ReportTable:
     """`strong` and `indented` are row numbers. The page shows a `folded` table on a click."""
 
     title: str
-    columns: Sequence[Column]
-    rows: Sequence[Sequence[Cell]]
+    columns: Sequence[TableColumn]
+    rows: Sequence[Sequence[CellValue]]
     note: str = ""
     strong: Collection[int] = ()
     indented: Collection[int] = ()
@@ -107,6 +107,6 @@ class Section:
 
     title: str
     lead: str
-    tables: Sequence[Table] = ()
+    tables: Sequence[ReportTable] = ()
     charts: Sequence[TimeChart] = ()
     balance: Balance | None = None

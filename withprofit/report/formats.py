@@ -3,25 +3,25 @@
 import math
 from collections.abc import Iterable
 
-from withprofit.report.content import Cell, Style, Table
+from withprofit.report.content import CellValue, ReportTable, Style
 
 _NOISE = 1e-9
 _GROUPED = 10_000  # a smaller plain number may be a calendar year
 
 
-def decimals(amounts: Iterable[Cell]) -> int:
+def decimals(amounts: Iterable[CellValue]) -> int:
     """The decimals that give the largest amount five digits, so that a unit benefit reads as well as a portfolio."""
     largest = max((abs(amount) for amount in amounts if isinstance(amount, int | float)), default=0.0)
     return 0 if largest < _NOISE else min(max(4 - math.floor(math.log10(largest)), 0), 8)
 
 
-def table_decimals(table: Table) -> int:
+def table_decimals(table: ReportTable) -> int:
     """The decimals that all of a table's amounts share."""
     places = [place for place, column in enumerate(table.columns) if column.style == "amount"]
     return decimals(row[place] for row in table.rows for place in places)
 
 
-def text(cell: Cell, style: Style, places: int = 0) -> str:
+def text(cell: CellValue, style: Style, places: int = 0) -> str:
     """A cell as the page shows it. Amounts have so many decimal `places`."""
     if cell is None or isinstance(cell, str):
         return cell or ""

@@ -10,17 +10,17 @@ from jinja2 import ChoiceLoader, Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
 from withprofit.report import formats
-from withprofit.report.content import FAILED, PASSED, TOO_FEW
+from withprofit.report.content import TEST_FAILED, TEST_PASSED, TEST_TOO_FEW
 from withprofit.report.html import bars, plots
 from withprofit.report.sections import sections
 from withprofit.report.sections.checks import worst_verdict
 from withprofit.report.valuation import ReportInput
 
-MOST_ROWS = 500
+_MOST_TABLE_ROWS = 500
 """A longer table is cut short on the page. The workbook has all of it."""
 
-_BADGES = {PASSED: "good", TOO_FEW: "warn", FAILED: "bad"}
-_HEADLINES = {PASSED: "All checks passed", TOO_FEW: "Checks: too few to tell", FAILED: "A check failed"}
+_BADGES = {TEST_PASSED: "good", TEST_TOO_FEW: "warn", TEST_FAILED: "bad"}
+_HEADLINES = {TEST_PASSED: "All checks passed", TEST_TOO_FEW: "Checks: too few to tell", TEST_FAILED: "A check failed"}
 _STYLE = (files("withprofit.report.html") / "templates" / "style.css").read_text(encoding="utf-8")
 _STYLE_HASH = base64.b64encode(hashlib.sha256(_STYLE.encode()).digest()).decode()
 
@@ -41,7 +41,7 @@ def templates(*packages: str) -> Environment:
         lstrip_blocks=True,
         auto_reload=False,
     )
-    environment.globals.update(style_sheet=Markup(_STYLE), content_policy=CONTENT_POLICY, most_rows=MOST_ROWS)
+    environment.globals.update(style_sheet=Markup(_STYLE), content_policy=CONTENT_POLICY, most_rows=_MOST_TABLE_ROWS)
     environment.globals.update(formats=formats, bars=bars, Plot=plots.Plot, badges=_BADGES, headlines=_HEADLINES)
     return environment
 

@@ -9,8 +9,8 @@ def sections(valuation: ReportInput) -> list[Section]:
     """What both the page and the workbook show."""
     return [
         values.balance_sheet(valuation),
-        projection.shape(valuation),
-        projection.cash_flows(valuation),
+        projection.shape_section(valuation),
+        projection.cash_flow_section(valuation),
         projection.one_scenario(valuation),
         values.products(valuation),
         *sensitivities.sensitivities(valuation),

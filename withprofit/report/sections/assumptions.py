@@ -6,16 +6,16 @@ from typing import Any
 
 from pydantic import BaseModel
 
-from withprofit.report.content import Cell, Column, Section, Table
+from withprofit.report.content import CellValue, ReportTable, Section, TableColumn
 from withprofit.report.valuation import ReportInput
 from withprofit.schema.contract import Payment, Rate, Window
 from withprofit.schema.economy import HullWhite, YieldCurve
 from withprofit.schema.request import Request
 
 _LISTED = 8
-_SETTINGS = [Column("Setting"), Column("Value", "formula")]
+_SETTINGS = [TableColumn("Setting"), TableColumn("Value", "formula")]
 
-Row = list[Cell]
+_Row = list[CellValue]
 
 
 def assumptions(valuation: ReportInput) -> Section:
@@ -26,8 +26,8 @@ def assumptions(valuation: ReportInput) -> Section:
     origin = {"version": provenance.version, "request_hash": provenance.request_hash, "seconds": provenance.seconds}
     interest = [[name, basis.interest] for name, basis in request.technical_bases.items()]
     tables = [
-        Table("Management", _SETTINGS, list(_settings(request.management))),
-        Table("Economy", _SETTINGS, list(_settings(request.economy))),
+        ReportTable("Management", _SETTINGS, list(_settings(request.management))),
+        ReportTable("Economy", _SETTINGS, list(_settings(request.economy))),
         *_curve(request),
         _folded("Portfolio", _SETTINGS, list(_settings(portfolio))),
         _folded(
@@ -46,18 +46,18 @@ def assumptions(valuation: ReportInput) -> Section:
     return Section("Assumptions", "What was valued, and how.", [table for table in tables if table.rows])
 
 
-def _columns(*titles: str, formula: str | None = None) -> list[Column]:
-    return [*map(Column, titles), *([Column(formula, "formula")] if formula else [])]
+def _columns(*titles: str, formula: str | None = None) -> list[TableColumn]:
+    return [*map(TableColumn, titles), *([TableColumn(formula, "formula")] if formula else [])]
 
 
 _INTENSITIES = _columns("Basis", "From", "To", "Applies", formula="Intensity")
 
 
-def _folded(title: str, columns: list[Column], rows: list[Any]) -> Table:
-    return Table(title, columns, rows, folded=True)
+def _folded(title: str, columns: list[TableColumn], rows: list[Any]) -> ReportTable:
+    return ReportTable(title, columns, rows, folded=True)
 
 
-def _settings(item: Any, name: str = "") -> Iterator[Row]:
+def _settings(item: Any, name: str = "") -> Iterator[_Row]:
     """A row for each leaf, with the field that chooses a model or rule first."""
     if isinstance(item, BaseModel | Mapping):
         for key, value in sorted(dict(item).items(), key=lambda pair: pair[0] not in ("model", "rule")):
@@ -83,25 +83,29 @@ def _word(value: Any) -> str:
     return f"{value:.12g}" if isinstance(value, float) else str(value)
 
 
-def _curve(request: Request) -> Iterator[Table]:
+def _curve(request: Request) -> Iterator[ReportTable]:
     if isinstance(request.economy, HullWhite) and isinstance(curve := request.economy.curve, YieldCurve):
-        columns = [Column("Term", "years"), Column(f"Zero-coupon rate, {curve.compounding}", "rate")]
+        columns = [TableColumn("Term", "years"), TableColumn(f"Zero-coupon rate, {curve.compounding}", "rate")]
         yield _folded("Yield curve", columns, list(zip(curve.terms, curve.rates, strict=True)))
 
 
-def _products(request: Request) -> list[Row]:
+def _products(request: Request) -> list[_Row]:
     return [
         [name, ", ".join(product.states), product.technical_basis, product.market_basis, product.max_age]
         for name, product in request.products.items()
     ]
 
 
-def _payments(request: Request) -> list[Row]:
+def _payments(request: Request) -> list[_Row]:
     return [
-        [name, payment.name, payment.type + " with bonus" * payment.bonus, _when(payment), payment.amount]
+        [name, payment.name, _type(payment), _when(payment), payment.amount]
         for name, product in request.products.items()
         for payment in product.payments
     ]
+
+
+def _type(payment: Payment) -> str:
+    return f"{payment.type} with bonus" if payment.bonus else payment.type
 
 
 def _when(payment: Payment) -> str:
@@ -115,19 +119,24 @@ def _when(payment: Payment) -> str:
 
 def _ages(window: Window) -> list[str]:
     limits = {"from": window.from_age, "until": window.until_age}
-    return [f"{word} {'age ' * isinstance(age, float)}{_word(age)}" for word, age in limits.items() if age is not None]
+    return [f"{word} {_age(age)}" for word, age in limits.items() if age is not None]
 
 
-def _intensity(basis: str, source: str, target: str, rate: Rate) -> Row:
+def _age(age: float | str) -> str:
+    """A number as an age; a formula as it stands."""
+    return f"age {_word(age)}" if isinstance(age, float) else _word(age)
+
+
+def _intensity(basis: str, source: str, target: str, rate: Rate) -> _Row:
     return [basis, source, target, ", ".join([*filter(None, [rate.sex]), *_ages(rate)]) or "always", rate.rate]
 
 
-def _technical(request: Request) -> Iterator[Row]:
+def _technical(request: Request) -> Iterator[_Row]:
     for name, basis in request.technical_bases.items():
         yield from (_intensity(name, ", ".join(move.source), move.target, move) for move in basis.transitions)
 
 
-def _market(request: Request) -> Iterator[Row]:
+def _market(request: Request) -> Iterator[_Row]:
     for name, basis in request.market_bases.items():
         yield from (_intensity(name, ", ".join(move.source), move.target, move) for move in basis.transitions)
         yield from (_intensity(name, "first state", "surrendered", rate) for rate in basis.surrender)

@@ -1,6 +1,14 @@
 """Whether the figures can be trusted: the tests, and the warnings."""
 
-from withprofit.report.content import FAILED, PASSED, TOO_FEW, Cell, Column, Section, Table
+from withprofit.report.content import (
+    TEST_FAILED,
+    TEST_PASSED,
+    TEST_TOO_FEW,
+    CellValue,
+    ReportTable,
+    Section,
+    TableColumn,
+)
 from withprofit.report.valuation import ReportInput, counted
 from withprofit.schema.result import Checks, MartingaleTest
 
@@ -8,28 +16,34 @@ from withprofit.schema.result import Checks, MartingaleTest
 def checks(valuation: ReportInput) -> Section:
     """The leakage test and the martingale tests."""
     checks = valuation.result.checks
-    leakage = Table(
+    leakage = ReportTable(
         "Leakage test",
-        [Column("Test"), Column("Leakage", "error"), Column("Standard error", "error"), Column("Outcome", "verdict")],
+        [
+            TableColumn("Test"),
+            TableColumn("Leakage", "error"),
+            TableColumn("Standard error", "error"),
+            TableColumn("Outcome", "verdict"),
+        ],
         [["No money is made or lost", checks.leakage, checks.leakage_standard_error, _leakage_verdict(checks)]],
         "The assets less guaranteed, bonus as paid and residual, with no variance reduction: 0 but for noise.",
     )
-    tables, verdicts = [leakage], [_martingale_verdict(test) for test in checks.martingale]
-    passed, too_few = verdicts.count(PASSED), verdicts.count(TOO_FEW)
+    tables = [leakage]
+    verdicts = [_martingale_verdict(test) for test in checks.martingale]
+    passed, too_few = verdicts.count(TEST_PASSED), verdicts.count(TEST_TOO_FEW)
     if checks.martingale:
-        prices = [Column(title, "price") for title in ("Price today", "Mean", "Standard error")]
+        prices = [TableColumn(title, "price") for title in ("Price today", "Mean", "Standard error")]
         tables.append(
-            Table(
+            ReportTable(
                 f"Martingale tests: {passed} of {len(verdicts)} passed"
                 + (f", {too_few} too few to tell" if too_few else ""),
-                [Column("Asset"), Column("Year", "years"), *prices, Column("Outcome", "verdict")],
+                [TableColumn("Asset"), TableColumn("Year", "years"), *prices, TableColumn("Outcome", "verdict")],
                 [_martingale_row(test) for test in checks.martingale],
                 "The mean deflated price of an asset in a later year should be its price today.",
                 folded=passed == len(checks.martingale),
             )
         )
     lead = "Tests that the scenarios and the projection are market-consistent."
-    if too_few or _leakage_verdict(checks) == TOO_FEW:
+    if too_few or _leakage_verdict(checks) == TEST_TOO_FEW:
         lead += " “Too few to tell” means that with so few scenarios the test would not have failed on a gross error."
     return Section("Checks", lead, tables)
 
@@ -37,7 +51,7 @@ def checks(valuation: ReportInput) -> Section:
 def worst_verdict(checks: Checks) -> str:
     """The outcome of all the tests together."""
     verdicts = {_leakage_verdict(checks), *map(_martingale_verdict, checks.martingale)}
-    return next(verdict for verdict in (FAILED, TOO_FEW, PASSED) if verdict in verdicts)
+    return next(verdict for verdict in (TEST_FAILED, TEST_TOO_FEW, TEST_PASSED) if verdict in verdicts)
 
 
 def warnings(valuation: ReportInput) -> Section:
@@ -49,11 +63,11 @@ def warnings(valuation: ReportInput) -> Section:
         [notice.code, notice.message + (f" Policies include: {', '.join(notice.policies)}." if notice.policies else "")]
         for notice in notices
     ]
-    table = Table(counted(len(rows), "warning", "warnings"), [Column("Code"), Column("Message")], rows)
+    table = ReportTable(counted(len(rows), "warning", "warnings"), [TableColumn("Code"), TableColumn("Message")], rows)
     return Section("Warnings", "What a reader of the figures should know.", [table])
 
 
-def _martingale_row(test: MartingaleTest) -> list[Cell]:
+def _martingale_row(test: MartingaleTest) -> list[CellValue]:
     asset = test.asset.capitalize() if test.term is None else f"{test.term:g}-year {test.asset}"
     return [asset, test.time, test.price, test.mean, test.standard_error, _martingale_verdict(test)]
 
@@ -69,5 +83,5 @@ def _martingale_verdict(test: MartingaleTest) -> str:
 def _verdict(passed: bool, too_few_to_tell: bool | None, standard_error: float | None) -> str:
     """An older result has no `too_few_to_tell`, but a test of its with no standard error could not have failed."""
     if not passed:
-        return FAILED
-    return TOO_FEW if too_few_to_tell or standard_error is None else PASSED
+        return TEST_FAILED
+    return TEST_TOO_FEW if too_few_to_tell or standard_error is None else TEST_PASSED

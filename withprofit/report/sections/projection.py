@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from itertools import cycle
 
 from withprofit.report import formats
@@ -25,72 +26,95 @@ from withprofit.schema.result import Path
 
 _INK = "#18222e"
 _PRODUCTS_BY_STATE = 3
-_RATES_ON_RESERVE = ("second_order_rate", "credited_rate")
-_NOT_DRAWN = "Not drawn while the reserve is under 2% of its peak."
-_QUANTITIES: dict[str, tuple[str, str, Style, str]] = {
-    "assets": ("Assets", ASSETS, "amount", "U(t): the market value of the assets."),
-    "technical_reserve": ("Technical reserve", RESERVE, "amount", "On the technical basis, with the bonus bought."),
-    "guaranteed_value": ("Guaranteed value", GUARANTEED, "amount", "The market value of the guaranteed payments."),
-    "bonus_cash_flow": (
-        "Bonus cash flow",
-        BONUS,
-        "amount",
-        "What future bonus pays per year. For lump sums, see the cash flows.",
+_LEAST_RESERVE = 0.02  # of its peak
+_NOT_DRAWN = f"Not drawn while the reserve is under {_LEAST_RESERVE:.0%} of its peak."
+
+
+@dataclass(frozen=True)
+class _Quantity:
+    """How one of the result's series is drawn."""
+
+    title: str
+    colour: str
+    note: str
+    style: Style = "amount"
+    is_rate_on_reserve: bool = False
+
+
+_QUANTITIES = {
+    "assets": _Quantity(title="Assets", colour=ASSETS, note="U(t): the market value of the assets."),
+    "technical_reserve": _Quantity(
+        title="Technical reserve", colour=RESERVE, note="On the technical basis, with the bonus bought."
     ),
-    "dividends": ("Dividends", BONUS, "amount", "δ(t): what is set aside to buy bonus, per year."),
-    "second_order_rate": (
-        "Declared second-order rate",
-        RED,
-        "rate",
-        f"What the rule declares. A policy whose technical rate is higher gets that instead. {_NOT_DRAWN}",
+    "guaranteed_value": _Quantity(
+        title="Guaranteed value", colour=GUARANTEED, note="The market value of the guaranteed payments."
     ),
-    "credited_rate": (
-        "Credited rate",
-        OLIVE,
-        "rate",
-        f"What the policies get: technical rate plus dividends, as a mean by reserve. {_NOT_DRAWN}",
+    "bonus_cash_flow": _Quantity(
+        title="Bonus cash flow",
+        colour=BONUS,
+        note="What future bonus pays per year. For lump sums, see the cash flows.",
     ),
-    "short_rate": ("Short rate", GREY, "rate", "r(t), under the pricing measure."),
+    "dividends": _Quantity(title="Dividends", colour=BONUS, note="δ(t): what is set aside to buy bonus, per year."),
+    "second_order_rate": _Quantity(
+        title="Declared second-order rate",
+        colour=RED,
+        note=f"What the rule declares. A policy whose technical rate is higher gets that instead. {_NOT_DRAWN}",
+        style="rate",
+        is_rate_on_reserve=True,
+    ),
+    "credited_rate": _Quantity(
+        title="Credited rate",
+        colour=OLIVE,
+        note=f"What the policies get: technical rate plus dividends, as a mean by reserve. {_NOT_DRAWN}",
+        style="rate",
+        is_rate_on_reserve=True,
+    ),
+    "short_rate": _Quantity(title="Short rate", colour=GREY, note="r(t), under the pricing measure.", style="rate"),
 }
+"""By the series' field in the result, in the order of their charts."""
 
 
-def shape(valuation: ReportInput) -> Section:
+def shape_section(valuation: ReportInput) -> Section:
     """A fan for each quantity."""
-    shape, charts = valuation.result.shape, []
-    for field, (title, colour, style, note) in _QUANTITIES.items():
+    shape = valuation.result.shape
+    charts = []
+    for field, quantity in _QUANTITIES.items():
         if (spread := getattr(shape, field)) is None:  # an older result has no credited rate
             continue
-        within = _within(field, shape.time, shape.technical_reserve.mean)
+        within = _within(quantity, shape.time, shape.technical_reserve.mean)
         levels = sorted(spread.quantiles, key=float)
-        quantiles = [Series(_level(float(level)), spread.quantiles[level], colour, within) for level in levels]
-        mean = Series("Mean", spread.mean, colour, within)
-        charts.append(TimeChart(title, shape.time, [mean], quantiles, style=style, note=note))
+        quantiles = [Series(_level(float(level)), spread.quantiles[level], quantity.colour, within) for level in levels]
+        mean = Series("Mean", spread.mean, quantity.colour, within)
+        charts.append(
+            TimeChart(quantity.title, shape.time, [mean], quantiles, style=quantity.style, note=quantity.note)
+        )
     lead = "The business over all scenarios. They are risk-neutral, so the spread is one for pricing, not a forecast."
     if shape.quantile_rank_error:
         lead += f" A quantile's level is right to within {100 * shape.quantile_rank_error:.2g} percentage points."
     return Section("Projected shape", lead, charts=charts)
 
 
-def cash_flows(valuation: ReportInput) -> Section:
+def cash_flow_section(valuation: ReportInput) -> Section:
     """The expected payments, and how the guaranteed ones grow as bonus is bought."""
-    flows, guaranteed = valuation.result.cash_flows, valuation.result.shape.guaranteed_cash_flows
+    expected = valuation.result.cash_flows
+    guaranteed = valuation.result.shape.guaranteed_cash_flows
     kinds = [
-        Series("Premiums", flows.premiums, ASSETS),
-        Series("Benefits", flows.benefits, GUARANTEED),
-        Series("Surrenders", flows.surrenders, SKY),
-        Series("Expenses", flows.expenses, GREY),
-        Series("Future bonus", flows.bonus, BONUS),
+        Series("Premiums", expected.premiums, ASSETS),
+        Series("Benefits", expected.benefits, GUARANTEED),
+        Series("Surrenders", expected.surrenders, SKY),
+        Series("Expenses", expected.expenses, GREY),
+        Series("Future bonus", expected.bonus, BONUS),
     ]
     net = Series("Net", [sum(amounts) for amounts in zip(*(kind.values for kind in kinds), strict=True)], _INK)
     note = "All but future bonus is guaranteed today."
-    charts = [TimeChart("Expected cash flows", flows.time, [net], stacks=kinds, note=note, periods=True)]
+    charts = [TimeChart("Expected cash flows", expected.time, [net], stacks=kinds, note=note, periods=True)]
     lines = [
         Series(_seen_from(time), guaranteed[time], colour, within=(float(time) + 1e-9, math.inf))
         for time, colour in zip(sorted(guaranteed, key=float), cycle(PALETTE))
     ]
     if lines:
         note = "The mean of what is guaranteed by then. It grows as dividends buy bonus."
-        charts.append(TimeChart("The guaranteed cash flow over time", flows.time, lines, note=note, periods=True))
+        charts.append(TimeChart("The guaranteed cash flow over time", expected.time, lines, note=note, periods=True))
     step = valuation.request.run.report_step
     period = "year" if step == 1 else f"period of {formats.text(step, 'years')} years"
     return Section("Cash flows", f"Expected amounts in each {period}, not discounted.", charts=charts)
@@ -99,18 +123,21 @@ def cash_flows(valuation: ReportInput) -> Section:
 def one_scenario(valuation: ReportInput) -> Section:
     """The first scenario, as in the paper's figures."""
     result = valuation.result
-    path, time = result.paths[0] if result.paths else result.sample_path, result.shape.time
+    path = result.paths[0] if result.paths else result.sample_path
+    time = result.shape.time
 
     def lines(*fields: str) -> list[Series]:
         return [
-            Series(title, getattr(path, field), colour, _within(field, time, path.technical_reserve))
-            for field, (title, colour, _, _) in _QUANTITIES.items()
+            Series(
+                quantity.title, getattr(path, field), quantity.colour, _within(quantity, time, path.technical_reserve)
+            )
+            for field, quantity in _QUANTITIES.items()
             if field in fields and getattr(path, field) is not None
         ]
 
     charts = [
         TimeChart("Assets and reserves", time, lines("assets", "technical_reserve", "guaranteed_value")),
-        TimeChart("Rates", time, lines(*_RATES_ON_RESERVE, "short_rate"), style="rate"),
+        TimeChart("Rates", time, lines("second_order_rate", "credited_rate", "short_rate"), style="rate"),
         TimeChart("Dividends, per year", time, lines("dividends")),
         TimeChart("Bonus cash flow, per year", time, lines("bonus_cash_flow")),
         *_by_state(valuation, path),
@@ -124,14 +151,16 @@ def one_scenario(valuation: ReportInput) -> Section:
 
 
 def _by_state(valuation: ReportInput, path: Path) -> Iterator[TimeChart]:
-    products, shares, time = path.products or {}, valuation.result.products, valuation.result.shape.time
-    for name in sorted(products, key=lambda name: -abs(shares[name].bonus))[:_PRODUCTS_BY_STATE]:
-        own = products[name]
-        colours = dict(zip(own.q_probabilities, cycle(PALETTE)))
-        if units := _nonzero(own.q_probabilities, colours):
+    products = path.products or {}
+    values = valuation.result.products
+    time = valuation.result.shape.time
+    for name in sorted(products, key=lambda name: -abs(values[name].bonus))[:_PRODUCTS_BY_STATE]:
+        by_state = products[name]
+        colours = dict(zip(by_state.q_probabilities, cycle(PALETTE)))
+        if units := _nonzero(by_state.q_probabilities, colours):
             note = "The Q-modified probabilities: the expected bonus units held in each state."
             yield TimeChart(f"Bonus units by state: {name}", time, units, note=note)
-        if paid := _nonzero(own.bonus_cash_flow, colours):
+        if paid := _nonzero(by_state.bonus_cash_flow, colours):
             yield TimeChart(f"Bonus cash flow by state: {name}", time, stacks=paid, note="Per year.")
 
 
@@ -147,8 +176,8 @@ def _level(probability: float) -> str:
     return "Median" if probability == 0.5 else f"{100 * probability:g}%"
 
 
-def _within(field: str, time: Sequence[float], reserve: Sequence[float]) -> tuple[float, float]:
+def _within(quantity: _Quantity, time: Sequence[float], reserve: Sequence[float]) -> tuple[float, float]:
     """When to draw a quantity. A rate on a reserve near 0 can be huge and mean nothing."""
-    least = 0.02 * max(reserve)
+    least = _LEAST_RESERVE * max(reserve)
     held = [moment for moment, amount in zip(time, reserve, strict=True) if amount > least]
-    return (held[0], held[-1]) if field in _RATES_ON_RESERVE and len(held) > 1 else (0.0, math.inf)
+    return (held[0], held[-1]) if quantity.is_rate_on_reserve and len(held) > 1 else (0.0, math.inf)

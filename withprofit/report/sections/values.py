@@ -10,22 +10,24 @@ from withprofit.report.content import (
     GUARANTEED,
     Balance,
     Bars,
-    Cell,
-    Column,
+    CellValue,
     Figure,
+    ReportTable,
     Section,
-    Table,
+    TableColumn,
 )
 from withprofit.report.valuation import ReportInput
 
 _LARGEST = 10
-_AMOUNTS = [Column(title, "amount") for title in ("Guaranteed", "Future bonus", "Total", "Technical reserve")]
+_AMOUNTS = [TableColumn(title, "amount") for title in ("Guaranteed", "Future bonus", "Total", "Technical reserve")]
 
 
 def balance_sheet(valuation: ReportInput) -> Section:
     """The assets against the guaranteed payments, future bonus and what is left."""
-    values, assets = valuation.result.values, valuation.request.management.initial_assets
-    error, checks = values.bonus_standard_error, valuation.result.checks
+    values = valuation.result.values
+    assets = valuation.request.management.initial_assets
+    error = values.bonus_standard_error
+    checks = valuation.result.checks
     places = formats.decimals([assets, values.guaranteed, values.bonus, values.residual])
     spread = "Standard error unknown" if error is None else f"Standard error {formats.text(error, 'error', places)}"
     balance = Balance(
@@ -36,7 +38,7 @@ def balance_sheet(valuation: ReportInput) -> Section:
             Figure("Residual", values.residual, GREY, "Left at the end, discounted"),
         ],
     )
-    rows: list[list[Cell]] = [
+    rows: list[list[CellValue]] = [
         ["Assets", assets, None],
         ["Guaranteed", values.guaranteed, None],
         ["Predetermined payments, V°(0)", values.predetermined, None],
@@ -49,13 +51,13 @@ def balance_sheet(valuation: ReportInput) -> Section:
         ["Offset by variance reduction", assets - values.total - values.residual - checks.leakage, None],
         ["Technical reserve, for comparison", values.technical_reserve, None],
     ]
-    columns = [Column("Item"), Column("Value", "amount"), Column("Standard error", "error")]
+    columns = [TableColumn("Item"), TableColumn("Value", "amount"), TableColumn("Standard error", "error")]
     note = (
         "Unexplained is the leakage, measured with no variance reduction: 0 but for simulation noise. The offset takes "
         "back what variance reduction added to bonus and residual. Total liabilities, residual, unexplained and the "
         "offset add up to the assets."
     )
-    table = Table("At the valuation date", columns, rows, note, strong=(0, 5), indented=(2, 3, 6))
+    table = ReportTable("At the valuation date", columns, rows, note, strong=(0, 5), indented=(2, 3, 6))
     lead = "The assets pay for the guaranteed payments and for future bonus. What is left is the residual."
     if values.guaranteed < 0:
         lead += " The guaranteed value is negative because the premiums to come are worth more than the benefits."
@@ -65,22 +67,29 @@ def balance_sheet(valuation: ReportInput) -> Section:
 
 
 def products(valuation: ReportInput) -> Section:
-    """Each product's share, largest first, and the policies that weigh most."""
+    """Each product's values, largest first, and the policies that weigh most."""
     policies = valuation.policies
     counts = dict(policies.group_by("product").len().iter_rows())
-    shares = sorted(valuation.result.products.items(), key=lambda item: -abs(item[1].guaranteed) - abs(item[1].bonus))
-    rows: list[list[Cell]] = [
-        [name, counts[name], share.guaranteed, share.bonus, share.guaranteed + share.bonus, share.technical_reserve]
-        for name, share in shares
+    by_size = sorted(valuation.result.products.items(), key=lambda item: -abs(item[1].guaranteed) - abs(item[1].bonus))
+    rows: list[list[CellValue]] = [
+        [
+            name,
+            counts[name],
+            values.guaranteed,
+            values.bonus,
+            values.guaranteed + values.bonus,
+            values.technical_reserve,
+        ]
+        for name, values in by_size
     ]
     bars = Bars("Liabilities by product", {"Guaranteed": GUARANTEED, "Future bonus": BONUS}, stacked=True)
-    columns = [Column("Product"), Column("Policies", "plain"), *_AMOUNTS]
-    tables = [Table("Values by product", columns, rows, bars=bars if len(rows) > 1 else None)]
+    columns = [TableColumn("Product"), TableColumn("Policies", "plain"), *_AMOUNTS]
+    tables = [ReportTable("Values by product", columns, rows, bars=bars if len(rows) > 1 else None)]
     if policies.height > 1:
         guaranteed, bonus = pl.col("guaranteed"), pl.col("bonus")
         size = guaranteed.abs() + bonus.abs()
         largest = policies.top_k(_LARGEST, by=[size, "id"]).sort(size, "id", descending=[True, False])
         cells = largest.select("id", "product", guaranteed, bonus, (guaranteed + bonus).alias("+"), "technical_reserve")
-        columns = [Column("Policy"), Column("Product"), *_AMOUNTS]
-        tables.append(Table("Largest policies", columns, cells.rows(), folded=True))
+        columns = [TableColumn("Policy"), TableColumn("Product"), *_AMOUNTS]
+        tables.append(ReportTable("Largest policies", columns, cells.rows(), folded=True))
     return Section("Products", "The values by product add up to the balance sheet.", tables)

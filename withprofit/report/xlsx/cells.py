@@ -5,7 +5,7 @@ from typing import Any
 from xlsxwriter import Workbook
 
 from withprofit.report import formats
-from withprofit.report.content import Cell, Style
+from withprofit.report.content import CellValue, Style
 
 TITLE: dict[str, Any] = {"bold": True, "font_size": 15}
 NOTE: dict[str, Any] = {"font_color": "#566373"}
@@ -13,7 +13,7 @@ HEADING: dict[str, Any] = {"bold": True, "font_color": "#ffffff", "bg_color": "#
 _LEFT = ("text", "formula")
 
 
-class Book:
+class WorkbookWriter:
     """A workbook, and the formats that it has so far."""
 
     def __init__(self, workbook: Workbook) -> None:
@@ -32,16 +32,19 @@ class Book:
         return self.format(quote_prefix=True, **properties)
 
 
-class Sheet:
+class SheetWriter:
     """A new sheet. Its rows must be written from the top down, since each is put on disk when the next begins."""
 
-    def __init__(self, book: Book, name: str) -> None:
-        self.book, self.name = book, name
+    def __init__(self, book: WorkbookWriter, name: str) -> None:
+        self.book = book
+        self.name = name
         self.worksheet = book.workbook.add_worksheet(name)
         self.worksheet.hide_gridlines(2)
         self.worksheet.set_landscape()
 
-    def write(self, row: int, column: int, cell: Cell, style: Style = "text", places: int = 0, **looks: Any) -> None:
+    def write(
+        self, row: int, column: int, cell: CellValue, style: Style = "text", places: int = 0, **looks: Any
+    ) -> None:
         """One cell, in a column's style. `looks` are XlsxWriter's format properties."""
         looks = {"align": "left" if style in _LEFT else "right", **looks}
         if cell is None:

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from typing import Any
 
 from withprofit.report import formats
-from withprofit.report.content import AMBER, FAILED, RED, TOO_FEW, Bars, Section, Table, TimeChart
+from withprofit.report.content import AMBER, RED, TEST_FAILED, TEST_TOO_FEW, Bars, ReportTable, Section, TimeChart
 from withprofit.report.html import bars
-from withprofit.report.xlsx.cells import HEADING, NOTE, TITLE, Book, Sheet
+from withprofit.report.xlsx.cells import HEADING, NOTE, TITLE, SheetWriter, WorkbookWriter
 
 _FIRST_ROW = 3
 _WIDEST = 70
@@ -16,12 +16,13 @@ _GRID = {"visible": True, "line": {"color": "#e7ebf0"}}
 CHART_SIZE = {"width": 640, "height": 340}
 
 
-def write_section(book: Book, section: Section, subtitle: str = "") -> list[Any]:
+def write_section(book: WorkbookWriter, section: Section, subtitle: str = "") -> list[Any]:
     """Add the section's sheet. Returns its charts over time, for the caller to place."""
-    sheet = Sheet(book, section.title)
+    sheet = SheetWriter(book, section.title)
     sheet.write(0, 0, section.title, **TITLE)
     sheet.write(1, 0, subtitle or section.lead, **NOTE)
-    row, charts = _FIRST_ROW, []
+    row = _FIRST_ROW
+    charts = []
     if section.charts:
         charts = _write_series(sheet, section.charts)
         row += len(section.charts[0].time) + 3
@@ -37,7 +38,7 @@ def write_section(book: Book, section: Section, subtitle: str = "") -> list[Any]
     return charts
 
 
-def _widths(tables: Sequence[Table]) -> list[float]:
+def _widths(tables: Sequence[ReportTable]) -> list[float]:
     widths: dict[int, float] = {}
     for table in tables:
         places = formats.table_decimals(table)
@@ -47,7 +48,7 @@ def _widths(tables: Sequence[Table]) -> list[float]:
     return list(widths.values())
 
 
-def _write_table(sheet: Sheet, table: Table, row: int) -> int:
+def _write_table(sheet: SheetWriter, table: ReportTable, row: int) -> int:
     """Returns the first free row."""
     places = formats.table_decimals(table)
     sheet.write(row, 0, table.title, bold=True)
@@ -58,18 +59,20 @@ def _write_table(sheet: Sheet, table: Table, row: int) -> int:
             looks = _RULE | {"bold": index in table.strong, "text_wrap": isinstance(cell, str)}
             if place == 0 and index in table.indented:
                 looks["indent"] = 1
-            if column.style == "verdict" and cell in (FAILED, TOO_FEW):
-                looks |= {"bold": True, "font_color": RED if cell == FAILED else AMBER}
+            if column.style == "verdict" and cell in (TEST_FAILED, TEST_TOO_FEW):
+                looks |= {"bold": True, "font_color": RED if cell == TEST_FAILED else AMBER}
             sheet.write(row + 2 + index, place, cell, column.style, places, **looks)
     row += 2 + len(table.rows)
     if table.note:
         sheet.write(row, 0, table.note, **NOTE)
-    return row + bool(table.note)
+        row += 1
+    return row
 
 
-def _write_series(sheet: Sheet, charts: Sequence[TimeChart]) -> list[Any]:
+def _write_series(sheet: SheetWriter, charts: Sequence[TimeChart]) -> list[Any]:
     """A column of times and one for each series, under a row of the charts' titles."""
-    columns, drawn = [(charts[0].time, sheet.book.format())], []
+    columns = [(charts[0].time, sheet.book.format())]
+    drawn = []
     for chart in charts:
         sheet.write(_FIRST_ROW, len(columns), chart.title, bold=True)
         drawn.append(_time_chart(sheet, chart, len(columns)))
@@ -87,12 +90,13 @@ def _write_series(sheet: Sheet, charts: Sequence[TimeChart]) -> list[Any]:
     return drawn
 
 
-def _time_chart(sheet: Sheet, chart: TimeChart, first_column: int) -> Any:
+def _time_chart(sheet: SheetWriter, chart: TimeChart, first_column: int) -> Any:
     """Names are references to cells, since XlsxWriter takes some texts for formulas."""
     drawn = sheet.book.workbook.add_chart({"type": "scatter", "subtype": "straight"})
     names = _FIRST_ROW + 1
     for place, series in enumerate(chart.series):
-        column, is_quantile = first_column + place, place >= len(chart.series) - len(chart.quantiles)
+        column = first_column + place
+        is_quantile = place >= len(chart.series) - len(chart.quantiles)
         line = {"width": 0.75, "dash_type": "dash"} if is_quantile else {"width": 2}
         top = names + 1 + bisect_left(chart.time, series.within[0])
         bottom = max(top, names + bisect_right(chart.time, series.within[1]))
@@ -112,9 +116,9 @@ def _time_chart(sheet: Sheet, chart: TimeChart, first_column: int) -> Any:
     return drawn
 
 
-def _bar_chart(sheet: Sheet, table: Table, wanted: Bars, heading_row: int) -> Any:
+def _bar_chart(sheet: SheetWriter, table: ReportTable, wanted: Bars, heading_row: int) -> Any:
     drawn = sheet.book.workbook.add_chart({"type": "bar", **({"subtype": "stacked"} if wanted.stacked else {})})
-    count = min(len(table.rows), bars.MOST_ROWS)
+    count = min(len(table.rows), bars.MOST_BAR_ROWS)
     top, bottom = heading_row + 1, heading_row + count
     for title, colour in wanted.colours.items():
         column = table.place(title)

@@ -10,12 +10,13 @@ from xlsxwriter.exceptions import FileCreateError
 from withprofit.report import formats
 from withprofit.report.sections import sections
 from withprofit.report.valuation import ReportInput
-from withprofit.report.xlsx.cells import HEADING, Book, Sheet
+from withprofit.report.xlsx.cells import HEADING, SheetWriter, WorkbookWriter
 from withprofit.report.xlsx.sheets import CHART_SIZE, write_section
 
 SHEET_ROWS = 1_048_576
 """Excel's limit, the heading included."""
 
+_FIRST_NUMBER_COLUMN = 2  # after the policy and its product
 _AMOUNTS = {
     "predetermined": "Predetermined",
     "guaranteed": "Guaranteed",
@@ -27,14 +28,14 @@ _AMOUNTS = {
 def write_workbook(valuation: ReportInput, out: IO[bytes]) -> None:
     """Rows pass through temporary files, so memory does not grow with the policies. Raises `OSError`."""
     with TemporaryDirectory(prefix="withprofit-") as scratch:
-        book = Book(Workbook(out, {"constant_memory": True, "tmpdir": scratch}))
+        book = WorkbookWriter(Workbook(out, {"constant_memory": True, "tmpdir": scratch}))
         book.workbook.set_properties({"title": "Valuation report", "comments": valuation.summary})
         first, *others = sections(valuation)
         charts = write_section(book, first, valuation.summary)
-        gallery = Sheet(book, "Charts")
+        chart_sheet = SheetWriter(book, "Charts")
         for section in others:
             charts += write_section(book, section)
-        _place(gallery, charts)
+        _place(chart_sheet, charts)
         _write_policies(book, valuation.policies)
         try:
             book.workbook.close()
@@ -42,23 +43,27 @@ def write_workbook(valuation: ReportInput, out: IO[bytes]) -> None:
             raise error.args[0] from None
 
 
-def _place(gallery: Sheet, charts: list[Any]) -> None:
+def _place(chart_sheet: SheetWriter, charts: list[Any]) -> None:
     for index, chart in enumerate(charts):
         down, across = divmod(index, 2)
         x, y = 10 + across * (CHART_SIZE["width"] + 10), 10 + down * (CHART_SIZE["height"] + 10)
-        gallery.worksheet.insert_chart(0, 0, chart, {"x_offset": x, "y_offset": y})
-    gallery.worksheet.fit_to_pages(1, 0)
+        chart_sheet.worksheet.insert_chart(0, 0, chart, {"x_offset": x, "y_offset": y})
+    chart_sheet.worksheet.fit_to_pages(1, 0)
 
 
-def _write_policies(book: Book, policies: pl.DataFrame) -> None:
+def _write_policies(book: WorkbookWriter, policies: pl.DataFrame) -> None:
     policies = policies.select("id", "product", *_AMOUNTS, "premium_factor")
     places = max(2, formats.decimals(policies.select(pl.col(*_AMOUNTS).abs().max()).row(0)))
     amount, factor = (book.format(num_format=formats.sheet_format(0, style, places)) for style in ("amount", "price"))
-    text, number_formats = book.text_format(), [amount] * len(_AMOUNTS) + [factor]
+    text = book.text_format()
+    number_formats = [amount] * len(_AMOUNTS) + [factor]
     for number, part in enumerate(policies.iter_slices(SHEET_ROWS - 1), start=1):
-        sheet = Sheet(book, "Policies" if number == 1 else f"Policies {number}")
+        sheet = SheetWriter(book, "Policies" if number == 1 else f"Policies {number}")
         for column, title in enumerate(["Policy", "Product", *_AMOUNTS.values(), "Premium factor"]):
-            sheet.write(0, column, title, "text" if column < 2 else "amount", **HEADING, indent=2 * (column >= 2))
+            if column < _FIRST_NUMBER_COLUMN:
+                sheet.write(0, column, title, "text", **HEADING, indent=0)
+            else:
+                sheet.write(0, column, title, "amount", **HEADING, indent=2)  # clear of the filter's button
         sheet.worksheet.set_column(0, part.width - 1, 22)
         sheet.worksheet.freeze_panes(1, 1)
         sheet.worksheet.repeat_rows(0)
@@ -69,4 +74,4 @@ def _write_policies(book: Book, policies: pl.DataFrame) -> None:
             write_string(row, 0, policy, text)
             write_string(row, 1, product, text)
             for column, value in enumerate(numbers):
-                write_number(row, 2 + column, value, number_formats[column])
+                write_number(row, _FIRST_NUMBER_COLUMN + column, value, number_formats[column])

@@ -13,7 +13,7 @@ from examples import portfolio as generator
 from tests.edits import paper, portfolio, problems_of
 from tests.support import MODELS, MONTHLY, assert_meets, load_expected
 from withprofit import pipeline
-from withprofit.projection.recorder import SERIES
+from withprofit.projection.series import SERIES
 from withprofit.workspace import MemoryWorkspace
 
 RULES = [

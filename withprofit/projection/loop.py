@@ -1,8 +1,13 @@
-"""The projection of one block of scenarios, second order in the step.
+"""The projection of one block of scenarios, from time 0 to the horizon.
 
-All payments fall on nodes. Over a step the assets earn their return, and the engine carries the bonus forward. The
-step's dividend is first foreseen from its opening, which gives the shape at its end, and then settled from both ends.
-Bonus is valued when it is bought, at its market price, which leaves far less noise than valuing it when it is paid.
+This is the procedure of the paper's Sections 3.3 and 4.4, in the three steps of docs/method.md, "The projection":
+
+1. The payments at the opening node are made, and the assets earn their return.
+2. The step's dividend is foreseen from what was declared at its opening. That gives the shape at its end, from which
+   the rule declares again.
+3. The dividend is settled from both declarations, and the payments at the closing node are made.
+
+That is second order in the step. Step k runs from node k to node k + 1. The arithmetic is in `balance`.
 """
 
 from collections.abc import Callable, Iterator
@@ -13,18 +18,16 @@ import numpy as np
 
 from withprofit.arrays import Floats
 from withprofit.economy.base import Market
-from withprofit.jit import compiled
-from withprofit.management.dividends import DividendRule
-from withprofit.management.investment import Gains, Investments
-from withprofit.management.shape import Shape
+from withprofit.management.dividends import Declared, DividendRule
+from withprofit.management.investment import BONDS, EQUITY, Gains, Investments
+from withprofit.projection.balance import Carried, carry, closing_balance, closing_shape, initial_balance
 from withprofit.projection.engines.base import Engine
 from withprofit.projection.guarantees import Guarantees
-from withprofit.projection.readings import DUE, PAID, TECHNICAL, WORTH
+from withprofit.projection.readings import PAID
 from withprofit.projection.recorder import Recorder
 from withprofit.projection.returns import ReturnHistory
+from withprofit.projection.series import OverStep
 from withprofit.timeline import Timeline
-
-_ASSETS, _TECHNICAL, _GUARANTEED, _DUE, _BONUS_DUE, _BONUS_RESERVE = range(6)
 
 
 def project(
@@ -37,111 +40,123 @@ def project(
     recorder: Recorder,
     tick: Callable[[float], None],
 ) -> None:
-    """Run a block from time 0 to the horizon, and tell the recorder of it."""
-    market = next(markets)
-    returns = ReturnHistory(market.short_rate, timeline.step)
+    """Run a block, and leave its outcome in the `recorder`.
 
-    def shape_of(sheet: Floats, node: int, market: Market) -> Shape:
-        past_year = partial(returns.past_year, node)
-        return Shape(
-            node * timeline.step, market.short_rate, sheet[_ASSETS], sheet[_TECHNICAL], sheet[_GUARANTEED], past_year
-        )
-
-    sheet = np.zeros((6, len(market.deflator)))
-    sheet[_ASSETS], sheet[_GUARANTEED] = guarantees.opening_assets, guarantees.readings[0, WORTH:] @ market.factors
-    sheet[_TECHNICAL], sheet[_DUE] = guarantees.readings[0, TECHNICAL], guarantees.readings[0, DUE]
-    shape = shape_of(sheet, 0, market)
-    opening, nothing = rule.declare(shape).after, np.zeros((2, len(market.deflator)))
-    gains = Gains(held=nothing, target=nothing)
-    for step in range(timeline.steps + 1):
-        if step % timeline.steps_per_period == 0:
-            creditable = guarantees.creditable[step][:, None] + engine.reserves()
-            dividends, rate = rule.report(min(step, timeline.steps - 1), opening, shape, creditable)
-            recorder.node(step, shape, dividends * (step < timeline.steps), rate)
-        recorder.cash_flows(step, engine)
-        recorder.market(step, market)
-        if step == timeline.steps:
-            break
-        previous, market = market, next(markets)
-        if investments.shares:
-            investments.rebalance(shape, sheet[_DUE], previous.trades)
-            if previous.trades:
-                recorder.controls.trade(step, shape)
-            gains = investments.gains(previous, market)
-        fixed, held = guarantees.readings[step + 1], engine.advance(step, market)
-        worth = _price(fixed[WORTH:], market.factors)
-        wealth, mean_reserve, growth, revaluation = _carry(
-            sheet, held, worth, gains.held, gains.target, investments.hedges, previous.deflator, market.deflator,
-            guarantees.totals.mean_reserve[step],
-        )  # fmt: skip
-        if investments.shares:
-            recorder.controls.add(gains.held, revaluation)
-        returns.add(growth)
-        if step % timeline.steps_per_period == 0:
-            recorder.bonus_cash_flow(step, (sheet[_BONUS_DUE] + held[PAID]) / timeline.step)
-
-        foreseen = _settle(wealth, fixed, worth, held, engine.quote(rule.credit(step, opening, opening, mean_reserve)))
-        declared = rule.declare(shape_of(foreseen, step + 1, market))
-        bought = engine.buy(rule.credit(step, opening, declared.before, mean_reserve))
-        recorder.bonus(step, sheet[_BONUS_DUE], held, bought, previous.deflator, market.deflator)
-        sheet, opening = _settle(wealth, fixed, worth, held, bought), declared.after
-        shape = shape_of(sheet, step + 1, market)
+    `markets` gives the market at each node in turn. `tick` is told the fraction of the steps that are done.
+    """
+    fund = _Fund(guarantees, timeline, next(markets), engine, rule, investments, recorder)
+    for step in range(timeline.steps):
+        fund.record_node(step)
+        carried = fund.earn_return(step, closing=next(markets))
+        declared = fund.foresee_dividend(step, carried)
+        fund.settle(step, carried, declared)
         tick((step + 1) / timeline.steps)
-    recorder.finish(sheet[_ASSETS] * market.deflator, investments.borrows, rule.rate_too_high)
+    fund.record_node(timeline.steps)
+    recorder.finish(
+        residual=fund.balance.shape.assets * fund.market.deflator,
+        borrows=investments.borrows,
+        rate_too_high=rule.rate_too_high,
+    )
 
 
-@compiled
-def _price(amounts: Floats, factors: Floats) -> Floats:
-    price = np.full(factors.shape[1], amounts[0])
-    for m in range(1, len(amounts)):
-        for i in range(len(price)):
-            price[i] += amounts[m] * factors[m, i]
-    return price
+class _Fund:
+    """The fund in each scenario of a block.
 
+    `market`, `balance` and `declared_at_opening` are those of the opening node of the step at hand. Only `settle`
+    moves them on to the next node.
+    """
 
-@compiled
-def _carry(
-    sheet: Floats,
-    held: Floats,
-    worth: Floats,
-    gains: Floats,
-    target_gains: Floats,
-    hedges: bool,
-    opening: Floats,
-    closing: Floats,
-    reserve: float,
-) -> Floats:
-    """A step's result: the assets before its closing payments, V̄*'s mean, the investments' growth, and the deflated
-    gain on the guaranteed cash flow, which the assets share if they replicate it."""
-    out = np.empty((4, len(worth)))
-    for i in range(len(worth)):
-        owed = sheet[_GUARANTEED, i] - sheet[_DUE, i]
-        out[3, i] = (worth[i] + held[WORTH, i]) * closing[i] - owed * opening[i]
-    for i in range(len(worth)):
-        invested, gain = sheet[_ASSETS, i] - sheet[_DUE, i], gains[0, i] + gains[1, i] + hedges * out[3, i]
-        out[0, i] = (invested * opening[i] + gain) / closing[i]
-    for i in range(len(worth)):
-        out[1, i] = reserve + (sheet[_BONUS_RESERVE, i] - sheet[_BONUS_DUE, i] + held[PAID, i] + held[TECHNICAL, i]) / 2
-    for i in range(len(worth)):
-        # A hedge that the assets do not cover is bought with a loan, which is no part of the investments.
-        invested = max(sheet[_ASSETS, i] - sheet[_DUE, i], hedges * abs(sheet[_GUARANTEED, i] - sheet[_DUE, i]))
-        grown = invested * opening[i] + target_gains[0, i] + target_gains[1, i] + hedges * out[3, i]
-        out[2, i] = (grown / invested if (invested > 0) & (grown > 0) else opening[i]) / closing[i]
-    return out
+    def __init__(
+        self,
+        guarantees: Guarantees,
+        timeline: Timeline,
+        market: Market,
+        engine: Engine[Any],
+        rule: DividendRule[Any],
+        investments: Investments,
+        recorder: Recorder,
+    ) -> None:
+        self.guarantees = guarantees
+        self.timeline = timeline
+        self.engine = engine
+        self.rule = rule
+        self.investments = investments
+        self.recorder = recorder
+        self.returns = ReturnHistory(market.short_rate, timeline.step)
+        zeros = np.zeros((len((EQUITY, BONDS)), len(market.deflator)))
+        self.no_gains = Gains(held=zeros, target=zeros)
 
+        self.market = market
+        self.balance = initial_balance(guarantees, market, self._asset_return(node=0))
+        self.declared_at_opening = rule.declare(self.balance.shape).after
 
-@compiled
-def _settle(wealth: Floats, fixed: Floats, worth: Floats, held: Floats, bought: Floats) -> Floats:
-    """The balance sheet at a node, after the payments of the step that ends there."""
-    sheet = np.empty((6, len(wealth)))
-    for i in range(len(wealth)):
-        sheet[_ASSETS, i] = wealth[i] - (fixed[PAID] + held[PAID, i] + bought[PAID, i])
-    for i in range(len(wealth)):
-        sheet[_GUARANTEED, i] = (
-            worth[i] + held[WORTH, i] + bought[WORTH, i] - (fixed[PAID] + held[PAID, i] + bought[PAID, i])
+    def earn_return(self, step: int, closing: Market) -> Carried:
+        """Step 1: pay what is due, invest the rest, and carry the assets and the bonus to the closing node."""
+        gains = self._invest(step, closing) if self.investments.shares else self.no_gains
+        carried = carry(
+            self.balance,
+            self.guarantees,
+            step,
+            closing_time=(step + 1) * self.timeline.step,
+            opening=self.market,
+            closing=closing,
+            held=self.engine.advance(step, closing),
+            gains=gains,
+            hedges=self.investments.hedges,
         )
-    for row, bonus, total in ((TECHNICAL, _BONUS_RESERVE, _TECHNICAL), (DUE, _BONUS_DUE, _DUE)):
-        for i in range(len(wealth)):
-            sheet[bonus, i] = held[row, i] + bought[row, i]
-            sheet[total, i] = fixed[row] + sheet[bonus, i]
-    return sheet
+        self.returns.add(carried.growth)
+        if self.investments.shares:
+            self.recorder.controls.add(gains.held, carried.guarantee_gain)
+        if self._is_reported(step):
+            bonus_paid = self.balance.bonus_due + carried.held[PAID]
+            self.recorder.record_step_series(step, OverStep(length=self.timeline.step, bonus_paid=bonus_paid))
+        return carried
+
+    def foresee_dividend(self, step: int, carried: Carried) -> Declared:
+        """Step 2: what the rule declares at the closing node, had its opening declaration held all through the step."""
+        credit = self.rule.credit(step, self.declared_at_opening, self.declared_at_opening, carried.mean_reserve)
+        foreseen = closing_shape(carried, self.engine.quote(credit), self._asset_return(step + 1))
+        return self.rule.declare(foreseen)
+
+    def settle(self, step: int, carried: Carried, declared: Declared) -> None:
+        """Step 3: buy bonus with the dividend that both declarations give, and make the closing node's payments."""
+        credit = self.rule.credit(step, self.declared_at_opening, declared.before, carried.mean_reserve)
+        bought = self.engine.buy(credit)
+        self.recorder.record_bonus(
+            step,
+            due=self.balance.bonus_due,
+            held=carried.held,
+            bought=bought,
+            opening_deflator=self.market.deflator,
+            closing_deflator=carried.market.deflator,
+        )
+        self.market = carried.market
+        self.balance = closing_balance(carried, bought, self._asset_return(step + 1))
+        self.declared_at_opening = declared.after
+
+    def record_node(self, node: int) -> None:
+        """Give the recorder what it keeps of the node that the fund is at."""
+        if self._is_reported(node):
+            shape = self.balance.shape
+            creditable = self.guarantees.creditable[node][:, None] + self.engine.reserves()
+            step = min(node, self.timeline.steps - 1)
+            dividends, second_order_rate = self.rule.report(step, self.declared_at_opening, shape, creditable)
+            if node == self.timeline.steps:  # no step begins at the horizon
+                dividends = dividends * 0.0
+            self.recorder.record_node_series(node, shape, dividends, second_order_rate)
+        self.recorder.record_future_cash_flow(node, self.engine)
+        self.recorder.record_prices(node, self.market)
+
+    def _invest(self, step: int, closing: Market) -> Gains:
+        """Rebalance at the opening node, and return what equity and bonds gain over the step."""
+        self.investments.rebalance(self.balance.shape, self.balance.due, self.market.trades)
+        if self.market.trades:
+            self.recorder.controls.trade(step, self.balance.shape)
+        return self.investments.gains(self.market, closing)
+
+    def _asset_return(self, node: int) -> Callable[[], Floats]:
+        """The past year's return at a node, as a function, since few rules ask for it."""
+        return partial(self.returns.past_year, node)
+
+    def _is_reported(self, node: int) -> bool:
+        return node % self.timeline.steps_per_period == 0

@@ -1,35 +1,40 @@
-"""What is kept of a block of scenarios."""
+"""What is kept of a block of scenarios. The series that are kept are listed in `series`."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from withprofit.arrays import Floats, Ints
+from withprofit.arrays import Floats, Ints, Mask
 from withprofit.economy.base import Economy, Market
 from withprofit.jit import compiled_sums
 from withprofit.management.shape import Shape
 from withprofit.projection.credited_rate import CreditedRate
 from withprofit.projection.engines.base import Engine
 from withprofit.projection.readings import PAID, WORTH
+from withprofit.projection.series import (
+    NODE_SERIES,
+    SERIES,
+    STEP_SERIES,
+    AtNode,
+    KnownT,
+    OverStep,
+    PerScenario,
+    RecordedSeries,
+)
 from withprofit.projection.statistics.controls import Controls
-from withprofit.projection.statistics.martingale import deflated_prices, test_nodes
+from withprofit.projection.statistics.martingale import deflated_prices, martingale_assets, martingale_nodes
 from withprofit.projection.statistics.quantiles import Thinning
 from withprofit.schema.request import Run
 from withprofit.timeline import Timeline
 
-SERIES = (
-    "assets",
-    "technical_reserve",
-    "guaranteed_value",
-    "dividends",
-    "second_order_rate",
-    "credited_rate",
-    "short_rate",
-    "bonus_cash_flow",
-)
-BOUGHT, PAID_OUT, RESIDUAL = range(3)
+_VALUE_ROWS = 3
+BOUGHT, PAID_OUT, RESIDUAL = range(_VALUE_ROWS)
+"""The rows of `Outcome.values`: the bonus valued when it is bought, the same when it is paid, and the assets left."""
+
+UNITS_BY_STATE, PAYMENTS_BY_STATE = range(2)
+"""The quantities in `Outcome.states`: p^Q, and what the bonus pays in the step that begins."""
 
 
 def thinning(scenarios: int, timeline: Timeline) -> Thinning:
@@ -37,34 +42,44 @@ def thinning(scenarios: int, timeline: Timeline) -> Thinning:
     return Thinning.of(scenarios, len(SERIES) * (timeline.periods + 1))
 
 
+def is_kept_whole(scenarios: Ints, run: Run) -> Mask:
+    """Which of these scenarios are kept as paths: the first `run.paths`, and the very first in any case."""
+    return scenarios < max(run.paths, 1)
+
+
 @dataclass
 class Outcome:
-    """One block.
-
-    `scenarios` are their numbers, and `values` has each one's discounted bonus as `BOUGHT` and as `PAID_OUT`, and
-    its `RESIDUAL`. `sums` (series, time), `bonus` (step) and `future` (cash flow time, step) are sums over them.
-    `paths` (series, time, scenario) has the first, and any below `run.paths`, and `states` has, for each batch,
-    their p^Q and bonus payments (time, those two, state, scenario).
-    `gains` are the control variates, and `prices` what the martingale tests need.
-    """
+    """What one block hands to the summary. A time is a reported time, and the series are in the order of `SERIES`."""
 
     scenarios: Ints
+    """The numbers of the block's scenarios."""
     values: Floats
+    """Present values. Axes: row (`BOUGHT`, `PAID_OUT`, `RESIDUAL`), scenario."""
     sums: Floats
+    """The series, summed over the scenarios. Axes: series, time."""
     bonus: Floats
+    """The bonus payments, not discounted, summed over the scenarios. Axis: step."""
     future: Floats
+    """The bonus part of Ā^g(t, ds), summed over the scenarios. Axes: t of `run.cash_flow_times`, step."""
     paths: Floats
+    """The series in the scenarios that are kept whole. Axes: series, time, scenario."""
     states: list[Floats]
+    """Those scenarios by state, for each batch; empty unless asked for. Axes: time, quantity, state, scenario."""
     gains: Floats
+    """The control variates. Axes: period, weighting, source, scenario."""
     prices: Floats
+    """Deflated prices for the martingale tests. Axes: tested node, asset, scenario."""
     borrows: bool
+    """Whether the investment rule borrowed or sold short."""
     rate_too_high: bool
+    """Whether the dividend rule credited more than one step can follow."""
 
 
 class Recorder:
-    """Reduces a block as it runs, so that memory does not grow with steps × scenarios.
+    """Reduces a block to its `outcome` as it runs, so that memory does not grow with steps × scenarios.
 
-    `ordered` (series, time, rank) has the block's values at the `kept_ranks`, for the quantiles.
+    `ordered` (series, time, rank) has the block's values at the `kept_ranks`, for the quantiles. `by_state` gives,
+    for a node and some of the block's scenarios, each batch's entry in `Outcome.states`; only the statewise engine can.
     """
 
     def __init__(
@@ -78,82 +93,106 @@ class Recorder:
         credited_rate: CreditedRate,
         by_state: Callable[[int, Ints], list[Floats]] | None,
     ) -> None:
-        self.timeline, self.economy, self.controls, self.by_state = (
-            timeline,
-            economy,
-            controls,
-            by_state if run.paths else None,
-        )
-        self.test_nodes = test_nodes(economy, timeline)
-        self.columns = np.flatnonzero(scenarios < max(run.paths, 1))
-        self.cash_flow_nodes = [timeline.node_at(time) for time in run.cash_flow_times]
-        self.credited_rate, self.kept_ranks = credited_rate, kept_ranks
-        series = (len(SERIES), timeline.periods + 1)
-        self.ordered = np.zeros((*series, len(kept_ranks)))
-        self.details: list[list[Floats]] = []
+        self.controls = controls
+        self._timeline = timeline
+        self._economy = economy
+        self._kept_ranks = kept_ranks
+        self._credited_rate = credited_rate
+        self._martingale_nodes = martingale_nodes(economy, timeline)
+        self._cash_flow_nodes = [timeline.node_at(time) for time in run.cash_flow_times]
+        self._path_columns = np.flatnonzero(is_kept_whole(scenarios, run))
+        self._by_state = by_state if run.paths and len(self._path_columns) else None
+        self._states_by_time: list[list[Floats]] = []
+        times = timeline.periods + 1
+        self.ordered = np.zeros((len(SERIES), times, len(kept_ranks)))
         self.outcome = Outcome(
             scenarios=scenarios,
-            values=np.zeros((3, len(scenarios))),
-            sums=np.zeros(series),
+            values=np.zeros((_VALUE_ROWS, len(scenarios))),
+            sums=np.zeros((len(SERIES), times)),
             bonus=np.zeros(timeline.steps),
-            future=np.zeros((len(self.cash_flow_nodes), timeline.steps)),
-            paths=np.zeros((*series, len(self.columns))),
+            future=np.zeros((len(self._cash_flow_nodes), timeline.steps)),
+            paths=np.zeros((len(SERIES), times, len(self._path_columns))),
             states=[],
             gains=controls.gains,
-            prices=np.zeros((len(self.test_nodes), 2 + economy.has_equity, len(scenarios))),
+            prices=np.zeros((len(self._martingale_nodes), len(martingale_assets(economy)), len(scenarios))),
             borrows=False,
             rate_too_high=False,
         )
 
-    def node(self, node: int, shape: Shape, dividends: Any, rate: Any) -> None:
-        """The shape at a reported node."""
-        credited = self.credited_rate.at(node, shape.technical_reserve, dividends, rate)
-        amounts = (shape.assets, shape.technical_reserve, shape.guaranteed_value, dividends)
-        series = (*amounts, rate, credited, shape.short_rate)
-        self._keep(slice(0, -1), node, np.array(np.broadcast_arrays(*series)))
-        if self.by_state and len(self.columns):
-            self.details.append(self.by_state(node, self.columns))
+    def record_node_series(
+        self, node: int, shape: Shape, dividends: PerScenario, second_order_rate: PerScenario
+    ) -> None:
+        """Take the `NODE_SERIES` at a reported node, and the bonus by state if it is asked for."""
+        known = AtNode(
+            shape=shape,
+            dividends=dividends,
+            second_order_rate=second_order_rate,
+            credited_rate=self._credited_rate.at(node, shape.technical_reserve, dividends, second_order_rate),
+        )
+        self._record(NODE_SERIES, node, known)
+        if self._by_state:
+            self._states_by_time.append(self._by_state(node, self._path_columns))
 
-    def bonus_cash_flow(self, node: int, rate: Floats) -> None:
-        """The bonus cash flow over the step that starts at a reported node."""
-        self._keep(slice(-1, None), node, rate[None])
+    def record_step_series(self, node: int, known: OverStep) -> None:
+        """Take the `STEP_SERIES` over the step that begins at a reported node."""
+        self._record(STEP_SERIES, node, known)
 
-    def _keep(self, series: slice, node: int, values: Floats) -> None:
-        time, outcome = node // self.timeline.steps_per_period, self.outcome
-        outcome.sums[series, time], outcome.paths[series, time] = values.sum(axis=1), values[:, self.columns]
-        if len(self.kept_ranks):
-            self.ordered[series, time] = np.sort(values, axis=1)[:, self.kept_ranks]
+    def record_future_cash_flow(self, node: int, engine: Engine[Any]) -> None:
+        """Keep the bonus part of Ā^g, if it is asked for from this node."""
+        if node in self._cash_flow_nodes:
+            self.outcome.future[np.equal(self._cash_flow_nodes, node)] = engine.future_cash_flow(node)
 
-    def cash_flows(self, node: int, engine: Engine[Any]) -> None:
-        """The bonus part of Ā^g, if it is asked for from this node."""
-        if node in self.cash_flow_nodes:
-            self.outcome.future[np.equal(self.cash_flow_nodes, node)] = engine.future_cash_flow(node)
+    def record_prices(self, node: int, market: Market) -> None:
+        """Keep the deflated prices, if they are tested at this node."""
+        if node in self._martingale_nodes:
+            self.outcome.prices[self._martingale_nodes.index(node)] = deflated_prices(self._economy, market)
 
-    def market(self, node: int, market: Market) -> None:
-        """The deflated prices, if they are tested at this node."""
-        if node in self.test_nodes:
-            self.outcome.prices[self.test_nodes.index(node)] = deflated_prices(self.economy, market)
-
-    def bonus(self, step: int, due: Floats, held: Floats, bought: Floats, opening: Floats, closing: Floats) -> None:
-        """A step's bonus payments and purchase. `opening` and `closing` are the deflators at its ends."""
-        self.outcome.bonus[step] = _add_bonus(self.outcome.values, due, held, bought, opening, closing)
+    def record_bonus(
+        self, step: int, due: Floats, held: Floats, bought: Floats, opening_deflator: Floats, closing_deflator: Floats
+    ) -> None:
+        """Add a step's bonus payments and its purchase of bonus. See `_add_bonus`."""
+        self.outcome.bonus[step] = _add_bonus(
+            self.outcome.values, due, held, bought, opening_deflator, closing_deflator
+        )
 
     def finish(self, residual: Floats, borrows: bool, rate_too_high: bool) -> None:
-        """The discounted assets left at the end, and what the rules have to warn of."""
-        self.outcome.values[RESIDUAL], self.outcome.borrows, self.outcome.rate_too_high = (
-            residual,
-            borrows,
-            rate_too_high,
-        )
-        self.outcome.states.extend(np.array(batch) for batch in zip(*self.details, strict=True))
+        """Complete the outcome with the discounted assets left at the end, and what the rules have to warn of."""
+        self.outcome.values[RESIDUAL] = residual
+        self.outcome.borrows = borrows
+        self.outcome.rate_too_high = rate_too_high
+        self.outcome.states = [np.array(batch) for batch in zip(*self._states_by_time, strict=True)]
+
+    def _record(self, wanted: Sequence[RecordedSeries[KnownT]], node: int, known: KnownT) -> None:
+        """Keep each series' sum, its values in the scenarios that are kept whole, and its values at the kept ranks."""
+        time = node // self._timeline.steps_per_period
+        values = np.empty(len(self.outcome.scenarios))
+        for series in wanted:
+            row = SERIES.index(series.name)
+            values[:] = series.take(known)
+            self.outcome.sums[row, time] = values.sum()
+            self.outcome.paths[row, time] = values[self._path_columns]
+            if len(self._kept_ranks):
+                values.sort()
+                self.ordered[row, time] = values[self._kept_ranks]
 
 
 @compiled_sums
-def _add_bonus(values: Floats, due: Floats, held: Floats, bought: Floats, opening: Floats, closing: Floats) -> float:
+def _add_bonus(
+    values: Floats, due: Floats, held: Floats, bought: Floats, opening_deflator: Floats, closing_deflator: Floats
+) -> float:
+    """Add one step to each scenario's V^b(0), the paper's (2.19), in two ways. Returns the sum of the step's payments.
+
+        values[BOUGHT]   += D′·(the market worth of the bonus that the step's dividend buys)
+        values[PAID_OUT] += D·(the bonus due at the opening node) + D′·(the bonus paid at the closing node)
+
+    D and D′ are the deflators at those nodes. The two have the same mean (the paper's Remark 2.3). The first has far
+    less noise and gives the value; the second serves the leakage test. `held` and `bought` are readings, with axes row,
+    scenario. `due` and the deflators have the axis scenario.
+    """
     total = 0.0
     for i in range(len(due)):
         paid = held[PAID, i] + bought[PAID, i]
-        values[BOUGHT, i] += closing[i] * bought[WORTH, i]
-        values[PAID_OUT, i] += opening[i] * due[i] + closing[i] * paid
+        values[BOUGHT, i] += closing_deflator[i] * bought[WORTH, i]
+        values[PAID_OUT, i] += opening_deflator[i] * due[i] + closing_deflator[i] * paid
         total += due[i] + paid
     return total

@@ -1,4 +1,8 @@
-"""What a valuation returns. Benefits are positive and premiums negative; what is undefined is null."""
+"""What a valuation returns. Benefits are positive and premiums negative; what is undefined is null.
+
+The docstrings of these models are published in the OpenAPI document. Stored results are read back with them, so a new
+field needs a default. `Shape` and `Path` have a field for each series in `withprofit.projection.series`.
+"""
 
 from typing import Literal
 

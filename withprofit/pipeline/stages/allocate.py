@@ -1,6 +1,9 @@
-"""The stages that give each policy its own values."""
+"""The stages that give each policy its values (docs/method.md, "Why pooling is exact").
 
-from collections.abc import Iterable
+The statewise engine finds each policy's V^b(0) as it runs. The pooled engine knows only each pool's, and leaves bonus
+weights W from which any policy's follows. So it has two more stages: `weigh` takes the mean of W over the scenarios,
+and `allocate` sums each policy's kernel against it.
+"""
 
 import numpy as np
 
@@ -10,40 +13,57 @@ from withprofit.liabilities.solve import Grids
 from withprofit.pipeline.context import Blobs, RunContext
 from withprofit.serialization import pack
 
-COLUMNS = ("predetermined", "guaranteed", "bonus", "technical_reserve", "premium_factor")
+POLICY_FIGURES = ("predetermined", "guaranteed", "bonus", "technical_reserve", "premium_factor")
+"""The fields of the result's `PolicyValues`, in the order of every array that has a figure axis."""
 
 
 def weigh(context: RunContext) -> Blobs:
-    """Each pool's matrix W: the mean discounted price paid for a kernel's payments."""
-    return {f"weights/{pool}": pack(_mean_share(context, pool)) for pool in range(context.plan.pools)}
+    """Each pool's bonus weights W: the mean discounted price that is paid for each of a kernel's payments."""
+    return {f"weights/{pool}": pack(_mean_bonus_weights(context, pool)) for pool in range(context.plan.pools)}
 
 
 def allocate(context: RunContext) -> Blobs:
-    """A second pass over this part's chunks: a policy's V^b(0) is its own kernel against W."""
+    """A second pass over this part's chunks, which gives each chunk's figures. Axes: figure, policy."""
     blobs = {}
     for index in context.own(len(context.plan.chunks)):
-        weights = context.array(f"weights/{context.plan.pool(context.plan.chunks[index])}")
-        rows = [_rows(context, grids, policy_bonus(grids, weights)) for grids in context.grids(index)]
-        blobs[f"rows/{index}"] = pack(np.hstack(rows))
+        pool = context.plan.pool(context.plan.chunks[index])
+        bonus_weights = context.array(f"weights/{pool}")
+        batches = [_figures(context, grids, policy_bonus(grids, bonus_weights)) for grids in context.grids(index)]
+        blobs[f"rows/{index}"] = pack(np.hstack(batches))
     return blobs
 
 
-def policy_rows(context: RunContext) -> Floats:
-    """The `COLUMNS` of every policy, chunk after chunk."""
+def policy_figures(context: RunContext) -> dict[str, Floats]:
+    """Each of the `POLICY_FIGURES` for every policy, chunk after chunk, whichever engine ran."""
     chunks = range(len(context.plan.chunks))
     if context.plan.is_pooled:
-        return np.hstack([context.array(f"rows/{index}") for index in chunks])
-    batches: Iterable[Grids] = (grids for index in chunks for grids in context.grids(index))
-    rows = np.hstack([_rows(context, grids, np.zeros(len(grids.bonus_units))) for grids in batches])
-    rows[COLUMNS.index("bonus")] = _mean_share(context, 0)
-    return rows
+        allocated = np.hstack([context.array(f"rows/{index}") for index in chunks])
+        return dict(zip(POLICY_FIGURES, allocated, strict=True))
+    batches = (grids for index in chunks for grids in context.grids(index))
+    without_bonus = np.hstack([_figures(context, grids, bonus=np.zeros(len(grids.bonus_units))) for grids in batches])
+    figures = dict(zip(POLICY_FIGURES, without_bonus, strict=True))
+    figures["bonus"] = _mean_bonus_weights(context, 0)
+    return figures
 
 
-def _mean_share(context: RunContext, index: int) -> Floats:
+def _mean_bonus_weights(context: RunContext, index: int) -> Floats:
+    """The mean over the scenarios of what the parts of the stage `project` summed.
+
+    For the pooled engine that is W, and `index` is the pool. The statewise engine has only the index 0, which holds
+    every policy's V^b(0).
+    """
     total = sum(context.array(f"shares/{part}/{index}") for part in context.schedule.parts_of("project", 0))
     return np.asarray(total / context.economy.scenarios)
 
 
-def _rows(context: RunContext, grids: Grids, bonus: Floats) -> Floats:
-    predetermined, accrued = grids.values(context.discount)
-    return np.array([predetermined, predetermined + accrued, bonus, grids.technical_reserve, grids.premium_factor])
+def _figures(context: RunContext, grids: Grids, bonus: Floats) -> Floats:
+    """One batch's figures, given each policy's V^b(0). Axes: figure, policy."""
+    predetermined, accrued_bonus = grids.values(context.discount)
+    by_name = {
+        "predetermined": predetermined,
+        "guaranteed": predetermined + accrued_bonus,
+        "bonus": bonus,
+        "technical_reserve": grids.technical_reserve,
+        "premium_factor": grids.premium_factor,
+    }
+    return np.array([by_name[name] for name in POLICY_FIGURES])

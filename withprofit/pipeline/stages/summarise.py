@@ -9,19 +9,22 @@ import polars as pl
 
 from withprofit.arrays import ratio
 from withprofit.pipeline.context import Blobs, RunContext
-from withprofit.pipeline.stages.allocate import COLUMNS, policy_rows
-from withprofit.pipeline.summary import shapes
-from withprofit.pipeline.summary.sensitivities import compare, further_notices
+from withprofit.pipeline.stages.allocate import policy_figures
+from withprofit.pipeline.summary.notices import run_notices, sensitivity_notices
+from withprofit.pipeline.summary.sensitivities import compare
+from withprofit.pipeline.summary.shapes import expected_cash_flows, projected_shape, whole_paths
 from withprofit.pipeline.summary.values import RunSummary
 from withprofit.planning.slips.management import ASSETS_CODE, shortfall_slips
 from withprofit.schema import limits
 from withprofit.schema.result import CacheUse, PolicyValues, Provenance, Result, Share
 from withprofit.version import __version__
 
+_PARQUET_GROUP_ROWS = 20_000
+
 
 @dataclass(frozen=True)
 class Log:
-    """When a part ran, and for each cache key that it asked for, whether it was found."""
+    """When a part ran, in seconds since 1970, and for each cache key that it asked for, whether it was found."""
 
     started: float
     ended: float
@@ -29,26 +32,30 @@ class Log:
 
 
 def summarise(context: RunContext) -> Blobs:
-    """The result, and every policy's row."""
-    plan, valuation = context.plan, RunSummary(context)
-    guarantees, outcomes, own = valuation.guarantees, valuation.outcomes, list(valuation.notices())
-    sensitivities, warnings = [], [*own, *context.schedule.checked.warnings]
-    values = valuation.values()
+    """The blobs "result", as JSON, and "policies", as Parquet. It holds one sensitivity in memory at a time."""
+    request = context.plan.request
+    base = RunSummary(context)
+    values = base.values()
+    base_notices = run_notices(base)
+    warnings = [*base_notices, *context.schedule.checked.warnings]
     if all(notice.code != ASSETS_CODE for notice in warnings):
-        warnings += shortfall_slips(plan.request.management, values.technical_reserve, values.guaranteed)
+        warnings += shortfall_slips(request.management, values.technical_reserve, values.guaranteed)
+
+    sensitivities = []
     for run in range(1, context.schedule.runs):
         shocked = RunSummary(context.sibling(run))
-        sensitivities.append(compare(valuation, shocked))
-        warnings += further_notices(own, shocked)
+        sensitivities.append(compare(base, shocked))
+        warnings += sensitivity_notices(shocked, base_notices)
         context.tick(run / context.schedule.runs)
-    table = _policy_table(context, valuation.adjustment)
-    paths = shapes.paths(context, outcomes)
+
+    table = _policy_table(context, base.adjustment)
+    paths = whole_paths(context, base.outcomes)
     result = Result(
         values=values,
-        checks=valuation.checks(),
-        shape=shapes.shape(context, guarantees, outcomes),
-        cash_flows=shapes.cash_flows(context, guarantees, outcomes),
-        paths=paths[: plan.request.run.paths],
+        checks=base.checks(),
+        shape=projected_shape(context, base.guarantees, base.outcomes),
+        cash_flows=expected_cash_flows(context, base.guarantees, base.outcomes),
+        paths=paths[: request.run.paths],
         sample_path=paths[0],
         products=_products(context, table),
         policies=[PolicyValues(**row) for row in table.to_dicts()] if len(table) <= limits.INLINE_POLICIES else None,
@@ -57,41 +64,54 @@ def summarise(context: RunContext) -> Blobs:
         provenance=_provenance(context),
     )
     parquet = io.BytesIO()
-    table.write_parquet(parquet, row_group_size=20_000)
+    table.write_parquet(parquet, row_group_size=_PARQUET_GROUP_ROWS)
     return {"result": result.model_dump_json().encode(), "policies": parquet.getvalue()}
 
 
 def _policy_table(context: RunContext, adjustment: float) -> pl.DataFrame:
-    """The control variates' `adjustment` of the total bonus is shared in proportion to each policy's."""
-    ids, products, rows = [], [], []
+    """Every policy's values, in the order of the request.
+
+    The control variates' `adjustment` of the total bonus is shared out, so that the policies add up to the total:
+
+        policy p gets adjustment·|V^b_p(0)| / Σ_q |V^b_q(0)|
+    """
+    ids: list[str] = []
+    products: list[str] = []
+    rows_in_request = []
     for index in range(len(context.plan.chunks)):
         chunk = context.chunk(index)
         ids += chunk.policies.id
         products += [chunk.tariff.name] * len(chunk.rows)
-        rows.append(chunk.rows)
-    columns: dict[str, Any] = {"id": ids, "product": products} | dict(zip(COLUMNS, policy_rows(context), strict=True))
-    sizes = np.abs(columns["bonus"])
-    columns["bonus"] = columns["bonus"] + ratio(adjustment * sizes, sizes.sum())
-    return pl.DataFrame(columns)[np.argsort(np.concatenate(rows))]
+        rows_in_request.append(chunk.rows)
+    figures = policy_figures(context)
+    sizes = np.abs(figures["bonus"])
+    figures["bonus"] = figures["bonus"] + ratio(adjustment * sizes, sizes.sum())
+    columns: dict[str, Any] = {"id": ids, "product": products, **figures}
+    return pl.DataFrame(columns)[np.argsort(np.concatenate(rows_in_request))]
 
 
 def _products(context: RunContext, table: pl.DataFrame) -> dict[str, Share]:
-    parts = table.partition_by("product", as_dict=True)
+    """The policies' values, added up for each product that has any, in the order of the request."""
+    policies_of = {name: policies for (name,), policies in table.partition_by("product", as_dict=True).items()}
     return {
-        name: Share(**{column: parts[name,][column].to_numpy().sum() for column in Share.model_fields})
+        name: Share(**{field: policies_of[name][field].to_numpy().sum() for field in Share.model_fields})
         for name in context.plan.request.products
-        if (name,) in parts
+        if name in policies_of
     }
 
 
 def _provenance(context: RunContext) -> Provenance:
-    checked, seconds = context.schedule.checked, {}
-    found: dict[str, bool] = {}
+    """From the logs of every stage before this one. A chunk is a hit only if every part that asked for it found it."""
+    seconds = {}
+    always_found: dict[str, bool] = {}
     for number, stage in enumerate(context.schedule.stages[:-1]):
         logs = [context.shared(Log, f"log/{number}/{part}") for part in range(stage.parts)]
         seconds[stage.name] = round(max(log.ended for log in logs) - min(log.started for log in logs), 4)
         for log in logs:
-            found |= {key: hit and found.get(key, True) for key, hit in log.found.items()}
+            for key, was_found in log.found.items():
+                always_found[key] = was_found and always_found.get(key, True)
+    hits = sum(always_found.values())
+    checked = context.schedule.checked
     return Provenance(
         version=__version__,
         request_hash=checked.request_hash,
@@ -99,5 +119,5 @@ def _provenance(context: RunContext) -> Provenance:
         scenarios=checked.scenarios,
         step=context.plan.timeline.step,
         seconds=seconds,
-        cache=CacheUse(hits=sum(found.values()), misses=len(found) - sum(found.values())),
+        cache=CacheUse(hits=hits, misses=len(always_found) - hits),
     )

@@ -1,7 +1,5 @@
 """A sensitivity's assets after the shock, and its values against the base run's."""
 
-from collections.abc import Iterator
-
 import numpy as np
 
 from withprofit.economy.certainty_equivalent import certain_markets
@@ -12,48 +10,62 @@ from withprofit.pipeline.context import RunContext
 from withprofit.pipeline.summary.values import RunSummary
 from withprofit.projection.guarantees import Guarantees
 from withprofit.projection.statistics.estimators import estimate
-from withprofit.schema.result import Change, Notice, SensitivityResult
+from withprofit.schema.result import Change, SensitivityResult
 
 
 def assets_today(context: RunContext) -> float:
-    """A run's initial assets: what its investment rule holds before the shock, at the prices after it."""
-    shock, timeline, management = context.plan.shock, context.plan.timeline, context.plan.request.management
-    if not (shock.curve_shift or shock.equity_shock):
+    """A run's initial assets: what its investment rule holds before the shock, at the prices after it.
+
+    With a prime for the prices after the shock, and P the price of the rule's bond,
+
+        U′(0) = U(0) + (V̄^g′(0) − V̄^g(0), if the rule hedges) + equity·`equity_shock` + bonds·(P′ / P − 1)
+
+    The hedge replicates the base run's guaranteed cash flow, whatever else the sensitivity changes.
+    """
+    plan = context.plan
+    management = plan.request.management
+    if not (plan.shock.curve_shift or plan.shock.equity_shock):
         return management.initial_assets
     base = context.sibling(0)
     guarantees = base.read(Guarantees, "guarantees")
-    investments = build_investments(management.investment, context.python_rules, timeline.step)
+    investments = build_investments(management.investment, context.python_rules, plan.timeline.step)
     guaranteed = sum(guarantees.values(guarantees.discount))
-    gain = sum(guarantees.values(context.discount)) - guaranteed if investments.hedges else 0.0
+    gain = 0.0
+    if investments.hedges:
+        gain = sum(guarantees.values(context.discount)) - guaranteed
     if investments.shares:
-        rate = next(certain_markets(base.economy, timeline)).short_rate
-        assets, reserve, owed = np.array([[management.initial_assets], [guarantees.totals.reserve[0]], [guaranteed]])
-        held = investments.rebalance(Shape(0.0, rate, assets, reserve, owed, lambda: rate), 0.0)[:, 0]
-        before, after = (run.economy.curve.discount(np.array([investments.bond_term]))[0] for run in (base, context))
-        gain += held[EQUITY] * shock.equity_shock + held[BONDS] * (after / before - 1)
+        short_rate = next(certain_markets(base.economy, plan.timeline)).short_rate
+        before_shock = Shape(  # a block of one scenario
+            t=0.0,
+            short_rate=short_rate,
+            assets=np.array([management.initial_assets], dtype=np.float64),
+            technical_reserve=np.array([guarantees.totals.reserve[0]]),
+            guaranteed_value=np.array([guaranteed]),
+            _asset_return=lambda: short_rate,
+        )
+        held = investments.rebalance(before_shock, due=0.0)[:, 0]
+        bond_return = _bond_price(context, investments.bond_term) / _bond_price(base, investments.bond_term) - 1
+        gain += held[EQUITY] * plan.shock.equity_shock + held[BONDS] * bond_return
     return float(management.initial_assets + gain)
 
 
 def compare(base: RunSummary, shocked: RunSummary) -> SensitivityResult:
-    """The two share their scenarios, so the error is that of the difference, scenario by scenario."""
-    before, after = base.values(), shocked.values()
-    assets, total = shocked.guarantees.assets - base.guarantees.assets, after.total - before.total
+    """A sensitivity's row. Both runs have the same scenarios, so the error is that of the difference in each."""
+    before = base.values()
+    after = shocked.values()
+    change_in_assets = shocked.guarantees.assets - base.guarantees.assets
+    change_in_total = after.total - before.total
     change = Change(
         guaranteed=after.guaranteed - before.guaranteed,
         bonus=after.bonus - before.bonus,
-        total=total,
-        assets=assets,
-        own_funds=assets - total,
+        total=change_in_total,
+        assets=change_in_assets,
+        own_funds=change_in_assets - change_in_total,
         standard_error=estimate(shocked.bonus - base.bonus, base.economy.is_random).standard_error,
     )
     return SensitivityResult(name=shocked.context.plan.shock.name, values=after, change=change)
 
 
-def further_notices(known: list[Notice], shocked: RunSummary) -> Iterator[Notice]:
-    """A sensitivity's warnings of a kind that the base run does not have."""
-    shock, codes = shocked.context.plan.shock, {notice.code for notice in known}
-    notices = [notice for notice in shocked.notices() if notice.code not in codes]
-    if shock.mass_surrender and not shocked.guarantees.totals.surrendered[-1]:
-        message = "`mass_surrender` finds no policy with a positive surrender intensity today."
-        notices.append(Notice(code="shock_without_effect", message=message))
-    return (notice.within(shock.name) for notice in notices)
+def _bond_price(context: RunContext, term: float) -> float:
+    """P(0, term) on a run's curve."""
+    return float(context.economy.curve.discount(np.array([term]))[0])

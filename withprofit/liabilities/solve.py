@@ -1,197 +1,279 @@
-"""Everything that the projection needs to know of a batch of policies.
+"""Solves a batch of policies, and gives the projection all that it needs to know of them: their `Grids`.
 
-Surrender at time 0, as a sensitivity can ask for.
+Equation numbers are the paper's. The package `solver` says what the axes' names mean.
 """
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from withprofit.arrays import Floats, Mask, ratio
 from withprofit.errors import ValuationError
 from withprofit.jit import compiled_sums
-from withprofit.liabilities.solver.cash_flows import ACCRUED_BENEFITS, CATEGORIES, FREE_SURRENDER, LATE, SURRENDER
-from withprofit.liabilities.solver.coefficients import BENEFIT, PREMIUM, UNIT, Coefficients
-from withprofit.liabilities.solver.kolmogorov import LAST_RESERVE, NEGATIVE, UNCREDITED, Forward, solve_forward
-from withprofit.liabilities.solver.mesh import build_mesh
-from withprofit.liabilities.solver.states import Detail, StateSpace
+from withprofit.liabilities.solver.cash_flows import ACCRUED_BENEFITS, CATEGORIES, LATE
+from withprofit.liabilities.solver.coefficients import BENEFIT, PREMIUM, UNIT, Coefficients, OptionIntensities
+from withprofit.liabilities.solver.integrals import ReserveChecks, StepIntegrals
+from withprofit.liabilities.solver.kolmogorov import ForwardSolution, solve_forward
+from withprofit.liabilities.solver.mesh import Mesh, build_mesh
+from withprofit.liabilities.solver.states import COPIES, FIRST_STATE, FREE_POLICY, PREMIUM_PAYING, Detail, StateSpace
 from withprofit.liabilities.solver.thiele import TechnicalReserves, solve_thiele
-from withprofit.liabilities.totals import Totals
+from withprofit.liabilities.totals import MassSurrender, Totals
 from withprofit.portfolio.cohort import Cohort
-
-
-def mass_surrender(coefficients: Coefficients, options: Floats, technical: TechnicalReserves) -> tuple[Floats, Floats]:
-    """The share of each policy that stays, and the totals' `surrendered`.
-
-    A policy can surrender if it is in the first state, and its surrender intensity is positive just after time 0.
-    """
-    policies, (benefits, premiums, unit) = coefficients.cohort.policies, technical.nodes[0, [BENEFIT, PREMIUM, UNIT], 0]
-    intensity = np.where(policies.free_policy, options[FREE_SURRENDER, 0, 0], options[SURRENDER, 0, 0])
-    share = coefficients.cohort.tariff.mass_surrender * ((technical.state == 0) & (intensity > 0))
-    leaving = share * policies.count
-    paid = [leaving @ np.maximum(benefits - premiums, 0), leaving @ (policies.bonus_units * unit)]
-    return 1 - share, np.array([*paid, share @ technical.today, leaving.sum()])
-
 
 NUMERICS = 2
 """Part of every cache key. Raise it with any change to what the grids or the kernels hold."""
 
+_ROUNDING = 1e-9  # as a share of a policy's reserve, integrated over its term
+
 
 @dataclass(frozen=True)
 class StateValues:
-    """What an affine rule reads, with axes step or node, state, policy: p, p^ρ, Ṽ* and then Ṽ*⁺, and V*†."""
+    """What an affine dividend rule (2.29) reads. The first axis is the step or the node."""
 
     probability: Floats
+    """p, times the count. Further axes: unit state, policy."""
     modified: Floats
+    """p^ρ, times the count. Further axes: copy state, policy."""
     reserve: Floats
+    """Ṽ* in the premium-paying copy, and Ṽ*⁺ in the free policy's. Further axes: copy state, policy."""
     unit_reserve: Floats
+    """V*†. Further axes: unit state, policy."""
 
 
 @dataclass(frozen=True)
 class Grids:
-    """A batch of policies of one product. The first axis is the step or node, and the last the policy.
-
-    For one bonus unit, by state: `transition` over the step; `unit_payments` at its two ends; `unit_reserve`, V*†,
-    at the nodes. `probability` is p times the count.
-
-    Crediting a fraction f of the reserve over a step adds f·`purchase` units by state at its end, and pays
-    f·`purchase_paid` there, on what is guaranteed today. `flows` has axes step, end, category, policy.
-
-    In `means`, probabilities are averaged over the part of the step in the policy's term, and reserves over the part
-    in which bonus can be bought.
-    """
+    """The solution on the timeline for a batch of policies of one product."""
 
     space: StateSpace
     transition: Floats
+    """p from the step's opening to its close. Axes: step, from, to (both unit states), policy."""
     unit_payments: Floats
+    """What one bonus unit pays in the step (2.14). Axes: step, end, unit state at the step's opening, policy."""
     unit_reserve: Floats
+    """V*† (2.11). Axes: node, unit state, policy."""
     probability: Floats
+    """p(0,t), times the count. Axes: node, unit state, policy."""
     purchase: Floats
+    """Crediting a fraction f of the reserve of what is guaranteed today, over a step, adds f times this many units at
+    its close. Axes: step, unit state, policy."""
     purchase_paid: Floats
+    """What those units are paid at the close of the same step, for f = 1. Axes: step, policy."""
     flows: Floats
+    """The guaranteed cash flow (2.24) today, times the count. Axes: step, end, category, policy."""
     bonus_units: Floats
+    """Q(0), by policy."""
     premium_factor: Floats
+    """That of `TechnicalReserves`, by policy."""
     technical_reserve: Floats
+    """V*(0) (2.25), times the count that stays after any mass surrender, by policy."""
     means: StateValues | None
+    """Means over each step: of probabilities over its part within the policy's term, and of reserves over its part in
+    which bonus can be bought. Left out where the detail is "sums"."""
     nodes: StateValues | None
+    """The values at the nodes. Left out where the detail is "sums"."""
     totals: Totals
 
     def values(self, discount: Floats) -> tuple[Floats, Floats]:
-        """V°(0) and Q(0)·V†(0) by policy, given today's discount factors at the nodes."""
+        """V°(0) and Q(0)·V†(0) by policy, the two parts of (2.23), given today's discount factors at the nodes."""
         steps = len(self.flows)
-        ends = np.column_stack([discount[:steps], discount[1 : steps + 1]])
-        by_category = np.einsum("ke,kecp->cp", ends, self.flows)
+        at_ends = np.column_stack([discount[:steps], discount[1 : steps + 1]])
+        by_category = np.einsum("ke,kecp->cp", at_ends, self.flows)
         return by_category[:ACCRUED_BENEFITS].sum(axis=0), by_category[ACCRUED_BENEFITS:].sum(axis=0)
 
 
+class _Purchases(NamedTuple):
+    """The `purchase` and the `purchase_paid` of `Grids`."""
+
+    units: Floats
+    paid: Floats
+
+
 def build_grids(cohort: Cohort, step: float, detail: Detail, state_dependent: bool) -> Grids:
-    """Solve Thiele's and Kolmogorov's equations for a batch."""
+    """Solve Thiele's equation (2.4), and then Kolmogorov's with (2.10), for a batch."""
+    policies = cohort.policies
     space = StateSpace.of(cohort.tariff, detail)
     mesh = build_mesh(cohort, step)
     coefficients = Coefficients(cohort, mesh, space)
     payments = coefficients.payments()
     technical = solve_thiele(coefficients, payments)
     options = coefficients.options()
-    staying, surrendered = mass_surrender(coefficients, options, technical)
-    technical, count = replace(technical, today=staying * technical.today), staying * cohort.policies.count
-    forward, marks = solve_forward(coefficients, payments, options, technical, count, state_dependent)
-    for index in np.flatnonzero(~np.isfinite(forward.total_reserve.sum(axis=0) + forward.probability[-1].sum(axis=0))):
-        name = cohort.policies.id[index]
+
+    leaving_share = _mass_surrender_share(cohort, options, technical)
+    surrendered = _mass_surrender(cohort, technical, leaving_share)
+    staying_share = 1 - leaving_share
+    technical = replace(technical, today=staying_share * technical.today)
+    count = staying_share * policies.count
+
+    forward, checks = solve_forward(coefficients, payments, options, technical, count, state_dependent)
+    overflows = ~np.isfinite(forward.integrals.total_reserve.sum(axis=0) + forward.probability[-1].sum(axis=0))
+    if overflows.any():
+        name = policies.id[overflows.argmax()]
         raise ValuationError(f"Policy {name!r}: its reserves overflow. Check its amounts and intensities.", name)
 
-    halves = len(space.unit_states) // space.carried
-    per_time = ratio(1.0, np.minimum(mesh.end[-1] - np.arange(mesh.steps)[:, None, None] * step, step))
-    per_open_time = ratio(1.0, forward.open_time)
-    means = StateValues(
-        probability=forward.occupancy * per_time,
-        modified=forward.modified_occupancy * per_time,
-        reserve=forward.reserves * np.tile(per_open_time, (2, 1)),
-        unit_reserve=np.tile(forward.unit_reserves * per_open_time, (halves, 1)),
-    )
-    unit_reserve = np.tile(technical.nodes[:, UNIT], (halves, 1))
-    purchase, purchase_paid = _purchases(forward, means, space.is_live, cohort.policies.bonus_units, state_dependent)
+    means = _step_means(forward.integrals, mesh, space)
+    unit_reserve = _by_unit_state(technical.nodes[:, UNIT], space)
+    if state_dependent:
+        purchases = _state_dependent_purchases(forward, means, space.is_live, policies.bonus_units)
+    else:
+        purchases = _state_independent_purchases(forward, means, policies.bonus_units)
     return Grids(
         space=space,
         transition=np.ascontiguousarray(forward.transition),
         unit_payments=np.ascontiguousarray(forward.payments[:, :, CATEGORIES:]),
         unit_reserve=unit_reserve,
         probability=forward.probability,
-        purchase=purchase,
-        purchase_paid=purchase_paid,
+        purchase=purchases.units,
+        purchase_paid=purchases.paid,
         flows=forward.payments[:, :, :CATEGORIES],
-        bonus_units=cohort.policies.bonus_units,
+        bonus_units=policies.bonus_units,
         premium_factor=technical.premium_factor,
         technical_reserve=technical.today,
         means=None if detail == "sums" else means,
         nodes=None if detail == "sums" else _at_nodes(forward, technical, unit_reserve),
-        totals=_totals(cohort, forward, marks, technical, unit_reserve, surrendered, step, state_dependent),
+        totals=_totals(cohort, forward, checks, technical, unit_reserve, surrendered, step, state_dependent),
     )
 
 
-def _at_nodes(forward: Forward, technical: TechnicalReserves, unit_reserve: Floats) -> StateValues:
-    benefits, premiums = technical.nodes[:, BENEFIT], technical.nodes[:, PREMIUM]
-    return StateValues(forward.probability, forward.modified, np.hstack([benefits - premiums, benefits]), unit_reserve)
+def _mass_surrender_share(cohort: Cohort, options: OptionIntensities, technical: TechnicalReserves) -> Floats:
+    """The share of each policy that surrenders at time 0, as a sensitivity can ask for.
+
+    A policy can surrender if it is in the first state, and its surrender intensity is positive just after time 0.
+    """
+    by_copy = options.surrender[:, 0, 0]  # at the first Gauss point of the first piece
+    intensity = np.where(cohort.policies.free_policy, by_copy[FREE_POLICY], by_copy[PREMIUM_PAYING])
+    can_surrender: Mask = (technical.state == FIRST_STATE) & (intensity > 0)
+    return np.where(can_surrender, cohort.tariff.mass_surrender, 0.0)
 
 
-def _purchases(
-    forward: Forward, means: StateValues, is_live: Mask, bonus_units: Floats, state_dependent: bool
-) -> tuple[Floats, Floats]:
-    """Units bought evenly over a step count as half bought at each end, and get its late payments."""
-    steps, units, policies = means.probability.shape
-    late = forward.payments[:, LATE, CATEGORIES:]
-    credited = (means.modified * means.reserve).reshape(steps, -1, units, policies).sum(axis=1)
-    late_per_unit = np.einsum("kjp,kjp->kp", forward.probability[:-1], late)
-    if not state_dependent:
-        price = np.einsum("kjp,kjp->kp", means.probability, means.unit_reserve)
-        everywhere = ratio(credited.sum(axis=1), price) + bonus_units
-        return everywhere[:, None] * forward.probability[1:], everywhere * late_per_unit
-    bought = ratio(credited, means.unit_reserve)
-    purchase = (bought + np.einsum("kjp,kjlp->klp", bought, forward.transition)) / 2
-    paid = np.einsum("kjp,kjp->kp", bought, late)
-    return purchase + np.outer(is_live, bonus_units) * forward.probability[1:], paid + bonus_units * late_per_unit
+def _mass_surrender(cohort: Cohort, technical: TechnicalReserves, share: Floats) -> MassSurrender:
+    """What leaves when this `share` of each policy surrenders at time 0. Each insured gets max(Ṽ*, 0) + Q(0)·V*†."""
+    value = technical.nodes[0, :, FIRST_STATE]  # axes: stream, policy
+    leaving = share * cohort.policies.count
+    return MassSurrender(
+        predetermined=float(leaving @ np.maximum(value[BENEFIT] - value[PREMIUM], 0)),
+        accrued_bonus=float(leaving @ (cohort.policies.bonus_units * value[UNIT])),
+        technical_reserve=float(share @ technical.today),
+        count=float(leaving.sum()),
+    )
+
+
+def _by_unit_state(by_state: Floats, space: StateSpace) -> Floats:
+    """Repeat values (time, state, policy) for each copy that the unit stream has."""
+    return np.tile(by_state, (len(space.unit_states) // space.carried, 1))
+
+
+def _step_means(integrals: StepIntegrals, mesh: Mesh, space: StateSpace) -> StateValues:
+    """The `means` of `Grids`: each integral over the time for which it runs."""
+    term = mesh.end[-1]
+    step_opens = np.arange(mesh.steps)[:, None, None] * mesh.step
+    per_time_in_term = ratio(1.0, np.minimum(term - step_opens, mesh.step))
+    per_open_time = ratio(1.0, integrals.open_time)
+    return StateValues(
+        probability=integrals.occupancy * per_time_in_term,
+        modified=integrals.modified_occupancy * per_time_in_term,
+        reserve=integrals.reserves * np.tile(per_open_time, (COPIES, 1)),
+        unit_reserve=_by_unit_state(integrals.unit_reserves * per_open_time, space),
+    )
+
+
+def _at_nodes(forward: ForwardSolution, technical: TechnicalReserves, unit_reserve: Floats) -> StateValues:
+    """The `nodes` of `Grids`."""
+    benefits = technical.nodes[:, BENEFIT]
+    premiums = technical.nodes[:, PREMIUM]
+    return StateValues(
+        probability=forward.probability,
+        modified=forward.modified,
+        reserve=np.hstack([benefits - premiums, benefits]),
+        unit_reserve=unit_reserve,
+    )
+
+
+def _predetermined_reserve(means: StateValues) -> Floats:
+    """p^ρ_j·Ṽ_j, the summands of V̄*° in (3.1). Merged copies are added up. Axes: step, unit state, policy."""
+    steps, unit_states, policies = means.probability.shape
+    reserve: Floats = (means.modified * means.reserve).reshape(steps, -1, unit_states, policies).sum(axis=1)
+    return reserve
+
+
+def _state_dependent_purchases(
+    forward: ForwardSolution, means: StateValues, is_live: Mask, bonus_units: Floats
+) -> _Purchases:
+    """c_j = p^ρ_j·Ṽ_j / V*†_j + Q(0)·p_j, of docs/method.md, "Why pooling is exact".
+
+    Units bought evenly over a step count as half bought at each end, and get its late payments. In the sums, k is the
+    step, j and l are unit states, and p is the policy.
+    """
+    late_payments = forward.payments[:, LATE, CATEGORIES:]
+    bought = ratio(_predetermined_reserve(means), means.unit_reserve)
+    units_on_predetermined = (bought + np.einsum("kjp,kjlp->klp", bought, forward.transition)) / 2
+    paid_on_predetermined = np.einsum("kjp,kjp->kp", bought, late_payments)
+    units_on_accrued = np.outer(is_live, bonus_units) * forward.probability[1:]
+    paid_on_accrued = bonus_units * np.einsum("kjp,kjp->kp", forward.probability[:-1], late_payments)
+    return _Purchases(units=units_on_predetermined + units_on_accrued, paid=paid_on_predetermined + paid_on_accrued)
+
+
+def _state_independent_purchases(forward: ForwardSolution, means: StateValues, bonus_units: Floats) -> _Purchases:
+    """c_j = p_j·(V̄*° / V̄*† + Q(0)), of docs/method.md, "Why pooling is exact". The price V̄*† is (4.4).
+
+    The units get the step's late payments. In the sums, k is the step, j the unit state, and p the policy.
+    """
+    late_payments = forward.payments[:, LATE, CATEGORIES:]
+    price = np.einsum("kjp,kjp->kp", means.probability, means.unit_reserve)
+    units_per_insured = ratio(_predetermined_reserve(means).sum(axis=1), price) + bonus_units
+    return _Purchases(
+        units=units_per_insured[:, None] * forward.probability[1:],
+        paid=units_per_insured * np.einsum("kjp,kjp->kp", forward.probability[:-1], late_payments),
+    )
 
 
 def _totals(
     cohort: Cohort,
-    forward: Forward,
-    marks: Floats,
+    forward: ForwardSolution,
+    checks: ReserveChecks,
     technical: TechnicalReserves,
     unit_reserve: Floats,
-    surrendered: Floats,
+    surrendered: MassSurrender,
     step: float,
     state_dependent: bool,
 ) -> Totals:
+    """The batch's sums over its policies, and the policies that each warning concerns."""
     policies = cohort.policies
     reserve, creditable = _node_reserves(
-        technical.nodes, np.ascontiguousarray(forward.modified), np.ascontiguousarray(forward.probability),
-        policies.bonus_units, state_dependent,
-    )  # fmt: skip
-    reserve[0] = technical.today.sum()
-    noise = 1e-9 * np.abs(forward.total_reserve).sum(axis=0)
+        technical.nodes,
+        np.ascontiguousarray(forward.modified),
+        np.ascontiguousarray(forward.probability),
+        policies.bonus_units,
+        state_dependent,
+    )
+    reserve[0] = technical.today.sum()  # exactly 0 where premiums are solved for
+    noise = _ROUNDING * np.abs(forward.integrals.total_reserve).sum(axis=0)
     flagged: dict[str, Mask] = {
-        "negative_reserve": marks[NEGATIVE] > noise,
-        "reserve_without_bonus": marks[UNCREDITED] > noise,
-        "bonus_without_reserve": _unreserved(forward, unit_reserve) & state_dependent,
+        "negative_reserve": checks.negative > noise,
+        "reserve_without_bonus": checks.uncredited > noise,
+        "bonus_without_reserve": _has_bonus_without_reserve(forward, unit_reserve) & state_dependent,
     }
     return Totals(
         flows=np.einsum("kecp->kec", forward.payments[:, :, :CATEGORIES]),
         reserve=reserve,
         creditable=creditable,
-        mean_reserve=forward.total_reserve.sum(axis=1) / step,
-        last_reserve=float(marks[LAST_RESERVE].max()),
+        mean_reserve=forward.integrals.total_reserve.sum(axis=1) / step,
+        last_reserve=float(checks.last_time.max()),
         surrendered=surrendered,
         flagged={code: [policies.id[index] for index in np.flatnonzero(mask)] for code, mask in flagged.items()},
     )
 
 
-def _unreserved(forward: Forward, unit_reserve: Floats) -> Mask:
-    """Policies with a state that has no V*†, from which the market basis still leads to bonus payments."""
-    states = forward.open_time.shape[1]
-    closed = (forward.open_time == 0) & (forward.occupancy[:, :states] > 0)
-    step, state, policy = np.unravel_index(np.flatnonzero(closed), closed.shape)
-    ahead = (forward.transition[step, state, :, policy] * unit_reserve[step + 1, :, policy]).sum(axis=1)
-    found = np.zeros(unit_reserve.shape[2], bool)
-    found[policy[ahead + forward.payments[step, LATE, CATEGORIES + state, policy] > 0]] = True
+def _has_bonus_without_reserve(forward: ForwardSolution, unit_reserve: Floats) -> Mask:
+    """Which policies can be in a state that has no V*†, from which the market basis still leads to bonus payments."""
+    integrals = forward.integrals
+    _, states, policies = integrals.open_time.shape
+    occupied_but_closed = (integrals.open_time == 0) & (integrals.occupancy[:, :states] > 0)
+    step, state, policy = np.unravel_index(np.flatnonzero(occupied_but_closed), occupied_but_closed.shape)
+    reserve_ahead = (forward.transition[step, state, :, policy] * unit_reserve[step + 1, :, policy]).sum(axis=1)
+    leads_to_bonus = reserve_ahead + forward.payments[step, LATE, CATEGORIES + state, policy] > 0
+    found = np.zeros(policies, bool)
+    found[policy[leads_to_bonus]] = True
     return found
 
 
@@ -199,23 +281,37 @@ def _unreserved(forward: Forward, unit_reserve: Floats) -> Mask:
 def _node_reserves(
     nodes: Floats, modified: Floats, probability: Floats, bonus_units: Floats, state_dependent: bool
 ) -> tuple[Floats, Floats]:
-    """V̄* at the nodes without future dividends, and the part of it on which bonus can be bought."""
-    reserve, creditable = np.zeros(len(nodes)), np.zeros(len(nodes))
-    states, policies = nodes.shape[2], nodes.shape[3]
-    price = np.zeros(policies)
-    for k in range(len(nodes)):
-        total = priced = accrued = 0.0
-        for j in range(0 if state_dependent else states):
+    """The batch's V̄* without future dividends, and the part of it on which bonus can be bought, both by node.
+
+        V̄* = Σ_j p^ρ_j·Ṽ_j + Q(0)·Σ_j p_j·V*†_j      by (3.1) and (4.4); Ṽ is Ṽ* or Ṽ*⁺, by copy
+
+    Bonus can be bought where V*†_j > 0; in the state-independent model, everywhere while that holds in any state.
+    `nodes` is that of `TechnicalReserves`, and `modified` and `probability` are those of `ForwardSolution`.
+    """
+    node_count, _, states, policies = nodes.shape
+    _, unit_states, _ = probability.shape
+    reserve = np.zeros(node_count)
+    creditable = np.zeros(node_count)
+    price_in_any_state = np.zeros(policies)
+    for node in range(node_count):
+        predetermined = 0.0
+        creditable_predetermined = 0.0
+        accrued = 0.0
+        if not state_dependent:
             for p in range(policies):
-                price[p] = nodes[k, UNIT, j, p] + (price[p] if j else 0.0)
+                price_in_any_state[p] = 0.0
+            for j in range(states):
+                for p in range(policies):
+                    price_in_any_state[p] += nodes[node, UNIT, j, p]
         for j in range(states):
             for p in range(policies):
-                held = (modified[k, j, p] + modified[k, states + j, p]) * nodes[k, BENEFIT, j, p]
-                held -= modified[k, j, p] * nodes[k, PREMIUM, j, p]
-                total += held
-                priced += held if price[p] + nodes[k, UNIT, j, p] > 0 else 0.0
-            for i in range(j, probability.shape[1], states):
+                expected = (modified[node, j, p] + modified[node, states + j, p]) * nodes[node, BENEFIT, j, p]
+                expected -= modified[node, j, p] * nodes[node, PREMIUM, j, p]
+                predetermined += expected
+                creditable_predetermined += expected if price_in_any_state[p] + nodes[node, UNIT, j, p] > 0 else 0.0
+            for k in range(j, unit_states, states):  # the state j in each copy
                 for p in range(policies):
-                    accrued += bonus_units[p] * probability[k, i, p] * nodes[k, UNIT, j, p]
-        reserve[k], creditable[k] = total + accrued, priced + accrued
+                    accrued += bonus_units[p] * probability[node, k, p] * nodes[node, UNIT, j, p]
+        reserve[node] = predetermined + accrued
+        creditable[node] = creditable_predetermined + accrued
     return reserve, creditable

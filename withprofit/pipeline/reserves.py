@@ -1,4 +1,4 @@
-"""Technical reserves of a few policies, at once."""
+"""The technical reserves of a few policies, computed in one call, with no job and no scenarios."""
 
 import math
 
@@ -7,7 +7,7 @@ import numpy as np
 from withprofit.arrays import Floats
 from withprofit.liabilities.solver.coefficients import BENEFIT, PREMIUM, UNIT, Coefficients
 from withprofit.liabilities.solver.mesh import build_mesh
-from withprofit.liabilities.solver.states import StateSpace
+from withprofit.liabilities.solver.states import FIRST_STATE, StateSpace
 from withprofit.liabilities.solver.thiele import solve_thiele
 from withprofit.liabilities.totals import IDS_KEPT
 from withprofit.planning.portfolio import read_portfolio
@@ -24,43 +24,58 @@ from withprofit.timeline import steps_to
 _NEGATIVE = (
     "Some policies have a negative technical reserve. There the surrender value is 0, and ρ is clipped to [0, 1]."
 )
+_SERIES_PER_STATE = 3  # `reserves`, `benefit_reserves` and `unit_reserves`
+_SERIES_PER_POLICY = 3  # `time`, `free_policy_factor` and `surrender_value`
+_ROUNDING = 1e-9  # as a share of a policy's largest reserve
 
 
 def technical_reserves(document: bytes, files: Files) -> Reserves:
     """Thiele's equation for each policy of a request."""
     source = Source(files)
     request, _ = resolve_files(validate(ReservesRequest, load_json(document)), source)
-    portfolio, step = read_portfolio(request, source, technical_only=True), request.run.report_step
+    portfolio = read_portfolio(request, source, technical_only=True)
+    step = request.run.report_step
     if portfolio.size > limits.RESERVE_POLICIES:
         message = f"There are {portfolio.size:,} policies; the limit for reserves is {limits.RESERVE_POLICIES}."
         raise refuse("/policies", f"{message} Send fewer at a time, or submit a valuation.")
-    size = sum(
-        cohort.horizon.sum() / step * (3 * len(cohort.tariff.product.states) + 3) for cohort in portfolio.cohorts
-    )
-    if size > limits.RESERVE_NUMBERS or max(cohort.horizon.max() for cohort in portfolio.cohorts) / step > limits.STEPS:
+    numbers = sum(_numbers_in_reply(cohort, step) for cohort in portfolio.cohorts)
+    steps = max(cohort.horizon.max() for cohort in portfolio.cohorts) / step
+    if numbers > limits.RESERVE_NUMBERS or steps > limits.STEPS:
         message = f"The reply would be past the limit of {limits.RESERVE_NUMBERS:,} numbers or {limits.STEPS:,} steps."
         raise refuse("/run/report_step", f"{message} Lengthen `report_step`, or send fewer policies.")
 
-    found: dict[int, PolicyReserves] = {}
+    by_row: dict[int, PolicyReserves] = {}
     for cohort, rows in zip(portfolio.cohorts, portfolio.rows, strict=True):
         for index, row in enumerate(rows.tolist()):
-            found[row] = _solve(Cohort(cohort.tariff, cohort.policies.take(np.array([index]))), step)
-    policies = [found[row] for row in range(portfolio.size)]
+            by_row[row] = _solve(Cohort(cohort.tariff, cohort.policies.take(np.array([index]))), step)
+    policies = [by_row[row] for row in range(portfolio.size)]
     negative = [policy.id for policy in policies if _is_negative(policy)][:IDS_KEPT]
     notices = [Notice(code="negative_reserve", message=_NEGATIVE, policies=negative)] if negative else []
     return Reserves(policies=policies, warnings=[*portfolio.notices, *notices, *reserve_slips(portfolio.cohorts)])
 
 
+def _numbers_in_reply(cohort: Cohort, step: float) -> float:
+    """About how many numbers the reply holds for a cohort."""
+    series = _SERIES_PER_STATE * len(cohort.tariff.product.states) + _SERIES_PER_POLICY
+    return float(cohort.horizon.sum() / step * series)
+
+
 def _solve(cohort: Cohort, step: float) -> PolicyReserves:
+    """The reserves of a cohort of one policy, by (2.4), and what its options are worth (the paper's section 2.3).
+
+    In the first state, the surrender value is max(Ṽ*, 0) and the free policy factor ρ is that over Ṽ*⁺.
+    """
     space = StateSpace.of(cohort.tariff, "states")
     coefficients = Coefficients(cohort, build_mesh(cohort, step), space)
     technical = solve_thiele(coefficients, coefficients.payments())
-    nodes = np.zeros((steps_to(cohort.horizon[0], step) + 1, *technical.nodes.shape[1:3]))
-    nodes[: len(technical.nodes)] = technical.nodes[..., 0]
-    benefits, reserves = nodes[:, BENEFIT], nodes[:, BENEFIT] - nodes[:, PREMIUM]
-    surrender = np.maximum(reserves[:, 0], 0)
+    solved = technical.nodes[..., 0]  # axes: node, stream, state
+    nodes = np.zeros((steps_to(cohort.horizon[0], step) + 1, *solved.shape[1:]))  # 0 from the term to the horizon
+    nodes[: len(solved)] = solved
+    benefits = nodes[:, BENEFIT]
+    reserves = benefits - nodes[:, PREMIUM]
+    surrender = np.maximum(reserves[:, FIRST_STATE], 0)
     with np.errstate(all="ignore"):
-        factors = (surrender / benefits[:, 0]).tolist()
+        factors = (surrender / benefits[:, FIRST_STATE]).tolist()
 
     def by_state(values: Floats) -> dict[str, list[float]]:
         return {state: values[:, space.names.index(state)].tolist() for state in cohort.tariff.product.states}
@@ -79,5 +94,6 @@ def _solve(cohort: Cohort, step: float) -> PolicyReserves:
 
 
 def _is_negative(policy: PolicyReserves) -> bool:
-    noise = 1e-9 * max(max(values) for values in policy.benefit_reserves.values())
+    """Whether a reserve is below 0 by more than rounding."""
+    noise = _ROUNDING * max(max(values) for values in policy.benefit_reserves.values())
     return any(min(values) < -noise for values in policy.reserves.values())

@@ -1,1 +1,24 @@
-"""Thiele's and Kolmogorov's equations for a batch of policies."""
+"""Thiele's and Kolmogorov's equations for a batch of policies. `liabilities.solve.build_grids` runs these in order.
+
+    states                   which states have equations
+    break_points, mesh       each policy's pieces of time
+    coefficients             intensities and amounts on those pieces
+    thiele                   the technical reserves, backwards in time
+    kolmogorov               the probabilities, forwards in time
+    cash_flows, integrals    what each piece adds to its step's payments and mean values
+    integrator, squaring     one piece of either equation
+
+Equation numbers are the paper's. The policy is the last axis of nearly every array, and `p` the innermost loop, so
+that the processor works on several policies at once. That is also why a loop is often split into several short ones.
+Compiled functions bind a tuple's fields to local names first, since Numba counts a reference at each access.
+
+The axes have these names:
+
+    Gauss point    0 or 1: the earlier or the later of the two times at which a piece is read
+    stream         BENEFIT, PREMIUM, UNIT (the bonus stream B†) or EXPENSE
+    state          a carried state of `StateSpace`
+    copy           PREMIUM_PAYING or FREE_POLICY
+    copy state     a state in a copy, at the index copy·states + state
+    unit state     a copy state, or just a state where the copies are merged for the bonus stream
+    end            EARLY or LATE: the node at which a step opens or closes
+"""

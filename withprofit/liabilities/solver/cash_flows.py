@@ -1,108 +1,150 @@
-"""The expected payments of one piece of the forward equation.
+"""The expected payments of one piece of the forward equation (docs/method.md, "Reserves and cash flows").
 
-A step's payments are given to its two end nodes, `EARLY` and `LATE`, so that their amount and mean time are kept.
+A step's payments are given to its two end nodes so that their amount and mean time are kept: of a payment made when
+the share θ of the step has passed, 1 − θ goes to `EARLY` and θ to `LATE`.
+
+They are added up in an array with the axes end, row, policy. Its first `CATEGORIES` rows are what is guaranteed today,
+times the count, with premiums negative. The row `CATEGORIES + i` is what one bonus unit pays to an insured who opened
+the step in the unit state i.
 """
-
-from typing import NamedTuple
 
 from withprofit.arrays import Floats
 from withprofit.jit import compiled
-from withprofit.liabilities.solver.coefficients import BENEFIT, EXPENSE, PREMIUM, UNIT, Payments, clear
+from withprofit.liabilities.solver.coefficients import BENEFIT, EXPENSE, PREMIUM, UNIT, Payments, fill_zeros
+from withprofit.liabilities.solver.mesh import GAUSS_POINTS
+from withprofit.liabilities.solver.piece import PIECE_END, Piece
+from withprofit.liabilities.solver.states import COPIES, FIRST_STATE
 
-EARLY, LATE = range(2)
-PREMIUMS, BENEFITS, SURRENDERS, EXPENSES, ACCRUED_BENEFITS, ACCRUED_SURRENDERS = range(6)
+STEP_ENDS = 2
+EARLY, LATE = range(STEP_ENDS)
 CATEGORIES = 6
-SURRENDER, FREE_SURRENDER, CONVERSION = range(3)
-_CATEGORY = (BENEFITS, PREMIUMS, ACCRUED_BENEFITS, EXPENSES)
-
-
-class Piece(NamedTuple):
-    """One piece. The last axis is the policy, and most have the axes Gauss point, state before it.
-
-    `share` is how far into the step the two Gauss points and the piece's end lie. `rates` is by stream. `reserves`
-    is Ṽ* and then Ṽ*⁺. `occupancy` and `modified_occupancy` are the quadrature weights of p and p^ρ. `paid` is room
-    for the amounts by category, and then for those of one unit by the state in which it began the step.
-    """
-
-    length: Floats
-    share: Floats
-    rates: Floats
-    reserves: Floats
-    unit_reserves: Floats
-    occupancy: Floats
-    modified_occupancy: Floats
-    paid: Floats
-    premium_scale: Floats
-    bonus_units: Floats
+PREMIUMS, BENEFITS, SURRENDERS, EXPENSES, ACCRUED_BENEFITS, ACCRUED_SURRENDERS = range(CATEGORIES)
+"""The first four are the predetermined payments and the expenses. The accrued ones are paid on today's bonus units."""
 
 
 @compiled
-def pay_running(out: Floats, here: Piece, weights: Floats, options: Floats, piece: int) -> None:
-    """Add the rates and transition sums to `out` (end, row of `paid`, policy)."""
-    length, share, rates, reserves, unit_reserves, occupancy, modified, paid, premium_scale, bonus_units = here
-    states, units, policies = rates.shape[2], occupancy.shape[1], len(length)
-    clear(paid.reshape(-1))
-    for g in range(2):
+def add_continuous_payments(
+    out: Floats, paid: Floats, current: Piece, transition_weights: Floats, surrender: Floats, piece: int
+) -> None:
+    """Add the piece's rates, transition sums and surrender values to `out` (end, row, policy).
+
+    With c_j = b_j + Σ_k μ_jk·b_jk, and σ the surrender intensity, these are the integrals of
+
+        predetermined, (2.8) and (2.9)    Σ_j p^ρ_j·c_j + p^ρ_0·σ·max(Ṽ_0, 0)      (Ṽ is Ṽ* or Ṽ*⁺, by copy)
+        accrued, (2.13)                   Q(0)·(Σ_j p_j·c†_j + p_0·σ·V*†_0)
+        one unit, (2.15)                  Σ_j p_ij·c†_j + p_i0·σ·V*†_0
+
+    where state 0 stands for the first state of each copy. A free policy pays no premiums. Expenses follow p, not p^ρ.
+
+    `transition_weights` (Gauss point, from, to, policy) are the quadrature weights of p_ij from the step's opening,
+    for a piece of length 1. `surrender` is that of `OptionIntensities`. `paid` (Gauss point, row, policy) is working
+    memory.
+    """
+    length = current.length
+    step_share = current.step_share
+    rates = current.rates
+    reserves = current.reserves
+    unit_reserves = current.unit_reserves
+    occupancy = current.occupancy
+    modified = current.modified_occupancy
+    premium_scale = current.premium_scale
+    bonus_units = current.bonus_units
+    _, states, policies = unit_reserves.shape
+    _, unit_states, _ = occupancy.shape
+
+    fill_zeros(paid.reshape(-1))
+    for point in range(GAUSS_POINTS):
         for j in range(states):
             for p in range(policies):
-                paid[g, PREMIUMS, p] -= premium_scale[p] * modified[g, j, p] * rates[PREMIUM, g, j, p]
+                paid[point, PREMIUMS, p] -= premium_scale[p] * modified[point, j, p] * rates[PREMIUM, point, j, p]
             for p in range(policies):
-                paid[g, BENEFITS, p] += (modified[g, j, p] + modified[g, states + j, p]) * rates[BENEFIT, g, j, p]
-        for half in range(2):
-            first = half * states
+                in_either_copy = modified[point, j, p] + modified[point, states + j, p]
+                paid[point, BENEFITS, p] += in_either_copy * rates[BENEFIT, point, j, p]
+        for copy in range(COPIES):
+            first = copy * states + FIRST_STATE
             for p in range(policies):
-                paid[g, SURRENDERS, p] += (
-                    modified[g, first, p] * options[half, g, piece, p] * max(reserves[g, first, p], 0.0)
+                surrender_value = max(reserves[point, first, p], 0.0)
+                paid[point, SURRENDERS, p] += (
+                    modified[point, first, p] * surrender[copy, point, piece, p] * surrender_value
                 )
-        for k in range(units):
-            j, half = k % states, k // states
+
+        for k in range(unit_states):
+            copy, j = divmod(k, states)
             for p in range(policies):
-                paid[g, EXPENSES, p] += occupancy[g, k, p] * rates[EXPENSE, g, j, p]
+                paid[point, EXPENSES, p] += occupancy[point, k, p] * rates[EXPENSE, point, j, p]
             for p in range(policies):
-                paid[g, ACCRUED_BENEFITS, p] += bonus_units[p] * occupancy[g, k, p] * rates[UNIT, g, j, p]
-            for i in range(units):
+                paid[point, ACCRUED_BENEFITS, p] += bonus_units[p] * occupancy[point, k, p] * rates[UNIT, point, j, p]
+            for i in range(unit_states):
                 for p in range(policies):
-                    paid[g, CATEGORIES + i, p] += weights[g, i, k, p] * length[p] * rates[UNIT, g, j, p]
-            if j == 0:
+                    years = transition_weights[point, i, k, p] * length[p]
+                    paid[point, CATEGORIES + i, p] += years * rates[UNIT, point, j, p]
+            if j == FIRST_STATE:
                 for p in range(policies):
-                    surrenders = options[half, g, piece, p] * unit_reserves[g, 0, p]
-                    paid[g, ACCRUED_SURRENDERS, p] += bonus_units[p] * occupancy[g, k, p] * surrenders
-                for i in range(units):
+                    surrender_rate = surrender[copy, point, piece, p] * unit_reserves[point, FIRST_STATE, p]
+                    paid[point, ACCRUED_SURRENDERS, p] += bonus_units[p] * occupancy[point, k, p] * surrender_rate
+                for i in range(unit_states):
                     for p in range(policies):
-                        surrenders = options[half, g, piece, p] * unit_reserves[g, 0, p]
-                        paid[g, CATEGORIES + i, p] += weights[g, i, k, p] * length[p] * surrenders
-    for row in range(paid.shape[1]):
+                        surrender_rate = surrender[copy, point, piece, p] * unit_reserves[point, FIRST_STATE, p]
+                        years = transition_weights[point, i, k, p] * length[p]
+                        paid[point, CATEGORIES + i, p] += years * surrender_rate
+
+    for row in range(CATEGORIES + unit_states):
         for p in range(policies):
-            out[EARLY, row, p] += paid[0, row, p] * (1 - share[0, p]) + paid[1, row, p] * (1 - share[1, p])
+            out[EARLY, row, p] += paid[0, row, p] * (1 - step_share[0, p]) + paid[1, row, p] * (1 - step_share[1, p])
         for p in range(policies):
-            out[LATE, row, p] += paid[0, row, p] * share[0, p] + paid[1, row, p] * share[1, p]
+            out[LATE, row, p] += paid[0, row, p] * step_share[0, p] + paid[1, row, p] * step_share[1, p]
 
 
 @compiled
-def pay_lumps(
-    out: Floats, here: Piece, payments: Payments, transition: Floats, probability: Floats, modified: Floats, piece: int
+def add_lump_sums(
+    out: Floats,
+    current: Piece,
+    payments: Payments,
+    transition: Floats,
+    probability: Floats,
+    modified: Floats,
+    piece: int,
 ) -> None:
-    """Add the lump sums at the piece's end to `out`. `transition` is from the step's start to there."""
-    lump, amounts = payments.lump, payments.lump_amounts
-    shares, premium_scale, bonus_units = here.share, here.premium_scale, here.bonus_units
-    states, units = len(modified) // 2, len(probability)
-    for row in range(len(lump)):
-        stream, j, index = lump[row, 0], lump[row, 1], lump[row, 2]
-        for p in range(amounts.shape[2]):
-            amount = amounts[index, piece, p]
+    """Add the lump sums due at the piece's end to `out` (end, row, policy).
+
+    Each is its amount times the probability of its state, which is p or p^ρ as in `add_continuous_payments`.
+    `probability` (unit state, policy) is p at the piece's end and `modified` (copy state, policy) p^ρ. `transition`
+    (from, to, policy) leads from the step's opening to there.
+    """
+    lump_sums = payments.lump_sums
+    amounts = payments.lump_amounts
+    step_share = current.step_share
+    premium_scale = current.premium_scale
+    bonus_units = current.bonus_units
+    states = len(modified) // COPIES
+    unit_states, policies = probability.shape
+    for entry in range(len(lump_sums.stream)):
+        stream = lump_sums.stream[entry]
+        j = lump_sums.state[entry]
+        payment = lump_sums.payment[entry]
+        for p in range(policies):
+            amount = amounts[payment, piece, p]
             if amount == 0:
                 continue
-            share, there = min(shares[2, p], 1.0), 0.0
-            for k in range(j, units, states):
-                there += probability[k, p]
-                for i in range(units if stream == UNIT else 0):
-                    out[EARLY, CATEGORIES + i, p] += transition[i, k, p] * amount * (1 - share)
-                    out[LATE, CATEGORIES + i, p] += transition[i, k, p] * amount * share
+            late_share = min(step_share[PIECE_END, p], 1.0)
+            in_state = 0.0
+            for k in range(j, unit_states, states):  # the state j in each copy
+                in_state += probability[k, p]
+                if stream == UNIT:
+                    for i in range(unit_states):
+                        out[EARLY, CATEGORIES + i, p] += transition[i, k, p] * amount * (1 - late_share)
+                        out[LATE, CATEGORIES + i, p] += transition[i, k, p] * amount * late_share
             if stream == BENEFIT:
-                there = modified[j, p] + modified[states + j, p]
+                category = BENEFITS
+                expected = (modified[j, p] + modified[states + j, p]) * amount
             elif stream == PREMIUM:
-                there = -premium_scale[p] * modified[j, p]
+                category = PREMIUMS
+                expected = -premium_scale[p] * modified[j, p] * amount
             elif stream == UNIT:
-                there *= bonus_units[p]
-            out[EARLY, _CATEGORY[stream], p] += there * amount * (1 - share)
-            out[LATE, _CATEGORY[stream], p] += there * amount * share
+                category = ACCRUED_BENEFITS
+                expected = in_state * bonus_units[p] * amount
+            else:
+                category = EXPENSES
+                expected = in_state * amount
+            out[EARLY, category, p] += expected * (1 - late_share)
+            out[LATE, category, p] += expected * late_share

@@ -1,163 +1,225 @@
-"""Intensities and amounts on a mesh, as the compiled loops take them."""
+"""Intensities and amounts on a mesh, as the compiled functions take them."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from withprofit.arrays import Floats, Ints, Mask
 from withprofit.errors import ValuationError
 from withprofit.jit import compiled
-from withprofit.liabilities.solver.mesh import GAUSS, Mesh, snap
-from withprofit.liabilities.solver.states import StateSpace
+from withprofit.liabilities.solver.mesh import GAUSS_FRACTIONS, GAUSS_POINTS, Mesh, snap
+from withprofit.liabilities.solver.states import COPIES, FREE_POLICY, PREMIUM_PAYING, StateSpace
 from withprofit.portfolio.cohort import Cohort, Scope
 from withprofit.portfolio.product import ALWAYS
 from withprofit.schema import formula
-from withprofit.schema.contract import Payment, Rate, Transition, Window
+from withprofit.schema.contract import Payment, PaymentKind, Rate, Transition, Window
 
-BENEFIT, PREMIUM, UNIT, EXPENSE = range(4)
 STREAMS = 4
-_STREAM = {"benefit": BENEFIT, "premium": PREMIUM, "bonus": UNIT, "expense": EXPENSE}
-_LARGEST = 1e100
+BENEFIT, PREMIUM, UNIT, EXPENSE = range(STREAMS)
+"""The streams of payments. B° is the benefits less the premiums, and `UNIT` is B†, what one bonus unit pays."""
+RESERVED_STREAMS = 3
+"""The first three streams have a technical reserve. Expenses have none."""
+_STREAM_OF_TYPE = {"benefit": BENEFIT, "premium": PREMIUM, "bonus": UNIT, "expense": EXPENSE}
+
+NO_MOVE = -1
+
+
+class _Bounds(NamedTuple):
+    """The values that a formula may take, and how a message says so."""
+
+    least: float
+    most: float
+    wording: str
+
+    def excludes(self, values: Floats) -> Mask:
+        """Which values are outside the bounds, or NaN."""
+        return ~((values >= self.least) & (values <= self.most))
+
+
+_NOT_NEGATIVE = _Bounds(least=0.0, most=1e100, wording="finite and not negative")
+_INTEREST = _Bounds(least=-1.0, most=1.0, wording="between -1 and 1 (write 3% as 0.03)")
 
 
 class Intensities(NamedTuple):
-    """`values[edge[j, k]]` is μ_jk, with axes Gauss point, piece, policy. `edge` is −1 where there is no move."""
+    """A basis's intensities between the product's states: μ_jk is `values[move[j, k]]`."""
 
-    edge: Ints
+    move: Ints
+    """The number of the move from j to k, or `NO_MOVE`. Axes: from, to, both over all of `StateSpace.names`."""
     values: Floats
+    """Axes: move, Gauss point, piece, policy."""
+
+
+class OptionIntensities(NamedTuple):
+    """The market intensities of the policyholder's options, which are taken from the first state."""
+
+    surrender: Floats
+    """Axes: copy, Gauss point, piece, policy."""
+    conversion: Floats
+    """To a free policy. Axes: Gauss point, piece, policy."""
+
+
+class PaymentEntries(NamedTuple):
+    """The payments of one kind, with an entry for each stream and state in which one is made. Axis: entry."""
+
+    stream: Ints
+    state: Ints
+    target: Ints
+    """The state after the payment, which differs from `state` only for a transition sum."""
+    payment: Ints
+    """The index of its amounts."""
 
 
 class Payments(NamedTuple):
-    """Payments as positive amounts.
+    """A product's payments, as positive amounts."""
 
-    A row of `running` is stream, state, target state (−1: a rate) and index into `amounts`, whose other axes are
-    Gauss point, piece, policy. A row of `lump` is stream, state and index into `lump_amounts` (piece, policy), due
-    at the piece's end.
-    """
-
-    running: Ints
+    rates: PaymentEntries
+    transition_sums: PaymentEntries
+    lump_sums: PaymentEntries
     amounts: Floats
-    lump: Ints
+    """Of the rates b_j and the transition sums b_jk. Axes: payment, Gauss point, piece, policy."""
     lump_amounts: Floats
+    """Of the lump sums, each due at the end of a piece. Axes: payment, piece, policy."""
 
 
 class Coefficients:
-    """Reads a cohort's formulas at the two Gauss points of every piece."""
+    """Reads a cohort's formulas at `time`, the Gauss points of every piece (Gauss point, piece, policy)."""
 
     def __init__(self, cohort: Cohort, mesh: Mesh, space: StateSpace) -> None:
-        self.cohort, self.mesh, self.space = cohort, mesh, space
-        self.time = mesh.start + np.reshape(GAUSS, (2, 1, 1)) * (mesh.end - mesh.start)
-        self.earliest, self.latest = mesh.start.min(axis=1), mesh.end.max(axis=1)
-        self.scopes: dict[tuple[int, int], Scope] = {}
+        self.cohort = cohort
+        self.mesh = mesh
+        self.space = space
+        self.time = mesh.start + np.reshape(GAUSS_FRACTIONS, (GAUSS_POINTS, 1, 1)) * (mesh.end - mesh.start)
+        self._earliest_start = mesh.start.min(axis=1)
+        self._latest_end = mesh.end.max(axis=1)
+        self._scopes: dict[tuple[int, int], Scope] = {}  # by range of pieces: a scope keeps what it has computed
 
     def interest(self) -> Floats:
-        """r*."""
+        """The technical interest r*. Axes: Gauss point, piece, policy."""
         values = np.zeros(self.time.shape)
-        self._add(values, self.cohort.tariff.technical.interest, ALWAYS, "the technical interest", -1.0, 1.0)
+        self._add(values, self.cohort.tariff.technical.interest, ALWAYS, "the technical interest", _INTEREST)
         return values
 
     def intensities(self, transitions: list[Transition], basis: str) -> Intensities:
-        """A basis's transitions, added up by pair of states."""
-        index = self.space.names.index
-        edge = np.full((len(self.space.names),) * 2, -1)
+        """A basis's transitions, added up by pair of states. `basis` names it in messages."""
+        names = self.space.names
+        move = np.full((len(names), len(names)), NO_MOVE)
         pairs = list(dict.fromkeys((source, entry.target) for entry in transitions for source in entry.source))
         values = np.zeros((len(pairs), *self.time.shape))
         for number, (source, target) in enumerate(pairs):
-            edge[index(source), index(target)] = number
+            move[names.index(source), names.index(target)] = number
             for entry in transitions:
                 if source in entry.source and target == entry.target:
                     self._add(values[number], entry.rate, entry, f"the {basis} intensity {source} → {target}")
-        return Intensities(edge, values)
+        return Intensities(move=move, values=values)
 
-    def options(self) -> Floats:
-        """The intensities of surrender, of surrender as a free policy, and of conversion."""
+    def options(self) -> OptionIntensities:
+        """The options' intensities. A free policy surrenders like any other, unless the basis says otherwise."""
         market = self.cohort.tariff.market
-        own = market.free_policy_surrender
-        lists: dict[str, Sequence[Rate]] = {
-            "surrender": market.surrender,
-            "free_policy_surrender": market.surrender if own is None else own,
-            "free_policy": market.free_policy,
-        }
-        values = np.zeros((len(lists), *self.time.shape))
-        for total, (name, entries) in zip(values, lists.items(), strict=True):
-            for entry in entries:
-                self._add(total, entry.rate, entry, f"the {name} intensity")
-        return values
+        free_surrender = market.surrender if market.free_policy_surrender is None else market.free_policy_surrender
+        surrender = np.zeros((COPIES, *self.time.shape))
+        conversion = np.zeros(self.time.shape)
+        self._add_option(surrender[PREMIUM_PAYING], market.surrender, "surrender")
+        self._add_option(surrender[FREE_POLICY], free_surrender, "free_policy_surrender")
+        self._add_option(conversion, market.free_policy, "free_policy")
+        return OptionIntensities(surrender=surrender, conversion=conversion)
 
     def payments(self) -> Payments:
         """The product's payments."""
-        index, payments = self.space.names.index, self.cohort.tariff.product.payments
-        running = [payment for payment in payments if payment.at_age is None]
-        lumps = [payment for payment in payments if payment.at_age is not None]
-        amounts, lump_amounts = np.zeros((len(running), *self.time.shape)), np.zeros((len(lumps), *self.time.shape[1:]))
-        for values, payment in zip(amounts, running, strict=True):
-            self._add(values, payment.amount, payment, f"the amount of {payment.name!r}")
-        for values, payment in zip(lump_amounts, lumps, strict=True):
-            values[...] = self._lump(payment)
-        running_rows = [
-            (stream, index(state), -1 if payment.target is None else index(payment.target), number)
-            for number, payment in enumerate(running)
-            for stream in _streams(payment)
-            for state in payment.states or payment.source or []
-        ]
-        lump_rows = [
-            (stream, index(state), number)
-            for number, payment in enumerate(lumps)
-            for stream in _streams(payment)
-            for state in payment.states or []
-        ]
-        return Payments(_table(running_rows, 4), amounts, _table(lump_rows, 3), lump_amounts)
+        payments = self.cohort.tariff.product.payments
+        continuous = [payment for payment in payments if payment.kind is not PaymentKind.LUMP_SUM]
+        lump_sums = [payment for payment in payments if payment.kind is PaymentKind.LUMP_SUM]
+        amounts = np.zeros((len(continuous), *self.time.shape))
+        for number, payment in enumerate(continuous):
+            self._add(amounts[number], payment.amount, payment, f"the amount of {payment.name!r}")
+        lump_amounts = np.zeros((len(lump_sums), *self.mesh.end.shape))
+        for number, payment in enumerate(lump_sums):
+            lump_amounts[number] = self._lump_amounts(payment)
+        return Payments(
+            rates=self._entries(continuous, PaymentKind.RATE),
+            transition_sums=self._entries(continuous, PaymentKind.TRANSITION_SUM),
+            lump_sums=self._entries(lump_sums, PaymentKind.LUMP_SUM),
+            amounts=amounts,
+            lump_amounts=lump_amounts,
+        )
 
-    def _lump(self, payment: Payment) -> Floats:
-        cohort, mesh = self.cohort, self.mesh
-        due, age = cohort.due(payment), cohort.age_limit(payment.at_age)
-        falls: Mask = (mesh.end == snap(due, mesh.cell)) & (mesh.end > mesh.start)
-        amount = Scope(cohort, np.maximum(due, 0), age)(formula.parse(payment.amount))
-        amount = np.where(falls.any(axis=0), amount, 0.0)
-        for policy in np.flatnonzero(~((amount >= 0) & (amount <= _LARGEST))):
-            raise self._error(policy, f"the amount of {payment.name!r}", amount[policy], age[policy], 0.0, _LARGEST)
-        return np.where(falls, amount, 0.0)
+    def _entries(self, payments: list[Payment], kind: PaymentKind) -> PaymentEntries:
+        """The entries of those `payments` that are of this kind. They are sorted, which fixes the order of sums."""
+        index = self.space.names.index
+        rows = []
+        for number, payment in enumerate(payments):
+            if payment.kind is not kind:
+                continue
+            for state in payment.paying_states:
+                target = str(payment.target) if kind is PaymentKind.TRANSITION_SUM else state
+                rows += [(stream, index(state), index(target), number) for stream in _streams(payment)]
+        table = np.array(sorted(rows), np.int64).reshape(-1, len(PaymentEntries._fields))
+        streams, states, targets, numbers = np.ascontiguousarray(table.T)
+        return PaymentEntries(stream=streams, state=states, target=targets, payment=numbers)
+
+    def _lump_amounts(self, payment: Payment) -> Floats:
+        """A lump sum in the piece at whose end it is due, and 0 in the others. Axes: piece, policy."""
+        mesh = self.mesh
+        due = self.cohort.due(payment)
+        age = self.cohort.age_limit(payment.at_age)
+        is_due: Mask = (mesh.end == snap(due, mesh.cell)) & (mesh.end > mesh.start)
+        amount = Scope(self.cohort, np.maximum(due, 0), age)(formula.parse(payment.amount))
+        amount = np.where(is_due.any(axis=0), amount, 0.0)
+        invalid = _NOT_NEGATIVE.excludes(amount)
+        if invalid.any():
+            policy = int(invalid.argmax())
+            raise self._error(policy, f"the amount of {payment.name!r}", amount[policy], age[policy], _NOT_NEGATIVE)
+        return np.where(is_due, amount, 0.0)
+
+    def _add_option(self, total: Floats, entries: Sequence[Rate], name: str) -> None:
+        for entry in entries:
+            self._add(total, entry.rate, entry, f"the {name} intensity")
 
     def _add(
-        self, total: Floats, text: float | str, window: Window, what: str, least: float = 0.0, most: float = _LARGEST
+        self, total: Floats, text: float | str, window: Window, what: str, bounds: _Bounds = _NOT_NEGATIVE
     ) -> None:
-        """Add a formula's values to `total` where its window is open, and check them there."""
+        """Add a formula's values to `total` (Gauss point, piece, policy) where its window is open.
+
+        A value out of bounds there is an error, whose message calls the formula `what`.
+        """
         opens, closes = self.cohort.span(window)
         applies = np.maximum(opens, 0) < closes
         if not applies.any():
             return
-        first = int(np.searchsorted(self.latest, opens[applies].min()))
-        last = int(np.searchsorted(self.earliest, closes[applies].max()))
-        time, start, end = self.time[:, first:last], self.mesh.start[first:last], self.mesh.end[first:last]
-        if (first, last) not in self.scopes:
-            self.scopes[first, last] = Scope(self.cohort, np.ascontiguousarray(time))
-        values = np.asarray(self.scopes[first, last](formula.parse(text)), np.float64)
-        if values.ndim < 3:
+        # Read the formula only on the pieces in which some policy's window is open.
+        first = int(np.searchsorted(self._latest_end, opens[applies].min()))
+        last = int(np.searchsorted(self._earliest_start, closes[applies].max()))
+        time = self.time[:, first:last]
+        start = self.mesh.start[first:last]
+        end = self.mesh.end[first:last]
+        if (first, last) not in self._scopes:
+            self._scopes[first, last] = Scope(self.cohort, np.ascontiguousarray(time))
+        values = np.asarray(self._scopes[first, last](formula.parse(text)), np.float64)
+        if values.ndim < time.ndim:  # constant in time
             values = np.full((1, 1, len(opens)), values)
-        if _add_where_open(total, first, values, start, end, opens, closes, least, most):
-            values, middle = np.broadcast_to(values, time.shape), (start + end) / 2
-            faulty = ~((values >= least) & (values <= most)) & (opens < middle) & (middle < closes) & (end > start)
-            where = np.unravel_index(np.argmin(np.where(faulty, time, np.inf)), time.shape)
-            age = self.cohort.policies.age[where[-1]] + time[where]
-            raise self._error(where[-1], what, values[where], age, least, most)
 
-    def _error(self, policy: Any, what: str, value: float, age: float, least: float, most: float) -> ValuationError:
+        out_of_bounds = _add_where_open(total, first, values, start, end, opens, closes, bounds.least, bounds.most)
+        if out_of_bounds > 0:
+            values = np.broadcast_to(values, time.shape)
+            middle = (start + end) / 2
+            invalid = bounds.excludes(values) & (opens < middle) & (middle < closes) & (end > start)
+            earliest = np.unravel_index(np.argmin(np.where(invalid, time, np.inf)), time.shape)
+            policy = int(earliest[-1])
+            raise self._error(policy, what, values[earliest], self.cohort.policies.age[policy] + time[earliest], bounds)
+
+    def _error(self, policy: int, what: str, value: float, age: float, bounds: _Bounds) -> ValuationError:
         name = self.cohort.policies.id[policy]
-        allowed = "finite and not negative" if least == 0 else f"between {least:g} and {most:g} (write 3% as 0.03)"
         return ValuationError(
-            f"Policy {name!r}: {what} is {value:.6g} at age {age:.2f}. It must be {allowed}; mend the formula, "
+            f"Policy {name!r}: {what} is {value:.6g} at age {age:.2f}. It must be {bounds.wording}; mend the formula, "
             "or limit it with `from_age` and `until_age`.",
             name,
         )
 
 
 def _streams(payment: Payment) -> set[int]:
-    return {_STREAM[payment.type], UNIT} if payment.bonus else {_STREAM[payment.type]}
-
-
-def _table(rows: Sequence[tuple[int, ...]], columns: int) -> Ints:
-    return np.array(sorted(rows), np.int64).reshape(-1, columns)
+    """The stream of a payment's type, and the unit stream too if it is a benefit with bonus."""
+    stream = _STREAM_OF_TYPE[payment.type]
+    return {stream, UNIT} if payment.bonus else {stream}
 
 
 @compiled
@@ -172,57 +234,83 @@ def _add_where_open(
     least: float,
     most: float,
 ) -> int:
-    """Add the values where open, from piece `first` on, and count those out of range. A constant has one piece."""
-    faults = 0
-    for point in range(2):
-        for piece in range(start.shape[0]):
-            row = values[0, 0] if values.shape[0] == 1 else values[point, piece]
-            for p in range(start.shape[1]):
+    """Add `values` to `total` in the pieces between `opens` and `closes` (policy), and count those out of bounds.
+
+    `total` and `values` have the axes Gauss point, piece, policy, and `start` and `end` piece, policy. All but `total`
+    begin at the piece `first`. Values that are constant in time have one Gauss point and one piece.
+    """
+    pieces, policies = start.shape
+    is_constant = values.shape[0] == 1
+    out_of_bounds = 0
+    for point in range(GAUSS_POINTS):
+        for piece in range(pieces):
+            by_policy = values[0, 0] if is_constant else values[point, piece]
+            for p in range(policies):
                 middle = (start[piece, p] + end[piece, p]) / 2
                 is_open = (opens[p] < middle) & (middle < closes[p]) & (end[piece, p] > start[piece, p])
-                value = row[p] if is_open else 0.0
-                faults += not ((value >= least) & (value <= most))
+                value = by_policy[p] if is_open else 0.0
+                out_of_bounds += not ((value >= least) & (value <= most))
                 total[point, first + piece, p] += value
-    return faults
+    return out_of_bounds
 
 
 @compiled
 def payment_rates(out: Floats, payments: Payments, intensities: Intensities, piece: int) -> None:
-    """b_j + Σ_k μ_jk·b_jk in one piece. Axes of `out`: stream, Gauss point, state, policy."""
-    running, amounts, edges, rates = payments.running, payments.amounts, intensities.edge, intensities.values
-    clear(out.reshape(-1))
-    for row in range(running.shape[0]):
-        stream, state, target, amount = running[row, 0], running[row, 1], running[row, 2], running[row, 3]
-        for point in range(2):
-            if target < 0:
-                for p in range(out.shape[3]):
-                    out[stream, point, state, p] += amounts[amount, point, piece, p]
-            elif edges[state, target] >= 0:
-                edge = edges[state, target]
-                for p in range(out.shape[3]):
-                    out[stream, point, state, p] += amounts[amount, point, piece, p] * rates[edge, point, piece, p]
+    """The expected rate of payment b_j + Σ_k μ_jk·b_jk in one piece, as in (2.4), (2.9) and (2.13).
+
+    Axes of `out`: stream, Gauss point, state, policy.
+    """
+    rates = payments.rates
+    sums = payments.transition_sums
+    amounts = payments.amounts
+    moves = intensities.move
+    mu = intensities.values
+    policies = out.shape[-1]
+    fill_zeros(out.reshape(-1))
+    for entry in range(len(rates.stream)):
+        stream = rates.stream[entry]
+        j = rates.state[entry]
+        payment = rates.payment[entry]
+        for point in range(GAUSS_POINTS):
+            for p in range(policies):
+                out[stream, point, j, p] += amounts[payment, point, piece, p]
+    for entry in range(len(sums.stream)):
+        stream = sums.stream[entry]
+        j = sums.state[entry]
+        payment = sums.payment[entry]
+        move = moves[j, sums.target[entry]]
+        if move != NO_MOVE:
+            for point in range(GAUSS_POINTS):
+                for p in range(policies):
+                    out[stream, point, j, p] += amounts[payment, point, piece, p] * mu[move, point, piece, p]
 
 
 @compiled
 def fill_generator(out: Floats, intensities: Intensities, length: Floats, piece: int) -> None:
-    """The intensity matrix of one piece, times its length. Axes of `out`: Gauss point, from, to, policy."""
-    edges, rates, states = intensities.edge, intensities.values, out.shape[1]
-    clear(out.reshape(-1))
-    for point in range(2):
+    """The intensity matrix of one piece, times its `length` (policy): μ_jk, and −Σ_k μ_jk on the diagonal.
+
+    Axes of `out`: Gauss point, from, to, policy. A move to a state that is not carried shows on the diagonal alone.
+    """
+    moves = intensities.move
+    mu = intensities.values
+    states = out.shape[1]
+    policies = len(length)
+    fill_zeros(out.reshape(-1))
+    for point in range(GAUSS_POINTS):
         for j in range(states):
-            for k in range(edges.shape[1]):
-                edge = edges[j, k]
-                if edge < 0:
+            for k in range(len(moves)):
+                move = moves[j, k]
+                if move == NO_MOVE:
                     continue
-                for p in range(len(length)):
-                    out[point, j, j, p] -= rates[edge, point, piece, p] * length[p]
+                for p in range(policies):
+                    out[point, j, j, p] -= mu[move, point, piece, p] * length[p]
                 if k < states:
-                    for p in range(len(length)):
-                        out[point, j, k, p] = rates[edge, point, piece, p] * length[p]
+                    for p in range(policies):
+                        out[point, j, k, p] = mu[move, point, piece, p] * length[p]
 
 
 @compiled
-def clear(values: Floats) -> None:
-    """Fill with zeros."""
+def fill_zeros(values: Floats) -> None:
+    """Set a flat array to 0."""
     for i in range(len(values)):
         values[i] = 0.0

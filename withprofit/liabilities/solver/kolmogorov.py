@@ -1,4 +1,10 @@
-"""Kolmogorov's forward equation on the market basis, plain and ρ-modified, and the cash flows that it carries."""
+"""Kolmogorov's forward equation on the market basis, plain and ρ-modified, and the cash flows that it carries.
+
+    p_k′ = Σ_j p_j·μ_jk − p_k·Σ_j μ_kj
+
+The ρ-modified equation (2.10) is the same, but that what converts to a free policy arrives there times ρ = Ṽ*/Ṽ*⁺.
+The plain one is solved for a whole transition matrix over each step, since bonus units are bought in every state.
+"""
 
 import math
 from typing import NamedTuple
@@ -7,248 +13,363 @@ import numpy as np
 
 from withprofit.arrays import Floats, Mask
 from withprofit.jit import compiled
-from withprofit.liabilities.solver.cash_flows import CATEGORIES, CONVERSION, Piece, pay_lumps, pay_running
+from withprofit.liabilities.solver.cash_flows import CATEGORIES, STEP_ENDS, add_continuous_payments, add_lump_sums
 from withprofit.liabilities.solver.coefficients import (
     BENEFIT,
+    NO_MOVE,
     PREMIUM,
     STREAMS,
     UNIT,
     Coefficients,
     Intensities,
+    OptionIntensities,
     Payments,
     fill_generator,
     payment_rates,
 )
-from withprofit.liabilities.solver.integrator import System, flow, system
-from withprofit.liabilities.solver.mesh import GAUSS, Mesh
+from withprofit.liabilities.solver.integrals import IntegralsMemory, ReserveChecks, StepIntegrals, add_integrals
+from withprofit.liabilities.solver.integrator import LinearEquation, advance, linear_equation
+from withprofit.liabilities.solver.mesh import GAUSS_FRACTIONS, GAUSS_POINTS, Mesh
+from withprofit.liabilities.solver.piece import PIECE_END, Piece
+from withprofit.liabilities.solver.states import COPIES, FIRST_STATE, FREE_POLICY, PREMIUM_PAYING, StateSpace
 from withprofit.liabilities.solver.thiele import TechnicalReserves
 
-NEGATIVE, UNCREDITED, LAST_RESERVE = range(3)
-_NOTHING = 1e-150  # a reserve so small that dividing by it would overflow
 
-
-class Forward(NamedTuple):
-    """The solution. The first axis is the step or node and the last the policy; amounts are times the count.
-
-    `probability` is p and `modified` p^ρ at the nodes. `transition` (from, to) is over the step. `payments` has the
-    axes end and row: the categories, then one bonus unit by its state at the start of the step.
-
-    The rest are integrals over the step. `occupancy` and `modified_occupancy` are of p and p^ρ. `reserves` is of Ṽ*
-    and then Ṽ*⁺, `unit_reserves` of V*† and `open_time` of 1, each while bonus can be bought in the state.
-    `total_reserve` is of V̄* without future dividends.
-    """
+class ForwardSolution(NamedTuple):
+    """The solution for a batch. While it is being solved, one of these without the first axis holds the latest step."""
 
     probability: Floats
+    """p(0,t), times the count. Axes: node, unit state, policy."""
     modified: Floats
+    """p^ρ(0,t), times the count. Axes: node, copy state, policy."""
     transition: Floats
+    """p from the step's opening to its close. Axes: step, from, to (both unit states), policy."""
     payments: Floats
-    occupancy: Floats
-    modified_occupancy: Floats
-    reserves: Floats
-    unit_reserves: Floats
-    open_time: Floats
-    total_reserve: Floats
+    """Axes: step, end, row, policy. `cash_flows` says what the rows are."""
+    integrals: StepIntegrals
+    """Each has the step as a first axis."""
+
+
+class _Inputs(NamedTuple):
+    """What the compiled loop reads."""
+
+    mesh: Mesh
+    intensities: Intensities
+    options: OptionIntensities
+    payments: Payments
+    technical_reserves: Floats
+    """`TechnicalReserves.at_gauss_points`."""
+    carries_surrendered: bool
+    """Whether the last carried state of each copy is the surrender state."""
+    state_dependent: bool
+
+
+class _Storage(NamedTuple):
+    """The solution's memory. Its fields are rows of one table, so that one loop can clear them, and one store them."""
+
+    latest: ForwardSolution
+    """The step being solved, as views of `latest_rows`."""
+    latest_rows: Floats
+    """Axes: row, policy."""
+    rows_by_node: Floats
+    """`latest_rows` as they stood at each node. Axes: node, row, policy."""
+    probability_rows: int
+    """How many rows hold p and p^ρ, which come first. The other rows start anew in each step."""
 
 
 def solve_forward(
     coefficients: Coefficients,
     payments: Payments,
-    options: Floats,
+    options: OptionIntensities,
     technical: TechnicalReserves,
     count: Floats,
     state_dependent: bool,
-) -> tuple[Forward, Floats]:
-    """Probabilities and cash flows of a batch. Fourth order in the mesh's cells.
+) -> tuple[ForwardSolution, ReserveChecks]:
+    """Probabilities and cash flows of a batch, with `count` insured in each policy. Fourth order in the cells."""
+    space = coefficients.space
+    policies = coefficients.cohort.policies
+    size = len(policies)
+    states = space.carried
+    unit_states = len(space.unit_states)
+    inputs = _Inputs(
+        mesh=coefficients.mesh,
+        intensities=coefficients.intensities(coefficients.cohort.tariff.market.transitions, "market"),
+        options=options,
+        payments=payments,
+        technical_reserves=technical.at_gauss_points,
+        carries_surrendered=states == len(space.names),
+        state_dependent=state_dependent,
+    )
 
-    Also returns, by policy, the integral of `NEGATIVE` reserves, that of `UNCREDITED` ones, on which no bonus can be
-    bought, and the time of the `LAST_RESERVE`.
-    """
-    space, policies, steps = coefficients.space, coefficients.cohort.policies, coefficients.mesh.steps
-    states, units, lanes = space.carried, len(space.unit_states), len(policies)
-    intensities = coefficients.intensities(coefficients.cohort.tariff.market.transitions, "market")
-
-    def zeros(*shape: int) -> Floats:
-        return np.zeros((*shape, lanes))
-
-    # One table holds all fields, so that one loop can clear a step's running sums and one can store them.
-    shapes = [(units,), (2 * states,), (units, units), (2, CATEGORIES + units), (units,), (2 * states,), (2 * states,)]
-    shapes += [(states,), (states,), ()]
-    edges = np.cumsum([0, *map(math.prod, shapes)])
-    table, sums = np.empty((steps + 1, edges[-1], lanes)), zeros(edges[-1])
-    fields = list(zip(edges[:-1], edges[1:], shapes, strict=True))
-    now = Forward(*(sums[first:end].reshape(*shape, lanes) for first, end, shape in fields))
+    shapes = _field_shapes(space)
+    rows = sum(math.prod(shape) for shape in shapes.values())
+    latest_rows = np.zeros((rows, size))
+    storage = _Storage(
+        latest=_as_solution(latest_rows, latest_rows, shapes),
+        latest_rows=latest_rows,
+        rows_by_node=np.empty((coefficients.mesh.steps + 1, rows, size)),
+        probability_rows=unit_states + COPIES * states,
+    )
+    # Each policy starts in its state today. One whose state is not carried has no probability anywhere.
     carried = np.flatnonzero(technical.state < states)
-    start = technical.state[carried] + states * policies.free_policy[carried]
-    now.modified[start, carried] = now.probability[start % units, carried] = count[carried]
-    table[0] = sums
+    copy_state = technical.state[carried] + states * np.where(
+        policies.free_policy[carried], FREE_POLICY, PREMIUM_PAYING
+    )
+    storage.latest.modified[copy_state, carried] = count[carried]
+    storage.latest.probability[copy_state % unit_states, carried] = count[carried]
+    storage.rows_by_node[0] = latest_rows
 
-    keeps_surrendered = states == len(space.names)
-    pattern: Mask = intensities.edge[:states, :states] >= 0
-    pattern[0, -1] |= keeps_surrendered
-    doubled = np.zeros((2 * states, 2 * states), bool)
-    doubled[:states, :states] = doubled[states:, states:] = pattern
-    doubled[0, states] = True
-    piece = Piece(
-        zeros(), zeros(3), zeros(STREAMS, 2, states), zeros(2, 2 * states), zeros(2, states), zeros(2, units),
-        zeros(2, 2 * states), zeros(2, CATEGORIES + units), technical.premium_scale, policies.bonus_units,
-    )  # fmt: skip
-    marks = zeros(3)
-    _forward(
-        coefficients.mesh, intensities, options, payments, technical.inside,
-        system(doubled[:units, :units], units, lanes), system(doubled, 1, lanes), piece, now, sums, table, marks,
-        keeps_surrendered, state_dependent,
-    )  # fmt: skip
-    solved = [table[:, first:end].reshape(steps + 1, *shape, lanes) for first, end, shape in fields]
-    return Forward(*solved[:2], *(field[1:] for field in solved[2:])), marks
+    pattern = _possible_moves(inputs, states)
+    plain_equation = linear_equation(pattern[:unit_states, :unit_states], rows=unit_states, policies=size)
+    modified_equation = linear_equation(pattern, rows=1, policies=size)
+    current = Piece(
+        length=np.zeros(size),
+        step_share=np.zeros((PIECE_END + 1, size)),
+        rates=np.zeros((STREAMS, GAUSS_POINTS, states, size)),
+        reserves=np.zeros((GAUSS_POINTS, COPIES * states, size)),
+        unit_reserves=np.zeros((GAUSS_POINTS, states, size)),
+        occupancy=np.zeros((GAUSS_POINTS, unit_states, size)),
+        modified_occupancy=np.zeros((GAUSS_POINTS, COPIES * states, size)),
+        premium_scale=technical.premium_scale,
+        bonus_units=policies.bonus_units,
+    )
+    checks = ReserveChecks(negative=np.zeros(size), uncredited=np.zeros(size), last_time=np.zeros(size))
+    _solve_forwards(inputs, plain_equation, modified_equation, current, storage, checks)
+    return _as_solution(storage.rows_by_node, storage.rows_by_node[1:], shapes), checks
+
+
+def _field_shapes(space: StateSpace) -> dict[str, tuple[int, ...]]:
+    """The shape of each field for one step and one policy, in the order of the rows of `_Storage`."""
+    unit_states = len(space.unit_states)
+    copy_states = COPIES * space.carried
+    return {
+        "probability": (unit_states,),
+        "modified": (copy_states,),
+        "transition": (unit_states, unit_states),
+        "payments": (STEP_ENDS, CATEGORIES + unit_states),
+        "occupancy": (unit_states,),
+        "modified_occupancy": (copy_states,),
+        "reserves": (copy_states,),
+        "unit_reserves": (space.carried,),
+        "open_time": (space.carried,),
+        "total_reserve": (),
+    }
+
+
+def _as_solution(by_node: Floats, by_step: Floats, shapes: dict[str, tuple[int, ...]]) -> ForwardSolution:
+    """Named views of tables whose last axes are row, policy: p and p^ρ of `by_node`, and the rest of `by_step`."""
+    rows = {}
+    first = 0
+    for name, shape in shapes.items():
+        rows[name] = slice(first, first + math.prod(shape))
+        first = rows[name].stop
+
+    def view(table: Floats, name: str) -> Floats:
+        *leading, _, policies = table.shape
+        return table[..., rows[name], :].reshape((*leading, *shapes[name], policies))
+
+    return ForwardSolution(
+        probability=view(by_node, "probability"),
+        modified=view(by_node, "modified"),
+        transition=view(by_step, "transition"),
+        payments=view(by_step, "payments"),
+        integrals=StepIntegrals(**{name: view(by_step, name) for name in StepIntegrals._fields}),
+    )
+
+
+def _possible_moves(inputs: _Inputs, states: int) -> Mask:
+    """The basis's moves and surrender within each copy, and conversion between them. Axes: from, to (copy states)."""
+    within_copy: Mask = inputs.intensities.move[:states, :states] != NO_MOVE
+    if inputs.carries_surrendered:
+        within_copy[FIRST_STATE, -1] = True
+    pattern = np.zeros((COPIES * states, COPIES * states), bool)
+    pattern[:states, :states] = within_copy
+    pattern[states:, states:] = within_copy
+    pattern[FIRST_STATE, states + FIRST_STATE] = True
+    return pattern
 
 
 @compiled
-def _forward(
-    mesh: Mesh,
-    intensities: Intensities,
-    options: Floats,
-    payments: Payments,
-    inside: Floats,
-    plain: System,
-    weighted: System,
-    here: Piece,
-    now: Forward,
-    sums: Floats,
-    table: Floats,
-    marks: Floats,
-    keeps_surrendered: bool,
-    state_dependent: bool,
+def _solve_forwards(
+    inputs: _Inputs,
+    plain_equation: LinearEquation,
+    modified_equation: LinearEquation,
+    current: Piece,
+    storage: _Storage,
+    checks: ReserveChecks,
 ) -> None:
-    start, end, within = mesh.start, mesh.end, mesh.within
-    length, share, rates, reserves, unit_reserves, occupancy, modified_occupancy, _, premium_scale, _ = here
-    probability, modified, transition = now.probability, now.modified, now.transition
-    states, units, policies = inside.shape[3], len(transition), len(length)
-    biometric, opening = np.zeros((2, states, states, policies)), np.zeros((units, policies))
-    continues, scratch = np.zeros(policies), np.zeros((3, policies))
-    plain_weights, modified_weights, as_row = plain.weights, weighted.weights, modified.reshape(1, -1, policies)
-    for piece in range(len(start)):
+    """Fill `storage` and `checks`, from the first piece to the last.
+
+    The plain equation advances the transition matrix from the step's opening s, and p(0,t) = p(0,s)·p(s,t). The
+    modified equation (2.10) advances p^ρ(0,t) itself. The piece's payments and integrals are then added to its step's.
+    Policies differ in their break points, so the same piece may open a step for one and continue a step for another.
+    """
+    mesh = inputs.mesh
+    end = mesh.end
+    step_index = mesh.step_index
+    intensities = inputs.intensities
+    options = inputs.options
+    payments = inputs.payments
+    technical_reserves = inputs.technical_reserves
+    carries_surrendered = inputs.carries_surrendered
+    length = current.length
+    reserves = current.reserves
+    occupancy = current.occupancy
+    modified_occupancy = current.modified_occupancy
+    latest_rows = storage.latest_rows
+    rows_by_node = storage.rows_by_node
+    probability = storage.latest.probability
+    modified = storage.latest.modified
+    transition = storage.latest.transition
+    step_payments = storage.latest.payments
+    integrals = storage.latest.integrals
+    transition_weights = plain_equation.quadrature_weights
+    modified_weights = modified_equation.quadrature_weights
+    _, states, policies = current.unit_reserves.shape
+    unit_states = len(probability)
+
+    modified_as_row = modified.reshape(1, -1, policies)
+    biometric = np.zeros((GAUSS_POINTS, states, states, policies))
+    opening = np.zeros((unit_states, policies))  # p at the step's opening
+    continues = np.zeros(policies)  # 1 if the piece is in the same step as the one before, and else 0
+    paid = np.zeros((GAUSS_POINTS, CATEGORIES + unit_states, policies))
+    memory = IntegralsMemory(
+        price_in_any_state=np.zeros(policies), is_open=np.zeros(policies), gross_reserve=np.zeros(policies)
+    )
+    for piece in range(len(end)):
+        # Where a step opens, its sums start at 0 and its transition matrix at I.
         for p in range(policies):
-            continues[p] = piece > 0 and within[piece, p] == within[piece - 1, p]
-            length[p] = end[piece, p] - start[piece, p]
-        for point, along in enumerate((GAUSS[0], GAUSS[1], 1.0)):
+            continues[p] = piece > 0 and step_index[piece, p] == step_index[piece - 1, p]
+        for row in range(storage.probability_rows, len(latest_rows)):
             for p in range(policies):
-                share[point, p] = (start[piece, p] + along * length[p]) * (1 / mesh.step) - within[piece, p]
-        for row in range(units + 2 * states, len(sums)):
-            for p in range(policies):
-                sums[row, p] *= continues[p]
-        for j in range(units):
+                latest_rows[row, p] *= continues[p]
+        for j in range(unit_states):
             for p in range(policies):
                 transition[j, j, p] += 1 - continues[p]
                 opening[j, p] = continues[p] * opening[j, p] + (1 - continues[p]) * probability[j, p]
 
-        payment_rates(rates, payments, intensities, piece)
-        for point in range(2):
-            for j in range(states):
-                for p in range(policies):
-                    benefits = inside[piece, BENEFIT, point, j, p]
-                    reserves[point, j, p] = benefits - premium_scale[p] * inside[piece, PREMIUM, point, j, p]
-                    reserves[point, states + j, p] = benefits
-                for p in range(policies):
-                    unit_reserves[point, j, p] = inside[piece, UNIT, point, j, p]
+        # Read the piece's coefficients.
+        _read_times(length, current.step_share, mesh, piece)
+        _read_reserves(reserves, current.unit_reserves, technical_reserves, current.premium_scale, piece)
+        payment_rates(current.rates, payments, intensities, piece)
         fill_generator(biometric, intensities, length, piece)
-        _add_options(plain.generator, biometric, options, length, reserves, False, keeps_surrendered, piece)
-        _add_options(weighted.generator, biometric, options, length, reserves, True, keeps_surrendered, piece)
-        flow(transition, plain)
-        flow(as_row, weighted)
 
-        for k in range(units):
+        # Solve both equations.
+        _fill_copies(plain_equation.generator, biometric, options.surrender, length, carries_surrendered, piece)
+        if unit_states > states:  # the copies are not merged
+            _add_conversion(plain_equation.generator, options.conversion, length, reserves, piece, times_rho=False)
+        advance(transition, plain_equation)
+        _fill_copies(modified_equation.generator, biometric, options.surrender, length, carries_surrendered, piece)
+        _add_conversion(modified_equation.generator, options.conversion, length, reserves, piece, times_rho=True)
+        advance(modified_as_row, modified_equation)
+
+        # p at the piece's end, and the quadrature weights of p and p^ρ.
+        for k in range(unit_states):
             for p in range(policies):
-                occupancy[0, k, p] = occupancy[1, k, p] = probability[k, p] = 0.0
-            for j in range(units):
-                for point in range(2):
+                occupancy[0, k, p] = 0.0
+                occupancy[1, k, p] = 0.0
+                probability[k, p] = 0.0
+            for j in range(unit_states):
+                for point in range(GAUSS_POINTS):
                     for p in range(policies):
-                        occupancy[point, k, p] += opening[j, p] * plain_weights[point, j, k, p] * length[p]
+                        occupancy[point, k, p] += opening[j, p] * transition_weights[point, j, k, p] * length[p]
                 for p in range(policies):
                     probability[k, p] += opening[j, p] * transition[j, k, p]
-        for point in range(2):
-            for k in range(2 * states):
+        for point in range(GAUSS_POINTS):
+            for k in range(COPIES * states):
                 for p in range(policies):
                     modified_occupancy[point, k, p] = modified_weights[point, 0, k, p] * length[p]
-        pay_running(now.payments, here, plain_weights, options, piece)
-        if len(payments.lump):
-            pay_lumps(now.payments, here, payments, transition, probability, modified, piece)
-        _integrate(now, here, marks, end[piece], scratch, state_dependent)
-        for row in range(len(sums)):  # a step's last piece writes last
+
+        # Add the piece to its step.
+        add_continuous_payments(step_payments, paid, current, transition_weights, options.surrender, piece)
+        if len(payments.lump_amounts) > 0:
+            add_lump_sums(step_payments, current, payments, transition, probability, modified, piece)
+        add_integrals(integrals, checks, current, end[piece], memory, inputs.state_dependent)
+
+        # Every piece writes to its step's closing node, and the step's last piece does so last. An unsigned index
+        # spares Numba's test for a negative one.
+        for row in range(len(latest_rows)):
             for p in range(policies):
-                table[np.uint64(within[piece, p] + 1), row, p] = sums[row, p]
+                rows_by_node[np.uint64(step_index[piece, p] + 1), row, p] = latest_rows[row, p]
 
 
 @compiled
-def _add_options(
-    generator: Floats,
-    biometric: Floats,
-    options: Floats,
-    length: Floats,
-    reserves: Floats,
-    weigh_by_rho: bool,
-    keeps_surrendered: bool,
-    piece: int,
+def _read_times(length: Floats, step_share: Floats, mesh: Mesh, piece: int) -> None:
+    """Fill the `length` and `step_share` of a `Piece`."""
+    start = mesh.start
+    end = mesh.end
+    step_index = mesh.step_index
+    steps_per_year = 1 / mesh.step
+    policies = len(length)
+    for p in range(policies):
+        length[p] = end[piece, p] - start[piece, p]
+    for row in range(len(step_share)):
+        fraction = 1.0 if row == PIECE_END else GAUSS_FRACTIONS[row]
+        for p in range(policies):
+            step_share[row, p] = (start[piece, p] + fraction * length[p]) * steps_per_year - step_index[piece, p]
+
+
+@compiled
+def _read_reserves(
+    reserves: Floats, unit_reserves: Floats, technical: Floats, premium_scale: Floats, piece: int
 ) -> None:
-    """Fill a generator: the biometric one for each half of its states, surrender, and conversion between them."""
-    states, policies = biometric.shape[1], len(length)
-    halves = generator.shape[1] // states
-    for point in range(2):
-        for half in range(halves):
-            first = half * states
+    """Fill the `reserves` and `unit_reserves` of a `Piece` from `TechnicalReserves.at_gauss_points`.
+
+    These are (2.5) and (2.11), but for a free policy's factor ρ, which p^ρ holds.
+    """
+    _, states, policies = unit_reserves.shape
+    for point in range(GAUSS_POINTS):
+        for j in range(states):
+            for p in range(policies):
+                benefits = technical[piece, BENEFIT, point, j, p]
+                reserves[point, j, p] = benefits - premium_scale[p] * technical[piece, PREMIUM, point, j, p]
+                reserves[point, states + j, p] = benefits
+            for p in range(policies):
+                unit_reserves[point, j, p] = technical[piece, UNIT, point, j, p]
+
+
+@compiled
+def _fill_copies(
+    generator: Floats, biometric: Floats, surrender: Floats, length: Floats, carries_surrendered: bool, piece: int
+) -> None:
+    """Fill each copy's part of a `generator` with the moves between the product's states, and with surrender.
+
+    `generator` and `biometric`, which is for one copy, have the axes Gauss point, from, to, policy, and are times
+    the piece's `length`. `surrender` is that of `OptionIntensities`.
+    """
+    _, _, states, policies = biometric.shape
+    copies = generator.shape[1] // states
+    for point in range(GAUSS_POINTS):
+        for copy in range(copies):
+            first = copy * states
             for j in range(states):
                 for k in range(states):
                     for p in range(policies):
                         generator[point, first + j, first + k, p] = biometric[point, j, k, p]
             for p in range(policies):
-                generator[point, first, first, p] -= options[half, point, piece, p] * length[p]
-            for p in range(policies if keeps_surrendered else 0):
-                generator[point, first, first + states - 1, p] = options[half, point, piece, p] * length[p]
-        if halves == 2:
-            for p in range(policies):
-                generator[point, 0, 0, p] -= options[CONVERSION, point, piece, p] * length[p]
-            for p in range(policies):
-                reserve, benefits = max(reserves[point, 0, p], 0.0), reserves[point, states, p]
-                rho = reserve / benefits if weigh_by_rho & (reserve < benefits) else 1.0
-                generator[point, 0, states, p] = rho * options[CONVERSION, point, piece, p] * length[p]
+                generator[point, first, first, p] -= surrender[copy, point, piece, p] * length[p]
+            if carries_surrendered:
+                surrendered = first + states - 1
+                for p in range(policies):
+                    generator[point, first, surrendered, p] = surrender[copy, point, piece, p] * length[p]
 
 
 @compiled
-def _integrate(now: Forward, here: Piece, marks: Floats, end: Floats, scratch: Floats, state_dependent: bool) -> None:
-    """Add the piece to the step's integrals. A state-independent policy can buy bonus while any state can."""
-    length, _, _, reserves, unit_reserves, occupancy, modified, _, _, bonus_units = here
-    _, _, _, _, occupied, modified_occupied, reserve_sums, unit_sums, open_time, total = now
-    states, units, policies = unit_reserves.shape[1], occupancy.shape[1], len(length)
-    price, is_open, gross = scratch[0], scratch[1], scratch[2]
-    for p in range(policies):
-        price[p] = gross[p] = 0.0
-    for j in range(0 if state_dependent else states):
+def _add_conversion(
+    generator: Floats, conversion: Floats, length: Floats, reserves: Floats, piece: int, times_rho: bool
+) -> None:
+    """Add the conversion to a free policy to a `generator` (Gauss point, from, to, policy) that has both copies.
+
+    With `times_rho`, what arrives is multiplied by ρ = Ṽ*/Ṽ*⁺, clipped to [0, 1], as in (2.10). `conversion` is that
+    of `OptionIntensities`, and `reserves` that of `Piece`.
+    """
+    _, copy_states, policies = reserves.shape
+    free_first_state = copy_states // COPIES + FIRST_STATE
+    for point in range(GAUSS_POINTS):
         for p in range(policies):
-            price[p] += unit_reserves[0, j, p]
-    for j in range(states):
+            generator[point, FIRST_STATE, FIRST_STATE, p] -= conversion[point, piece, p] * length[p]
         for p in range(policies):
-            is_open[p] = 1.0 if price[p] + unit_reserves[0, j, p] > 0 else 0.0
-        for p in range(policies):
-            open_time[j, p] += is_open[p] * length[p]
-            unit_sums[j, p] += (unit_reserves[0, j, p] + unit_reserves[1, j, p]) * length[p] / 2
-        for k in range(j, 2 * states, states):
-            for p in range(policies):
-                modified_occupied[k, p] += modified[0, k, p] + modified[1, k, p]
-            for p in range(policies):
-                reserve_sums[k, p] += (reserves[0, k, p] + reserves[1, k, p]) * is_open[p] * length[p] / 2
-            for p in range(policies):
-                held = modified[0, k, p] * reserves[0, k, p] + modified[1, k, p] * reserves[1, k, p]
-                total[p] += held
-                gross[p] += abs(held)
-            for p in range(policies):
-                held = modified[0, k, p] * reserves[0, k, p] + modified[1, k, p] * reserves[1, k, p]
-                marks[NEGATIVE, p] -= min(held, 0.0)
-                marks[UNCREDITED, p] += max(held, 0.0) * (1 - is_open[p])
-        for k in range(j, units, states):
-            for p in range(policies):
-                occupied[k, p] += occupancy[0, k, p] + occupancy[1, k, p]
-            for p in range(policies):
-                held = occupancy[0, k, p] * unit_reserves[0, j, p] + occupancy[1, k, p] * unit_reserves[1, j, p]
-                total[p] += bonus_units[p] * held
-                gross[p] += held
-    for p in range(policies):
-        marks[LAST_RESERVE, p] = max(marks[LAST_RESERVE, p], end[p] * (gross[p] > _NOTHING))
+            reserve = max(reserves[point, FIRST_STATE, p], 0.0)
+            benefits = reserves[point, free_first_state, p]
+            rho = reserve / benefits if times_rho & (reserve < benefits) else 1.0
+            generator[point, FIRST_STATE, free_first_state, p] = rho * conversion[point, piece, p] * length[p]

@@ -1,4 +1,8 @@
-"""Each policy's own pieces of time: the portfolio's steps, split at its break points."""
+"""Each policy's pieces of time (docs/method.md, "Reserves and cash flows").
+
+The timeline's steps are cut into equal cells of at most a month, which all policies share. A policy's break points
+split the cells into its pieces, so that every rate and amount is smooth within a piece.
+"""
 
 import math
 from typing import NamedTuple
@@ -12,60 +16,83 @@ from withprofit.portfolio.cohort import Cohort
 from withprofit.timeline import SAME_TIME, steps_to
 
 LONGEST_CELL = 1 / 12
-GAUSS = (0.5 - math.sqrt(3) / 6, 0.5 + math.sqrt(3) / 6)
-"""Where in a piece rates and amounts are read."""
+_CELL_TOLERANCE = 0.01  # so that a month written as 0.0834 is one cell
+_TICKS_PER_YEAR = 2.0**36
+
+ROOT_3 = math.sqrt(3)
+GAUSS_POINTS = 2
+GAUSS_FRACTIONS = (0.5 - ROOT_3 / 6, 0.5 + ROOT_3 / 6)
+"""How far into a piece rates and amounts are read: the points of two-point Gauss-Legendre quadrature."""
 
 
 class Mesh(NamedTuple):
-    """Pieces for a batch of policies, in order of time, with axes piece, policy.
+    """Pieces for a batch of policies, in order of time. The arrays have the axes piece, policy.
 
     All policies have as many pieces, so that they can be solved side by side; those past a policy's term have no
-    length. `within` is the step in which a piece lies. No piece is longer than `cell`.
+    length.
     """
 
     start: Floats
     end: Floats
-    within: Ints
+    step_index: Ints
+    """The step of the timeline in which the piece lies."""
     step: float
+    """A step's length, in years."""
     steps: int
     cell: float
+    """A cell's length, which no piece exceeds."""
 
 
 def snap(times: Floats, cell: float) -> Floats:
-    """Times made equal where only rounding parts them from each other, or from a node."""
+    """Times made equal where only rounding parts them from each other, or from the edge of a cell."""
     with np.errstate(all="ignore"):
-        node = np.rint(times / cell) * cell
-        return np.where(np.abs(times - node) < SAME_TIME, node, np.rint(times * 2.0**36) / 2.0**36)
+        nearest_edge = np.rint(times / cell) * cell
+        rounded = np.rint(times * _TICKS_PER_YEAR) / _TICKS_PER_YEAR
+        return np.where(np.abs(times - nearest_edge) < SAME_TIME, nearest_edge, rounded)
 
 
 def build_mesh(cohort: Cohort, step: float) -> Mesh:
     """The mesh up to the last of the policies' terms."""
-    steps, cells = steps_to(cohort.term.max(), step), math.ceil(step / LONGEST_CELL - 0.01) or 1
-    cell = step / cells
-    nodes = np.arange(steps * cells + 1.0) * cell
-    term = np.minimum(snap(cohort.term, cell), nodes[-1])
-
-    return Mesh(*_merge(nodes, cells, np.sort(snap(break_points(cohort, nodes), cell).T), term), step, steps, cell)
+    steps = steps_to(cohort.term.max(), step)
+    cells_per_step = max(1, math.ceil(step / LONGEST_CELL - _CELL_TOLERANCE))
+    cell = step / cells_per_step
+    edges = np.arange(steps * cells_per_step + 1.0) * cell
+    term = np.minimum(snap(cohort.term, cell), edges[-1])
+    breaks = np.sort(snap(break_points(cohort, edges), cell).T)
+    times, step_index = _split_cells(edges, cells_per_step, breaks, term)
+    return Mesh(start=times[:-1], end=times[1:], step_index=step_index, step=step, steps=steps, cell=cell)
 
 
 @compiled
-def _merge(nodes: Floats, cells: int, breaks: Floats, term: Floats) -> tuple[Floats, Floats, Ints]:
-    """Merge each policy's sorted break points into the nodes."""
-    most, policies = len(nodes) - 1 + breaks.shape[1], len(term)
-    times, index = np.empty((most + 1, policies)), np.empty((most, policies), np.int64)
-    used = 0
+def _split_cells(edges: Floats, cells_per_step: int, breaks: Floats, term: Floats) -> tuple[Floats, Ints]:
+    """Merge the sorted `breaks` (policy, break point) into the cells' `edges`, up to each policy's term.
+
+    Returns the times that bound the pieces (piece + 1, policy), and each piece's step (piece, policy).
+    """
+    cells = len(edges) - 1
+    policies, break_count = breaks.shape
+    most_pieces = cells + break_count
+    times = np.empty((most_pieces + 1, policies))
+    step_index = np.empty((most_pieces, policies), np.int64)
+    pieces = 0
     for p in range(policies):
-        piece, pending, times[0, p] = 0, 0, 0.0
-        for cell in range(len(nodes) - 1):
-            end, step = min(nodes[cell + 1], term[p]), cell // cells
-            while pending < breaks.shape[1] and breaks[p, pending] < end:
-                if breaks[p, pending] > times[piece, p]:
-                    times[piece + 1, p], index[piece, p] = breaks[p, pending], step
+        times[0, p] = 0.0
+        piece = 0
+        next_break = 0
+        for cell in range(cells):
+            cell_end = min(edges[cell + 1], term[p])
+            step = cell // cells_per_step
+            while next_break < break_count and breaks[p, next_break] < cell_end:
+                if breaks[p, next_break] > times[piece, p]:
+                    times[piece + 1, p] = breaks[p, next_break]
+                    step_index[piece, p] = step
                     piece += 1
-                pending += 1
-            times[piece + 1, p], index[piece, p] = end, step
+                next_break += 1
+            times[piece + 1, p] = cell_end
+            step_index[piece, p] = step
             piece += 1
-        used = max(used, piece)
-        for spare in range(piece, most):
-            times[spare + 1, p], index[spare, p] = term[p], index[piece - 1, p]
-    return times[:used], times[1 : used + 1], index[:used]
+        pieces = max(pieces, piece)
+        for padding in range(piece, most_pieces):
+            times[padding + 1, p] = term[p]
+            step_index[padding, p] = step_index[piece - 1, p]
+    return times[: pieces + 1], step_index[:pieces]

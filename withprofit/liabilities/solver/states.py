@@ -7,19 +7,27 @@ import numpy as np
 
 from withprofit.arrays import Mask
 from withprofit.portfolio.product import Tariff
-from withprofit.schema.contract import FREE_POLICY_PREFIX, SURRENDERED
+from withprofit.schema.contract import FREE_POLICY_PREFIX, SURRENDERED, PaymentKind
 
 Detail = Literal["sums", "policies", "states"]
 """What the grids must serve: the pooled engine alone; also the statewise engine; also p^Q in absorbing states."""
+
+PREMIUM_PAYING, FREE_POLICY = range(2)
+"""The two copies of the states: 𝒥ᵖ and 𝒥ᶠ of the paper's section 2.2."""
+COPIES = 2
+FIRST_STATE = 0
+"""The only state from which the insured can surrender or convert to a free policy."""
 
 
 @dataclass(frozen=True)
 class StateSpace:
     """A product's states, reordered.
 
-    The `live` states, in which something can still happen, come first, and the surrender state last. The first
-    `carried` have equations, twice over: as they are, and as a free policy. Where free policies surrender like the
-    others, a bonus unit is the same in both, and the two can be `merged` for the unit stream.
+    The `live` states, in which something can still happen, come first, and the surrender state last. The product's
+    first state stays first.
+
+    The first `carried` states have equations, in two copies: as they are, and as a free policy. Where free policies
+    surrender like the others, a bonus unit is the same in both copies, so they can be `merged` for the unit stream.
     """
 
     names: list[str]
@@ -29,19 +37,23 @@ class StateSpace:
 
     @classmethod
     def of(cls, tariff: Tariff, detail: Detail) -> Self:
-        """The space for a product."""
-        states, market = tariff.product.states, tariff.market
-        eventful = {states[0]}
+        """The fewest states that give a tariff's grids in this detail."""
+        states = tariff.product.states
+        market = tariff.market
+        live = {states[FIRST_STATE]}
         for transition in (*tariff.technical.transitions, *market.transitions):
-            eventful.update(transition.source)
+            live.update(transition.source)
         for payment in tariff.product.payments:
-            eventful.update(payment.states or [])
+            if payment.kind is not PaymentKind.TRANSITION_SUM:
+                live.update(payment.paying_states)
         surrendered = SURRENDERED
-        while surrendered in states:
+        while surrendered in states:  # the product may use that name itself
             surrendered += "_"
-        names = [*sorted(states, key=lambda state: state not in eventful), surrendered]
+        absorbing = [state for state in states if state not in live]
+        names = [*(state for state in states if state in live), *absorbing, surrendered]
         merged = detail == "sums" and market.free_policy_surrender in (None, market.surrender)
-        return cls(names, len(eventful), len(names) if detail == "states" else len(eventful), merged)
+        carried = len(names) if detail == "states" else len(live)
+        return cls(names=names, live=len(live), carried=carried, merged=merged)
 
     @property
     def is_live(self) -> Mask:

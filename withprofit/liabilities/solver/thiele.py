@@ -1,4 +1,10 @@
-"""Thiele's equation for the technical reserves: V′ = r*·V − b − Σ_k μ*_jk·(b_jk + V_k − V_j)."""
+"""Thiele's equation (2.4) for the technical reserves, solved backwards from V_j = 0 at the policy's term:
+
+    V_j′ = r*·V_j − b_j − Σ_k μ*_jk·(b_jk + V_k − V_j)
+
+It is solved for three streams: the benefits, which gives Ṽ*⁺ (2.3); the premiums, whose value taken from that gives
+Ṽ* (2.2); and one bonus unit, which gives V*† (2.11).
+"""
 
 from dataclasses import dataclass
 
@@ -9,8 +15,9 @@ from withprofit.errors import ValuationError
 from withprofit.jit import compiled
 from withprofit.liabilities.solver.coefficients import (
     BENEFIT,
-    EXPENSE,
+    NO_MOVE,
     PREMIUM,
+    RESERVED_STREAMS,
     STREAMS,
     UNIT,
     Coefficients,
@@ -19,131 +26,185 @@ from withprofit.liabilities.solver.coefficients import (
     fill_generator,
     payment_rates,
 )
-from withprofit.liabilities.solver.integrator import ROOT_3, System, flow, system
-from withprofit.liabilities.solver.mesh import GAUSS, Mesh
+from withprofit.liabilities.solver.integrator import LinearEquation, advance, linear_equation
+from withprofit.liabilities.solver.mesh import GAUSS_FRACTIONS, GAUSS_POINTS, ROOT_3, Mesh
+
+_LARGEST_RESERVE = 1e150
 
 
 @dataclass(frozen=True)
 class TechnicalReserves:
-    """The value of the benefits (Ṽ*⁺), of the premiums as scaled, and of a bonus unit (V*†), for one insured.
-
-    `nodes` has axes node, stream, state, policy, and excludes a lump sum due at the node. `inside` has axes piece,
-    stream, Gauss point, state, policy, with premiums not yet multiplied by `premium_scale`. `state` is each policy's
-    state today, and `today` its reserve there with its bonus units, times its count.
-    """
+    """The technical value of each reserved stream, for one insured. A field with no axes given is by policy."""
 
     nodes: Floats
-    inside: Floats
+    """Premiums are times `premium_scale`. A lump sum due at the node is left out. Axes: node, stream, state, policy."""
+    at_gauss_points: Floats
+    """Premiums are not yet times `premium_scale`. Axes: piece, stream, Gauss point, state, policy."""
     premium_factor: Floats
+    """What the stated premiums are multiplied by so that Ṽ* is 0 today; 1 unless the policy has `solve_premium`."""
     premium_scale: Floats
+    """The `premium_factor`, or 0 for what is already a free policy."""
     state: Ints
+    """The state today, as an index of `StateSpace.names`."""
     today: Floats
+    """V*(0) of (2.25), which includes the bonus units, times the policy's count."""
 
 
 def solve_thiele(coefficients: Coefficients, payments: Payments) -> TechnicalReserves:
     """The reserves of a batch, with its premiums solved where asked. Fourth order in the mesh's cells."""
-    mesh, space, cohort = coefficients.mesh, coefficients.space, coefficients.cohort
-    policies, states = cohort.policies, space.carried
-    intensities = coefficients.intensities(cohort.tariff.technical.transitions, "technical")
-    nodes = np.zeros((mesh.steps + 1, EXPENSE, states, len(policies)))
-    inside = np.empty((len(mesh.start), EXPENSE, 2, states, len(policies)))
-    equation = system(intensities.edge[:states, :states] >= 0, states, len(policies))
-    _backward(mesh, coefficients.interest(), intensities, payments, equation, nodes, inside)
+    mesh = coefficients.mesh
+    space = coefficients.space
+    tariff = coefficients.cohort.tariff
+    policies = coefficients.cohort.policies
+    states = space.carried
 
-    for index in np.flatnonzero(~(np.abs(nodes).max(axis=(0, 1, 2)) < 1e150)):
-        name = policies.id[index]
+    intensities = coefficients.intensities(tariff.technical.transitions, "technical")
+    nodes = np.zeros((mesh.steps + 1, RESERVED_STREAMS, states, len(policies)))
+    at_gauss_points = np.empty((len(mesh.start), RESERVED_STREAMS, GAUSS_POINTS, states, len(policies)))
+    equation = linear_equation(intensities.move[:states, :states] != NO_MOVE, rows=states, policies=len(policies))
+    _solve_backwards(mesh, coefficients.interest(), intensities, payments, equation, nodes, at_gauss_points)
+    overflows = ~(np.abs(nodes).max(axis=(0, 1, 2)) < _LARGEST_RESERVE)
+    if overflows.any():
+        name = policies.id[overflows.argmax()]
         raise ValuationError(f"Policy {name!r}: its reserves overflow. Check its amounts and interest.", name)
 
-    state = np.array([space.names.index(name) for name in cohort.tariff.product.states])[policies.state]
-    now = np.where(state < states, nodes[0][:, np.minimum(state, states - 1), np.arange(len(policies))], 0.0)
-    for index in np.flatnonzero(policies.solve_premium & (now[PREMIUM] <= 0)):
-        name = policies.id[index]
+    # Each stream's value today in the policy's state (stream, policy). A state that is not carried has none.
+    state = np.array([space.names.index(name) for name in tariff.product.states])[policies.state]
+    value = np.where(state < states, nodes[0][:, np.minimum(state, states - 1), np.arange(len(policies))], 0.0)
+    unsolvable = policies.solve_premium & (value[PREMIUM] <= 0)
+    if unsolvable.any():
+        name = policies.id[unsolvable.argmax()]
         raise ValuationError(
             f"Policy {name!r} has no future premiums to solve for. Give its premium a positive amount, such as 1, "
             "or remove `solve_premium`.",
             name,
         )
-    factor = np.divide(now[BENEFIT], now[PREMIUM], out=np.ones(len(policies)), where=policies.solve_premium)
+    factor = np.divide(value[BENEFIT], value[PREMIUM], out=np.ones(len(policies)), where=policies.solve_premium)
     scale = np.where(policies.free_policy, 0.0, factor)
     nodes[:, PREMIUM] *= scale
-    predetermined = np.where(policies.solve_premium, 0.0, now[BENEFIT] - scale * now[PREMIUM])
-    today = policies.count * (predetermined + policies.bonus_units * now[UNIT])
-    return TechnicalReserves(nodes, inside, factor, scale, state, today)
+    predetermined = np.where(policies.solve_premium, 0.0, value[BENEFIT] - scale * value[PREMIUM])
+    return TechnicalReserves(
+        nodes=nodes,
+        at_gauss_points=at_gauss_points,
+        premium_factor=factor,
+        premium_scale=scale,
+        state=state,
+        today=policies.count * (predetermined + policies.bonus_units * value[UNIT]),
+    )
 
 
 @compiled
-def _backward(
+def _solve_backwards(
     mesh: Mesh,
     interest: Floats,
     intensities: Intensities,
     payments: Payments,
-    equation: System,
+    equation: LinearEquation,
     nodes: Floats,
-    inside: Floats,
+    at_gauss_points: Floats,
 ) -> None:
-    states, policies = nodes.shape[2], nodes.shape[3]
-    start, end, within, lump, lump_amounts = mesh.start, mesh.end, mesh.within, payments.lump, payments.lump_amounts
-    generator, weights = equation.generator, equation.weights
-    before, after = np.zeros((EXPENSE, states, policies)), np.zeros((EXPENSE, states, policies))
-    discount, rates = np.zeros((states, states, policies)), np.zeros((STREAMS, 2, states, policies))
-    length, scratch = np.zeros(policies), np.zeros((2, policies))
+    """Fill the `nodes` and `at_gauss_points` of `TechnicalReserves`, from the last piece to the first.
+
+    On a piece from s to t, with M the intensity matrix and c_j = b_j + Σ_k μ*_jk·b_jk, (2.4) has the solution
+
+        V(s) = D(t)·(V(t) + lump sums at t) + ∫ D(u)·c(u) du,      D′ = D·(M − r*),      D(s) = I
+
+    D is the discounted transition matrix. `interest` is r*, with the axes Gauss point, piece, policy.
+    """
+    start = mesh.start
+    end = mesh.end
+    step_index = mesh.step_index
+    lump_sums = payments.lump_sums
+    lump_amounts = payments.lump_amounts
+    generator = equation.generator
+    quadrature_weights = equation.quadrature_weights
+    _, _, states, policies = nodes.shape
+
+    at_start = np.zeros((RESERVED_STREAMS, states, policies))
+    at_end = np.zeros((RESERVED_STREAMS, states, policies))
+    discounted = np.zeros((states, states, policies))
+    rates = np.zeros((STREAMS, GAUSS_POINTS, states, policies))
+    length = np.zeros(policies)
+    curvature = np.zeros(policies)
+    damping = np.zeros(policies)
     for piece in range(len(start) - 1, -1, -1):
-        before, after = after, before
+        at_start, at_end = at_end, at_start  # this piece ends where the one just solved starts
+        for entry in range(len(lump_sums.stream)):
+            stream = lump_sums.stream[entry]
+            j = lump_sums.state[entry]
+            payment = lump_sums.payment[entry]
+            if stream < RESERVED_STREAMS:
+                for p in range(policies):
+                    at_end[stream, j, p] += lump_amounts[payment, piece, p]
+
         for p in range(policies):
             length[p] = end[piece, p] - start[piece, p]
         fill_generator(generator, intensities, length, piece)
         for j in range(states):
-            for point in range(2):
+            for point in range(GAUSS_POINTS):
                 for p in range(policies):
                     generator[point, j, j, p] -= interest[point, piece, p] * length[p]
             for k in range(states):
                 for p in range(policies):
-                    discount[j, k, p] = j == k
-        for row in range(len(lump)):
-            if lump[row, 0] < EXPENSE:
-                stream, j, amount = lump[row, 0], lump[row, 1], lump[row, 2]
-                for p in range(policies):
-                    after[stream, j, p] += lump_amounts[amount, piece, p]
-        flow(discount, equation)
+                    discounted[j, k, p] = 1.0 if j == k else 0.0
+        advance(discounted, equation)
+
         payment_rates(rates, payments, intensities, piece)
-        for stream in range(EXPENSE):
+        for stream in range(RESERVED_STREAMS):
             for j in range(states):
                 for p in range(policies):
-                    before[stream, j, p] = 0.0
+                    at_start[stream, j, p] = 0.0
                 for k in range(states):
                     for p in range(policies):
-                        paid = weights[0, j, k, p] * rates[stream, 0, k, p]
-                        paid += weights[1, j, k, p] * rates[stream, 1, k, p]
-                        before[stream, j, p] += discount[j, k, p] * after[stream, k, p] + length[p] * paid
-                for p in range(policies):  # a step's first piece writes last
-                    nodes[np.uint64(within[piece, p]), stream, j, p] = before[stream, j, p]
-        _interpolate(inside[piece], before, after, rates, equation, length, scratch)
+                        paid = quadrature_weights[0, j, k, p] * rates[stream, 0, k, p]
+                        paid += quadrature_weights[1, j, k, p] * rates[stream, 1, k, p]
+                        at_start[stream, j, p] += discounted[j, k, p] * at_end[stream, k, p] + length[p] * paid
+                # Every piece writes to its step's opening node, and the step's first piece does so last. An unsigned
+                # index spares Numba's test for a negative one.
+                for p in range(policies):
+                    nodes[np.uint64(step_index[piece, p]), stream, j, p] = at_start[stream, j, p]
+        _interpolate(at_gauss_points[piece], at_start, at_end, rates, equation, length, curvature, damping)
 
 
 @compiled
 def _interpolate(
-    out: Floats, before: Floats, after: Floats, rates: Floats, equation: System, length: Floats, scratch: Floats
+    out: Floats,
+    at_start: Floats,
+    at_end: Floats,
+    rates: Floats,
+    equation: LinearEquation,
+    length: Floats,
+    curvature: Floats,
+    damping: Floats,
 ) -> None:
-    """The reserves at the Gauss points: the straight line, less the curvature that Thiele's equation gives.
+    """The reserves at a piece's Gauss points, from those `at_start` and `at_end` (stream, state, policy).
 
-    In a stiff piece that curvature means nothing, so it is damped away.
+    With x the fraction of the piece, V = straight line − V″/12 at both points. Thiele's equation gives the slope
+    V′ = −(length·c + A·V) at each, and V″ is √3 times their difference. Where A is large that curvature means nothing,
+    so it is divided by 1 + |A|².
+
+    `out` and `rates`, which is c, have the axes stream, Gauss point, state, policy. `curvature` and `damping` are
+    working memory, by policy.
     """
-    generator, pattern, size = equation.generator, equation.pattern, equation.size
-    bend, damping, states, policies = scratch[0], scratch[1], before.shape[1], len(length)
+    generator = equation.generator
+    pattern = equation.pattern
+    largest_entry = equation.largest_entry
+    _, states, policies = at_start.shape
+    earlier, later = GAUSS_FRACTIONS  # each is 1 less the other
     for p in range(policies):
-        damping[p] = (ROOT_3 / 12) / (1 + size[0, p] * size[0, p])
-    for stream in range(EXPENSE):
+        damping[p] = (ROOT_3 / 12) / (1 + largest_entry[p] * largest_entry[p])
+    for stream in range(RESERVED_STREAMS):
         for j in range(states):
             for p in range(policies):
-                bend[p] = length[p] * (rates[stream, 1, j, p] - rates[stream, 0, j, p])
+                curvature[p] = length[p] * (rates[stream, 1, j, p] - rates[stream, 0, j, p])
             for k in range(states):
                 if pattern[j, k]:
                     for p in range(policies):
-                        first = GAUSS[1] * before[stream, k, p] + GAUSS[0] * after[stream, k, p]
-                        second = GAUSS[0] * before[stream, k, p] + GAUSS[1] * after[stream, k, p]
-                        bend[p] += generator[1, j, k, p] * second - generator[0, j, k, p] * first
-            for point in range(2):
-                late = GAUSS[point]
+                        first = later * at_start[stream, k, p] + earlier * at_end[stream, k, p]
+                        second = earlier * at_start[stream, k, p] + later * at_end[stream, k, p]
+                        curvature[p] += generator[1, j, k, p] * second - generator[0, j, k, p] * first
+            for point in range(GAUSS_POINTS):
+                fraction = GAUSS_FRACTIONS[point]
                 for p in range(policies):
-                    line = (1 - late) * before[stream, j, p] + late * after[stream, j, p]
-                    out[stream, point, j, p] = max(line + bend[p] * damping[p], 0.0)
+                    line = (1 - fraction) * at_start[stream, j, p] + fraction * at_end[stream, j, p]
+                    out[stream, point, j, p] = max(line + curvature[p] * damping[p], 0.0)

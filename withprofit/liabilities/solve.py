@@ -3,7 +3,7 @@
 Equation numbers are the paper's. The package `solver` says what the axes' names mean.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import astuple, dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -259,7 +259,7 @@ def _totals(
         creditable=creditable,
         mean_reserve=forward.integrals.total_reserve.sum(axis=1) / step,
         last_reserve=float(checks.last_time.max()),
-        surrendered=surrendered,
+        surrendered=np.array(astuple(surrendered)),
         flagged={code: [policies.id[index] for index in np.flatnonzero(mask)] for code, mask in flagged.items()},
     )
 

@@ -188,7 +188,7 @@ def _fill_store(service: Service, redis: Redis, link: Relay, submit: Callable[[]
     shrink_cache(redis, sys.maxsize)  # or it would give the jobs room
     with leaving(redis, free):
         link.lift()
-        eventually(lambda: Maintenance(redis).census().parts["waiting"], seconds=120)
+        eventually(lambda: Maintenance(redis).store_counts().parts["waiting"], seconds=120)
         refusals = [service.client.get("/readyz"), service.client.post("/v1/files", content=bytes(2**22))]
         if (codes := [refusal.json().get("code") for refusal in refusals]) != ["store_full", "store_full"]:
             raise AssertionError(f"a full store answered /readyz and an upload with {codes}")

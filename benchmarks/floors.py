@@ -22,7 +22,7 @@ def _rates() -> tuple[float, float]:
 def floors(request: dict[str, Any], scenarios: int) -> dict[str, tuple[str, float]]:
     """Each stage's matrix products at full speed, plus writing each policy's grids once and reading them once."""
     planner = Planner(json.dumps(request).encode(), no_files)
-    steps, terms = planner.timeline.steps, planner.economy.weights.shape[1]
+    steps, terms = planner.timeline.steps, planner.economy.key_term_count
     kernel = numbers = 0.0
     for cohort in planner.portfolio.cohorts:
         states, length = StateSpace.of(cohort.tariff, "sums").carried, cohort.term / planner.timeline.step

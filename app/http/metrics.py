@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from prometheus_client import CollectorRegistry, Counter, Histogram, Metric, ProcessCollector, generate_latest
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily
 
-from worker.store.maintenance import Census
+from worker.store.maintenance import StoreCounts
 from worker.store.room import Fullness
 
 METRICS_MEDIA_TYPE = "text/plain; version=0.0.4; charset=utf-8"
@@ -17,7 +17,7 @@ _BUCKET_SECONDS = (0.005, 0.025, 0.1, 0.5, 2.5, 10, 60, 300)
 class StoreFigures:
     """What the store says of the whole service."""
 
-    census: Census
+    store_counts: StoreCounts
     fullness: Fullness
 
 
@@ -54,28 +54,32 @@ class _StoreCollector:
     def collect(self) -> Iterator[Metric]:
         yield GaugeMetricFamily("withprofit_store_up", "Whether the store answers.", int(self.store is not None))
         if self.store is not None:
-            yield from _store_metrics(self.store.census, self.store.fullness)
+            yield from _store_metrics(self.store.store_counts, self.store.fullness)
 
 
-def _store_metrics(census: Census, fullness: Fullness) -> Iterator[Metric]:
+def _store_metrics(store_counts: StoreCounts, fullness: Fullness) -> Iterator[Metric]:
     yield GaugeMetricFamily("withprofit_store_full", "Whether the store is full.", int(fullness.is_full))
     yield CounterMetricFamily(
-        "withprofit_store_refusals", "Requests, files and outputs that the store had no room for.", census.refusals
+        "withprofit_store_refusals",
+        "Requests, files and outputs that the store had no room for.",
+        store_counts.refusals,
     )
     if fullness.free is not None:
         yield GaugeMetricFamily("withprofit_store_free_bytes", "The room below maxmemory.", max(fullness.free, 0))
     jobs = GaugeMetricFamily("withprofit_jobs", "Jobs in the store.", labels=["status"])
-    yield _with_counts(jobs, census.jobs)
+    yield _with_counts(jobs, store_counts.jobs)
     ended = CounterMetricFamily("withprofit_jobs_ended", "Jobs that have ever ended.", labels=["status"])
-    yield _with_counts(ended, census.ended)
+    yield _with_counts(ended, store_counts.ended)
     parts = GaugeMetricFamily("withprofit_parts", "Parts on offer, running, or waiting for room.", labels=["state"])
-    yield _with_counts(parts, census.parts)
-    yield GaugeMetricFamily("withprofit_queue_wait_seconds", "The age of the oldest queued job.", census.longest_wait)
-    yield GaugeMetricFamily("withprofit_queue_messages", "Messages in the queue.", census.messages)
-    yield GaugeMetricFamily("withprofit_workers", "Worker processes that are alive.", census.workers)
-    yield GaugeMetricFamily("withprofit_files", "Uploaded files in the store.", census.files)
+    yield _with_counts(parts, store_counts.parts)
     yield GaugeMetricFamily(
-        "withprofit_stored_bytes", "The size of all files, requests and results.", census.stored_bytes
+        "withprofit_queue_wait_seconds", "The age of the oldest queued job.", store_counts.longest_wait
+    )
+    yield GaugeMetricFamily("withprofit_queue_messages", "Messages in the queue.", store_counts.messages)
+    yield GaugeMetricFamily("withprofit_workers", "Worker processes that are alive.", store_counts.workers)
+    yield GaugeMetricFamily("withprofit_files", "Uploaded files in the store.", store_counts.files)
+    yield GaugeMetricFamily(
+        "withprofit_stored_bytes", "The size of all files, requests and results.", store_counts.stored_bytes
     )
 
 

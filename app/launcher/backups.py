@@ -40,8 +40,8 @@ def check_after_start(data_dir: Path, store_url: str) -> None:
     if not (backup := _misplaced_backup(data_dir)):
         return
     with connect(store_url) as redis:
-        census = Maintenance(redis).census()
-    if not (census.files or any(census.jobs.values()) or any(census.ended.values())):
+        store_counts = Maintenance(redis).store_counts()
+    if not (store_counts.files or any(store_counts.jobs.values()) or any(store_counts.ended.values())):
         raise CannotStart(_misplaced_message(data_dir, backup))
     log.warning(
         "the backup in %s is not in use; to restore it, stop the service and put its files in place of those in %s",

@@ -69,7 +69,7 @@ def test_bond_prices_agree_with_quantlib(model):
         market = markets[node]
         expected = [reference.discountBond(node / 2, (node + lag) / 2, rate) for rate in market.short_rate]
         assert market.bond(lag / 2) == pytest.approx(expected, rel=1e-9)
-        mapped = discount[node + lag] / discount[node] * economy.weights[lag] @ market.factors
+        mapped = discount[node + lag] / discount[node] * economy.key_term_weights[lag] @ market.factors
         assert mapped == pytest.approx(expected, rel=1e-8)
 
 

@@ -13,7 +13,7 @@ from tests.edits import REMOVE, edited, paper, portfolio, warnings_of
 from tests.support import ROOT
 from withprofit import pipeline
 from withprofit.planning.planner import Planner
-from withprofit.planning.slips.estimate import Estimate
+from withprofit.planning.slips.estimate import RoughValues
 from withprofit.planning.slips.management import Liabilities
 from withprofit.planning.slips.sample import Sample
 from withprofit.readers.source import files_beside
@@ -278,14 +278,14 @@ def test_the_estimate_meets_a_closed_form():
     [cohort] = planned(textbook(payments, [DIES | {"rate": 0.03}])).portfolio.cohorts
     force = 0.03 + math.log(1.015)
     annuity = -math.expm1(-20 * force) / force
-    values = Estimate(Sample(cohort, 10), cohort.tariff.technical.transitions).values[:, 0]
+    values = RoughValues(Sample(cohort, 10), cohort.tariff.technical.transitions).values[:, 0]
     assert values == pytest.approx(np.array([annuity, 0.03 * annuity, math.exp(-20 * force)]), rel=0.01)
 
 
 def test_a_sample_stands_for_the_whole_portfolio():
     cohorts = planned(benchmark.request(1500)).portfolio.cohorts
     few, every = (
-        Liabilities.of([Estimate(Sample(cohort, size), cohort.tariff.technical.transitions) for cohort in cohorts])
+        Liabilities.of([RoughValues(Sample(cohort, size), cohort.tariff.technical.transitions) for cohort in cohorts])
         for size in (100, 1500)
     )
     assert few.reserve == pytest.approx(every.reserve, rel=0.2)

@@ -7,7 +7,7 @@ import polars as pl
 import pytest
 
 import withprofit
-from app.cli import terminal as tables
+from app.cli import terminal
 from tests.edits import warnings_of
 from tests.requests import HULL_WHITE, VASICEK, savings
 from withprofit.pipeline.export_scenarios import write_scenarios
@@ -36,7 +36,7 @@ def test_a_drift_that_20_scenarios_miss_is_not_called_a_pass(tmp_path, capsys):
     [message] = [notice.message for notice in result.warnings if notice.code == "too_few_to_tell"]
     assert "20 scenarios are too few to tell" in message and "equity at 30 years" in message
 
-    tables.show(result.model_dump(mode="json"))
+    terminal.show(result.model_dump(mode="json"))
     too_few = sum(test.too_few_to_tell for test in result.checks.martingale)
     passed = sum(test.passed for test in result.checks.martingale) - too_few
     shown = capsys.readouterr().out

@@ -51,13 +51,13 @@ class Economy(Protocol):
     key terms, so that a scenario needs only that many prices (docs/method.md, "The projection"). At node k, the bond
     that pays at node s costs
 
-        P(k, s) = P(0, s) / P(0, k) · Σ_m weights[s − k, m] · factors[m]
+        P(k, s) = P(0, s) / P(0, k) · Σ_m key_term_weights[s − k, m] · factors[m]
 
     Key term 0 is the term 0, whose factor is 1.
     """
 
     curve: Curve
-    weights: Floats
+    key_term_weights: Floats
     """The interpolation weights. Axes: steps until the payment, key term. Each row adds up to 1."""
     scenarios: int
     key_term_count: int

@@ -21,7 +21,7 @@ from withprofit.economy.scenario_file import (
     EQUITY_ROW,
     FIRST_BOND_ROW,
     ON_FILE_TIME,
-    Outline,
+    ScenarioFileSummary,
     spline_position,
 )
 from withprofit.timeline import Timeline
@@ -35,7 +35,7 @@ _WANTED_TEST_TERM = 10  # years
 class FileScenarios:
     """A scenario file that has been read."""
 
-    summary: Outline
+    summary: ScenarioFileSummary
     log_ratios: Callable[[int], Floats]
     """A block's log ratios, which are computed or loaded only when they are asked for."""
 
@@ -59,7 +59,7 @@ class FileEconomy:
         self.curve: Curve = summary.curve
         self.scenarios = summary.scenarios
         self.key_term_count = len(key_terms)
-        self.weights = self._interpolation_weights(self._nodes)
+        self.key_term_weights = self._interpolation_weights(self._nodes)
         self.has_equity = summary.has_equity
         self.is_random = summary.scenarios > 1
         self.trades = np.diff(self._intervals, prepend=-1) > 0

@@ -71,7 +71,7 @@ class GaussianEconomy:
         self.curve = curve
         self.scenarios = run.scenarios
         self.key_term_count = len(self._key_durations)
-        self.weights = _interpolation_weights(self._key_durations, duration(model.alpha, timeline.nodes))
+        self.key_term_weights = _interpolation_weights(self._key_durations, duration(model.alpha, timeline.nodes))
         self.has_equity = model.equity is not None
         self.is_random = model.sigma > 0 or (model.equity is not None and model.equity.volatility > 0)
         self.trades = np.ones(timeline.steps + 1, bool)

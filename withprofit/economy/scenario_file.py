@@ -42,7 +42,7 @@ class ScenarioSet:
 
 
 @dataclass(frozen=True)
-class Outline:
+class ScenarioFileSummary:
     """All that a job needs of a scenario file, but for the scenarios themselves."""
 
     times: Floats

@@ -59,7 +59,7 @@ class ShiftedEconomy:
         self._spread = _Spread(shift)
         self._nodes = timeline.nodes
         self.curve: Curve = _ShiftedCurve(base=base.curve, spread=self._spread)
-        self.weights = base.weights
+        self.key_term_weights = base.key_term_weights
         self.scenarios = base.scenarios
         self.key_term_count = base.key_term_count
         self.is_random = base.is_random

@@ -3,7 +3,7 @@
 Equation numbers are the paper's. The package `solver` says what the axes' names mean.
 """
 
-from dataclasses import astuple, dataclass, replace
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -18,10 +18,10 @@ from withprofit.liabilities.solver.kolmogorov import ForwardSolution, solve_forw
 from withprofit.liabilities.solver.mesh import Mesh, build_mesh
 from withprofit.liabilities.solver.states import COPIES, FIRST_STATE, FREE_POLICY, PREMIUM_PAYING, Detail, StateSpace
 from withprofit.liabilities.solver.thiele import TechnicalReserves, solve_thiele
-from withprofit.liabilities.totals import MassSurrender, Totals
+from withprofit.liabilities.totals import MassSurrender, PolicyWarning, Totals
 from withprofit.portfolio.cohort import Cohort
 
-NUMERICS = 2
+NUMERICS = 3
 """Part of every cache key. Raise it with any change to what the grids or the kernels hold."""
 
 _ROUNDING = 1e-9  # as a share of a policy's reserve, integrated over its term
@@ -248,7 +248,7 @@ def _totals(
     )
     reserve[0] = technical.today.sum()  # exactly 0 where premiums are solved for
     noise = _ROUNDING * np.abs(forward.integrals.total_reserve).sum(axis=0)
-    flagged: dict[str, Mask] = {
+    flagged: dict[PolicyWarning, Mask] = {
         "negative_reserve": checks.negative > noise,
         "reserve_without_bonus": checks.uncredited > noise,
         "bonus_without_reserve": _has_bonus_without_reserve(forward, unit_reserve) & state_dependent,
@@ -259,7 +259,7 @@ def _totals(
         creditable=creditable,
         mean_reserve=forward.integrals.total_reserve.sum(axis=1) / step,
         last_reserve=float(checks.last_time.max()),
-        surrendered=np.array(astuple(surrendered)),
+        mass_surrender=surrendered,
         flagged={code: [policies.id[index] for index in np.flatnonzero(mask)] for code, mask in flagged.items()},
     )
 

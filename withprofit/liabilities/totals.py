@@ -2,8 +2,9 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import reduce
 from itertools import chain, islice
-from typing import Self
+from typing import Literal, Self
 
 import numpy as np
 
@@ -11,6 +12,9 @@ from withprofit.arrays import Floats
 
 IDS_KEPT = 10
 """How many policies a warning names."""
+
+PolicyWarning = Literal["negative_reserve", "reserve_without_bonus", "bonus_without_reserve"]
+"""The codes of the warnings that solving a policy can give."""
 
 
 @dataclass(frozen=True)
@@ -25,6 +29,15 @@ class MassSurrender:
     """The technical reserve of the policies that leave."""
     count: float
     """How many policies leave."""
+
+    def plus(self, other: "MassSurrender") -> "MassSurrender":
+        """The two together."""
+        return MassSurrender(
+            predetermined=self.predetermined + other.predetermined,
+            accrued_bonus=self.accrued_bonus + other.accrued_bonus,
+            technical_reserve=self.technical_reserve + other.technical_reserve,
+            count=self.count + other.count,
+        )
 
 
 @dataclass(frozen=True)
@@ -41,18 +54,10 @@ class Totals:
     """Its mean over each step."""
     last_reserve: float
     """The time after which there is no reserve."""
-    surrendered: Floats
-    """The fields of `mass_surrender`, in order."""
-    flagged: dict[str, list[str]]
+    mass_surrender: MassSurrender
+    """What leaves at time 0, which the other sums are without."""
+    flagged: dict[PolicyWarning, list[str]]
     """The ids of the first policies that a warning is about, by the warning's code."""
-
-    @property
-    def mass_surrender(self) -> MassSurrender:
-        """What leaves at time 0, which the other sums are without."""
-        predetermined, accrued_bonus, technical_reserve, count = self.surrendered
-        return MassSurrender(
-            predetermined=predetermined, accrued_bonus=accrued_bonus, technical_reserve=technical_reserve, count=count
-        )
 
     @classmethod
     def add(cls, parts: Sequence[Self], steps: int) -> Self:
@@ -64,7 +69,7 @@ class Totals:
             creditable=_padded_sum([part.creditable for part in parts], nodes),
             mean_reserve=_padded_sum([part.mean_reserve for part in parts], steps),
             last_reserve=max(part.last_reserve for part in parts),
-            surrendered=_padded_sum([part.surrendered for part in parts], len(parts[0].surrendered)),
+            mass_surrender=reduce(MassSurrender.plus, (part.mass_surrender for part in parts)),
             flagged={code: _first_ids([part.flagged[code] for part in parts]) for code in parts[0].flagged},
         )
 

@@ -35,16 +35,6 @@ class InvestmentDefinition(RuleDefinition[SettingsT], ABC):
     def build(self, python_rules: PythonRules, step: float) -> Investments:
         """The rule's behaviour in a new block of scenarios."""
 
-    @property
-    def bond_term(self) -> float:
-        """The term of the bonds that the rule rolls, in years, or 0 if it rolls none."""
-        return 0.0
-
-    @property
-    def reacts(self) -> bool:
-        """Whether a share depends on the scenario, and not on time alone."""
-        return any(formula.names(formula.parse(text)) - {"t"} for text in self.shares().values())
-
     def problems(self, has_equity: bool) -> Iterator[Problem]:
         """Constant shares that cannot be meant, and equity in an economy without any."""
         total = 0.0
@@ -93,10 +83,6 @@ class MixDefinition(InvestmentDefinition[Mix]):
 
     def shares(self) -> dict[str, float | str]:
         return {"equity": self.settings.equity, "bonds": self.settings.bonds}
-
-    @property
-    def bond_term(self) -> float:
-        return self.settings.bond_term
 
     def slips(self, year: OrdinaryYear) -> Iterator[RuleSlip]:
         """Percent inside a share's formula, and a bond term in months."""

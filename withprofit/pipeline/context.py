@@ -50,7 +50,7 @@ class RunContext:
         self._share_done = 0.0
         self._share_of_item = 1.0
 
-    def sibling(self, run: int) -> "RunContext":
+    def for_run(self, run: int) -> "RunContext":
         """Another run of the same job, to read from."""
         return RunContext(self.workspace, self.schedule, replace(self.task, run=run), self.given_rules)
 
@@ -96,7 +96,7 @@ class RunContext:
         """Today's discount factors P(0, t), by node."""
         return self.economy.curve.discount(self.plan.timeline.nodes)
 
-    def own(self, count: int) -> Iterator[int]:
+    def items_of_part(self, count: int) -> Iterator[int]:
         """Those of `count` numbered items, such as chunks or blocks, that fall to this part."""
         items = range(self.task.part, count, self.task.parts)
         for index, item in enumerate(items):

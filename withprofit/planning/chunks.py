@@ -53,7 +53,7 @@ class Chunk:
 
 
 @dataclass(frozen=True)
-class Group:
+class RateGroup:
     """The policies of a cohort that share the technical rate numbered `rate`.
 
     `members` are their indices in the cohort, and `rows` the rows in the request of the whole cohort.
@@ -70,7 +70,7 @@ def batch_size(step: float) -> int:
     return int(np.clip(1536 * step, 4, 128))
 
 
-def group_by_rate(portfolio: Portfolio) -> list[Group]:
+def group_by_rate(portfolio: Portfolio) -> list[RateGroup]:
     """Policies share a rate where r*(t) is the same function of time."""
     rate_numbers: dict[object, int] = {}
     groups = []
@@ -79,7 +79,7 @@ def group_by_rate(portfolio: Portfolio) -> list[Group]:
         order = np.lexsort(inputs.T)
         for members in np.split(order, 1 + np.flatnonzero(np.diff(inputs[order], axis=0).any(axis=1))):
             rate = rate_numbers.setdefault((function, *inputs[members[0]].tolist()), len(rate_numbers))
-            groups.append(Group(cohort=cohort, rows=rows, members=members, rate=rate))
+            groups.append(RateGroup(cohort=cohort, rows=rows, members=members, rate=rate))
     return groups
 
 
@@ -104,7 +104,7 @@ def _rate_identity(cohort: Cohort) -> tuple[formula.Node | None, Floats]:
     return (node if varies else None), inputs
 
 
-def technical_rates(groups: list[Group], timeline: Timeline) -> Floats:
+def technical_rates(groups: list[RateGroup], timeline: Timeline) -> Floats:
     """(1/h) ∫ r*(t) dt over each step of length h, by the midpoint rule on equal parts. Axes: step, rate."""
     rates = np.zeros((timeline.steps, 1 + max(group.rate for group in groups)))
     times = (np.arange(timeline.steps * _RATE_SAMPLES)[:, None] + 0.5) * (timeline.step / _RATE_SAMPLES)
@@ -117,7 +117,7 @@ def technical_rates(groups: list[Group], timeline: Timeline) -> Floats:
     return rates
 
 
-def split(group: Group, portfolio_size: int, step: float, detail: Detail) -> Iterator[Chunk]:
+def split(group: RateGroup, portfolio_size: int, step: float, detail: Detail) -> Iterator[Chunk]:
     """A group's chunks. A policy's id decides its chunk, so changing, adding or moving one leaves the others be."""
     cohort = group.cohort
     members = group.members

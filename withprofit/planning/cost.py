@@ -10,7 +10,7 @@ from withprofit.economy.base import PAIRS_PER_BLOCK, Economy, block_count
 from withprofit.liabilities.solver.mesh import LONGEST_CELL
 from withprofit.liabilities.solver.states import Detail, StateSpace
 from withprofit.management.dividends.registry import AnyDividendDefinition, dividend_definition
-from withprofit.planning.chunks import Group
+from withprofit.planning.chunks import RateGroup
 from withprofit.schema import limits
 from withprofit.schema.parse import refuse
 from withprofit.schema.request import Request
@@ -47,7 +47,7 @@ class Cost:
 
 
 def choose(
-    request: Request, groups: list[Group], timeline: Timeline, economy: Economy, preferred: EngineName | None
+    request: Request, groups: list[RateGroup], timeline: Timeline, economy: Economy, preferred: EngineName | None
 ) -> Cost:
     """The preferred or else the cheaper engine, of those allowed that serve the rule and stay within the limits."""
     rule = dividend_definition(request.management.dividends)
@@ -107,7 +107,7 @@ class _Size:
     """The steps of the longest policy."""
 
     @classmethod
-    def of(cls, request: Request, groups: list[Group], timeline: Timeline, economy: Economy) -> Self:
+    def of(cls, request: Request, groups: list[RateGroup], timeline: Timeline, economy: Economy) -> Self:
         detail: Detail = "states" if request.run.paths else "policies"
         tariffs = {id(group.cohort): group.cohort.tariff for group in groups}
         carried = {cohort: StateSpace.of(tariff, detail).carried for cohort, tariff in tariffs.items()}
@@ -115,7 +115,7 @@ class _Size:
         return cls(
             timeline=timeline,
             scenarios=economy.scenarios,
-            key_terms=economy.weights.shape[1],
+            key_terms=economy.key_term_count,
             detail=detail,
             rates=[group.rate for group in groups],
             policies=np.array([len(group.members) for group in groups]),

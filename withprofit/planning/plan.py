@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from withprofit.arrays import Floats
-from withprofit.economy.scenario_file import Outline
+from withprofit.economy.scenario_file import ScenarioFileSummary
 from withprofit.liabilities.solver.states import Detail
 from withprofit.management.dividends.registry import AnyDividendDefinition, dividend_definition
 from withprofit.schema.request import Request
@@ -42,7 +42,7 @@ class Plan:
     chunks: list[ChunkPlan]
     technical_rates: Floats
     """r*, with axes step, technical rate."""
-    outline: Outline | None
+    outline: ScenarioFileSummary | None
     """Of the scenario file, if the economy is one."""
 
     @property

@@ -15,7 +15,7 @@ from typing import Any
 from withprofit.economy.base import block_count
 from withprofit.economy.kinds import build_economy, kind_of
 from withprofit.errors import InvalidRequest
-from withprofit.planning.checks.rules import affine_uses, investment_problems, rule_problems
+from withprofit.planning.checks.rules import dividend_uses, investment_problems, rule_problems
 from withprofit.planning.checks.steps import choose_timeline, step_notices
 from withprofit.planning.chunks import Chunk, group_by_rate, split, technical_rates
 from withprofit.planning.cost import Cost, choose
@@ -95,9 +95,9 @@ class Planner:
 
     def _rule_uses(self, tariff: Tariff) -> list[Use]:
         """The formulas in any run's dividend rule that are evaluated for each policy of this tariff."""
-        uses = affine_uses(self.request.management.dividends, tariff)
+        uses = dividend_uses(self.request.management.dividends, tariff)
         for index, shock in enumerate(self.request.sensitivities):
-            shock_uses = affine_uses(shock.management.dividends, tariff)
+            shock_uses = dividend_uses(shock.management.dividends, tariff)
             uses += [replace(use, pointer=pointer("sensitivities", index) + use.pointer) for use in shock_uses]
         return uses
 

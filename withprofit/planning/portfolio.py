@@ -11,7 +11,7 @@ from withprofit.errors import InvalidRequest, Problem
 from withprofit.planning.checks.policies import age_problems, cohort_notices, missing_fields
 from withprofit.planning.checks.references import name_problems, structure_problems
 from withprofit.portfolio.cohort import Cohort
-from withprofit.portfolio.policies import OWN_FIELDS, Columns, Locate, PolicyReader, columns_of, locate_row
+from withprofit.portfolio.policies import STANDARD_FIELDS, Columns, Locate, PolicyReader, columns_of, locate_row
 from withprofit.portfolio.product import Tariff, Use
 from withprofit.readers.policies import PolicySheet
 from withprofit.readers.source import Source
@@ -84,7 +84,7 @@ def read_portfolio(
     notices = list(stated.notices)
     notices.extend(notice for cohort in cohorts.values() for notice in cohort_notices(cohort))
     if not technical_only:
-        notices.extend(_unused_field_notices(sorted(stated.columns.keys() - named - set(OWN_FIELDS))))
+        notices.extend(_unused_field_notices(sorted(stated.columns.keys() - named - set(STANDARD_FIELDS))))
     unique = {(notice.code, notice.message): notice for notice in notices}
     return Portfolio(
         size=len(policies), cohorts=list(cohorts.values()), rows=list(rows.values()), notices=list(unique.values())

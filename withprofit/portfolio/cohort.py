@@ -67,7 +67,7 @@ class Cohort:
             return np.equal(self.policies.sex, SEXES.index(window.sex))
         return np.ones(len(self.policies), bool)
 
-    def span(self, window: Window) -> tuple[Floats, Floats]:
+    def interval(self, window: Window) -> tuple[Floats, Floats]:
         """The times of an entry's `from_age` and `until_age`. For the other sex they are +∞ and −∞: never."""
         concerned = self.concerns(window)
         opens = self.age_limit(window.from_age, -np.inf) - self.policies.age
@@ -76,7 +76,7 @@ class Cohort:
 
     def due(self, payment: Payment) -> Floats:
         """The time of a lump sum; −∞ where its `from_age` and `until_age` rule it out."""
-        opens, closes = self.span(payment)
+        opens, closes = self.interval(payment)
         time = self.age_limit(payment.at_age) - self.policies.age
         return np.where((opens <= time) & (time <= closes), time, -np.inf)
 

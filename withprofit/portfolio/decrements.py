@@ -29,7 +29,7 @@ class ImprovementScale:
         self.ages = ages
         self.start = years[0] - 1.0
         """The calendar time at which the first rate begins."""
-        self.turns = np.array(years[:-1], np.float64)
+        self.change_times = np.array(years[:-1], np.float64)
         """The calendar times at which the rate changes."""
         self._slopes = np.log1p(-rates)
         # The logarithm of the factor at each year's beginning: first since `start`, and then since the base year.
@@ -39,7 +39,7 @@ class ImprovementScale:
     def _log_factor_in_row(self, row: Ints, year: Floats) -> Floats:
         """At one of the scale's ages: the level at the year's beginning + the slope × the time since."""
         elapsed = year - self.start
-        column = np.clip(elapsed, 0, len(self.turns)).astype(np.int64)
+        column = np.clip(elapsed, 0, len(self.change_times)).astype(np.int64)
         cell = row * self._slopes.shape[1] + column
         return np.asarray(self._levels.take(cell) + self._slopes.take(cell) * (elapsed - column))
 

@@ -32,7 +32,7 @@ class CohortTimes(Protocol):
     def term(self) -> Floats:
         """The time of the last payment."""
 
-    def span(self, window: Window) -> tuple[Floats, Floats]:
+    def interval(self, window: Window) -> tuple[Floats, Floats]:
         """The times of `from_age` and `until_age`."""
 
     def due(self, payment: Payment) -> Floats:
@@ -65,7 +65,7 @@ class NeverPaid:
 
 def read_throughout(cohort: CohortTimes, window: Window) -> TimesRead:
     """The times of a formula that is read all through its window, from today to the end of the term."""
-    opens, closes = cohort.span(window)
+    opens, closes = cohort.interval(window)
     first = np.maximum(opens, 0)
     last = np.minimum(closes, cohort.term)
     return TimesRead(first=first, last=last, is_read=first < last)
@@ -101,12 +101,12 @@ class _ThroughoutWindow(PaymentTimes):
     """A payment that can be made at any time between its `from_age` and its `until_age`."""
 
     def last_paid(self, cohort: CohortTimes) -> Floats:
-        opens, closes = cohort.span(self.payment)
+        opens, closes = cohort.interval(self.payment)
         end = np.minimum(closes, cohort.stop)
         return np.where(opens < end, end, -np.inf)
 
     def stated_end(self, cohort: CohortTimes) -> Floats:
-        _, closes = cohort.span(self.payment)
+        _, closes = cohort.interval(self.payment)
         return closes
 
     def amount_read(self, cohort: CohortTimes) -> TimesRead:

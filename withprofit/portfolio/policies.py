@@ -14,7 +14,7 @@ from withprofit.schema.fields import is_number, iso_date, nearest, suggestion
 from withprofit.schema.parse import pointer, raise_any, refuse
 from withprofit.schema.request import Business, Policy
 
-OWN_FIELDS = tuple(Policy.model_fields)
+STANDARD_FIELDS = tuple(Policy.model_fields)
 """The fields that every policy may have. Any further one is a number that formulas can name."""
 SEXES = ("male", "female")
 MALE = SEXES.index("male")
@@ -149,7 +149,7 @@ class PolicyReader:
             age=self._ages(),
             count=self._non_negative("count", 1.0),
             bonus_units=self._non_negative("bonus_units", 0.0),
-            numbers={name: self._further_field(name) for name in self.columns if name not in OWN_FIELDS},
+            numbers={name: self._further_field(name) for name in self.columns if name not in STANDARD_FIELDS},
         )
         message = "A free policy pays no premiums, so there is none to solve; remove `solve_premium`."
         self._report(policies.free_policy & policies.solve_premium, "solve_premium", lambda _: message)
@@ -247,7 +247,7 @@ class PolicyReader:
         if name in self.named:
             return self._number(name)
         given = self._given(name)
-        known = [*OWN_FIELDS, *sorted(self.named)]
+        known = [*STANDARD_FIELDS, *sorted(self.named)]
         slip = nearest(name, known, cutoff=0.8)
         if not self._all_of_type(name, int, float) or (slip and (given & ~self._given(slip)).any()):
             self._report(given, name, lambda _: f"Unknown field {name[:100]!r}. {suggestion(name, known)}")

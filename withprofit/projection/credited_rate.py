@@ -68,5 +68,5 @@ def reserves_of_units(engine: StatewiseEngine, pools: int, node: int) -> Floats:
     """
     reserves = np.zeros((pools, len(engine.deflator)))
     for batch in engine.running(node):
-        reserves[batch.rate] += np.tensordot(batch.readings[node, :, TECHNICAL], batch.units, axes=2)
+        reserves[batch.pool] += np.tensordot(batch.readings[node, :, TECHNICAL], batch.units, axes=2)
     return reserves

@@ -82,7 +82,7 @@ class Guarantees:
             assets=assets,
             totals=totals,
             discount=discount,
-            readings=_readings(totals, discount, economy.weights),
+            readings=_readings(totals, discount, economy.key_term_weights),
             creditable=creditable,
             rates=_crediting_basis(totals, pool_rates, mean_rate, timeline),
             by_rate=by_rate,
@@ -131,7 +131,7 @@ def _crediting_basis(totals: Totals, pool_rates: Floats, mean_rate: Floats, time
     return CreditingBasis(
         technical_rates=pool_rates,
         mean_technical_rate=mean_rate,
-        spans=np.clip(totals.last_reserve - timeline.nodes[:-1], 0, timeline.step),
+        years_with_reserve=np.clip(totals.last_reserve - timeline.nodes[:-1], 0, timeline.step),
         is_material=largest_ahead > _MATERIAL * largest_ahead[0],
         has_reserve_after=timeline.nodes[1:] < totals.last_reserve - SAME_TIME,
     )

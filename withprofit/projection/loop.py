@@ -30,7 +30,7 @@ from withprofit.projection.series import OverStep
 from withprofit.timeline import Timeline
 
 
-def project(
+def project_block(
     guarantees: Guarantees,
     timeline: Timeline,
     markets: Iterator[Market],

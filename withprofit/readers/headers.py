@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from withprofit.errors import InvalidRequest, Problem
-from withprofit.portfolio.policies import OWN_FIELDS
+from withprofit.portfolio.policies import STANDARD_FIELDS
 from withprofit.readers.cells.sheet import Sheet, SheetColumn, key, listed
 from withprofit.schema.fields import nearest, suggestion
 from withprofit.schema.files import PolicyFile
@@ -34,7 +34,7 @@ class Headers:
 
 def match_headers(sheet: Sheet, spec: PolicyFile, named: set[str]) -> Headers:
     """Match by `columns`, then by the exact name, then in any case and spacing. `named` are the formulas' fields."""
-    origin, fields = sheet.origin, [*OWN_FIELDS, *sorted(named - set(OWN_FIELDS))]
+    origin, fields = sheet.origin, [*STANDARD_FIELDS, *sorted(named - set(STANDARD_FIELDS))]
     found: dict[str, SheetColumn] = {}
     problems: list[Problem] = []
     for ours, theirs in spec.columns.items():
@@ -87,7 +87,7 @@ def _option_problems(
         message = f"`values` is for a field that has a column, and {field!r} has none. {suggestion(field, found)}"
         problems.append(origin.problem(message, at=f"values{pointer(field)}"))
     for field in spec.defaults.keys() - set(fields):
-        if slip := nearest(field, set(fields) - spec.defaults.keys() - {*found}.difference(OWN_FIELDS), _SLIP):
+        if slip := nearest(field, set(fields) - spec.defaults.keys() - {*found}.difference(STANDARD_FIELDS), _SLIP):
             message = f"Unknown field {field!r}. Did you mean {slip!r}?"
             problems.append(origin.problem(message, at=f"defaults{pointer(field)}"))
     for names in (("product",), ("age", "birth_date")):

@@ -11,7 +11,7 @@ import polars as pl
 
 from withprofit.arrays import Mask
 from withprofit.errors import Problem
-from withprofit.portfolio.policies import OWN_FIELDS, SEXES, Columns
+from withprofit.portfolio.policies import SEXES, STANDARD_FIELDS, Columns
 from withprofit.readers.cells.dates import read_dates
 from withprofit.readers.cells.numbers import MISSING, read_numbers
 from withprofit.readers.cells.sheet import Sheet, SheetColumn, first, key
@@ -150,7 +150,7 @@ class PolicySheet:
 
 
 def _rows(data: bytes, spec: PolicyFile, named: set[str]) -> Sheet:
-    names = {key(name) for name in (*OWN_FIELDS, *named, *spec.columns.values())}
+    names = {key(name) for name in (*STANDARD_FIELDS, *named, *spec.columns.values())}
 
     def known(name: str) -> bool:
         return key(name) in names

@@ -9,7 +9,7 @@ from withprofit.schema.fields import AsConstant, Date, Increasing, Name, Request
 from withprofit.schema.files import FROM_FILE, INLINE, DateFormat, FileReference, InlineOrFile
 
 InterestRate = Annotated[float, Field(gt=-0.5, le=0.5), AsConstant]
-Terms = Annotated[
+CurveTerms = Annotated[
     list[Annotated[float, Field(ge=0, le=1000)]], Field(min_length=1, max_length=limits.CURVE_TERMS), Increasing
 ]
 
@@ -77,7 +77,7 @@ class SmithWilson(RequestModel):
 class YieldCurve(RequestModel):
     """Today's zero-coupon rates. The forward rate is constant between terms, and the last one continues."""
 
-    terms: Terms
+    terms: CurveTerms
     """Increasing terms in years."""
     rates: list[InterestRate]
     """The zero-coupon rate at each term: 0.03 for 3%."""

@@ -98,6 +98,11 @@ class Hedge(RequestModel):
     surplus_equity: Formula = 0.0
     """The share of a positive surplus that is held in equity instead: a number or a formula of the shape."""
 
+    @property
+    def longest_bond(self) -> float:
+        """The term of the longest bond that it holds besides the hedge."""
+        return 0.0
+
 
 class Mix(RequestModel):
     """Shares of the assets, rebalanced at every step, with the rest in the bank. Negative assets are a bank loan."""
@@ -110,6 +115,11 @@ class Mix(RequestModel):
     """The share in zero-coupon bonds: a number or a formula of the shape."""
     bond_term: Annotated[float, Field(gt=0, le=100), AsConstant] = 10.0
     """The constant term, in years, at which the bonds are rolled."""
+
+    @property
+    def longest_bond(self) -> float:
+        """The term of the longest bond that it holds."""
+        return self.bond_term
 
 
 Dividends = NoDividends | ExcessShare | FixedRate | Participation | RateFormula | Affine

@@ -5,7 +5,7 @@ from typing import Annotated, Any, Self
 from pydantic import BeforeValidator, Field, TypeAdapter, model_validator
 
 from withprofit.schema import limits
-from withprofit.schema.economy import Terms
+from withprofit.schema.economy import CurveTerms
 from withprofit.schema.fields import AsConstant, BonusModel, Name, RequestModel, States
 from withprofit.schema.management import Amount, Dividends, Investment
 
@@ -27,7 +27,7 @@ class TransitionShock(RequestModel):
 class ShiftByTerm(RequestModel):
     """A shift of the zero-coupon rates that is linear between terms, and constant outside them."""
 
-    terms: Terms
+    terms: CurveTerms
     """Increasing terms in years."""
     shifts: list[Shift]
     """The shift at each term: 0.01 for 100 basis points."""

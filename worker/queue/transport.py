@@ -10,8 +10,8 @@ import redis
 from kombu.transport import redis as kombu_redis
 
 from worker.queue.health import QueueHealth
-from worker.store import connection as store
 from worker.store.address import Address
+from worker.store.connection import CONNECTIONS, connection_options
 
 _SILENT_SECONDS = 5
 """A working store answers every BRPOP within a second, with a message or with none."""
@@ -31,12 +31,12 @@ class Channel(kombu_redis.Channel):  # type: ignore[misc]
 
     @property
     def connection_class(self) -> type:
-        return store.CONNECTIONS[self.address.scheme]
+        return CONNECTIONS[self.address.scheme]
 
     def _connparams(self, asynchronous: bool = False) -> dict[str, Any]:
         """Of kombu's own parameters only the class is kept, which tells the event loop of a closed connection."""
         connection_class = super()._connparams(asynchronous)["connection_class"]
-        return store.connection_options(self.address) | {"connection_class": connection_class}
+        return connection_options(self.address) | {"connection_class": connection_class}
 
     def _brpop_read(self, **options: Any) -> Any:
         try:

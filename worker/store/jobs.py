@@ -209,7 +209,7 @@ class JobStore:
         """Say that this worker's processes are alive for so many seconds more."""
         self._run("announce", name=name, slots=processes, life=_milliseconds(seconds))
 
-    def slots(self) -> int:
+    def live_processes(self) -> int:
         """How many worker processes are alive."""
         return int(self._run("slots"))
 

@@ -15,7 +15,7 @@ from worker.store.jobs import QUEUE
 log = logging.getLogger(__name__)
 
 
-class Census(NamedTuple):
+class StoreCounts(NamedTuple):
     """`jobs` counts those now stored, and `ended` all that ever were, by status. `longest_wait` is in seconds.
 
     `refusals` counts the requests, files and outputs that the store has ever been too full for.
@@ -49,5 +49,5 @@ class Maintenance:
         """The store was too full for a request or a file."""
         self._run("count_refusal")
 
-    def census(self) -> Census:
-        return Census(**self._run("census", queue=QUEUE))
+    def store_counts(self) -> StoreCounts:
+        return StoreCounts(**self._run("census", queue=QUEUE))

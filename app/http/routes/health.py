@@ -23,7 +23,7 @@ async def get_readiness(backend: TheBackend) -> Readiness:
     """200 when the store answers and is not full, and a worker is alive. A load balancer should ask `/readyz/api`."""
     if (await backend.call(backend.job_store.fullness)).is_full:
         raise store_full("Jobs wait for room.")
-    workers = await backend.call(backend.job_store.slots)
+    workers = await backend.call(backend.job_store.live_processes)
     if not workers:
         raise Refusal(503, "no_workers", "No worker is alive yet. Jobs are accepted, and wait for one.")
     return Readiness(status="ok", workers=workers)
@@ -32,7 +32,7 @@ async def get_readiness(backend: TheBackend) -> Readiness:
 @router.get("/readyz/api", summary="Can this API take calls?", responses=documented(503))
 async def get_api_readiness(backend: TheBackend) -> Health:
     """200 when this API reaches the store. With no worker it still takes jobs, and with a full store deletes."""
-    await backend.call(backend.job_store.slots)
+    await backend.call(backend.job_store.live_processes)
     return Health(status="ok")
 
 
@@ -41,7 +41,7 @@ async def get_metrics(backend: TheBackend) -> PlainTextResponse:
     """This API process's requests, and the whole service's jobs, queue and workers. It answers without the store."""
     try:
         store = StoreFigures(
-            census=await backend.call(backend.maintenance.census),
+            store_counts=await backend.call(backend.maintenance.store_counts),
             fullness=await backend.call(backend.job_store.fullness),
         )
     except RedisError:

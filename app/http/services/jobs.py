@@ -49,10 +49,10 @@ class Jobs:
         call = self.backend.call
         record = await call(self._job_store.repeated, self._owner, idempotency_key) if idempotency_key else None
         if record is None:
-            record, tickets = await self._create(document, idempotency_key)
-            if tickets:
+            record, part_ids = await self._create(document, idempotency_key)
+            if part_ids:
                 log.info("job %s accepted", record.id, extra={"fields": {"caller": self._owner}})
-                await to_thread.run_sync(self.backend.broker.publish, tickets)
+                await to_thread.run_sync(self.backend.broker.publish, part_ids)
                 return record
         if record.digest != await to_thread.run_sync(digest, document):
             message = f"This Idempotency-Key made job {record.id} from another body. Use a new key for a new request."

@@ -71,8 +71,8 @@ def test_an_accepted_job_keeps_its_deleted_file(idle: tuple[Service, str], expor
         path = api.submit(on_file(file))
         assert api.client.delete(f"/v1/files/{file}").status_code == 204
         problem(api.client.post("/v1/valuations", json=on_file(file)), 422)
-        unchecked, tickets = JobStore(redis).create("anonymous", json.dumps(on_file(bad)).encode(), files=[bad])
-        Broker(store).publish(tickets)
+        unchecked, part_ids = JobStore(redis).create("anonymous", json.dumps(on_file(bad)).encode(), files=[bad])
+        Broker(store).publish(part_ids)
         with harness.worker(redis_url=store):
             assert figures(api.result(path, wait=300)) == figures(expected)
             (error,) = api.job(f"/v1/valuations/{unchecked.id}", wait=60)["error"]["errors"]

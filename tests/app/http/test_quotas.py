@@ -211,8 +211,8 @@ def job_with_slow_result(store_url: str) -> str:
     """The id of a job that has succeeded, with a result that takes long to parse."""
     with connect(store_url) as redis:
         job_store = JobStore(redis)
-        job, (ticket,) = job_store.create(ANONYMOUS, b"{}")
-        claim = job_store.claim(ticket, 1, 600)
+        job, (part_id,) = job_store.create(ANONYMOUS, b"{}")
+        claim = job_store.claim(part_id, 1, 600)
         assert claim
         slow_to_parse = b'{"padding":[' + b"[]," * 10**7 + b"0]}"
         job_store.commit(claim, {"result": slow_to_parse, "policies": b""}, [Stage("plan", 1, 1.0)])

@@ -39,7 +39,7 @@ def test_a_quite_full_store_refuses_only_what_is_large(redis: Redis) -> None:
             with pytest.raises(StoreFull):
                 store()
         job_store.announce("worker", processes=2, seconds=LONG)
-        assert job_store.slots() == 2 and job_store.fullness().is_full
+        assert job_store.live_processes() == 2 and job_store.fullness().is_full
         assert job_store.renew(renewed, 0.5, LONG) and job_store.release(released)
         assert job_store.lose(lost, losses.hang(1), max_attempts=5) == "offered"
         assert job_store.fail(failed, Failure(code="valuation_error", message="No."))
@@ -107,7 +107,7 @@ def test_a_part_that_is_refused_again_and_again_fails_its_job(redis: Redis) -> N
     assert job_store.await_room(take(job_store, part_id), 1, max_attempts=1) == "failed"
     assert (
         state(job_store, job).error.code == "store_full"
-        and Maintenance(redis).census().refusals == losses.UNBLAMED_ATTEMPTS_FACTOR
+        and Maintenance(redis).store_counts().refusals == losses.UNBLAMED_ATTEMPTS_FACTOR
     )
 
 

@@ -8,10 +8,9 @@ import numpy as np
 from withprofit.economy.base import Economy
 from withprofit.economy.file_economy import MORE_THAN_A_STEP, FileEconomy, FileScenarios
 from withprofit.economy.kinds.base import EconomyKind, ScenarioReader
-from withprofit.economy.scenario_file import FILE_TIME_ROUNDING, Outline
+from withprofit.economy.scenario_file import FILE_TIME_ROUNDING, ScenarioFileSummary
 from withprofit.schema import formula
 from withprofit.schema.economy import ScenarioFile
-from withprofit.schema.management import Mix
 from withprofit.schema.parse import refuse
 from withprofit.schema.request import Request, Run
 from withprofit.schema.result import Notice
@@ -28,7 +27,7 @@ class ScenarioFileKind(EconomyKind[ScenarioFile]):
     ) -> tuple[FileScenarios | None, list[Notice]]:
         """Read and check the file. No block of scenarios is computed until it is asked for."""
         data = reader(self.model)
-        summary = Outline.of(data, timeline)
+        summary = ScenarioFileSummary.of(data, timeline)
         _check_reach(summary, last_payment)
         file = FileScenarios(summary=summary, log_ratios=partial(summary.log_ratios, data))
         return file, list(_file_notices(request, summary, timeline, last_payment))
@@ -39,7 +38,7 @@ class ScenarioFileKind(EconomyKind[ScenarioFile]):
         return FileEconomy(file, timeline, run.seed)
 
 
-def _check_reach(summary: Outline, last_payment: float) -> None:
+def _check_reach(summary: ScenarioFileSummary, last_payment: float) -> None:
     """Refuse a file that ends before the liabilities do."""
     if summary.times[-1] < last_payment - FILE_TIME_ROUNDING:
         raise refuse(
@@ -49,11 +48,13 @@ def _check_reach(summary: Outline, last_payment: float) -> None:
         )
 
 
-def _file_notices(request: Request, summary: Outline, timeline: Timeline, last_payment: float) -> Iterator[Notice]:
+def _file_notices(
+    request: Request, summary: ScenarioFileSummary, timeline: Timeline, last_payment: float
+) -> Iterator[Notice]:
     """Where the valuation has to go beyond what the file says."""
     rule = request.management.investment
     longest = summary.terms[-1]
-    needed = max(last_payment, rule.bond_term if isinstance(rule, Mix) else 0)
+    needed = max(last_payment, rule.longest_bond)
     if longest < needed - FILE_TIME_ROUNDING:
         yield Notice(
             code="curve_extrapolated",
@@ -71,7 +72,7 @@ def _file_notices(request: Request, summary: Outline, timeline: Timeline, last_p
         yield Notice(code="scenarios_from_file", message=message)
 
 
-def _remaining_bias(request: Request, summary: Outline, gap: float) -> str:
+def _remaining_bias(request: Request, summary: ScenarioFileSummary, gap: float) -> str:
     """The direction and rough size of the error in the bonus, as measured in docs/validation.md."""
     years = max(gap, 0.25)
     shares = [text for name, text in request.management.investment if name != "rule"]

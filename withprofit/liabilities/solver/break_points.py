@@ -50,7 +50,7 @@ def _table_breaks(cohort: Cohort, decrement: Decrement) -> list[Floats]:
     if decrement.select:
         found.append(decrement.select.anniversaries(cohort.today(ENTRY_AGE)) - age)
     if decrement.scale:
-        times = decrement.scale.turns - cohort.today("year")[0]
+        times = decrement.scale.change_times - cohort.today("year")[0]
         found.append(_for_each_policy(times[(times > 0) & (times < cohort.term.max())], cohort))
     return found
 

@@ -182,7 +182,7 @@ class Coefficients:
 
         A value out of bounds there is an error, whose message calls the formula `what`.
         """
-        opens, closes = self.cohort.span(window)
+        opens, closes = self.cohort.interval(window)
         applies = np.maximum(opens, 0) < closes
         if not applies.any():
             return

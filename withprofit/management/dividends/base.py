@@ -31,7 +31,7 @@ class CreditingBasis:
     """r*, with a column for each pool."""
     mean_technical_rate: Floats
     """The mean of r* over all policies, weighted by the size of their reserves."""
-    spans: Floats
+    years_with_reserve: Floats
     """How many years of the step have a reserve to credit: all of it, until the last reserve is gone."""
     is_material: Mask
     """False in the last of the run-off, where the reserve is too small for an inaccurate credit to matter."""

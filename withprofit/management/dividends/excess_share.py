@@ -72,7 +72,7 @@ class ExcessShareRule:
 
     def credit(self, step: int, opening: Any, closing: Any, mean_reserve: Floats) -> Floats:
         """The step's amount over its mean reserve. Axes: the one pool, scenario."""
-        return _share_of_reserve(opening, closing, self.basis.spans[step] / 2, mean_reserve)
+        return _share_of_reserve(opening, closing, self.basis.years_with_reserve[step] / 2, mean_reserve)
 
     def report(self, step: int, opening: Any, shape: Shape, creditable: Floats) -> ReportedDividends:
         """r^δ is (2.32) with the mean technical rate. Only the `creditable` reserve gets r^δ − r*."""
@@ -82,7 +82,7 @@ class ExcessShareRule:
         )
 
     def _check(self, kappa: Any, time: float) -> None:
-        first_step_years = self.basis.spans[0]
+        first_step_years = self.basis.years_with_reserve[0]
         if np.min(kappa) < 0 or np.max(kappa) * first_step_years > 1:
             raise ValuationError(f"{self.kappa.where} must lie between 0 and 1 / step, but does not at t = {time:g}.")
 

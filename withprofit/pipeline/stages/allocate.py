@@ -25,7 +25,7 @@ def weigh(context: RunContext) -> Blobs:
 def allocate(context: RunContext) -> Blobs:
     """A second pass over this part's chunks, which gives each chunk's figures. Axes: figure, policy."""
     blobs = {}
-    for index in context.own(len(context.plan.chunks)):
+    for index in context.items_of_part(len(context.plan.chunks)):
         pool = context.plan.pool(context.plan.chunks[index])
         bonus_weights = context.array(f"weights/{pool}")
         batches = [_figures(context, grids, policy_bonus(grids, bonus_weights)) for grids in context.grids(index)]

@@ -16,7 +16,7 @@ from withprofit.serialization import pack
 def precompute(context: RunContext) -> Blobs:
     """Put this part's chunks in the cache. For the statewise engine, also price a bonus unit in this economy."""
     blobs = {}
-    for index in context.own(len(context.plan.chunks)):
+    for index in context.items_of_part(len(context.plan.chunks)):
         # Asking the context for a chunk's sums or grids is what solves and caches them.
         if context.plan.detail == "sums":
             context.sums(index)
@@ -24,7 +24,8 @@ def precompute(context: RunContext) -> Blobs:
             context.grids(index)
         else:
             readings = [
-                unit_readings(grids, context.discount, context.economy.weights) for grids in context.grids(index)
+                unit_readings(grids, context.discount, context.economy.key_term_weights)
+                for grids in context.grids(index)
             ]
             blobs[f"readings/{index}"] = pack(readings)
     return blobs
@@ -35,7 +36,7 @@ def merge(context: RunContext) -> Blobs:
     plan = context.plan
     totals_by_rate: list[list[Totals]] = [[] for _ in plan.technical_rates.T]
     kernels = [_empty_kernel(plan, pool) for pool in range(plan.pools)] if plan.is_pooled else []
-    for index in context.own(len(plan.chunks)):
+    for index in context.items_of_part(len(plan.chunks)):
         chunk = plan.chunks[index]
         if plan.is_pooled:
             sums = context.sums(index)

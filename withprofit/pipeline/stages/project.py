@@ -25,7 +25,8 @@ from withprofit.projection.engines.base import Engine
 from withprofit.projection.engines.pooled import PooledEngine
 from withprofit.projection.engines.statewise import StatewiseEngine
 from withprofit.projection.guarantees import Guarantees
-from withprofit.projection.recorder import SERIES, Recorder, thinning
+from withprofit.projection.recorder import Recorder, thinning
+from withprofit.projection.series import SERIES
 from withprofit.projection.statistics.controls import Controls
 from withprofit.serialization import pack
 
@@ -45,7 +46,7 @@ def project(context: RunContext) -> Blobs:
     has_quantiles = is_base_run and bool(context.plan.request.run.quantiles)
     blobs: Blobs = {}
     bonus_weights: list[Floats] = []
-    for block in context.own(blocks + 1 if economy.is_random else blocks):
+    for block in context.items_of_part(blocks + 1 if economy.is_random else blocks):
         if block == blocks:
             certain = projector.run(np.zeros(1, np.int64), certain_markets(economy, timeline), _NO_RANKS)
             blobs["outcome/certain"] = pack(certain.recorder.outcome)
@@ -130,7 +131,7 @@ class _Projector:
             request.run, timeline, context.economy, scenarios, kept_ranks, controls, crediting.credited_rate, by_state
         )
         with np.errstate(all="ignore"):
-            loop.project(
+            loop.project_block(
                 guarantees, timeline, markets, crediting.engine, crediting.rule, investments, recorder, context.tick
             )
         if not (np.abs(recorder.outcome.values).max() < _OVERFLOW and np.isfinite(recorder.outcome.sums).all()):
@@ -139,7 +140,7 @@ class _Projector:
                 "does not feed on its own dividends without bound."
             )
         engine = crediting.engine
-        return _Projected(recorder=recorder, bonus_weights=engine.shares())
+        return _Projected(recorder=recorder, bonus_weights=engine.bonus_weights())
 
     def _crediting_a_fraction(self, definition: FractionDefinition[Any], scenarios: int) -> _Crediting:
         """For a rule that credits a fraction of the reserve, on the engine that the plan chose."""
@@ -180,7 +181,7 @@ class _Projector:
         return PooledEngine(
             self.kernels,
             self.guarantees.discount,
-            self.context.economy.weights,
+            self.context.economy.key_term_weights,
             scenarios,
             self.plan.timeline.steps,
             needs_bonus_weights,

@@ -43,7 +43,7 @@ def summarise(context: RunContext) -> Blobs:
 
     sensitivities = []
     for run in range(1, context.schedule.runs):
-        shocked = RunSummary(context.sibling(run))
+        shocked = RunSummary(context.for_run(run))
         sensitivities.append(compare(base, shocked))
         warnings += sensitivity_notices(shocked, base_notices)
         context.tick(run / context.schedule.runs)

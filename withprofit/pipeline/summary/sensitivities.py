@@ -26,7 +26,7 @@ def assets_today(context: RunContext) -> float:
     management = plan.request.management
     if not (plan.shock.curve_shift or plan.shock.equity_shock):
         return management.initial_assets
-    base = context.sibling(0)
+    base = context.for_run(0)
     guarantees = base.read(Guarantees, "guarantees")
     investments = build_investments(management.investment, context.python_rules, plan.timeline.step)
     guaranteed = sum(guarantees.values(guarantees.discount))

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable, Iterator, Mapping
 
 from withprofit.errors import Problem
-from withprofit.portfolio.policies import OWN_FIELDS
+from withprofit.portfolio.policies import STANDARD_FIELDS
 from withprofit.portfolio.product import TIME_NAMES, Tariff, Use
 from withprofit.schema import formula
 from withprofit.schema.contract import MarketBasis, Payment, Product, TechnicalBasis, Transition
@@ -33,7 +33,7 @@ def structure_problems(business: Business, *, technical_only: bool) -> Iterator[
 def _table_problems(business: Business) -> Iterator[Problem]:
     """Names that a formula could not read, and improvements that do not reach the valuation date."""
     for name, table in business.tables.items():
-        if not re.fullmatch(formula.NAME, name) or name in (*TIME_NAMES, *OWN_FIELDS, ENTRY_AGE):
+        if not re.fullmatch(formula.NAME, name) or name in (*TIME_NAMES, *STANDARD_FIELDS, ENTRY_AGE):
             message = "A table's name stands in formulas: use letters, digits and _, and no name that is built in."
             yield Problem(pointer=pointer("tables", name), message=message)
         if table.improvement and business.valuation_date is None:
@@ -72,7 +72,7 @@ def _unknown_states(states: list[str], where: str, name: str, product: Product) 
 
 def name_problems(business: Business, tariff: Tariff, uses: Iterable[Use], columns: Iterable[str]) -> Iterator[Problem]:
     """Names in formulas that are neither built in, nor a table, nor a field of any policy."""
-    fields = [*NUMERIC_FIELDS, *(name for name in columns if name not in OWN_FIELDS)]
+    fields = [*NUMERIC_FIELDS, *(name for name in columns if name not in STANDARD_FIELDS)]
     known = [*sorted(TIME_NAMES), *business.tables, *fields]
     for use in uses:
         for name in sorted(formula.names(use.node)):

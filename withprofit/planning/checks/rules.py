@@ -10,7 +10,7 @@ from withprofit.schema.management import Dividends, Management
 from withprofit.schema.request import Request
 
 
-def affine_uses(rule: Dividends | None, tariff: Tariff) -> list[Use]:
+def dividend_uses(rule: Dividends | None, tariff: Tariff) -> list[Use]:
     """The names that a dividend rule reads from a product's policies. A sensitivity may have no rule."""
     return [] if rule is None else dividend_definition(rule).policy_uses(tariff)
 

@@ -6,8 +6,7 @@ import numpy as np
 
 from withprofit.arrays import Floats, ratio
 from withprofit.planning.slips.entries import same_move
-from withprofit.planning.slips.estimate import Estimate
-from withprofit.planning.slips.notices import slip
+from withprofit.planning.slips.estimate import RoughValues
 from withprofit.planning.slips.sample import ids, payment_pointer, rate_lists
 from withprofit.portfolio.cohort import Cohort
 from withprofit.portfolio.payment_kinds import is_yearly_in, times_of
@@ -15,6 +14,7 @@ from withprofit.schema import formula
 from withprofit.schema.contract import Payment, PaymentKind, Window
 from withprofit.schema.parse import pointer
 from withprofit.schema.result import Notice
+from withprofit.schema.slips import slip
 
 _LONGEST_DURATION = 35
 
@@ -133,7 +133,7 @@ def past_maturity(cohort: Cohort) -> Iterator[Notice]:
             yield slip("runs_past_maturity", payment_pointer(cohort.tariff, index), doubt, advice, ids(cohort, late))
 
 
-def cut_off(estimates: Sequence[Estimate]) -> Iterator[Notice]:
+def cut_off(estimates: Sequence[RoughValues]) -> Iterator[Notice]:
     """Benefits that `max_age` ends while they still have weight.
 
     What is lost is taken as the yearly payment at the end over the sum of interest and the intensity of leaving. A
@@ -146,7 +146,7 @@ def cut_off(estimates: Sequence[Estimate]) -> Iterator[Notice]:
     for index, payment in enumerate(product.payments):
         if payment.kind is PaymentKind.LUMP_SUM or payment.type not in ("benefit", "bonus"):
             continue
-        opens, closes = cohort.span(payment)
+        opens, closes = cohort.interval(payment)
         amount, share = sample.read(payment.amount, payment)[0][-1], np.zeros(len(last_age))
         for estimate in estimates:
             fading = estimate.intensity[-1].sum(axis=-1) + estimate.interest[-1, :, None]

@@ -5,14 +5,14 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from withprofit.arrays import Floats, Mask
-from withprofit.planning.slips.estimate import Estimate
-from withprofit.planning.slips.notices import as_fraction, slip
+from withprofit.planning.slips.estimate import RoughValues
 from withprofit.planning.slips.sample import Sample, basis_pointer, ids
 from withprofit.planning.slips.states import DEAD, DISABLED, dead_states
 from withprofit.portfolio.product import ALWAYS
 from withprofit.schema import formula
 from withprofit.schema.contract import Transition
 from withprofit.schema.result import Notice
+from withprofit.schema.slips import as_fraction, slip
 
 _CERTAIN = 1e5
 """Above this, an intensity stands for a table's q = 1."""
@@ -81,7 +81,7 @@ def _highest(sample: Sample, entry: Transition, transitions: Sequence[Transition
     return np.inf if returns or entry.from_age is not None else 1.9 + by_age
 
 
-def low_mortality(estimate: Estimate, basis: str) -> Iterator[Notice]:
+def low_mortality(estimate: RoughValues, basis: str) -> Iterator[Notice]:
     """Mortality that was divided by 100 or 1,000 once too often."""
     sample = estimate.sample
     rate = estimate.intensity[:, :, 0] @ np.array([bool(DEAD.search(state)) for state in estimate.states])
@@ -96,7 +96,7 @@ def low_mortality(estimate: Estimate, basis: str) -> Iterator[Notice]:
         yield slip("mortality_too_low", where, doubt, advice, ids(sample.cohort, low))
 
 
-def bases_differ(technical: Estimate, market: Estimate) -> Iterator[Notice]:
+def bases_differ(technical: RoughValues, market: RoughValues) -> Iterator[Notice]:
     """A transition that is over 25 times as likely on one basis as on the other, all through a policy's term."""
     sample, states = technical.sample, technical.states
     both = (technical.intensity > 0) & (market.intensity > 0)

@@ -4,12 +4,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from withprofit.planning.slips.notices import slip
 from withprofit.planning.slips.sample import payment_pointer, rate_lists
 from withprofit.portfolio.cohort import Cohort
 from withprofit.schema import formula
 from withprofit.schema.contract import Payment, Rate, Transition, Window
 from withprofit.schema.result import Notice
+from withprofit.schema.slips import slip
 
 
 def same_move(one: Rate, other: Rate) -> bool:
@@ -28,7 +28,7 @@ def _ages(entry: Window) -> tuple[float | str | None, float | str | None]:
 def rate_entry_slips(cohort: Cohort) -> Iterator[Notice]:
     """Intensities that stand twice, two whole tables for one move, and age bands that overlap."""
     for where, entries in rate_lists(cohort.tariff):
-        spans = np.array([cohort.span(entry) for entry in entries]).reshape(-1, 2, len(cohort.policies))
+        spans = np.array([cohort.interval(entry) for entry in entries]).reshape(-1, 2, len(cohort.policies))
         opens, closes = np.maximum(spans[:, 0], 0), np.minimum(spans[:, 1], cohort.term)
         for index, entry in enumerate(entries):
             # Axes: earlier entry, policy.

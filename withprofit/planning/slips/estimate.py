@@ -13,7 +13,7 @@ _HALVINGS = 5
 _FASTEST = 1e4
 
 
-class Estimate:
+class RoughValues:
     """Kolmogorov's forward equation p' = p·M on one basis, without surrender, discounted at the technical rate.
 
     M is constant in each cell, which is crossed in 2^5 implicit Euler steps, so that any intensity is stable.

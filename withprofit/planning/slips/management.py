@@ -12,12 +12,12 @@ import numpy as np
 from withprofit.management.dividends.registry import dividend_definition
 from withprofit.management.investment_rules import investment_definition
 from withprofit.management.slips import OrdinaryYear, RuleSlip
-from withprofit.planning.slips.estimate import Estimate
-from withprofit.planning.slips.notices import as_fraction, slip
+from withprofit.planning.slips.estimate import RoughValues
 from withprofit.planning.slips.policies import has_bonus
 from withprofit.schema.management import Dividends, Investment, Management
 from withprofit.schema.parse import pointer
 from withprofit.schema.result import Notice
+from withprofit.schema.slips import as_fraction, slip
 
 ASSETS_CODE = "assets_out_of_scale"
 
@@ -36,7 +36,7 @@ class Liabilities:
     """The sum over the policies of the greater of their benefits' and their premiums' value."""
 
     @classmethod
-    def of(cls, estimates: Sequence[Estimate]) -> Self:
+    def of(cls, estimates: Sequence[RoughValues]) -> Self:
         """From each product's estimate on its technical basis."""
         reserve = size = 0.0
         for estimate in estimates:
@@ -89,7 +89,9 @@ def shortfall_slips(management: Management, reserve: float, guaranteed: float) -
         yield slip(ASSETS_CODE, "/management/initial_assets", doubt, advice)
 
 
-def dividend_slips(where: str, rule: Dividends, estimates: Sequence[Estimate], owed: Liabilities) -> Iterator[Notice]:
+def dividend_slips(
+    where: str, rule: Dividends, estimates: Sequence[RoughValues], owed: Liabilities
+) -> Iterator[Notice]:
     """Dividends with nothing to buy, and the slips in the rule's settings."""
     where = f"{where}/dividends"
     definition = dividend_definition(rule)

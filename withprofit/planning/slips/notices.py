@@ -1,24 +1,11 @@
-"""The form of a slip's warning, and the bound on their number."""
+"""The bound on the number of warnings about slips."""
 
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 
 from withprofit.schema.result import Notice
 
 PER_CODE = 5
-
-
-def slip(code: str, where: str, doubt: str, advice: str, policies: Sequence[str] = ()) -> Notice:
-    """`where` is a JSON pointer. `doubt` goes on from it with the value and why it is doubtful."""
-    return Notice(code=code, message=f"{where} {doubt}. {advice}", policies=list(policies))
-
-
-def as_fraction(value: float, largest: float) -> str:
-    """Advice for a number that is probably in percent, per mille or basis points: the first that is plausible."""
-    for unit, size in (("percent", 100), ("per mille", 1000), ("basis points", 10_000)):
-        if abs(value) / size <= largest:
-            return f"If it is in {unit}, write {value / size:.4g}."
-    return "Give a fraction: 0.03 for 3%."
 
 
 def bounded(notices: Iterable[Notice]) -> list[Notice]:

@@ -5,8 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from withprofit.arrays import ratio
-from withprofit.planning.slips.estimate import Estimate
-from withprofit.planning.slips.notices import slip
+from withprofit.planning.slips.estimate import RoughValues
 from withprofit.planning.slips.sample import Sample, basis_pointer, ids, payment_pointer
 from withprofit.portfolio.cohort import Scope
 from withprofit.portfolio.payment_kinds import is_yearly_in
@@ -14,6 +13,7 @@ from withprofit.schema import formula
 from withprofit.schema.contract import PaymentKind
 from withprofit.schema.parse import pointer
 from withprofit.schema.result import Notice
+from withprofit.schema.slips import slip
 
 _OLD_AGE = 85
 """An annuity that runs to this age is taken to be for life."""
@@ -42,7 +42,7 @@ def indexation_slips(sample: Sample) -> Iterator[Notice]:
                 yield slip("indexation_implausible", where, doubt, 'Write 2% a year as "1.02^t".', ids(cohort, wrong))
 
 
-def annuity_slips(estimate: Estimate) -> Iterator[Notice]:
+def annuity_slips(estimate: RoughValues) -> Iterator[Notice]:
     """A life annuity in payment in the first state, while that state still surrenders or pays premiums."""
     sample = estimate.sample
     cohort, tariff = sample.cohort, sample.tariff
@@ -56,7 +56,7 @@ def annuity_slips(estimate: Estimate) -> Iterator[Notice]:
     for index, annuity in running.items():
         if annuity.type != "benefit":
             continue
-        opens, closes = cohort.span(annuity)
+        opens, closes = cohort.interval(annuity)
         for_life = is_mortal & (cohort.policies.age + np.minimum(closes, cohort.stop) >= _OLD_AGE)
         # Whole cells only: in the cell of retirement, the one may end just as the other begins.
         paid = present & for_life & (sample.start >= opens) & (sample.read(annuity.amount, annuity)[0] > 0)
@@ -83,7 +83,7 @@ def annuity_slips(estimate: Estimate) -> Iterator[Notice]:
                     yield slip("premium_during_annuity", where, doubt, advice, ids(cohort, both))
 
 
-def scale_slips(estimate: Estimate) -> Iterator[Notice]:
+def scale_slips(estimate: RoughValues) -> Iterator[Notice]:
     """Premiums or expenses whose value is out of all proportion to the benefits'."""
     sample = estimate.sample
     cohort, policies, tariff = sample.cohort, sample.cohort.policies, sample.tariff

@@ -4,12 +4,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from withprofit.planning.slips.notices import slip
 from withprofit.planning.slips.sample import ids
 from withprofit.portfolio.cohort import Cohort
 from withprofit.portfolio.product import Tariff
 from withprofit.schema import formula
 from withprofit.schema.result import Notice
+from withprofit.schema.slips import slip
 from withprofit.schema.tables import ENTRY_AGE
 
 

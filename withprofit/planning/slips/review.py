@@ -6,7 +6,7 @@ import numpy as np
 
 from withprofit.planning.slips import ages, bases, entries, management, payments, states
 from withprofit.planning.slips.economy import economy_slips
-from withprofit.planning.slips.estimate import Estimate
+from withprofit.planning.slips.estimate import RoughValues
 from withprofit.planning.slips.notices import bounded
 from withprofit.planning.slips.policies import policy_slips
 from withprofit.planning.slips.sample import Sample
@@ -33,18 +33,18 @@ def request_slips(request: Request, cohorts: Sequence[Cohort]) -> list[Notice]:
     with np.errstate(all="ignore"):
         estimates, notices = _estimates(cohorts), list(economy_slips(request.economy))
         for technical in estimates:
-            market = Estimate(technical.sample, technical.sample.tariff.market.transitions)
+            market = RoughValues(technical.sample, technical.sample.tariff.market.transitions)
             notices += _product_slips(technical, market)
         return bounded([*notices, *_management_slips(request, estimates)])
 
 
-def _estimates(cohorts: Sequence[Cohort]) -> list[Estimate]:
+def _estimates(cohorts: Sequence[Cohort]) -> list[RoughValues]:
     size = _MATRIX_ENTRIES // sum(len(cohort.tariff.product.states) ** 2 for cohort in cohorts)
     size = min(max(size, _FEWEST_DRAWN), _MOST_DRAWN)
-    return [Estimate(Sample(cohort, size), cohort.tariff.technical.transitions) for cohort in cohorts]
+    return [RoughValues(Sample(cohort, size), cohort.tariff.technical.transitions) for cohort in cohorts]
 
 
-def _product_slips(technical: Estimate, market: Estimate | None) -> Iterator[Notice]:
+def _product_slips(technical: RoughValues, market: RoughValues | None) -> Iterator[Notice]:
     sample = technical.sample
     estimates = {"technical": technical, "market": market} if market else {"technical": technical}
     yield from table_slips(sample.cohort)
@@ -69,7 +69,7 @@ def _product_slips(technical: Estimate, market: Estimate | None) -> Iterator[Not
     yield from policy_slips(sample.whole)
 
 
-def _management_slips(request: Request, estimates: Sequence[Estimate]) -> Iterator[Notice]:
+def _management_slips(request: Request, estimates: Sequence[RoughValues]) -> Iterator[Notice]:
     owed, rules = management.Liabilities.of(estimates), request.management
     yield from management.asset_slips("/management", rules, owed)
     yield from management.dividend_slips("/management", rules.dividends, estimates, owed)

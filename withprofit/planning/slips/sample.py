@@ -60,7 +60,7 @@ class Sample:
         The value is 0 where it does not apply or is undefined; the run itself reports the latter.
         """
         if (key := (id(window), text)) not in self._read:
-            opens, closes = self.cohort.span(window)
+            opens, closes = self.cohort.interval(window)
             end = self.start + self.width
             first, last = np.clip(opens, self.start, end), np.clip(closes, self.start, end)
             years = np.where(last - first > 1e-9, last - first, 0.0)

@@ -3,10 +3,10 @@
 import re
 from collections.abc import Iterator
 
-from withprofit.planning.slips.notices import slip
 from withprofit.planning.slips.states import DEAD
 from withprofit.schema.result import Notice
 from withprofit.schema.sensitivities import Sensitivity
+from withprofit.schema.slips import slip
 
 _DOWN = re.compile(r"(?<![a-z])(down|fall|drop|crash|lower)|(?<![a-z0-9])[-−–]\d", re.IGNORECASE)
 _UP = re.compile(r"(?<![a-z])(up(?![a-z])|rise|rally|boom|higher|gain)|\+\d", re.IGNORECASE)

@@ -5,14 +5,14 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from withprofit.planning.slips.estimate import Estimate
-from withprofit.planning.slips.notices import slip
+from withprofit.planning.slips.estimate import RoughValues
 from withprofit.planning.slips.sample import basis_pointer, ids, payment_pointer
 from withprofit.portfolio.cohort import Cohort
 from withprofit.portfolio.product import Tariff
 from withprofit.schema.contract import PaymentKind, Transition
 from withprofit.schema.parse import pointer
 from withprofit.schema.result import Notice
+from withprofit.schema.slips import slip
 
 DEAD = re.compile(r"^(dead|death|died|deceased|tot$|tod$|død|död|doed|dood|mort$|décédé)", re.IGNORECASE)
 DISABLED = re.compile(r"disab|invalid", re.IGNORECASE)
@@ -107,7 +107,7 @@ def _immortal(tariff: Tariff, basis: str, moves: Moves, reached: set[str]) -> It
             yield slip("no_mortality", basis_pointer(tariff, basis, "transitions"), doubt, advice)
 
 
-def mortality_gaps(estimate: Estimate, basis: str) -> Iterator[Notice]:
+def mortality_gaps(estimate: RoughValues, basis: str) -> Iterator[Notice]:
     """Mortality that stops at an age limit while the policy goes on."""
     sample, dead = estimate.sample, dead_states(estimate.sample.tariff)
     mortality = estimate.intensity @ np.isin(estimate.states, sorted(dead))

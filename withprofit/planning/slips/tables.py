@@ -4,10 +4,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from withprofit.planning.slips.notices import as_fraction, slip
 from withprofit.portfolio.cohort import Cohort
 from withprofit.schema.parse import pointer
 from withprofit.schema.result import Notice
+from withprofit.schema.slips import as_fraction, slip
 from withprofit.schema.tables import Improvement, Table
 
 

@@ -25,7 +25,7 @@ from withprofit.management.dividends.affine import AffineDefinition
 from withprofit.management.dividends.base import ReportedDividends
 from withprofit.management.shape import Declared, Shape
 from withprofit.portfolio.cohort import Cohort, Scope
-from withprofit.projection.engines.statewise import Holding, StatewiseEngine
+from withprofit.projection.engines.statewise import BatchBonus, StatewiseEngine
 from withprofit.projection.guarantees import Guarantees
 from withprofit.projection.readings import PAID, READINGS, WORTH
 from withprofit.schema.management import SHAPE_NAMES
@@ -68,7 +68,7 @@ def _by_policy(values: Floats) -> Floats:
     return values.T[:, :, None]
 
 
-def _state_values(batch: Holding, at_node: bool = False) -> StateValues:
+def _state_values(batch: BatchBonus, at_node: bool = False) -> StateValues:
     """A batch's values at the nodes, or else their means over the steps."""
     values = batch.grids.nodes if at_node else batch.grids.means
     assert values is not None
@@ -124,12 +124,12 @@ class AffineRule:
 
     def _evaluate(self, step: int, shape: Shape, at_node: bool = False) -> list[Dividend]:
         """The dividends of each running batch, with the policies as they are over the step, or at its first node."""
-        pairs = zip(self.engine.statewise.holdings, self.cohorts, strict=True)
+        pairs = zip(self.engine.statewise.batches, self.cohorts, strict=True)
         return [
             self._dividend(batch, cohort, step, shape, at_node) for batch, cohort in pairs if batch.is_running(step)
         ]
 
-    def _dividend(self, batch: Holding, cohort: Cohort, step: int, shape: Shape, at_node: bool) -> Dividend:
+    def _dividend(self, batch: BatchBonus, cohort: Cohort, step: int, shape: Shape, at_node: bool) -> Dividend:
         values = _state_values(batch, at_node)
         states = batch.grids.space.unit_states
         lookup = self._lookup(batch, cohort, step, shape, at_node)
@@ -143,14 +143,16 @@ class AffineRule:
         amount = _by_policy(values.probability[step]) * delta0 + _by_policy(values.modified[step]) * delta1
         return Dividend(amount=amount, per_unit=delta2)
 
-    def _lookup(self, batch: Holding, cohort: Cohort, step: int, shape: Shape, at_node: bool) -> Callable[[str], Any]:
+    def _lookup(
+        self, batch: BatchBonus, cohort: Cohort, step: int, shape: Shape, at_node: bool
+    ) -> Callable[[str], Any]:
         """Gives the value of each name in a formula. `t` is the policy's time, not the shape's."""
         values = _state_values(batch, at_node)
         states = len(batch.grids.space.unit_states)
         is_free_policy = (np.arange(states) >= states // 2)[:, None]
         reserve = _by_policy(values.reserve[step])
         affine_names = {
-            "technical_rate": self.basis.technical_rates[step, batch.rate],
+            "technical_rate": self.basis.technical_rates[step, batch.pool],
             "reserve": reserve * ~is_free_policy,
             "free_reserve": reserve * is_free_policy,
             "unit_reserve": _by_policy(values.unit_reserve[step]),
@@ -167,7 +169,7 @@ class AffineRule:
 
         return lookup
 
-    def _buys(self, batch: Holding, unit_reserve: Floats) -> Mask:
+    def _buys(self, batch: BatchBonus, unit_reserve: Floats) -> Mask:
         """Where a dividend can buy units: in a live state, if they have a price."""
         if not self.engine.state_dependent:
             unit_reserve = unit_reserve.sum(axis=1, keepdims=True)
@@ -199,13 +201,13 @@ class AffineEngine:
         self.step = step
         self.state_dependent = state_dependent
         self.future_cash_flow = statewise.future_cash_flow
-        self.shares = statewise.shares
+        self.bonus_weights = statewise.bonus_weights
         self.opening_units: list[Floats] = []
         """For each running batch, p^Q as the current step began."""
         self.prices: list[Floats] = []
         """For each running batch, the market value of one unit at the current step's end."""
 
-    def all_units(self, batch: Holding, node: int) -> Floats:
+    def all_units(self, batch: BatchBonus, node: int) -> Floats:
         """p^Q of (2.20): the units bought since time 0, plus Q(0)·p."""
         return batch.units + _by_policy(batch.grids.probability[node] * batch.grids.bonus_units)
 
@@ -231,7 +233,7 @@ class AffineEngine:
             purchase = self._purchase(batch, self.opening_units[index], credit.opening[index], credit.closing[index])
             worth = self._add_reading(reading, batch, purchase, self.prices[index])
             batch.units += purchase.at_closing
-            batch.share += worth @ self.statewise.deflator
+            batch.bonus_weights += worth @ self.statewise.deflator
         return reading
 
     def reserves(self) -> Floats:
@@ -241,7 +243,7 @@ class AffineEngine:
     def _empty_reading(self) -> Floats:
         return np.zeros((READINGS, len(self.statewise.deflator)))
 
-    def _add_reading(self, reading: Floats, batch: Holding, purchase: _Purchase, price: Floats) -> Floats:
+    def _add_reading(self, reading: Floats, batch: BatchBonus, purchase: _Purchase, price: Floats) -> Floats:
         """Add a purchase to a reading, and return its market value with the axes policy, scenario."""
         step = self.statewise.step
         paid = (batch.grids.unit_payments[step, LATE].T[:, None] @ purchase.at_opening)[:, 0]
@@ -251,7 +253,7 @@ class AffineEngine:
         reading[WORTH] += worth.sum(axis=0)
         return worth
 
-    def _purchase(self, batch: Holding, opening_units: Floats, opening: Dividend, closing: Dividend) -> _Purchase:
+    def _purchase(self, batch: BatchBonus, opening_units: Floats, opening: Dividend, closing: Dividend) -> _Purchase:
         """Solve q′ = (amount + per_unit·q) / V*† over a step of length h, with each coefficient at its mean:
 
             bought = (eˣ − 1)·q + h·(amount / V*†)·(eˣ − 1) / x,        x = h·per_unit / V*†

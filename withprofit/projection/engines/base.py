@@ -48,7 +48,7 @@ class Engine(Protocol[StepDividendT]):
         `node` is the current node, t. Axis: step, from time 0. The steps before the node get 0.
         """
 
-    def shares(self) -> list[Floats]:
+    def bonus_weights(self) -> list[Floats]:
         """The bonus weights: sums over the scenarios from which each policy's V^b(0), equation (2.19), follows."""
 
 

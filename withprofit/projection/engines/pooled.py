@@ -70,7 +70,7 @@ class PooledEngine(RateEngine):
             cash_flow[: pool.steps] += pool.future_cash_flow(min(node, pool.steps))
         return cash_flow
 
-    def shares(self) -> list[Floats]:
+    def bonus_weights(self) -> list[Floats]:
         """The bonus weights W[k, u] of each pool, summed over the scenarios. See `_Pool._add_bonus_weights`."""
         return [pool.bonus_weights for pool in self.pools]
 

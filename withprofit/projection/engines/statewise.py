@@ -44,13 +44,13 @@ def unit_readings(grids: Grids, discount: Floats, weights: Floats) -> Floats:
 
 
 @dataclass
-class Holding:
+class BatchBonus:
     """The bonus that a batch of policies has bought since time 0, in a block of scenarios."""
 
     grids: Grids
     readings: Floats
     """The batch's `unit_readings`."""
-    rate: int
+    pool: int
     """The number of the batch's pool."""
     earns_dividends: Mask
     """By state: whether the units in it are credited."""
@@ -58,7 +58,7 @@ class Holding:
     """q, with axes policy, state, scenario."""
     full_purchase_worth: Floats
     """The market value of what a fraction of 1 would buy in the current step. Axes: policy, scenario."""
-    share: Floats
+    bonus_weights: Floats
     """The bonus weights. By policy: the discounted market value of all its purchases, summed over the scenarios."""
 
     def is_running(self, step: int) -> bool:
@@ -84,21 +84,21 @@ class StatewiseEngine(RateEngine):
         self.steps = steps
         self.step = 0
         self.deflator = np.ones(scenarios)
-        self.holdings = []
+        self.batches = []
         self.running_pools: set[int] = set()
         for grids, readings, pool in batches:
             _, states, policies = grids.purchase.shape
-            batch = Holding(
+            batch = BatchBonus(
                 grids=grids,
                 readings=readings,
-                rate=pool,
+                pool=pool,
                 # An insured who has died buys no more, unless Q is the same in every state.
                 earns_dividends=grids.space.is_live | (not state_dependent),
                 units=np.zeros((policies, states, scenarios)),
                 full_purchase_worth=np.zeros((policies, scenarios)),
-                share=np.zeros(policies),
+                bonus_weights=np.zeros(policies),
             )
-            self.holdings.append(batch)
+            self.batches.append(batch)
 
     def advance(self, step: int, market: Market) -> Floats:
         """Kolmogorov's part of a step. Returns the reading at its end, before its dividend. Axes: row, scenario."""
@@ -115,21 +115,21 @@ class StatewiseEngine(RateEngine):
                 purchase=grids.purchase[step],
                 purchase_paid=grids.purchase_paid[step],
                 factors=market.factors,
-                held=self.held[batch.rate],
-                full_purchase=self.full_purchase[batch.rate],
+                held=self.held[batch.pool],
+                full_purchase=self.full_purchase[batch.pool],
                 full_purchase_worth=batch.full_purchase_worth,
-                is_first_of_pool=batch.rate not in running_pools,
+                is_first_of_pool=batch.pool not in running_pools,
             )
-            running_pools.add(batch.rate)
+            running_pools.add(batch.pool)
         for ended_pool in self.running_pools - running_pools:
             self.held[ended_pool] = 0
             self.full_purchase[ended_pool] = 0
         self.running_pools = running_pools
         return self.total_held()
 
-    def running(self, step: int) -> list[Holding]:
+    def running(self, step: int) -> list[BatchBonus]:
         """The batches with payments in or after a step."""
-        return [batch for batch in self.holdings if batch.is_running(step)]
+        return [batch for batch in self.batches if batch.is_running(step)]
 
     def _credit(self, fraction: Floats) -> None:
         for batch in self.running(self.step):
@@ -137,22 +137,22 @@ class StatewiseEngine(RateEngine):
                 units=batch.units,
                 earns_dividends=batch.earns_dividends,
                 purchase=batch.grids.purchase[self.step],
-                fraction=fraction[batch.rate],
+                fraction=fraction[batch.pool],
                 deflator=self.deflator,
                 full_purchase_worth=batch.full_purchase_worth,
-                bonus_weights=batch.share,
+                bonus_weights=batch.bonus_weights,
             )
 
     def future_cash_flow(self, node: int) -> Floats:
         """What the bonus held now will pay, summed over the policies and the scenarios. Axis: step."""
         cash_flow = np.zeros(self.steps)
-        for batch in self.holdings:
+        for batch in self.batches:
             _add_run_off(cash_flow, batch.units.sum(axis=2), batch.grids.transition, batch.grids.unit_payments, node)
         return cash_flow
 
-    def shares(self) -> list[Floats]:
+    def bonus_weights(self) -> list[Floats]:
         """Each batch's bonus weights, by policy. Divided by the number of scenarios, they are V^b(0)."""
-        return [batch.share for batch in self.holdings]
+        return [batch.bonus_weights for batch in self.batches]
 
     def by_state(self, node: int, columns: Ints) -> list[Floats]:
         """For each batch, two sums over its policies at the current node, in the scenarios that `columns` picks.
@@ -161,7 +161,7 @@ class StatewiseEngine(RateEngine):
         Axes: those two, state, scenario.
         """
         details = []
-        for batch in self.holdings:
+        for batch in self.batches:
             grids = batch.grids
             units = batch.units[:, :, columns]
             todays_units = grids.probability[min(node, len(grids.transition))] @ grids.bonus_units

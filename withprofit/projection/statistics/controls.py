@@ -37,7 +37,7 @@ class Controls:
         self._period = 0
         self._period_of_step = _period_of_each_step(guarantees)
         # Between a file's times the guarantees change with hindsight, so their gain has no known mean.
-        steps_with_reserve = np.count_nonzero(guarantees.rates.spans)
+        steps_with_reserve = np.count_nonzero(guarantees.rates.years_with_reserve)
         self._guarantee_scale = 1.0 if economy.trades[:steps_with_reserve].all() else 0.0
 
     def trade(self, step: int, shape: Shape) -> None:

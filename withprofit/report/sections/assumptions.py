@@ -8,8 +8,7 @@ from pydantic import BaseModel
 
 from withprofit.report.content import CellValue, ReportTable, Section, TableColumn
 from withprofit.report.valuation import ReportInput
-from withprofit.schema.contract import Payment, Rate, Window
-from withprofit.schema.economy import HullWhite, YieldCurve
+from withprofit.schema.contract import Payment, PaymentKind, Rate, Window
 from withprofit.schema.request import Request
 
 _LISTED = 8
@@ -84,7 +83,7 @@ def _word(value: Any) -> str:
 
 
 def _curve(request: Request) -> Iterator[ReportTable]:
-    if isinstance(request.economy, HullWhite) and isinstance(curve := request.economy.curve, YieldCurve):
+    if curve := request.economy.quoted_curve:
         columns = [TableColumn("Term", "years"), TableColumn(f"Zero-coupon rate, {curve.compounding}", "rate")]
         yield _folded("Yield curve", columns, list(zip(curve.terms, curve.rates, strict=True)))
 
@@ -109,11 +108,14 @@ def _type(payment: Payment) -> str:
 
 
 def _when(payment: Payment) -> str:
-    states = " or ".join(payment.states or payment.source or ())
-    if payment.target is not None:
-        event = f"on {states} → {payment.target}"
-    else:
-        event = f"yearly while {states}" if payment.at_age is None else f"at age {_word(payment.at_age)} if {states}"
+    states = " or ".join(payment.paying_states)
+    match payment.kind:
+        case PaymentKind.RATE:
+            event = f"yearly while {states}"
+        case PaymentKind.LUMP_SUM:
+            event = f"at age {_word(payment.at_age)} if {states}"
+        case PaymentKind.TRANSITION_SUM:
+            event = f"on {states} → {payment.target}"
     return ", ".join([event, *_ages(payment)])
 
 

@@ -73,7 +73,9 @@ class HedgeDefinition(InvestmentDefinition[Hedge]):
             return equity.after(shape), 0.0
 
         holds_equity = equity.node != 0
-        return Investments(hedges=True, shares=shares if holds_equity else None, bond_term=self.bond_term, step=step)
+        return Investments(
+            hedges=True, shares=shares if holds_equity else None, bond_term=self.settings.longest_bond, step=step
+        )
 
 
 class MixDefinition(InvestmentDefinition[Mix]):
@@ -87,9 +89,9 @@ class MixDefinition(InvestmentDefinition[Mix]):
     def slips(self, year: OrdinaryYear) -> Iterator[RuleSlip]:
         """Percent inside a share's formula, and a bond term in months."""
         yield from super().slips(year)
-        if self.settings.bonds != 0 and self.bond_term >= _DOUBTFUL_BOND_TERM:
-            doubt = f"is {self.bond_term:g} years, longer than bonds are"
-            advice = f"If it is in months, write {self.bond_term / 12:.4g}."
+        if self.settings.bonds != 0 and self.settings.longest_bond >= _DOUBTFUL_BOND_TERM:
+            doubt = f"is {self.settings.longest_bond:g} years, longer than bonds are"
+            advice = f"If it is in months, write {self.settings.longest_bond / 12:.4g}."
             yield RuleSlip("term_not_in_years", ("bond_term",), doubt, advice=advice)
 
     def build(self, python_rules: PythonRules, step: float) -> Investments:
@@ -100,7 +102,7 @@ class MixDefinition(InvestmentDefinition[Mix]):
             return equity.after(shape), bonds.after(shape)
 
         shares = python_rules.shares() if python_rules.investment else by_formula
-        return Investments(hedges=False, shares=shares, bond_term=self.bond_term, step=step)
+        return Investments(hedges=False, shares=shares, bond_term=self.settings.longest_bond, step=step)
 
 
 _DEFINITIONS: dict[str, type[InvestmentDefinition[Any]]] = {"hedge": HedgeDefinition, "mix": MixDefinition}

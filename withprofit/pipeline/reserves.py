@@ -51,7 +51,9 @@ def technical_reserves(document: bytes, files: Files) -> Reserves:
     policies = [by_row[row] for row in range(portfolio.size)]
     negative = [policy.id for policy in policies if _is_negative(policy)][:IDS_KEPT]
     notices = [Notice(code="negative_reserve", message=_NEGATIVE, policies=negative)] if negative else []
-    return Reserves(policies=policies, warnings=[*portfolio.notices, *notices, *reserve_slips(portfolio.cohorts)])
+    return Reserves(
+        policies=policies, warnings=[*source.notices, *portfolio.notices, *notices, *reserve_slips(portfolio.cohorts)]
+    )
 
 
 def _numbers_in_reply(cohort: Cohort, step: float) -> float:

@@ -70,7 +70,7 @@ class Planner:
         last_payment = max(float(cohort.term.max()) for cohort in self.portfolio.cohorts)
         reader = partial(resolve_scenarios, source)
         self._scenario_file, file_notices = kind_of(request.economy).read(reader, request, self.timeline, last_payment)
-        self.notices += file_notices
+        self.notices += [*file_notices, *source.notices]
         self.economy = build_economy(request, shift=None, timeline=self.timeline, file=self._scenario_file)
 
         self.groups = group_by_rate(self.portfolio)
@@ -90,6 +90,7 @@ class Planner:
             estimated_seconds=round(self._estimated_seconds(), 2),
             request_hash=_request_hash(data, source),
             files=list(source.digests),
+            files_read=source.files_read,
             warnings=self.notices,
         )
 

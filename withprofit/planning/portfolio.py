@@ -97,7 +97,8 @@ def _stated_policies(business: Business, source: Source, named: set[str]) -> _St
     if not isinstance(stated, dict) or not stated.keys() & PolicyFile.model_fields.keys():
         return _StatedPolicies(columns=columns_of(stated), locate=locate_row, problems=[], notices=[])
     reference = validate(PolicyFile, stated, "policies")
-    sheet = PolicySheet(source.read(reference.file, "/policies/file"), reference, business, named)
+    data = source.read(reference.file, "/policies/file")
+    sheet = PolicySheet(data, reference, business, named, source.findings(reference.file, "/policies"))
     return _StatedPolicies(
         columns=sheet.columns, locate=sheet.locate, problems=list(sheet.problems), notices=sheet.notices
     )

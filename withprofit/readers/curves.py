@@ -12,6 +12,7 @@ from withprofit.errors import InvalidRequest, Problem
 from withprofit.readers.cells.dates import is_date, read_dates
 from withprofit.readers.cells.numbers import is_number_text, read_numbers
 from withprofit.readers.cells.sheet import Sheet, SheetColumn, first, key, listed, words
+from withprofit.readers.findings import Findings
 from withprofit.readers.formats.tabular import read_sheet
 from withprofit.readers.origin import Origin
 from withprofit.readers.series import (
@@ -69,9 +70,11 @@ class _Quotes:
     publisher: str | None = None
 
 
-def read_curve(data: bytes, spec: CurveFile, today: datetime.date | None) -> tuple[YieldCurve, list[Notice]]:
+def read_curve(
+    data: bytes, spec: CurveFile, today: datetime.date | None, findings: Findings | None = None
+) -> tuple[YieldCurve, list[Notice]]:
     """The curve in a file, and warnings about what had to be assumed."""
-    origin = Origin(spec, "/economy/curve")
+    origin = Origin(spec, "/economy/curve", findings or Findings())
     check_bytes(data, origin)
     sheet = read_sheet(data, origin, _fit)
     if (row := _eiopa_row(sheet)) is not None:

@@ -1,9 +1,10 @@
 """Where in a request a file is named, so that its problems can say so."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from withprofit.errors import InvalidRequest, Problem
+from withprofit.readers.findings import Findings
 from withprofit.schema.files import FileReference
 from withprofit.schema.parse import ModelT, validate
 
@@ -14,6 +15,7 @@ class Origin:
 
     options: FileReference
     pointer: str
+    findings: Findings = field(default_factory=Findings)
 
     def problem(self, message: str, row: int | None = None, column: str | None = None, at: str = "file") -> Problem:
         """A problem in the file. `at` is the field of the reference that mends it."""

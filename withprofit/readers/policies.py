@@ -15,6 +15,7 @@ from withprofit.portfolio.policies import SEXES, STANDARD_FIELDS, Columns
 from withprofit.readers.cells.dates import read_dates
 from withprofit.readers.cells.numbers import MISSING, read_numbers
 from withprofit.readers.cells.sheet import Sheet, SheetColumn, first, key
+from withprofit.readers.findings import Findings
 from withprofit.readers.formats.tabular import read_sheet
 from withprofit.readers.headers import match_headers
 from withprofit.readers.origin import Origin
@@ -50,9 +51,9 @@ def _folded(meanings: Iterable[tuple[str, Any]]) -> dict[str, Any]:
 class PolicySheet:
     """`columns` has JSON values, None where a cell is empty or is among the `problems`."""
 
-    def __init__(self, data: bytes, spec: PolicyFile, business: Business, named: set[str]) -> None:
+    def __init__(self, data: bytes, spec: PolicyFile, business: Business, named: set[str], findings: Findings) -> None:
         self.spec, self.business = spec, business
-        self.sheet = sheet = _rows(data, spec, named)
+        self.sheet = sheet = _rows(data, spec, named, findings)
         headers = match_headers(sheet, spec, named)
         self._sources, self.notices = headers.columns, [*headers.notices, *_short_rows(sheet, headers.columns)]
         self.problems: list[Problem] = []
@@ -149,7 +150,7 @@ class PolicySheet:
         return sheet.problem(message, index, columns.get(field))
 
 
-def _rows(data: bytes, spec: PolicyFile, named: set[str]) -> Sheet:
+def _rows(data: bytes, spec: PolicyFile, named: set[str], findings: Findings) -> Sheet:
     names = {key(name) for name in (*STANDARD_FIELDS, *named, *spec.columns.values())}
 
     def known(name: str) -> bool:
@@ -159,7 +160,7 @@ def _rows(data: bytes, spec: PolicyFile, named: set[str]) -> Sheet:
         header = sheet.header(known)
         return 0 if header is None else min(2, sum(map(known, sheet.top()[header])))
 
-    sheet = read_sheet(data, Origin(spec, "/policies"), fit)
+    sheet = read_sheet(data, Origin(spec, "/policies", findings), fit)
     header = sheet.header(known)
     sheet = sheet.below(int(np.argmax([sum(map(bool, row)) for row in sheet.top()])) if header is None else header)
     if not len(sheet):

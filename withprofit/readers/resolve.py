@@ -32,7 +32,9 @@ def resolve_files(request: BusinessT, source: Source) -> tuple[BusinessT, list[N
     if isinstance(request, Request) and (curve_file := request.economy.curve_file):
         try:
             data = source.read(curve_file.file, "/economy/curve/file")
-            curve, notices = read_curve(data, curve_file, request.valuation_date)
+            curve, notices = read_curve(
+                data, curve_file, request.valuation_date, source.findings(curve_file.file, "/economy/curve")
+            )
             changes["economy"] = request.economy.with_curve(curve)
         except InvalidRequest as error:
             problems.extend(error.problems)
@@ -42,17 +44,20 @@ def resolve_files(request: BusinessT, source: Source) -> tuple[BusinessT, list[N
 
 def resolve_scenarios(source: Source, economy: ScenarioFile) -> ScenarioSet:
     """A scenario file's numbers. They are too many to be put into the request."""
-    return read_scenarios(source.read(economy.file, "/economy/file"), economy)
+    return read_scenarios(
+        source.read(economy.file, "/economy/file"), economy, source.findings(economy.file, "/economy")
+    )
 
 
 def _table(stated: Table | TableFile, where: str, source: Source) -> Table:
     """A table with its rates and its improvement inline. Either may come from a file."""
     table, improvement = stated, stated.improvement
     if isinstance(table, TableFile):
-        table = read_table(source.read(table.file, f"{where}/file"), table, where)
+        table = read_table(source.read(table.file, f"{where}/file"), table, where, source.findings(table.file, where))
     if isinstance(improvement, ImprovementFile):
         data = source.read(improvement.file, f"{where}/improvement/file")
-        improvement = read_improvement(data, improvement, f"{where}/improvement")
+        findings = source.findings(improvement.file, f"{where}/improvement")
+        improvement = read_improvement(data, improvement, f"{where}/improvement", findings)
     if isinstance(stated, TableFile):
         return Origin(stated, where).build(Table, dict(table) | {"improvement": improvement})
     return table.model_copy(update={"improvement": improvement})

@@ -11,6 +11,7 @@ from withprofit.economy.scenario_file import ScenarioSet
 from withprofit.errors import InvalidRequest, Problem
 from withprofit.readers.cells.numbers import required_numbers
 from withprofit.readers.cells.sheet import Sheet, SheetColumn, first, key, listed, without_empty_rows
+from withprofit.readers.findings import Findings
 from withprofit.readers.formats.tabular import is_text, read_sheet
 from withprofit.readers.origin import Origin
 from withprofit.schema import limits
@@ -25,9 +26,9 @@ _ROUNDING = 1e-6
 _LOWEST_YIELD, _HIGHEST_YIELD = -0.1, 0.5
 
 
-def read_scenarios(data: bytes, spec: ScenarioFile) -> ScenarioSet:
+def read_scenarios(data: bytes, spec: ScenarioFile, findings: Findings | None = None) -> ScenarioSet:
     """The scenarios in order of their number, or of first appearance if their labels are text."""
-    origin = Origin(spec, "/economy")
+    origin = Origin(spec, "/economy", findings or Findings())
     sheet = _plain_numbers(data, origin, spec) or _read(data, origin, spec)
     named, bonds = _layout(sheet, spec)
     problems: list[Problem] = []

@@ -5,7 +5,9 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+from withprofit.readers.findings import Findings
 from withprofit.schema.parse import pointer, refuse
+from withprofit.schema.result import FileRead, Notice
 
 Files = Callable[[str], bytes]
 """A file's bytes by its name in the request. Raises `LookupError`, which may say why, if there is none."""
@@ -49,6 +51,22 @@ class Source:
     def __init__(self, files: Files) -> None:
         self._files = files
         self.digests: dict[str, str] = {}
+        self._findings: list[Findings] = []
+
+    def findings(self, name: str, where: str) -> Findings:
+        """Room for what a reader finds in the file whose reference is at a pointer."""
+        self._findings.append(Findings(where, name))
+        return self._findings[-1]
+
+    @property
+    def notices(self) -> list[Notice]:
+        """The readers' doubts."""
+        return [notice for findings in self._findings for notice in findings.notices]
+
+    @property
+    def files_read(self) -> list[FileRead]:
+        """What the readers have taken."""
+        return [findings.summary for findings in self._findings]
 
     def read(self, name: str, where: str) -> bytes:
         """The file named at a pointer."""

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from withprofit.readers.cells.sheet import Sheet, key
+from withprofit.readers.findings import Findings
 from withprofit.readers.formats.tabular import read_sheet
 from withprofit.readers.origin import Origin
 from withprofit.readers.rates import BEST_TABLE_FIT, RatesByAge, read_rates, table_fit
@@ -15,9 +16,9 @@ from withprofit.schema.tables import Improvement, ImprovementFile, RatesFile, Ta
 _NO_DECREMENTS = ("selectionfactor", "claimcost", "premiumpersistency")
 
 
-def read_table(data: bytes, spec: TableFile, where: str) -> Table:
+def read_table(data: bytes, spec: TableFile, where: str, findings: Findings | None = None) -> Table:
     """The table in the file that is named at a pointer, without its improvement."""
-    origin = Origin(spec, where)
+    origin = Origin(spec, where, findings or Findings())
     content = _open(data, origin, spec)
     if isinstance(content, Sheet):
         rates = read_rates(content, spec)
@@ -38,9 +39,9 @@ def read_table(data: bytes, spec: TableFile, where: str) -> Table:
     return origin.build(Table, fields | {"select": _select(select[0], origin) if select else None})
 
 
-def read_improvement(data: bytes, spec: ImprovementFile, where: str) -> Improvement:
+def read_improvement(data: bytes, spec: ImprovementFile, where: str, findings: Findings | None = None) -> Improvement:
     """The scale in the file that is named at a pointer."""
-    origin = Origin(spec, where)
+    origin = Origin(spec, where, findings or Findings())
     content = _open(data, origin, spec)
     if isinstance(content, Sheet):
         rates = read_rates(content, spec)

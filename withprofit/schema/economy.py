@@ -147,6 +147,8 @@ class ScenarioFile(FileReference, StatedEconomy):
     """An upload's id. It has a row for each `scenario` and `time`, with `deflator`, `zcb_<term>` and maybe `equity`."""
     columns: Annotated[dict[str, str], Field(max_length=limits.CURVE_TERMS)] = {}
     """The file's own name for each of those columns, where it differs."""
+    time_unit: Literal["year", "month"] | None = None
+    """The unit of the file's times. By default years, unless its header says otherwise."""
 
 
 EconomyModel = Annotated[Vasicek | HullWhite | ScenarioFile, Field(discriminator="model")]

@@ -50,6 +50,8 @@ class FileReference(RequestModel):
     """What parts the cells of a text file. By default it is detected."""
     decimal: Literal["point", "comma"] | None = None
     """The decimal mark of numbers written as text. Needed if nothing in the file settles what 1,234 or 1.234 is."""
+    where: Annotated[dict[Name, Cell], Field(max_length=limits.POLICY_FIELDS)] = {}
+    """Take only the rows that have these values in these columns: `{"sex": "M"}`."""
 
 
 class PolicyFile(FileReference):

@@ -35,6 +35,31 @@ class Notice(Output):
         return self.model_copy(update={"message": f"Sensitivity {sensitivity!r}: {self.message}"})
 
 
+class FileRead(Output):
+    """What was taken from one file."""
+
+    pointer: str
+    """Where the request names the file."""
+    file: str
+    """The file, as the request names it."""
+    holds: Literal["policies", "table", "improvement", "curve", "scenarios"] | None = None
+    """What it was read as."""
+    layout: str | None = None
+    """How it is laid out, in words."""
+    sheet: str | None = None
+    """The workbook's sheet."""
+    columns: dict[str, str] = {}
+    """For each thing that was read, such as `ages` and `rates`, the file's column."""
+    unit: str | None = None
+    """The unit in which the file's rates were read."""
+    kind: str | None = None
+    """What its numbers were taken for, such as yearly probabilities or par yields."""
+    range: str | None = None
+    """What it covers, such as its ages, terms or number of rows."""
+    values: dict[str, float | str | bool | None] = {}
+    """A few of its values as they are used, by where they stand: for example `age 65`."""
+
+
 class Values(Output):
     """Values at time 0, in the currency of the amounts."""
 
@@ -286,6 +311,8 @@ class Result(Output):
     """The values by policy. Null above 1,000 rows; `/policies` has them all."""
     sensitivities: list[SensitivityResult] = []
     """A row for each of the request's sensitivities."""
+    files_read: list[FileRead] = []
+    """What was taken from each file."""
     warnings: list[Notice]
     """What a reader of the figures should know."""
     provenance: Provenance
@@ -319,6 +346,8 @@ class Checked(Output):
     """As in a result's `provenance`."""
     files: list[str]
     """The files that the request names."""
+    files_read: list[FileRead] = []
+    """What was taken from each."""
     warnings: list[Notice]
     """The warnings that are known before the run."""
 

@@ -60,6 +60,7 @@ def summarise(context: RunContext) -> Blobs:
         products=_products(context, table),
         policies=[PolicyValues(**row) for row in table.to_dicts()] if len(table) <= limits.INLINE_POLICIES else None,
         sensitivities=sensitivities,
+        files_read=context.schedule.checked.files_read,
         warnings=warnings,
         provenance=_provenance(context),
     )

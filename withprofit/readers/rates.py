@@ -9,6 +9,8 @@ from withprofit.arrays import Floats
 from withprofit.errors import InvalidRequest, Problem
 from withprofit.readers.cells.numbers import is_number_text, read_numbers, required_numbers
 from withprofit.readers.cells.sheet import Sheet, SheetColumn, first, key, words
+from withprofit.readers.findings import Findings
+from withprofit.readers.origin import Origin
 from withprofit.readers.series import (
     NO_HEADER,
     as_fractions,
@@ -20,7 +22,7 @@ from withprofit.readers.series import (
     under_header,
 )
 from withprofit.schema.parse import raise_any
-from withprofit.schema.tables import ImprovementFile, Kind, RatesFile, TableFile
+from withprofit.schema.tables import Improvement, ImprovementFile, Kind, RatesFile, Table, TableFile
 
 _AGE_WORDS = {"age", "ages", "alder", "aalder", "alter", "leeftijd", "edad", "eta"}
 _YEAR_NAMES = {"year", "calendaryear", "aar", "jahr"}
@@ -182,3 +184,62 @@ def read_rate_columns(
                 problems.append(sheet.problem(f"No {kind} can be {values[-1][index]:g}.", index, column))
     raise_any(problems)
     return RatesByAge(ages=ages[rows], values=np.column_stack(values)[rows])
+
+
+_CHANGE_WORDS = {
+    *("change", "changes", "growth", "aendring", "endring", "foeraendring", "aenderung", "veraenderung"),
+    *("variation", "evolution", "verandering", "variacion", "cambio", "variazione", "variacao"),
+}
+_MOSTLY = 0.75
+"""With this share of its rates below 0, a scale may give a fall as a negative number."""
+
+
+def build_improvement(
+    rates: RatesByAge, spec: ImprovementFile, origin: Origin, *, wording: str = "", is_published: bool = False
+) -> Improvement:
+    """The scale that a file's rates stand for, with a fall in mortality as a positive rate. It notes what is taken.
+
+    Mostly negative rates are turned round if the file's `wording`, its title and header, calls them a change, or if
+    the scale `is_published`, since no publisher projects a general rise. Unless `fall` is stated, they give a warning.
+    """
+    is_turned = spec.fall == "negative"
+    if spec.fall is None and (rates.values < 0).sum() > _MOSTLY * np.count_nonzero(rates.values):
+        is_turned = is_published or bool(words(wording) & _CHANGE_WORDS)
+        origin.findings.warn(
+            "fall_assumed",
+            f"The scale's rates are mostly negative, and are read as a {'fall' if is_turned else 'rise'} in mortality. "
+            "Set `fall` to 'negative' if the file gives a fall as a negative number, or else to 'positive'.",
+        )
+    values = 0.0 - rates.values if is_turned else rates.values
+    fields = {
+        "base_year": spec.base_year,
+        "method": spec.method,
+        "ages": rates.ages.tolist(),
+        "years": rates.labels or None,
+        "rates": (values if rates.labels else values[:, 0]).tolist(),
+    }
+    improvement = origin.build(Improvement, fields)
+    kind = "yearly changes, with a fall as a negative number" if is_turned else "yearly improvements"
+    origin.findings.took(holds="improvement", kind=kind)
+    _note_values(rates.ages, values, improvement.years, "age", origin.findings)
+    return improvement
+
+
+def note_table(table: Table, findings: Findings) -> None:
+    """Note a table's kind, its range and a few of its values."""
+    findings.took(holds="table", kind="yearly probabilities" if table.kind == "probability" else "intensities")
+    ages, values = np.array(table.ages), np.array(table.values).reshape(len(table.ages), -1)
+    if table.by == "policy_year":
+        _note_values(ages + 1, values, None, "policy year", findings)
+    else:
+        _note_values(ages, values, table.years, "age", findings)
+
+
+def _note_values(ages: Floats, values: Floats, years: list[int] | None, axis: str, findings: Findings) -> None:
+    """The range, and the values of the first year at the first age, the last, and those nearest to 40 and 65."""
+    rows = sorted({0, len(ages) - 1, *(int(np.abs(ages - age).argmin()) for age in (40, 65))})
+    year = f" in {years[0]}" if years else ""
+    findings.took(
+        range=f"{axis}s {ages[0]:g} to {ages[-1]:g}" + (f", years {years[0]} to {years[-1]}" if years else ""),
+        values={f"{axis} {ages[row]:g}{year}": float(values[row, 0]) for row in rows},
+    )

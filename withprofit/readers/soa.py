@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass, replace
+from typing import Any
 from xml.etree.ElementTree import Element
 
 import numpy as np
@@ -12,9 +13,11 @@ from withprofit.readers.cells.sheet import Sheet, SheetColumn, check_size, key
 from withprofit.readers.formats.markup import tree
 from withprofit.readers.formats.text import decode_text
 from withprofit.readers.origin import Origin
-from withprofit.readers.rates import RatesByAge, read_rate_columns
+from withprofit.readers.rates import RatesByAge, build_improvement, read_rate_columns
 from withprofit.schema import limits
+from withprofit.schema.tables import Improvement, ImprovementFile, RatesFile, Table, TableFile
 
+_NO_DECREMENTS = ("selectionfactor", "claimcost", "premiumpersistency")
 _DECLARATION = re.compile(rb"\s*<\?xml[^>]*encoding=[\"']((?:iso|windows|cp|latin|gb|big|euc|shift|koi)[\w-]+)", re.I)
 
 
@@ -52,6 +55,72 @@ class SoaFile:
 
     content: str
     tables: list[SoaTable]
+
+
+def read_library_table(source: bytes | Sheet, spec: TableFile, origin: Origin) -> Table:
+    """The table in XTbML, given as bytes, or in a sheet for which `is_export` holds."""
+    content = _open(source, spec, origin)
+    if _is_scale(content) or any(name in key(content.content) for name in _NO_DECREMENTS):
+        message = f"The file's content is {content.content.strip()!r:.60}, which is no table of decrements."
+        if _is_scale(content):
+            message += " Give it as a table's `improvement`."
+        raise origin.refuse(message)
+    if spec.kind == "intensity":
+        raise origin.refuse("The SOA's tables hold yearly probabilities. Remove `kind`.", at="kind")
+    if [table.axes for table in content.tables] not in ([["age"]], [["age", "duration"], ["age"]]):
+        raise origin.refuse(
+            f"{_axes(content)} Give one by age, or one by age and duration and then its ultimate table."
+        )
+    *select, ultimate = (table.rates(spec.unit, "probability") for table in content.tables)
+    fields = {"kind": "probability", **_by_age(ultimate, "values")}
+    return origin.build(Table, fields | {"select": _select(select[0], origin) if select else None})
+
+
+def read_library_improvement(source: bytes | Sheet, spec: ImprovementFile, origin: Origin) -> Improvement:
+    """The scale in XTbML, given as bytes, or in a sheet for which `is_export` holds."""
+    content = _open(source, spec, origin)
+    if not _is_scale(content):
+        raise origin.refuse(f"The file's content is {content.content.strip()!r:.60}, and no projection scale.")
+    if [table.axes for table in content.tables] not in ([["age"]], [["age", "year"]]):
+        raise origin.refuse(f"{_axes(content)} Give one by age, or by age and year.")
+    rates = content.tables[0].rates(spec.unit, "improvement")
+    if spec.year and spec.year not in rates.labels:
+        raise origin.refuse(f"The scale has no rates for {spec.year}. Remove `year`, or give another.", at="year")
+    if spec.year:
+        rates = RatesByAge(ages=rates.ages, values=rates.values[:, [rates.labels.index(spec.year)]])
+    return build_improvement(rates, spec, origin, is_published=True)
+
+
+def _open(source: bytes | Sheet, spec: RatesFile, origin: Origin) -> SoaFile:
+    content = read_xtbml(source, origin) if isinstance(source, bytes) else read_export(source)
+    options = ["column", "age_column"]
+    if isinstance(spec, TableFile):  # an improvement scale does have years to choose from
+        options.append("year")
+    for option in options:
+        if getattr(spec, option) is not None:
+            raise origin.refuse(f"A table from the SOA's library has no {option} to choose. Remove it.", at=option)
+    return content
+
+
+def _is_scale(content: SoaFile) -> bool:
+    return "projectionscale" in key(content.content)
+
+
+def _axes(content: SoaFile) -> str:
+    return f"The file's tables are by {'; '.join(' and '.join(table.axes)[:60] for table in content.tables)}."
+
+
+def _by_age(rates: RatesByAge, name: str) -> dict[str, Any]:
+    return {"ages": rates.ages.tolist(), name: rates.values[:, 0].tolist()}
+
+
+def _select(rates: RatesByAge, origin: Origin) -> dict[str, Any]:
+    """The library counts the first policy year as duration 1, or in some tables as 0."""
+    start = rates.labels[0]
+    if start > 1 or rates.labels != list(range(start, start + len(rates.labels))) or (rates.ages % 1).any():
+        raise origin.refuse("A select table needs whole entry ages, and each duration from the first year on.")
+    values = [[None if np.isnan(q) else q for q in row] for row in rates.values.tolist()]
+    return {"entry_ages": rates.ages.astype(int).tolist(), "values": values}
 
 
 def is_xml(data: bytes) -> bool:

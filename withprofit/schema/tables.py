@@ -10,7 +10,7 @@ from withprofit.schema.fields import Increasing, Name, RequestModel
 from withprofit.schema.files import FROM_FILE, INLINE, FileReference, InlineOrFile
 
 ENTRY_AGE = "entry_age"
-"""The policy field that a select table reads."""
+"""The policy field that a select table reads, and a table by policy year."""
 
 
 def _consecutive(values: list[int]) -> list[int]:
@@ -31,7 +31,11 @@ Consecutive = AfterValidator(_consecutive)
 ImprovementRate = Annotated[float, Field(gt=-1, lt=1)]
 BaseYear = Annotated[float, Field(ge=1800, le=2300)]
 Year = Annotated[int, Field(ge=1600, le=2500)]
+Years = Annotated[list[Year], Field(min_length=1), Consecutive]
+TableValue = Annotated[float, Field(ge=0)]
 Kind = Literal["intensity", "probability"]
+Method = Literal["yearly", "exponential"]
+Axis = Literal["age", "policy_year"]
 
 
 class Improvement(RequestModel):
@@ -46,8 +50,11 @@ class Improvement(RequestModel):
     """The yearly improvement at each age, 0.02 for 2%; linear between ages. With `years`, a list for each age."""
     ages: Ages | None = None
     """The ages of the rates, if they are not the table's. Outside them the nearest rate holds."""
-    years: Annotated[list[Year], Field(min_length=1), Consecutive] | None = None
+    years: Years | None = None
     """Consecutive years of a two-dimensional scale. Year y's rate leads from y − 1 to y, and the last one continues."""
+    method: Method | None = None
+    """A publisher's rule on q, with n the whole years from `base_year`. `yearly`: q·(1 − rate)^n, as the SOA's.
+    `exponential`: q·exp(−rate·n), as the DAV's. By default the intensity falls continuously."""
 
     @model_validator(mode="after")
     def _one_rate_per_year(self) -> Self:
@@ -79,6 +86,11 @@ class ImprovementFile(RatesFile):
 
     base_year: BaseYear
     """The calendar time at which the table holds as it stands: 2012 is 1 January 2012."""
+    method: Method | None = None
+    """A publisher's rule on q, with n the whole years from `base_year`. `yearly`: q·(1 − rate)^n, as the SOA's.
+    `exponential`: q·exp(−rate·n), as the DAV's. By default the intensity falls continuously."""
+    fall: Literal["positive", "negative"] | None = None
+    """The sign with which the file gives a fall in mortality. It settles the doubt about mostly negative rates."""
 
 
 AnyImprovement = Annotated[
@@ -102,14 +114,24 @@ class Select(RequestModel):
 
 
 class Table(RequestModel):
-    """A decrement by age. In a formula its name is the intensity at the current age and year."""
+    """A decrement by age, by age and calendar year, or by policy year.
+
+    In a formula its name is the intensity at the current age and year.
+    """
 
     kind: Kind
     """`intensity`: forces per year, linear between ages. `probability`: yearly q, a constant force within each year."""
     ages: Ages
     """Increasing ages in years. An age below the first is an error; past the last, the last value holds."""
-    values: list[Annotated[float, Field(ge=0)]]
-    """The intensity or probability at each age."""
+    values: Annotated[
+        Annotated[list[TableValue], Tag("(by age)")] | Annotated[list[list[TableValue]], Tag("(by year)")],
+        Discriminator(_dimensions),
+    ]
+    """The intensity or probability at each age. With `years`, a list for each age."""
+    years: Years | None = None
+    """Consecutive calendar years, each with its own values. The last one's continue. Needs `valuation_date`."""
+    by: Axis = "age"
+    """With `policy_year`, `ages` holds the whole years since the policy's `entry_age`: 0 is the first policy year."""
     select: Select | None = None
     """Makes this the ultimate part of a select table."""
     improvement: AnyImprovement | None = None
@@ -123,12 +145,42 @@ class Table(RequestModel):
             ages, rates = len(self.improvement.ages or self.ages), len(self.improvement.rates)
             if ages != rates:
                 raise ValueError(f"There are {ages} ages and {rates} improvement rates; give one for each age.")
-        if self.kind == "probability" and max(self.values) > 1:
+        largest = max(max(row, default=0) if isinstance(row, list) else row for row in self.values)
+        if self.kind == "probability" and largest > 1:
             raise ValueError(
-                f"A probability cannot be {max(self.values):g}. Give q as a fraction, or set `kind` to 'intensity'."
+                f"A probability cannot be {largest:g}. Give q as a fraction, or set `kind` to 'intensity'."
             )
         if self.select and self.kind != "probability":
             raise ValueError("A select table holds yearly probabilities; set `kind` to 'probability'.")
+        return self
+
+    @model_validator(mode="after")
+    def _one_value_per_year(self) -> Self:
+        lengths = {len(row) if isinstance(row, list) else None for row in self.values}
+        if lengths - {self.years and len(self.years)}:
+            raise ValueError("Give a value for each age; or `years`, and for each age a list with one for each year.")
+        if self.years and len(self.years) * len(self.values) > limits.TABLE_VALUES:
+            raise ValueError(f"The table is past the limit of {limits.TABLE_VALUES:,} values.")
+        if self.years and self.improvement:
+            raise ValueError(
+                "A table by calendar year already holds its improvement. Remove `improvement`, or take one year's "
+                "values: from a file, with `year`."
+            )
+        if self.years and self.select:
+            raise ValueError("A table by calendar year has no select part. Remove `select` or `years`.")
+        return self
+
+    @model_validator(mode="after")
+    def _parts_that_go_together(self) -> Self:
+        if self.by == "policy_year" and (self.select or self.improvement or self.years):
+            raise ValueError("A table by policy year has no `select`, `improvement` or `years`. Remove it.")
+        if self.by == "policy_year" and (self.ages[0] != 0 or any(age % 1 for age in self.ages)):
+            raise ValueError("In a table by policy year, `ages` holds whole years since entry: 0 for the first year.")
+        if self.improvement and self.improvement.method and self.kind != "probability":
+            raise ValueError(
+                f"The improvement's `method` {self.improvement.method!r} is a rule on yearly probabilities, and this "
+                "table holds intensities. Remove `method`."
+            )
         return self
 
 
@@ -137,6 +189,12 @@ class TableFile(RatesFile):
 
     kind: Kind | None = None
     """What the rates are, as for a table in the request. Needed unless the file tells."""
+    by: Axis | None = None
+    """Whether the rows are ages or policy years. Needed for policy years if the header does not tell."""
+    select_by: Literal["entry_age", "attained_age"] | None = None
+    """For a select table as a grid with a column for each policy year: the age by which its rows stand."""
+    q_covers: Literal["one_year", "age_group"] | None = None
+    """Where the ages are several years apart: whether q is for one year, or for all the years up to the next age."""
     improvement: AnyImprovement | None = None
     """How the intensity falls with calendar time."""
 

@@ -70,7 +70,7 @@ def _highest(sample: Sample, entry: Transition, transitions: Sequence[Transition
     first, by_age = sample.tariff.product.states[0], 15 * heavy_mortality(sample.age)
     if first not in entry.source:
         return 1 + by_age if entry.target in dead else np.inf
-    flat_tables = {name for name, table in sample.tariff.tables.items() if len(set(table.values)) == 1}
+    flat_tables = {name for name, table in sample.tariff.tables.items() if np.ptp(table.values) == 0}
     names = formula.names(formula.parse(entry.rate)) - flat_tables
     is_constant = not any(sample.tariff.varies(name) for name in names)
     if entry.target in dead:

@@ -16,6 +16,7 @@ from withprofit.portfolio.product import Tariff, Use
 from withprofit.readers.policies import PolicySheet
 from withprofit.readers.source import Source
 from withprofit.schema import formula, limits
+from withprofit.schema.fields import is_meant_as_file
 from withprofit.schema.files import PolicyFile
 from withprofit.schema.parse import raise_any, validate
 from withprofit.schema.request import Business
@@ -94,7 +95,9 @@ def read_portfolio(
 def _stated_policies(business: Business, source: Source, named: set[str]) -> _StatedPolicies:
     """From the request's list or from its file. `named` are the fields that formulas read."""
     stated: object = business.policies
-    if not isinstance(stated, dict) or not stated.keys() & PolicyFile.model_fields.keys():
+    if not isinstance(stated, dict) or not any(
+        name in PolicyFile.model_fields or is_meant_as_file(name) for name in stated
+    ):
         return _StatedPolicies(columns=columns_of(stated), locate=locate_row, problems=[], notices=[])
     reference = validate(PolicyFile, stated, "policies")
     data = source.read(reference.file, "/policies/file")

@@ -29,6 +29,11 @@ def suggestion(name: str, known: Iterable[str]) -> str:
     return f"Use one of {listed}." if options else "None is defined; add it."
 
 
+def is_meant_as_file(name: str) -> bool:
+    """Whether an unknown field is a slip for `file`, or another word for it."""
+    return name.lower().startswith(("file", "path")) or nearest(name, ["file"], cutoff=0.75) is not None
+
+
 @dataclass(frozen=True)
 class UnknownField:
     """Stands in for the value of an unknown field, so that its error can carry the advice."""

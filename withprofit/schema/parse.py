@@ -11,9 +11,11 @@ from pydantic_core import ErrorDetails
 
 from withprofit.errors import InvalidRequest, Problem
 from withprofit.schema import limits
-from withprofit.schema.fields import UnknownField, suggestion
+from withprofit.schema.fields import UnknownField, is_meant_as_file, suggestion
+from withprofit.schema.files import INLINE
 
 ModelT = TypeVar("ModelT", bound=BaseModel)
+_CHOOSING_FIELDS = ("model", "rule")
 _NOT_STRUCTURE = bytes(set(range(256)) - set(b'"[]{}'))
 
 
@@ -88,11 +90,7 @@ def validate(model: type[ModelT], data: Any, *path: str | int) -> ModelT:
 
 def _problem(error: ErrorDetails, data: Any, prefix: tuple[str | int, ...]) -> Problem:
     """One of pydantic's errors, with a pointer into the request and in words that say how to mend it."""
-    path = list(prefix)
-    for part in error["loc"]:  # pydantic adds the names of a union's members, which are not places
-        if (isinstance(data, dict) and part in data) or (isinstance(data, list) and isinstance(part, int)):
-            data = data[part]  # type: ignore[index]
-            path.append(part)
+    path = [*prefix, *_places(error, data)]
     kind = error["type"]
     context = error.get("ctx", {})
     given = error["input"]
@@ -101,7 +99,11 @@ def _problem(error: ErrorDetails, data: Any, prefix: tuple[str | int, ...]) -> P
         path.append(error["loc"][-1])
         message = f"The field {error['loc'][-1]!r} is required; add it."
     elif isinstance(given, UnknownField):
-        message = f"Unknown field {str(path[-1])[:100]!r}. {given.advice}"
+        name = str(path[-1])
+        # Without `file`, a reference to a file is taken for the inline form, whose fields are no help.
+        is_slip_for_file = error["loc"][-2:-1] == (INLINE,) and is_meant_as_file(name)
+        advice = "Did you mean 'file'?" if is_slip_for_file else given.advice
+        message = f"Unknown field {name[:100]!r}. {advice}"
     elif kind == "union_tag_not_found":
         path.append(context["discriminator"].strip("'"))
         message = f"The field {context['discriminator']} is required; add it."
@@ -119,6 +121,30 @@ def _problem(error: ErrorDetails, data: Any, prefix: tuple[str | int, ...]) -> P
     elif kind == "less_than_equal":
         message = f"This is past the limit of {context['le']:,.15g} on {_last_name(path)}; give that or less."
     return Problem(pointer=pointer(*path), message=message)
+
+
+def _places(error: ErrorDetails, data: Any) -> list[str | int]:
+    """The keys and indices that lead to an error.
+
+    Where a field has several forms, pydantic's path has the form's name after the field's. That is no place, even if
+    the form has a field of the same name, as {"model": "file", "file": …} has.
+    """
+    places: list[str | int] = []
+    is_form_named = False
+    for position, part in enumerate(error["loc"], 1):
+        is_faulty_field = position == len(error["loc"]) and not isinstance(error["input"], dict)
+        if not is_form_named and not is_faulty_field and part in _form_names(data):
+            is_form_named = True
+        elif (isinstance(data, dict) and part in data) or (isinstance(data, list) and isinstance(part, int)):
+            data = data[part]  # type: ignore[index]
+            places.append(part)
+            is_form_named = False
+    return places
+
+
+def _form_names(data: Any) -> list[Any]:
+    """The values of an object's fields that choose its form."""
+    return [data.get(field) for field in _CHOOSING_FIELDS] if isinstance(data, dict) else []
 
 
 def _last_name(path: list[str | int]) -> str:

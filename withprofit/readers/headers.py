@@ -5,12 +5,14 @@ from dataclasses import dataclass
 from withprofit.errors import InvalidRequest, Problem
 from withprofit.portfolio.policies import STANDARD_FIELDS
 from withprofit.readers.cells.sheet import Sheet, SheetColumn, key, listed
+from withprofit.readers.column_formulas import ColumnFormula, column_or_formula
 from withprofit.schema.fields import nearest, suggestion
 from withprofit.schema.files import PolicyFile
 from withprofit.schema.parse import pointer, raise_any
 from withprofit.schema.result import Notice
 
 _SLIP = 0.8
+_TEXT_FIELDS = ("id", "product", "state", "sex", "birth_date")
 _NO_SLIPS = {"account", "country", "county", "discount", "estate", "statue", "producer", "idx", "agent"}
 _OTHER_NAMES = {
     "id": "policyid policy policyno policynumber pointid",
@@ -23,32 +25,30 @@ _OTHER_NAMES = {
 _MEANINGS = {name: field for field, names in _OTHER_NAMES.items() for name in names.split()}
 _SAME = {"age": "birth_date", "birth_date": "age"}
 
+_Sources = dict[str, SheetColumn | ColumnFormula]
+"""By field, where its values come from."""
+
 
 @dataclass(frozen=True)
 class Headers:
-    """The column of each field that has one, and warnings about the rest."""
+    """The column or the formula of each field that has one, and warnings about the other columns.
+
+    `operands` has the formulas' columns that `values` or `defaults` name, by the name that stands there.
+    """
 
     columns: dict[str, SheetColumn]
+    formulas: dict[str, ColumnFormula]
+    operands: dict[str, SheetColumn]
     notices: list[Notice]
 
 
 def match_headers(sheet: Sheet, spec: PolicyFile, named: set[str]) -> Headers:
     """Match by `columns`, then by the exact name, then in any case and spacing. `named` are the formulas' fields."""
     origin, fields = sheet.origin, [*STANDARD_FIELDS, *sorted(named - set(STANDARD_FIELDS))]
-    found: dict[str, SheetColumn] = {}
+    found = _mapped(sheet, spec, fields)
+    formulas = {field: source for field, source in found.items() if isinstance(source, ColumnFormula)}
+    in_formulas = {id(column) for source in formulas.values() for column in source.columns.values()}
     problems: list[Problem] = []
-    for ours, theirs in spec.columns.items():
-        at = f"columns{pointer(ours)}"
-        if ours not in fields and (slip := nearest(ours, set(fields) - spec.columns.keys(), _SLIP)):
-            problems.append(origin.problem(f"Unknown field {ours!r}. Did you mean {slip!r}?", at=at))
-        elif ours not in fields and theirs in fields and not sheet.find(theirs):
-            problems.append(origin.problem(f"Our name is the key: write {{{theirs!r}: {ours!r}}}.", at=at))
-        else:
-            try:
-                found[ours] = sheet.chosen(theirs, at)
-            except InvalidRequest as error:
-                problems.extend(error.problems)
-    raise_any(problems)
 
     ignored = {key(name) or name for name in spec.ignore}
     taken = {id(column) for column in found.values()}
@@ -67,6 +67,7 @@ def match_headers(sheet: Sheet, spec: PolicyFile, named: set[str]) -> Headers:
                 found[field], rest = alike[0], [column for column in rest if column is not alike[0]]
 
     lacking = {key(field): field for field in fields if field not in found and _SAME.get(field) not in found}
+    rest = [column for column in rest if id(column) not in in_formulas]
     hints = {}
     for column in rest:
         name = key(column.name)
@@ -75,15 +76,53 @@ def match_headers(sheet: Sheet, spec: PolicyFile, named: set[str]) -> Headers:
             problems.append(origin.problem(f"{message} If not, list it in `ignore`.", sheet.header_row, column.name))
         elif _MEANINGS.get(name) in lacking.values():
             hints[_MEANINGS[name]] = f"If {column.name!r:.60} is {_MEANINGS[name]!r}, map it in `columns`."
-    raise_any(problems + _option_problems(sheet, spec, found, fields, hints))
-    return Headers(found, _notices(found, rest, hints, spec))
+    operands = {
+        name: column
+        for name in (*spec.values, *spec.defaults)
+        for column in sheet.columns
+        if id(column) in in_formulas and found.get(name, column) is column and key(name) == key(column.name)
+    }
+    raise_any(problems + _option_problems(sheet, spec, found, [*fields, *operands], operands, hints))
+    return Headers(
+        columns={field: source for field, source in found.items() if isinstance(source, SheetColumn)},
+        formulas=formulas,
+        operands=operands,
+        notices=_notices(found, rest, hints, spec),
+    )
+
+
+def _mapped(sheet: Sheet, spec: PolicyFile, fields: list[str]) -> _Sources:
+    """The fields that `columns` names."""
+    origin = sheet.origin
+    found: _Sources = {}
+    problems: list[Problem] = []
+    for ours, theirs in spec.columns.items():
+        at = f"columns{pointer(ours)}"
+        if ours not in fields and (slip := nearest(ours, set(fields) - spec.columns.keys(), _SLIP)):
+            problems.append(origin.problem(f"Unknown field {ours!r}. Did you mean {slip!r}?", at=at))
+        elif ours not in fields and theirs in fields and not sheet.find(theirs):
+            problems.append(origin.problem(f"Our name is the key: write {{{theirs!r}: {ours!r}}}.", at=at))
+        else:
+            try:
+                found[ours] = column_or_formula(sheet, theirs, at)
+            except InvalidRequest as error:
+                problems.extend(error.problems)
+        if ours in _TEXT_FIELDS and isinstance(found.get(ours), ColumnFormula):
+            problems.append(origin.problem(f"A formula gives a number, and {ours!r} is none. Name one column.", at=at))
+    raise_any(problems)
+    return found
 
 
 def _option_problems(
-    sheet: Sheet, spec: PolicyFile, found: dict[str, SheetColumn], fields: list[str], hints: dict[str, str]
+    sheet: Sheet,
+    spec: PolicyFile,
+    found: _Sources,
+    fields: list[str],
+    operands: dict[str, SheetColumn],
+    hints: dict[str, str],
 ) -> list[Problem]:
     origin, problems, given = sheet.origin, [], found.keys() | spec.defaults.keys()
-    for field in spec.values.keys() - found.keys():
+    for field in spec.values.keys() - found.keys() - operands.keys():
         message = f"`values` is for a field that has a column, and {field!r} has none. {suggestion(field, found)}"
         problems.append(origin.problem(message, at=f"values{pointer(field)}"))
     for field in spec.defaults.keys() - set(fields):
@@ -97,15 +136,17 @@ def _option_problems(
             problems.append(
                 origin.problem(f"{message}{listed(c.name for c in sheet.columns)}. {advice}", sheet.header_row)
             )
-    if {"age", "birth_date"} <= found.keys() and (found["age"].given & found["birth_date"].given).any():
+    age, birth_date = found.get("age"), found.get("birth_date")
+    if isinstance(age, ColumnFormula) and birth_date is not None:
+        message = "`columns` gives both a formula for the age and birth dates. Keep one of them."
+        problems.append(origin.problem(message, at="columns/age"))
+    elif isinstance(age, SheetColumn) and isinstance(birth_date, SheetColumn) and (age.given & birth_date.given).any():
         message = "The file has both ages and birth dates. List the column that is not to count in `ignore`."
-        problems.append(origin.problem(message, sheet.header_row, found["age"].name, at="ignore"))
+        problems.append(origin.problem(message, sheet.header_row, age.name, at="ignore"))
     return sorted(problems, key=lambda problem: problem.pointer)
 
 
-def _notices(
-    found: dict[str, SheetColumn], rest: list[SheetColumn], hints: dict[str, str], spec: PolicyFile
-) -> list[Notice]:
+def _notices(found: _Sources, rest: list[SheetColumn], hints: dict[str, str], spec: PolicyFile) -> list[Notice]:
     notices = []
     if rest:
         message = f"Nothing reads these columns of the policy file: {listed(column.name for column in rest)}."

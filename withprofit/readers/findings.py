@@ -6,12 +6,16 @@ from withprofit.schema.result import FileRead, Notice
 
 
 class Findings:
-    """Filled in while one reference to a file is read. `pointer` leads to that reference."""
+    """Filled in while one reference to a file is read. `pointer` leads to that reference.
+
+    `where_is_pending` from when a sheet is read with the option `where`, until its rows have been chosen.
+    """
 
     def __init__(self, pointer: str = "", file: str = "") -> None:
         self.pointer = pointer
         self.file = file
         self.notices: list[Notice] = []
+        self.where_is_pending = False
         self._taken: dict[str, Any] = {}
 
     def took(self, **fields: Any) -> None:

@@ -35,6 +35,8 @@ class Origin:
 
     def build(self, model: type[ModelT], fields: dict[str, Any]) -> ModelT:
         """The part of a request that the file stands for. What the model refuses is a problem of the file."""
+        if self.findings.where_is_pending:
+            raise self.refuse("A file of this layout has no rows to choose. Remove `where`.", at="where")
         try:
             return validate(model, fields)
         except InvalidRequest as error:

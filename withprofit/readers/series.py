@@ -3,19 +3,24 @@
 from collections.abc import Callable
 from dataclasses import replace
 from decimal import Decimal
+from itertools import takewhile
 
 import numpy as np
 
 from withprofit.arrays import Floats, Ints
 from withprofit.errors import Problem
+from withprofit.readers.cells.errors import UNCALCULATED, is_error
 from withprofit.readers.cells.numbers import Numbers, is_number_text
-from withprofit.readers.cells.sheet import Sheet, SheetColumn, first, listed, words
+from withprofit.readers.cells.sheet import Sheet, SheetColumn, choices, first, key, without_empty_rows, words
+from withprofit.readers.cells.where import choose_rows, where_columns
 from withprofit.readers.origin import Origin
 from withprofit.schema import limits
 
 _DIGITS = {"fraction": 0, "percent": 2, "per_mille": 3}
 _PERCENT = {"pct", "percent", "percentage", "procent", "prozent"}
 _OTHER_UNITS = {"1000", "000", "10000", "100000", "mille", "promille", "permille", "thousand", "bp", "bps"}
+
+_NAME_ROWS = 4  # the most rows over which a column's name may run
 
 NO_HEADER = -1
 """From `find_header`: the sheet has rates, but no row of names above them."""
@@ -37,22 +42,56 @@ def find_header(sheet: Sheet, is_axis: Callable[[str], bool], is_label: Callable
     if sheet.named:
         return 0
     rows = sheet.top()
+    if (place := _axis_by_letter(sheet, rows)) is not None:
+        return _header_above(rows, place, is_label)
     for index, row in enumerate(rows):
         cells = [cell for cell in row if cell]
         if len(cells) > 1 and any(map(is_axis, cells)):
             if any(sum(map(bool, later)) > 1 and any(map(is_axis, later)) for later in rows[index + 1 : index + 2]):
                 continue  # a title
             below = [column for column, cell in enumerate(row) if is_axis(cell)]
-            if any(is_label(later[column]) for later in rows[index + 1 : index + 3] for column in below):
+            if any(is_label(later[column]) for later in rows[index + 1 : index + 1 + _NAME_ROWS] for column in below):
                 return index
-        elif len(cells) > 1 and is_label(cells[0]) and is_number_text(cells[1]):
+        elif len(cells) > 1 and is_label(cells[0]) and _is_value(cells[1]):
             above = [cell for cell in rows[index - 1] if cell] if index else []
             return index - 1 if len(above) > 1 and not is_label(above[0]) else NO_HEADER
     return None
 
 
+def _is_value(cell: str) -> bool:
+    """Whether a cell holds a number, or what a spreadsheet has in place of one."""
+    return is_number_text(cell) or is_error(cell) or cell == UNCALCULATED
+
+
+def _stated_axis(sheet: Sheet) -> str | None:
+    options = sheet.origin.options
+    return getattr(options, "age_column", None) or getattr(options, "term_column", None)
+
+
+def _axis_by_letter(sheet: Sheet, rows: list[list[str]]) -> int | None:
+    """The place of the column of ages or terms, if the request gives its letter and no header has that name."""
+    stated = _stated_axis(sheet)
+    place = next((place for place, column in enumerate(sheet.columns) if column.letter == stated), None)
+    if stated is None or place is None:
+        return None
+    headers = takewhile(lambda row: sum(map(_is_value, row)) < 2, rows)
+    return None if any(key(cell) == key(stated) for row in headers for cell in row) else place
+
+
+def _header_above(rows: list[list[str]], place: int, is_label: Callable[[str], bool]) -> int | None:
+    """As `find_header`, where the labels are known to stand in the column at `place`."""
+    for index, row in enumerate(rows):
+        if is_label(row[place]) and any(map(_is_value, row[:place] + row[place + 1 :])):
+            above = [n for n in range(max(0, index - _NAME_ROWS), index) if sum(map(bool, rows[n])) > 1]
+            return max([n for n in above if rows[n][place]] or above, default=NO_HEADER)
+    return None
+
+
 def under_header(sheet: Sheet, header: int, is_label: Callable[[str], bool]) -> Sheet:
-    """The rows of rates, without the notes below them. With no header, the columns keep their letters."""
+    """The rows of rates that `where` chooses, without the notes below them and the error cells above them.
+
+    With no header, the columns keep their letters. Of tables side by side, only the one that holds `column` is kept.
+    """
     if header == NO_HEADER:
         start = next(n for n, row in enumerate(sheet.top()) if sum(map(bool, row)) > 1 and any(map(is_label, row)))
         sheet = sheet.take(slice(start, None))
@@ -62,37 +101,107 @@ def under_header(sheet: Sheet, header: int, is_label: Callable[[str], bool]) -> 
         cells = [cell for cell in row if cell]
         if is_label(cells[0]) or is_number_text(cells[0]) or (len(cells) > 1 and is_number_text(cells[1])):
             break
+        if sum(is_label(cell) or is_number_text(cell) or cell == UNCALCULATED for cell in cells) > 1:
+            break
         end -= 1
-    sheet = sheet.take(slice(0, max(end, header + 1))).below(header)
+    sheet = sheet.take(slice(0, max(end, header + 1)))
+    sheet = sheet.below(header, _header_depth(sheet, header, is_label))
     if not len(sheet):
         raise sheet.origin.refuse("The file has no rates under its header.", sheet.header_row)
+    sheet = choose_rows(_one_table(sheet))
+    return without_empty_rows(replace(sheet, columns=[_from_first_value(column) for column in sheet.columns]))
+
+
+def _header_depth(sheet: Sheet, header: int, is_label: Callable[[str], bool]) -> int:
+    """The number of rows of names: the header, and those of words alone under it, such as one of units."""
+    if sheet.named:
+        return 1
+
+    def is_words(row: list[str]) -> bool:
+        return any(row[1:]) and not any(_is_value(cell) or is_label(cell) for cell in row if cell)
+
+    rows = sheet.take(slice(header + 1, header + _NAME_ROWS)).top()
+    return 1 + len(list(takewhile(is_words, rows)))
+
+
+def _one_table(sheet: Sheet) -> Sheet:
+    """Tables stand side by side if the first column's name comes again, each time with other columns after it."""
+    columns = sheet.columns
+    starts = [place for place, column in enumerate(columns) if key(column.name) == key(columns[0].name)]
+    tables = [columns[start:end] for start, end in zip(starts, [*starts[1:], len(columns)], strict=True)]
+    stated = getattr(sheet.origin.options, "column", None)
+    if len(tables) < 2 or min(map(len, tables)) < 2 or not stated:
+        return sheet
+    rates = sheet.matching(stated)
+    for table in tables:
+        needed = [rates, *(sheet.matching(name) for name in [_stated_axis(sheet), *sheet.origin.options.where] if name)]
+        is_whole = all(any(column is other for column in found for other in table) for found in needed)
+        if is_whole and all(any(column is other for other in table) for column in rates):
+            return without_empty_rows(replace(sheet, columns=table))
     return sheet
+
+
+def _from_first_value(column: SheetColumn) -> SheetColumn:
+    """The column without the error cells before its first value."""
+    places = np.flatnonzero(column.given)
+    errors = list(takewhile(lambda place: is_error(str(column.values[place])), map(int, places)))
+    if len(errors) in (0, len(places)):
+        return column
+    return replace(column, values=column.values.clone().scatter(errors, None))
 
 
 def axis_column(sheet: Sheet, stated: str | None, is_axis: Callable[[str], bool], option: str) -> SheetColumn:
     """The column that is stated, else the one whose name tells, else the first of two."""
     if stated:
         return sheet.chosen(stated, option)
-    found = [column for column in sheet.columns if is_axis(column.name)]
-    if len(found) == 1 or (not found and len(sheet.columns) == 2):
-        return (found or sheet.columns)[0]
-    names, what = listed(column.name for column in found or sheet.columns), option.removesuffix("_column")
+    columns = _without_where_columns(sheet, sheet.columns)
+    found = [column for column in columns if is_axis(column.name)]
+    if len(found) == 1 or (not found and len(columns) == 2):
+        return (found or columns)[0]
+    if len(found) > 1 and (axis := _axis_beside_rates(sheet, found)):
+        return axis
+    names, what = choices(found or sheet.columns), option.removesuffix("_column")
     raise sheet.origin.refuse(
         f"Which of {names} holds the {what}s? Name it in `{option}`.", sheet.header_row, at=option
     )
+
+
+def _axis_beside_rates(sheet: Sheet, axes: list[SheetColumn]) -> SheetColumn | None:
+    """Of tables side by side, the axis to the left of the rates, if each axis is named as the column after it is.
+
+    So "Age men" serves "q men", but "Age at entry" and "Attained age" are no two tables.
+    """
+    places = [place for place, column in enumerate(sheet.columns) if any(column is axis for axis in axes)]
+    if (np.diff([*places, len(sheet.columns)]) < 2).any():
+        return None
+    common = set.intersection(*(words(axis.name) for axis in axes))
+    if not all(words(sheet.columns[n].name) - common <= words(sheet.columns[n + 1].full_name) for n in places):
+        return None
+    others = [column for place, column in enumerate(sheet.columns) if place not in places]
+    rates = rate_column(sheet, getattr(sheet.origin.options, "column", None), others)
+    left = list(takewhile(lambda column: column is not rates, sheet.columns))
+    return next((sheet.columns[place] for place in reversed(places) if place < len(left)), None)
+
+
+def _without_where_columns(sheet: Sheet, columns: list[SheetColumn]) -> list[SheetColumn]:
+    """A column by which rows are chosen has one value throughout, so it is neither the axis nor the rates."""
+    constant = where_columns(sheet)
+    return [column for column in columns if not any(column is other for other in constant)]
 
 
 def rate_column(sheet: Sheet, stated: str | None, others: list[SheetColumn]) -> SheetColumn:
     """The column that is stated, else the only one with numbers."""
     if stated:
         return sheet.chosen(stated, "column")
+    others = _without_where_columns(sheet, others)
     found = [column for column in others if any(map(is_number_text, column.text.drop_nulls().head(20)))]
+    found = found or [column for column in others if any(map(_is_value, column.text.drop_nulls().head(20)))]
     found = [column for column in found if not column.name.startswith("(")] or found
     if len(found) == 1:
         return found[0]
     if not found:
         raise sheet.origin.refuse("The file has no column of rates.", sheet.header_row)
-    message = f"The file has rates in the columns {listed(column.name for column in found)}. Name one in `column`."
+    message = f"The file has rates in the columns {choices(found)}. Name one in `column`."
     raise sheet.origin.refuse(message, sheet.header_row, at="column")
 
 

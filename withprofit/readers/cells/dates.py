@@ -3,9 +3,6 @@
 import datetime
 import re
 
-import numpy as np
-import polars as pl
-
 from withprofit.arrays import Mask
 from withprofit.errors import Problem
 from withprofit.readers.cells.numbers import MISSING
@@ -80,6 +77,7 @@ def read_dates(
     born_by: datetime.date | None = None,
 ) -> tuple[list[str | None], Mask]:
     """A column as ISO dates, and which cells are at fault. With `born_by` they are birth dates, none of them later."""
+    sheet.check_formulas([column], problems)
     text = column.text
     texts = [cell for cell in text.drop_nulls().unique(maintain_order=True) if cell.lower() not in MISSING]
     dates = {cell: cell for cell in texts if _is_iso(cell)}
@@ -91,9 +89,6 @@ def read_dates(
     if orders[:2] == ["dmy", "mdy"] and all(re.match(r"\d+\. ?\d+\. ?\d{4}", cell) for cell in texts):
         orders = ["dmy"]  # nobody puts the month first with full stops
 
-    def rows(cells: list[str]) -> Mask:
-        return text.is_in(pl.Series(cells, dtype=pl.String).implode()).fill_null(False).to_numpy()
-
     wrong, unsettled, centuries = [], {}, []
     for cell, *found in zip(texts, *(readings[tried] for tried in orders), strict=True):
         if len(set(found)) > 1:
@@ -104,7 +99,7 @@ def read_dates(
             centuries.append(cell)
         else:
             dates[cell] = found[0].isoformat()
-    for index in first(rows(wrong)):
+    for index in first(column.holds(wrong)):
         cell = column.cell(index)
         advice = "Write it as 1970-04-03."
         if re.fullmatch(r"\d{4,5}([.,]\d+)?", cell):
@@ -112,14 +107,14 @@ def read_dates(
         elif is_date(cell):
             advice = f"Its order is not {orders[0]!r}, as `date_format` or the rest of the column has it."
         problems.append(sheet.problem(f"{cell!r} is not a date. {advice}", index, column))
-    for index in first(rows(centuries)):
+    for index in first(column.holds(centuries)):
         message = f"The century of {column.cell(index)!r} could be this one or the last. Write the year in full."
         problems.append(sheet.problem(message, index, column))
-    for index in first(rows(list(unsettled)))[:1]:
+    for index in first(column.holds(list(unsettled)))[:1]:
         message = f"{column.cell(index)!r} could be {unsettled[text[index]]}, and no date in the column settles which."
         advice = f"Set `date_format` to {' or '.join(map(repr, orders))}."
         problems.append(sheet.problem(f"{message} {advice}", index, column, at="date_format"))
-    return list(map(dates.get, text.to_list())), np.asarray(rows([*wrong, *unsettled, *centuries]))
+    return list(map(dates.get, text.to_list())), column.holds([*wrong, *unsettled, *centuries])
 
 
 def _is_iso(text: str) -> bool:

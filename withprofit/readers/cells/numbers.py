@@ -9,6 +9,7 @@ import polars as pl
 
 from withprofit.arrays import Floats, Mask
 from withprofit.errors import Problem
+from withprofit.readers.cells.errors import RECALCULATE, UNCALCULATED
 from withprofit.readers.cells.sheet import Sheet, SheetColumn, first
 
 MISSING = ("na", "n/a", "nan", "null", "none", ".", r"\n")
@@ -48,6 +49,7 @@ def read_numbers(
     The decimal mark of 1,234 is settled by the option, else by the rest of its column, else by the other columns.
     The `small` columns, such as ages, hold no thousands.
     """
+    sheet.check_formulas(columns, problems)
     candidates = [_ColumnByMark(column, any(column is other for other in small)) for column in columns]
     shown = {mark for candidate in candidates for mark, count in candidate.votes.items() if count}
     if not shown and sheet.delimiter == "," and not any(candidate.has_comma for candidate in candidates):
@@ -121,7 +123,9 @@ class _ColumnByMark:
         faulty = self.given & ~(np.abs(values) < 1e300)
         for index in first(faulty):
             message = f"Give a finite number, not {column.cell(index)!r}."
-            if np.isnan(values[index]) and not (np.isnan(point[index]) and np.isnan(comma[index])):
+            if column.cell(index) == UNCALCULATED:
+                message = f"This formula was saved without its value ({UNCALCULATED}). {RECALCULATE}"
+            elif np.isnan(values[index]) and not (np.isnan(point[index]) and np.isnan(comma[index])):
                 source = "`decimal` says" if sheet.origin.options.decimal else "other cells of the column show"
                 message = f"{column.cell(index)!r} is no number with a decimal {mark}, which {source}. Use one mark."
             problems.append(sheet.problem(message, index, column))

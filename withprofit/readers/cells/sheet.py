@@ -11,6 +11,8 @@ import polars as pl
 
 from withprofit.arrays import Ints, Mask
 from withprofit.errors import Problem
+from withprofit.readers.cells.errors import RECALCULATE
+from withprofit.readers.cells.headings import joined, spread
 from withprofit.readers.origin import Origin
 from withprofit.schema import limits
 from withprofit.schema.fields import suggestion
@@ -18,6 +20,7 @@ from withprofit.schema.parse import raise_any
 
 TOP_ROWS = 100
 """How far down a header is looked for."""
+_HEADING_ROWS = 4  # how far above a header its headings are looked for
 BLANKS = " \t\r\n\x0b\x0c\x1a\xa0\u2007\u2009\u200b\u200e\u200f\u202f\u3000\ufeff"
 _LETTERS = str.maketrans({"æ": "ae", "ø": "oe", "å": "aa", "ä": "ae", "ö": "oe", "ü": "ue", "%": "pct", "μ": "mu"})
 
@@ -51,11 +54,33 @@ def first(mask: Mask) -> list[int]:
 
 @dataclass(frozen=True)
 class SheetColumn:
-    """Trimmed text or numbers, null where empty. `stored` says which a workbook holds as numbers."""
+    """Trimmed text or numbers, null where empty.
+
+    `stored` says which cells a workbook holds as numbers, and `stale` which are formulas whose saved values are in
+    doubt. `letter` is the column's in the file. `headings` are what its header's rows say of it, from the top down.
+    """
 
     name: str
     values: pl.Series
     stored: pl.Series | None = None
+    stale: pl.Series | None = None
+    letter: str = ""
+    headings: tuple[str, ...] = ()
+
+    @property
+    def full_name(self) -> str:
+        """The name with the headings above it: "Aggregate Men"."""
+        return joined(self.headings) or self.name
+
+    def take(self, part: slice | Ints) -> Self:
+        """Some cells."""
+        stored = None if self.stored is None else self.stored[part]
+        stale = None if self.stale is None else self.stale[part]
+        return replace(self, values=self.values[part], stored=stored, stale=stale)
+
+    def holds(self, cells: list[str]) -> Mask:
+        """Which cells are among these texts."""
+        return self.text.is_in(pl.Series(cells, dtype=pl.String).implode()).fill_null(False).to_numpy()
 
     @property
     def given(self) -> Mask:
@@ -73,6 +98,15 @@ class SheetColumn:
         return str(replace(self, values=self.values.slice(index, 1)).text[0] or "")[:100]
 
 
+def choices(columns: Iterable[SheetColumn]) -> str:
+    """Some columns, for a message that asks for one: by name, or if names repeat by letter and full name."""
+    columns = list(columns)
+    if len({key(column.name) for column in columns}) == len(columns):
+        return listed(column.name for column in columns)
+    shown = [f"{column.letter} {column.full_name!r:.100}".strip() for column in columns[:30]]
+    return ", ".join(shown) + (", …" if len(columns) > 30 else "")
+
+
 @dataclass(frozen=True)
 class Sheet:
     """A file's cells: columns of equal length, without the empty rows. `rows` has each row's number in the file.
@@ -81,7 +115,7 @@ class Sheet:
     bear the names in its header, which stood in the file's row `header_row`. A Parquet file is so from the start.
 
     Only a text file has a `delimiter`, and `widths`, the number of cells in each row. Only a workbook's sheet has a
-    `name`.
+    `name`. It is `never_calculated` if its formulas were all saved as 0 by a program that does not calculate.
     """
 
     origin: Origin
@@ -92,6 +126,7 @@ class Sheet:
     delimiter: str | None = None
     widths: Ints | None = None
     name: str | None = None
+    never_calculated: bool = False
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -104,29 +139,41 @@ class Sheet:
 
     def take(self, part: slice | Ints) -> Self:
         """Some rows."""
-        columns = [
-            replace(column, values=column.values[part], stored=None if column.stored is None else column.stored[part])
-            for column in self.columns
-        ]
+        columns = [column.take(part) for column in self.columns]
         widths = None if self.widths is None else self.widths[part]
         return replace(self, columns=columns, rows=self.rows[part], widths=widths)
 
     def header(self, known: Callable[[str], bool]) -> int | None:
         """The row of `top` with the most known names, if any has one."""
         rows = self.top(0 if self.named else TOP_ROWS)
-        scores = [len({cell for cell in row if cell and known(cell)}) for row in rows]
-        return int(np.argmax(scores)) if any(scores) else None
+        names = [{cell for cell in row if cell and known(cell)} for row in rows]
+        if not any(names):
+            return None
+        best = int(np.argmax([len(found) for found in names]))
+        while best + 1 < len(rows) and names[best + 1] == names[best]:  # names that are merged over several rows
+            best += 1
+        return best
 
-    def below(self, header: int) -> Self:
-        """The rows under a header, in columns that bear its names. A column with neither name nor cells is dropped."""
+    def below(self, header: int, depth: int = 1) -> Self:
+        """The rows under a header, in columns that bear its names. A column with neither name nor cells is dropped.
+
+        The names are in `depth` rows from `header` on. Rows above them may hold headings for groups of columns.
+        """
         if self.named:
             return self
-        names, body = [column.values[header] for column in self.columns], self.take(slice(header + 1, None))
+        start = max(0, header - _HEADING_ROWS)
+        *upper, lowest = self.take(slice(start, header + depth)).top()
+        above, within = upper[: header - start], upper[header - start :]
+        name_rows = [*(spread(row, lowest) for row in within), lowest]
+        names = [joined(parts) for parts in zip(*name_rows, strict=True)]
+        heading_rows = [*(spread(row, names) for row in above if any(row[1:])), *name_rows]
+        body = self.take(slice(header + depth, None))
         if self.widths is not None:
-            body._check_widths(int(self.widths[header]), max(index for index, name in enumerate(names) if name))
+            width = int(self.widths[header : header + depth].max())
+            body._check_widths(width, max(index for index, name in enumerate(names) if name))
         columns = [
-            replace(column, name=" ".join(name.split()) if name else f"({column.name})")
-            for name, column in zip(names, body.columns, strict=True)
+            replace(column, name=name or f"({column.name})", headings=tuple(filter(None, headings)))
+            for name, column, *headings in zip(names, body.columns, *heading_rows, strict=True)
             if name or column.given.any()
         ]
         return replace(body, columns=columns, named=True, header_row=int(self.rows[header]))
@@ -153,23 +200,59 @@ class Sheet:
             ]
         )
 
-    def find(self, name: str) -> SheetColumn | None:
-        """The column of that name, in any case and spacing."""
-        found = [column for column in self.columns if column.name == name]
-        found = found or [column for column in self.columns if key(column.name) == key(name) != ""]
+    def matching(self, name: str) -> list[SheetColumn]:
+        """The columns that a name could mean, by the first of these rules that gives any.
+
+        It is their name or full name as written; or that in any case and spacing; or some of their headings, in any
+        order; or their letter, in capitals.
+        """
+        wanted_key, wanted_words = key(name), words(name)
+
+        def by_headings(column: SheetColumn) -> bool:
+            named = [found for found in map(words, column.headings) if found <= wanted_words]
+            return bool(wanted_words) and set().union(*named) == wanted_words
+
+        rules: list[Callable[[SheetColumn], bool]] = [
+            lambda column: column.name == name,
+            lambda column: column.full_name == name,
+            lambda column: key(column.name) == wanted_key != "",
+            lambda column: key(column.full_name) == wanted_key != "",
+            lambda column: len(column.headings) > 1 and by_headings(column),
+            lambda column: column.letter == name != "",
+        ]
+        return next((found for rule in rules if (found := list(filter(rule, self.columns)))), [])
+
+    def find(self, name: str, at: str = "file") -> SheetColumn | None:
+        """The column that a name or a letter means. `at` is the option that gives it."""
+        found = self.matching(name)
         if len(found) > 1:
-            message = f"{len(found)} columns are named {name!r:.60}. Remove or rename all but one."
-            raise self.origin.refuse(message, self.header_row, found[1].name)
+            shown = ", ".join(f"{column.letter} {column.full_name!r:.100}".strip() for column in found[:30])
+            message = f"{len(found)} columns are named {name!r:.60}: {shown}. Give the letter or the full name of one."
+            raise self.origin.refuse(message, self.header_row, found[1].name, at=at)
         return found[0] if found else None
 
     def chosen(self, name: str, at: str) -> SheetColumn:
         """The column that the option `at` names."""
-        if column := self.find(name):
+        if column := self.find(name, at):
             return column
         names = [column.name for column in self.columns]
-        raise self.origin.refuse(
-            f"The file has no column {name!r:.60}. {suggestion(name, names)}", self.header_row, at=at
-        )
+        advice = suggestion(name, names) if len(set(names)) == len(names) else f"It has {choices(self.columns)}."
+        raise self.origin.refuse(f"The file has no column {name!r:.60}. {advice}", self.header_row, at=at)
+
+    def check_formulas(self, columns: Iterable[SheetColumn], problems: list[Problem]) -> None:
+        """Warn of stale formulas in columns that are being read. Those that were never calculated are a problem."""
+        for column in columns:
+            if column.stale is None or not (stale := first(column.stale.to_numpy() & column.given)):
+                continue
+            if self.never_calculated:
+                message = f"This formula was saved as 0 without being calculated, as were all others. {RECALCULATE}"
+                problems.append(self.problem(message, stale[0], column))
+            else:
+                message = (
+                    f"The column {column.name!r:.60} holds formulas, the first in row {self.rows[stale[0]]}, and the "
+                    f"workbook was saved without calculating them. Their values may be out of date. {RECALCULATE}"
+                )
+                self.origin.findings.warn("stale_formulas", message)
 
     def problem(self, message: str, index: int, column: SheetColumn | None = None, at: str = "file") -> Problem:
         """A problem in a row or a cell."""

@@ -1,8 +1,9 @@
 """One way in for CSV, xlsx and Parquet, told apart by their content."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
-from withprofit.readers.cells.sheet import TOP_ROWS, Sheet, key, listed
+from withprofit.readers.cells.sheet import TOP_ROWS, Sheet, key, letters, listed
 from withprofit.readers.formats.parquet import read_parquet
 from withprofit.readers.formats.text import decode_text, read_text
 from withprofit.readers.formats.workbook import Workbook
@@ -36,6 +37,7 @@ def read_sheet(data: bytes, origin: Origin, fit: Callable[[Sheet], int]) -> Shee
         sheet = book.read_sheet(_choose_sheet(book, fit))
     elif data.startswith(_PARQUET_START):
         sheet = read_parquet(data, origin)
+        sheet = replace(sheet, columns=[replace(column, letter=letters(n)) for n, column in enumerate(sheet.columns)])
     elif is_text(data):
         text = decode_text(data, origin)
         if text[:1000].lstrip().startswith(("<?xml", "<!", "<html", '{"', "[{", "{\n", "[\n", "{\r", "[\r")):
@@ -46,6 +48,8 @@ def read_sheet(data: bytes, origin: Origin, fit: Callable[[Sheet], int]) -> Shee
         raise origin.refuse(f"This file is {what}. Save it as plain CSV or xlsx.")
     if not len(sheet):
         raise origin.refuse(f"The sheet {sheet.name!r:.60} is empty." if sheet.name else "The file has no rows.")
+    origin.findings.took(sheet=sheet.name)
+    origin.findings.where_is_pending = bool(origin.options.where)
     return sheet
 
 

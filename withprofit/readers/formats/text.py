@@ -131,5 +131,8 @@ def _grid(text: str, delimiter: str, origin: Origin) -> Sheet:
     starts, widths = starts[rows], widths[rows]
     width = int((filled[np.cumsum(held[rows]) - 1] - starts + 1).max(initial=0))
     check_size(origin, len(rows), width)
-    columns = [SheetColumn(letters(n), cells.gather(np.where(n < widths, starts + n, 0))) for n in range(width)]
+    columns = [
+        SheetColumn(letters(n), cells.gather(np.where(n < widths, starts + n, 0)), letter=letters(n))
+        for n in range(width)
+    ]
     return Sheet(origin, columns, rows + 1, delimiter=delimiter, widths=widths)

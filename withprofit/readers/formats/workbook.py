@@ -154,7 +154,7 @@ class Workbook:
             places[np.searchsorted(rows, column.row_numbers)] = np.arange(len(column.row_numbers))
             values = trimmed(pl.Series([*column.texts, None], dtype=pl.String)).gather(places)
             stored = pl.Series([*column.stored, False]).gather(places)
-            columns.append(SheetColumn(name=letter, values=values, stored=stored))
+            columns.append(SheetColumn(name=letter, values=values, stored=stored, letter=letter))
         return without_empty_rows(Sheet(self.origin, columns, rows, name=name))
 
     def _cells(self, path: str, most_rows: int | None) -> dict[str, _Cells]:

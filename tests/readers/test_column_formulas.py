@@ -91,3 +91,9 @@ def test_a_fault_of_the_request_has_its_option(options, at, words):
     [problem] = faults(read, HEADER + "1,50,1\n", **options)
     assert problem.pointer == f"/policies/{at}"
     assert words in problem.message
+
+
+def test_letters_and_where():
+    data = "Nr,Start,Mdr,Fond,Note,Køn\n1,50,6,a,x,M\n2,40,12,a,x,F\n3,x,,b,x,F\n"
+    policies = read(data, {"id": "A", "age": "B + C / 12", "sex": "F"}, where={"D": "a"}, ignore=["Note"])
+    assert (policies.age.tolist(), policies.sex.tolist()) == ([50.5, 41], [0, 1])

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from withprofit.errors import InvalidRequest, Problem
 from withprofit.portfolio.policies import STANDARD_FIELDS
 from withprofit.readers.cells.sheet import Sheet, SheetColumn, key, listed
+from withprofit.readers.cells.where import where_columns
 from withprofit.readers.column_formulas import ColumnFormula, column_or_formula
 from withprofit.schema.fields import nearest, suggestion
 from withprofit.schema.files import PolicyFile
@@ -67,7 +68,8 @@ def match_headers(sheet: Sheet, spec: PolicyFile, named: set[str]) -> Headers:
                 found[field], rest = alike[0], [column for column in rest if column is not alike[0]]
 
     lacking = {key(field): field for field in fields if field not in found and _SAME.get(field) not in found}
-    rest = [column for column in rest if id(column) not in in_formulas]
+    read_otherwise = in_formulas | {id(column) for column in where_columns(sheet)}
+    rest = [column for column in rest if id(column) not in read_otherwise]
     hints = {}
     for column in rest:
         name = key(column.name)

@@ -15,6 +15,7 @@ from withprofit.portfolio.policies import SEXES, STANDARD_FIELDS, Columns
 from withprofit.readers.cells.dates import read_dates
 from withprofit.readers.cells.numbers import MISSING, Numbers, is_number_text, read_numbers
 from withprofit.readers.cells.sheet import Sheet, SheetColumn, first, key, words
+from withprofit.readers.cells.where import choose_rows
 from withprofit.readers.column_formulas import operand_names
 from withprofit.readers.findings import Findings
 from withprofit.readers.formats.tabular import read_sheet
@@ -263,7 +264,10 @@ class PolicySheet:
 
 def _rows(data: bytes, spec: PolicyFile, named: set[str], findings: Findings) -> Sheet:
     in_formulas = [name for text in spec.columns.values() for name in operand_names(text)]
-    names = {key(name) for name in (*STANDARD_FIELDS, *named, *spec.columns.values(), *in_formulas)}
+    stated = [*spec.columns.values(), *in_formulas, *spec.where]
+    names = {key(name) for name in (*STANDARD_FIELDS, *named, *stated)}
+    # The column F is no sign of a header: a policy's sex may be F.
+    letters = {key(name) for name in stated if re.fullmatch("[A-Z]{1,2}", name.strip())} - {"id"}
 
     def known(name: str) -> bool:
         return key(name) in names
@@ -273,10 +277,11 @@ def _rows(data: bytes, spec: PolicyFile, named: set[str], findings: Findings) ->
         return 0 if header is None else min(2, sum(map(known, sheet.top()[header])))
 
     sheet = read_sheet(data, Origin(spec, "/policies", findings), fit)
-    header = sheet.header(known)
+    header = sheet.header(lambda name: known(name) and key(name) not in letters)
     sheet = sheet.below(int(np.argmax([sum(map(bool, row)) for row in sheet.top()])) if header is None else header)
     if not len(sheet):
         raise sheet.origin.refuse("The file has no policies under its header.", sheet.header_row)
+    sheet = choose_rows(sheet)
     if len(sheet) > limits.POLICIES:
         raise sheet.origin.refuse(f"There are {len(sheet):,} policies; the limit on policies is {limits.POLICIES:,}.")
     [last] = replace(sheet, named=False).take(slice(len(sheet) - 1, None)).top()

@@ -12,6 +12,9 @@ InterestRate = Annotated[float, Field(gt=-0.5, le=0.5), AsConstant]
 CurveTerms = Annotated[
     list[Annotated[float, Field(ge=0, le=1000)]], Field(min_length=1, max_length=limits.CURVE_TERMS), Increasing
 ]
+CurveKind = Literal["zero", "par", "forward"]
+CouponFrequency = Literal[1, 2, 4, 12]
+ForwardType = Literal["instantaneous", "period"]
 
 
 class Equity(RequestModel):
@@ -97,14 +100,14 @@ class YieldCurve(RequestModel):
 
 
 class CurveFile(FileReference):
-    """Today's zero-coupon rates from CSV, xlsx, EIOPA's workbook or the Danish FSA's sheet."""
+    """Today's curve from a file of zero-coupon rates, par yields or forward rates."""
 
     column: Name | None = None
     """The column of the rates, such as a country in EIOPA's workbook. Needed if there is more than one."""
     term_column: Name | None = None
     """The column of the terms, if its name does not tell."""
     date: Date | None = None
-    """The curve to take, from a file that holds those of several dates."""
+    """The curve to take, from a file that holds those of several dates. By default that of the valuation date."""
     date_format: DateFormat | None = None
     """The order of day, month and year in the file's dates, or `excel` for day numbers."""
     unit: Literal["fraction", "percent"] | None = None
@@ -113,6 +116,14 @@ class CurveFile(FileReference):
     """How the rates are compounded. By default annually, with a warning unless the publisher is known to do so."""
     smith_wilson: SmithWilson | None = None
     """Use the Smith-Wilson curve through these rates instead. `unit` does not apply to its `ufr`."""
+    kind: CurveKind | None = None
+    """What the rates are. By default zero-coupon rates, or with a warning what the file shows."""
+    coupon_frequency: CouponFrequency | None = None
+    """For par yields, the coupons in a year. By default the publisher's, or else 1 with a warning."""
+    forward_type: ForwardType | None = None
+    """For forward rates: each is `instantaneous` at its term, or holds for the `period` from the term before."""
+    term_unit: Literal["year", "month", "week", "day"] | None = None
+    """The unit of terms that are bare numbers. By default what their header says, or else years."""
 
 
 class HullWhite(ShortRateModel):

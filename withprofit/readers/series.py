@@ -1,5 +1,6 @@
 """Rates along an axis of ages or terms: what plain table files and curve files share."""
 
+import re
 from collections.abc import Callable
 from dataclasses import replace
 from decimal import Decimal
@@ -10,7 +11,7 @@ import numpy as np
 from withprofit.arrays import Floats, Ints
 from withprofit.errors import Problem
 from withprofit.readers.cells.errors import UNCALCULATED, is_error
-from withprofit.readers.cells.numbers import Numbers, is_number_text
+from withprofit.readers.cells.numbers import MISSING, Numbers, is_number_text
 from withprofit.readers.cells.sheet import Sheet, SheetColumn, choices, first, key, without_empty_rows, words
 from withprofit.readers.cells.where import choose_rows, where_columns
 from withprofit.readers.origin import Origin
@@ -20,6 +21,7 @@ _DIGITS = {"fraction": 0, "percent": 2, "per_mille": 3}
 _PERCENT = {"pct", "percent", "percentage", "procent", "prozent"}
 _OTHER_UNITS = {"1000", "000", "10000", "100000", "mille", "promille", "permille", "thousand", "bp", "bps"}
 
+_DECIMALS = re.compile(r"[-+]?\d*[.,]\d")  # starts a rate with a footnote's mark, say
 _NAME_ROWS = 4  # the most rows over which a column's name may run
 
 NO_HEADER = -1
@@ -118,7 +120,9 @@ def _header_depth(sheet: Sheet, header: int, is_label: Callable[[str], bool]) ->
         return 1
 
     def is_words(row: list[str]) -> bool:
-        return any(row[1:]) and not any(_is_value(cell) or is_label(cell) for cell in row if cell)
+        cells = [cell for cell in row if cell]
+        has_rate = any(_is_value(cell) or cell.lower() in MISSING or _DECIMALS.match(cell) for cell in cells)
+        return any(row[1:]) and not has_rate and not any(map(is_label, cells))
 
     rows = sheet.take(slice(header + 1, header + _NAME_ROWS)).top()
     return 1 + len(list(takewhile(is_words, rows)))

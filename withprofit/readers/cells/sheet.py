@@ -47,6 +47,14 @@ def letters(index: int) -> str:
     return (letters(index // 26 - 1) if index >= 26 else "") + chr(65 + index % 26)
 
 
+def letter_index(letter: str) -> int:
+    """The inverse of `letters`, and −1 for no letter."""
+    index = 0
+    for character in letter[:4]:
+        index = 26 * index + ord(character) - 64
+    return index - 1
+
+
 def first(mask: Mask) -> list[int]:
     """As many of the places where a mask holds as an error can list."""
     return [int(index) for index in np.flatnonzero(mask)[: limits.PROBLEMS + 1]]
@@ -237,12 +245,14 @@ class Sheet:
             return column
         names = [column.name for column in self.columns]
         advice = suggestion(name, names) if len(set(names)) == len(names) else f"It has {choices(self.columns)}."
+        if any(column.stale is not None for column in self.columns):
+            advice += f" The sheet has formulas that were saved without being calculated. {RECALCULATE}"
         raise self.origin.refuse(f"The file has no column {name!r:.60}. {advice}", self.header_row, at=at)
 
     def check_formulas(self, columns: Iterable[SheetColumn], problems: list[Problem]) -> None:
         """Warn of stale formulas in columns that are being read. Those that were never calculated are a problem."""
         for column in columns:
-            if column.stale is None or not (stale := first(column.stale.to_numpy() & column.given)):
+            if column.stale is None or not (stale := first(column.stale.to_numpy())):
                 continue
             if self.never_calculated:
                 message = f"This formula was saved as 0 without being calculated, as were all others. {RECALCULATE}"

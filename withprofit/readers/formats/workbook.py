@@ -9,21 +9,34 @@ import zlib
 from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from decimal import Decimal
 from functools import cached_property
 
 import numpy as np
 import polars as pl
 
-from withprofit.readers.cells.sheet import Sheet, SheetColumn, check_size, letters, trimmed, without_empty_rows
+from withprofit.readers.cells.errors import UNCALCULATED
+from withprofit.readers.cells.sheet import (
+    TOP_ROWS,
+    Sheet,
+    SheetColumn,
+    check_size,
+    letter_index,
+    letters,
+    trimmed,
+    without_empty_rows,
+)
+from withprofit.readers.formats.calculation import Formulas, are_stale, copies_differ
 from withprofit.readers.formats.markup import local, scan, tree
+from withprofit.readers.formats.merged import fill_merged
 from withprofit.readers.origin import Origin
 from withprofit.schema import limits
 
 _DATE_FORMATS = {str(number) for number in (*range(14, 18), 22, *range(27, 37), *range(50, 59))}
 _PERCENT_FORMATS = {"9", "10"}
 _DEPTH = 100
+_MERGED_RANGES = 1_000_000
 
 
 @dataclass(frozen=True)
@@ -33,6 +46,15 @@ class _Cells:
     row_numbers: list[int] = field(default_factory=list)
     texts: list[str] = field(default_factory=list)
     stored: list[bool] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class _Content:
+    """What a sheet's XML holds: its cells by their column's letters, its formulas, and its ranges of merged cells."""
+
+    cells: dict[str, _Cells]
+    formulas: Formulas
+    merged: list[str]
 
 
 @dataclass(frozen=True)
@@ -71,6 +93,8 @@ class Workbook:
             self._paths = {sheet["name"]: links[sheet["id"]].path for sheet in sheets}
             self.sheets = list(self._paths)
             self.visible = [sheet["name"] for sheet in sheets if sheet.get("state", "visible") == "visible"]
+            self._calculation = next((item.attrib for item in book.iter("calcPr")), {})
+            self._last_program = next((item.get("appName") for item in book.iter("fileVersion")), None)
             from_1904 = any(item.get("date1904") in ("1", "true") for item in book.iter("workbookPr"))
             self._epoch = datetime.datetime(1904, 1, 1) if from_1904 else datetime.datetime(1899, 12, 30)
 
@@ -141,10 +165,27 @@ class Workbook:
     def read_sheet(self, name: str, most_rows: int | None = None) -> Sheet:
         """A sheet's cells, or those of its first rows."""
         with _intact(self.origin):
-            cells = self._cells(self._paths[name], most_rows)
-            rows = np.unique(
-                np.concatenate([np.zeros(0, np.int64), *(column.row_numbers for column in cells.values())])
-            )
+            content = self._content(self._paths[name], most_rows)
+            sheet = self._sheet(name, content.cells)
+            formulas = content.formulas
+            if formulas.rows and most_rows is None and self._are_stale(formulas):
+                columns = [
+                    replace(column, stale=pl.Series(np.isin(sheet.rows, formulas.rows.get(column.letter, []))))
+                    for column in sheet.columns
+                ]
+                sheet = replace(sheet, columns=columns, never_calculated=formulas.all_zero)
+        return fill_merged(sheet, content.merged)
+
+    def _are_stale(self, formulas: Formulas) -> bool:
+        def top_of_sheet(name: str) -> Sheet | None:
+            return self.read_sheet(name, TOP_ROWS) if name in self._paths else None
+
+        # Excel saves the order in which it has calculated the formulas. LibreOffice does not, but gives its own name.
+        saved_by_spreadsheet = "calcChain" in self._parts or self._last_program == "Calc"
+        return are_stale(formulas, self._calculation, saved_by_spreadsheet) or copies_differ(formulas, top_of_sheet)
+
+    def _sheet(self, name: str, cells: dict[str, _Cells]) -> Sheet:
+        rows = np.unique(np.concatenate([np.zeros(0, np.int64), *(column.row_numbers for column in cells.values())]))
         check_size(self.origin, len(rows), len(cells))
         columns = []
         for letter in sorted(cells, key=lambda letter: (len(letter), letter)):
@@ -157,51 +198,73 @@ class Workbook:
             columns.append(SheetColumn(name=letter, values=values, stored=stored, letter=letter))
         return without_empty_rows(Sheet(self.origin, columns, rows, name=name))
 
-    def _cells(self, path: str, most_rows: int | None) -> dict[str, _Cells]:
-        """A sheet's cells by their column's letters, parsed from its XML as it is unpacked.
+    def _content(self, path: str, most_rows: int | None) -> _Content:
+        """What a sheet holds, parsed from its XML as it is unpacked.
 
         The elements are `row`; `c`, a cell; `v`, its value; `t`, its text; `f`, its formula; and `rPh`, a guide to
         pronouncing the text. A cell's type is "n" for a number, "s" for a shared string's index, and "b" for a boolean.
         """
         cells: dict[str, _Cells] = defaultdict(_Cells)
         strings, styles, names = self._strings, self._styles, _LocalNames()
+        formulas = Formulas()
+        merged: list[str] = []
         cell: dict[str, str] = {}
         row = rows = depth = shared = 0
-        letter = content = element = ""
+        letter = content = element = formula_text = ""
         phonetic = formula = False
 
         def start(name: str, attributes: dict[str, str]) -> None:
-            nonlocal cell, row, letter, element, depth, phonetic, formula
+            nonlocal cell, row, letter, element, depth, phonetic, formula, formula_text
             element = names[name]
             depth += 1
             if element == "c":
                 cell, phonetic, formula = attributes, False, False
-                letter = attributes["r"].rstrip("0123456789") if "r" in attributes else _next_letter(letter)
+                letter = (
+                    attributes["r"].rstrip("0123456789") if "r" in attributes else letters(letter_index(letter) + 1)
+                )
+            elif element == "v":
+                pass  # the commonest element needs none of the tests below
             elif element == "row":
                 row, letter = int(attributes.get("r", row + 1)), ""
             elif element == "f":
-                formula = True
+                formula, formula_text = True, ""
             elif element == "rPh":
                 phonetic = True
+            elif element == "mergeCell":
+                merged.append(attributes.get("ref", "")[:30])
+            elif element == "sheetCalcPr":
+                formulas.asks_for_calculation = attributes.get("fullCalcOnLoad") in ("1", "true")
             if depth > _DEPTH:
                 raise ValueError
 
         def text(piece: str) -> None:
-            nonlocal content
+            nonlocal content, formula_text
             if element == "v" or (element == "t" and not phonetic):
                 content += piece
                 if len(content) > 1 << 16:
                     raise ValueError
+            elif element == "f":
+                formula_text = piece[:100]
+
+        def note_formula() -> None:
+            is_text = cell.get("t") == "str"
+            if content or is_text:
+                formulas.rows[letter].append(row)
+                formulas.all_zero &= content in ("0", "0.0")
+            if is_text and row <= TOP_ROWS and len(formulas.texts) < TOP_ROWS:
+                formulas.texts[formula_text] = _unescaped(content)
 
         def end(name: str) -> None:
             nonlocal content, element, depth, rows, shared
             element = ""
             depth -= 1
             name = names[name]
+            if formula and name == "c":
+                note_formula()
             if name == "c" and (content or (formula and cell.get("t") != "str")):
                 kind, stored = cell.get("t", "n"), False
                 if not content:
-                    content = "#UNCALCULATED"
+                    content = UNCALCULATED
                 elif kind == "n":
                     style = styles.get(cell.get("s"))
                     content, stored = self._styled(content, style) if style else (content, True)
@@ -226,13 +289,15 @@ class Workbook:
                 yield piece
                 self._count(shared)
                 shared = 0
-                check_size(self.origin, 0, len(cells))
+                check_size(self.origin, 0, max(len(cells), len(formulas.rows)))
+                if len(merged) > _MERGED_RANGES:
+                    raise self.origin.refuse(f"The sheet is past the limit of {_MERGED_RANGES:,} merged cells.")
                 if most_rows is not None and rows > most_rows:
                     raise _Enough
 
         with suppress(_Enough):
             scan(pieces(), self.origin, start, end, text)
-        return cells
+        return _Content(cells=cells, formulas=formulas, merged=merged)
 
     def _styled(self, number: str, style: str) -> tuple[str, bool]:
         """A number as its cell shows it, and whether that is still a number."""
@@ -256,13 +321,6 @@ class _LocalNames(dict[str, str]):
         if len(self) > 1000:
             raise ValueError
         return self.setdefault(name, local(name))
-
-
-def _next_letter(letter: str) -> str:
-    index = 0
-    for character in letter[:4]:
-        index = 26 * index + ord(character) - 64
-    return letters(index)
 
 
 def _unescaped(text: str) -> str:

@@ -8,7 +8,7 @@ import numpy as np
 
 from withprofit.arrays import Floats, Ints
 from withprofit.jit import compiled
-from withprofit.schema.tables import ImprovementFile, Select, Table
+from withprofit.schema.tables import ImprovementFile, Method, Select, Table
 
 CERTAIN = 1e9
 """The force that stands for q = 1: whoever reaches that age leaves within a thirtieth of a second."""
@@ -16,22 +16,26 @@ _ROUNDING = 1e-9
 """An age this little below a whole year is that year."""
 _LAST_BITS = 1e-12
 """The rounding error of a difference of two ages, which must not put a birthday into the year before it."""
+_WHOLE_YEARS = np.arange(0.0, 201.0)
 
 
 class ImprovementScale:
     """Improvement rates by age and calendar year. `rates` has the axes age, year.
 
     The rate i(x, y) takes the intensity from calendar time y − 1 to y, so the logarithm of the intensity is linear
-    within that year, with slope log(1 − i(x, y)). Outside the ages and the years the nearest rate holds.
+    within that year, with slope log(1 − i(x, y)); by the `exponential` method the slope is −i(x, y). Outside the ages
+    and the years the nearest rate holds.
     """
 
-    def __init__(self, ages: Floats, years: list[int], rates: Floats, base_year: float) -> None:
+    def __init__(
+        self, ages: Floats, years: list[int], rates: Floats, base_year: float, method: Method | None = None
+    ) -> None:
         self.ages = ages
         self.start = years[0] - 1.0
         """The calendar time at which the first rate begins."""
         self.change_times = np.array(years[:-1], np.float64)
         """The calendar times at which the rate changes."""
-        self._slopes = np.log1p(-rates)
+        self._slopes = _log_yearly_factor(rates, method)
         # The logarithm of the factor at each year's beginning: first since `start`, and then since the base year.
         self._levels = np.cumsum(self._slopes, axis=1) - self._slopes
         self._levels -= self._log_factor_in_row(np.arange(len(ages)), np.array(base_year))[:, None]
@@ -86,6 +90,11 @@ class SelectPeriod:
         return np.where(policy_year == year, age, entry_age + policy_year)
 
 
+def _log_yearly_factor(rate: Floats, method: Method | None) -> Floats:
+    """The logarithm of what one year's improvement multiplies by: exp(−rate), or 1 − rate."""
+    return np.asarray(-rate if method == "exponential" else np.log1p(-rate))
+
+
 def _force(probability: Floats) -> Floats:
     """μ = −log(1 − q): the constant force that gives the probability q in a year."""
     with np.errstate(divide="ignore"):
@@ -96,23 +105,28 @@ class Decrement:
     """A table, ready to be read.
 
     A table of intensities is linear between its ages. In one of probabilities, q is interpolated to every year of age,
-    and the force is constant within that year. `values` holds forces in both cases.
+    and the force is constant within that year. `values` holds forces in both cases. Its axis is age, or in a table by
+    calendar year its axes are age, year. In a table by policy year, its "ages" are the years since entry.
     """
 
     def __init__(self, table: Table) -> None:
         self.ages = np.array(table.ages)
         self.values = np.array(table.values)
+        self.years = table.years
+        self.is_by_policy_year = table.by == "policy_year"
         self.is_constant_within_years = table.kind == "probability"
         self.knots = self.ages
         """The ages at which the intensity jumps or bends."""
         if self.is_constant_within_years:
             years = self.ages[0] + np.arange(np.ceil(self.ages[-1] - self.ages[0]) + 1)
-            self.values = _force(np.interp(years, self.ages, self.values))
+            self.values = _force(np.apply_along_axis(lambda q: np.interp(years, self.ages, q), 0, self.values))
             self.knots = np.union1d(years, self.ages)
         self.first_age = float(self.ages[0])
         self.last_age = float(self.ages[-1]) + (1 if self.is_constant_within_years else 0)
         self.select = SelectPeriod(table.select) if table.select else None
         self._select_force = _force(self.select.q) if self.select else np.zeros((0, 0))
+        self.change_times = np.array(table.years[1:] if table.years else [], np.float64)
+        """The calendar times at which the intensity jumps or bends."""
 
         assert not isinstance(table.improvement, ImprovementFile), "files are read before any table is"
         self.improvement = table.improvement
@@ -127,27 +141,67 @@ class Decrement:
                     years=self.improvement.years,
                     rates=self.improvement_rates,
                     base_year=self.improvement.base_year,
+                    method=self.improvement.method,
                 )
+                self.change_times = self.scale.change_times
+            if self.improvement.method:  # q steps on every birthday, and whenever a whole year has passed
+                self.knots = np.union1d(self.knots, self.first_age % 1 + _WHOLE_YEARS)
+                self.change_times = self.improvement.base_year + np.arange(-1000.0, 1000.0)
 
     def intensity(self, age: Floats, year: Floats | None, entry_age: Floats) -> Floats:
-        """μ(age, year) = μ(age) · (1 − i(age)) ^ (year − base year), or μ(age) times the factor of a scale.
+        """μ(age, year) = μ(age) · F(age, year), where F is the factor of the improvement.
 
-        μ(age) is the select force where there is one. Outside the table the nearest value holds;
-        `planning.checks.policies` refuses ages below it and warns of those above.
+        μ(age) is the select force where there is one. With a publisher's `method` the factor is on the probability:
+        q = q(x) · F(x, base year + n), where x is the age last birthday and n the whole years since the base year.
+
+        Outside the table the nearest value holds; `planning.checks.policies` refuses ages and years below it and warns
+        of those above.
         """
-        if self.is_constant_within_years:
-            force: Floats = self.values.take((age - (self.first_age - _LAST_BITS)).astype(np.int64), mode="clip")
-        else:
-            force = _between_ages(age, self.ages, self.values)
+        if self.years:
+            assert year is not None, "a table by calendar year is refused without a valuation date"
+            return self._in_calendar_year(age, year - self.years[0])
+        force = self._at(np.nan_to_num(age - entry_age) if self.is_by_policy_year else age)
         if self.select:
             select_force = self._select_force[self.select.place(age, entry_age)]
             force = np.where(np.isnan(select_force), force, select_force)
         if self.improvement is None or year is None:
             return force
+        if self.improvement.method is None:
+            return np.asarray(force * self._factor(age, year))
+        last_birthday = self.first_age + np.floor(age - self.first_age + _LAST_BITS)
+        whole_years = np.floor(year - self.improvement.base_year + _LAST_BITS)
+        factor = self._factor(last_birthday, self.improvement.base_year + whole_years)
+        return _force(np.minimum(-np.expm1(-force) * factor, 1.0))
+
+    def _at(self, age: Floats) -> Floats:
+        """The force in a table with one value for each age."""
+        if self.is_constant_within_years:
+            return np.asarray(self.values.take(self._year_of_age(age), mode="clip"))
+        return _between_ages(age, self.ages, self.values)
+
+    def _year_of_age(self, age: Floats) -> Ints:
+        """The row of `values` in a table of probabilities. It may lie outside them."""
+        return (age - (self.first_age - _LAST_BITS)).astype(np.int64)
+
+    def _in_calendar_year(self, age: Floats, elapsed: Floats) -> Floats:
+        """The force in a table by calendar year, `elapsed` years after its first one began. It steps at New Year."""
+        last_row, last_column = np.array(self.values.shape) - 1
+        column = np.clip(np.nan_to_num(elapsed) + _LAST_BITS, 0, last_column).astype(np.int64)
+        if self.is_constant_within_years:
+            return np.asarray(self.values[np.clip(self._year_of_age(age), 0, last_row), column])
+        position = np.interp(np.nan_to_num(age), self.ages, np.arange(len(self.ages)))
+        row = position.astype(np.int64)
+        below, above = self.values[row, column], self.values[np.minimum(row + 1, last_row), column]
+        return np.asarray(below + (above - below) * (position - row))
+
+    def _factor(self, age: Floats, year: Floats) -> Floats:
+        """F(age, year) = (1 − i(age)) ^ (year − base year), or exp(−i(age) · (year − base year)), or a scale's."""
+        assert self.improvement is not None
         if self.scale:
-            return np.asarray(force * np.exp(self.scale.log_factor(age, year)))
+            return np.asarray(np.exp(self.scale.log_factor(age, year)))
         rate = _between_ages(age, self.improvement_ages, self.improvement_rates)
-        return np.asarray(force * np.exp((year - self.improvement.base_year) * np.log1p(-rate)))
+        slope = _log_yearly_factor(rate, self.improvement.method)
+        return np.asarray(np.exp((year - self.improvement.base_year) * slope))
 
 
 def _between_ages(age: Floats, ages: Floats, values: Floats) -> Floats:

@@ -89,9 +89,10 @@ class Tariff:
         return uses
 
     def fields_read(self, names: set[str]) -> set[str]:
-        """The policy fields behind some names. A select table reads the entry age."""
-        select = any(self.tables[name].select for name in names & self.tables.keys())
-        return (names - TIME_NAMES - self.tables.keys()) | ({ENTRY_AGE} if select else set())
+        """The policy fields behind some names. A select table reads the entry age, and so does one by policy year."""
+        tables = [self.tables[name] for name in names & self.tables.keys()]
+        reads_entry_age = any(table.select or table.by == "policy_year" for table in tables)
+        return (names - TIME_NAMES - self.tables.keys()) | ({ENTRY_AGE} if reads_entry_age else set())
 
     def varies(self, node: formula.Node) -> bool:
         """Whether a formula changes with time."""

@@ -43,14 +43,16 @@ def _for_each_policy(times: Floats, cohort: Cohort) -> Floats:
 
 
 def _table_breaks(cohort: Cohort, decrement: Decrement) -> list[Floats]:
-    """When a table passes to its next age, select year or calendar year. Axes of each: break point, policy."""
+    """When a table passes to its next age, policy year or calendar year. Axes of each: break point, policy."""
     age = cohort.policies.age
+    if decrement.is_by_policy_year:
+        return [decrement.knots[:, None] + cohort.today(ENTRY_AGE) - age]
     knots = decrement.knots[(decrement.knots > age.min()) & (decrement.knots < (age + cohort.term).max())]
     found = [knots[:, None] - age]
     if decrement.select:
         found.append(decrement.select.anniversaries(cohort.today(ENTRY_AGE)) - age)
-    if decrement.scale:
-        times = decrement.scale.change_times - cohort.today("year")[0]
+    if len(decrement.change_times):
+        times = decrement.change_times - cohort.today("year")[0]
         found.append(_for_each_policy(times[(times > 0) & (times < cohort.term.max())], cohort))
     return found
 

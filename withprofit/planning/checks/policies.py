@@ -71,7 +71,10 @@ def age_problems(cohort: Cohort, uses: Iterable[Use]) -> Iterator[PolicyProblem]
     yield from _undefined_age_limits(cohort, uses)
     yield from _max_age_out_of_range(cohort)
     for ages in _table_ages(cohort, uses):
-        yield from _below_table(cohort, ages)
+        if cohort.decrements[ages.table].is_by_policy_year:
+            yield from _before_entry(cohort, ages)
+        else:
+            yield from _below_table(cohort, ages)
 
 
 def cohort_notices(cohort: Cohort) -> Iterator[Notice]:
@@ -101,6 +104,19 @@ def _max_age_out_of_range(cohort: Cohort) -> Iterator[PolicyProblem]:
             f"`max_age` must lie between the age and the limit of {limits.AGE:g}."
         )
         yield PolicyProblem(index=index, field="age", message=message)
+
+
+def _before_entry(cohort: Cohort, ages: _TableAges) -> Iterator[PolicyProblem]:
+    """Entry ages from which a table by policy year cannot count."""
+    policies = cohort.policies
+    entry_age = policies.field(ENTRY_AGE)
+    out_of_range = (entry_age > policies.age + _NEAREST_BIRTHDAY + SAME_TIME) | (entry_age < 0)
+    for index in _first_indices(out_of_range & ~np.isnan(ages.youngest)):
+        message = (
+            f"Policy {policies.id[index]!r} is aged {policies.age[index]:g}, and table {ages.table!r} counts policy "
+            f"years from an `entry_age` from 0 up to the age, not {entry_age[index]:g}."
+        )
+        yield PolicyProblem(index=index, field=ENTRY_AGE, message=message)
 
 
 def _below_table(cohort: Cohort, ages: _TableAges) -> Iterator[PolicyProblem]:
@@ -147,9 +163,19 @@ def _times_read(cohort: Cohort, use: Use) -> TimesRead:
 
 
 def _table_notices(cohort: Cohort, ages: _TableAges) -> Iterator[Notice]:
-    """Ages that a table, its select part or its improvement does not cover, and at which the nearest value holds."""
+    """Ages and years that a table, its select part or its improvement does not cover, where the nearest value holds."""
     name = ages.table
     table = cohort.decrements[name]
+    if table.is_by_policy_year:
+        last = table.ages[-1] + 1
+        message = f"Table {name!r} ends with policy year {last:g}; its last value is used after that."
+        beyond = ages.oldest - cohort.policies.field(ENTRY_AGE) > last + SAME_TIME
+        yield from _notice(cohort, "policy_year_above_table", beyond, message)
+        return
+    if table.years:
+        message = f"Table {name!r} ends with the year {table.years[-1]}; that year's values are used after it."
+        latest = cohort.today("year") + ages.oldest - cohort.policies.age
+        yield from _notice(cohort, "year_above_table", latest > table.years[-1] + 1 + SAME_TIME, message)
     message = f"Table {name!r} ends at age {table.last_age:g}; its last value is used above that."
     yield from _notice(cohort, "age_above_table", ages.oldest > table.last_age + SAME_TIME, message)
     if table.select:

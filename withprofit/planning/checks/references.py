@@ -1,5 +1,6 @@
 """Whether the names in a request refer to something: bases, states, tables and fields."""
 
+import datetime
 import re
 from collections.abc import Iterable, Iterator, Mapping
 
@@ -11,7 +12,7 @@ from withprofit.schema.contract import MarketBasis, Payment, Product, TechnicalB
 from withprofit.schema.fields import suggestion
 from withprofit.schema.parse import pointer
 from withprofit.schema.request import Business
-from withprofit.schema.tables import ENTRY_AGE, Improvement
+from withprofit.schema.tables import ENTRY_AGE, Improvement, Table
 
 NUMERIC_FIELDS = ("count", "bonus_units")
 """The standard fields of a policy that a formula can name, besides `age`."""
@@ -31,7 +32,7 @@ def structure_problems(business: Business, *, technical_only: bool) -> Iterator[
 
 
 def _table_problems(business: Business) -> Iterator[Problem]:
-    """Names that a formula could not read, and improvements that do not reach the valuation date."""
+    """Names that a formula could not read, and tables and improvements that do not reach the valuation date."""
     for name, table in business.tables.items():
         if not re.fullmatch(formula.NAME, name) or name in (*TIME_NAMES, *STANDARD_FIELDS, ENTRY_AGE):
             message = "A table's name stands in formulas: use letters, digits and _, and no name that is built in."
@@ -39,10 +40,22 @@ def _table_problems(business: Business) -> Iterator[Problem]:
         if table.improvement and business.valuation_date is None:
             message = f"The improvements of table {name!r} need a `valuation_date`."
             yield Problem(pointer="/valuation_date", message=message)
+        if isinstance(table, Table) and table.years and business.valuation_date is None:
+            message = f"Table {name!r} is by calendar year, and needs a `valuation_date`."
+            yield Problem(pointer="/valuation_date", message=message)
+        first_year = table.years[0] if isinstance(table, Table) and table.years else None
+        if first_year and business.valuation_date and business.valuation_date < _eve_of(first_year):
+            message = f"The table begins with the year {first_year}, so the `valuation_date` is before its reach."
+            yield Problem(pointer=pointer("tables", name), message=message)
         years = table.improvement.years if isinstance(table.improvement, Improvement) else None
         if years and business.valuation_date and business.valuation_date.year < years[0] - 1:
             message = f"The scale begins with the step to {years[0]}, so the `valuation_date` is before its reach."
             yield Problem(pointer=pointer("tables", name, "improvement"), message=message)
+
+
+def _eve_of(year: int) -> datetime.date:
+    """A valuation on 31 December may use a table that begins with the next year, whose rates then hold for that day."""
+    return datetime.date(year - 1, 12, 31)
 
 
 def _basis_problems(

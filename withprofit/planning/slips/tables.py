@@ -19,16 +19,16 @@ def table_slips(cohort: Cohort) -> Iterator[Notice]:
         yield from _select_slips(where, table)
         if isinstance(table.improvement, Improvement):
             yield from _improvement_slips(f"{where}/improvement", table.improvement, cohort.tariff.year)
-        if len(table.ages) > 1 and table.ages[0] <= 1 and table.ages[-1] < min(40, cohort.policies.age.min()):
+        is_young = table.ages[0] <= 1 and table.ages[-1] < min(40, cohort.policies.age.min())
+        if table.by == "age" and len(table.ages) > 1 and is_young:
             doubt = f"runs from {table.ages[0]:g} to {table.ages[-1]:g}, below every policy's age, like policy years"
-            advice = (
-                'A table is read at the attained age. Write a rate by policy year as a formula of "age - entry_age".'
-            )
+            advice = "A table is read at the attained age, unless `by` is 'policy_year'; its `ages` then count from 0."
             yield slip("duration_for_age", f"{where}/ages", doubt, advice)
 
 
 def _value_slips(where: str, table: Table) -> Iterator[Notice]:
-    values = np.array(table.values)
+    """A table by calendar year is judged by its first year."""
+    values = np.array(table.values).reshape(len(table.ages), -1)[:, 0]
     if table.kind == "intensity" and len(values) > 5 and values[-1] == values.max() == 1 and values[0] < 0.1:
         doubt = "is 'intensity', but the values end at exactly 1, as yearly probabilities do"
         yield slip("probability_as_intensity", f"{where}/kind", doubt, "If they are q, set it to 'probability'.")
@@ -49,7 +49,7 @@ def _select_slips(where: str, table: Table) -> Iterator[Notice]:
     for row, (age, values) in enumerate(zip(table.select.entry_ages, table.select.values, strict=True)):
         if not values or not values[0] or age < table.ages[0]:
             continue
-        ultimate = float(np.interp(age, table.ages, table.values))
+        ultimate = float(np.interp(age, table.ages, np.array(table.values)))
         if ultimate and not 1 / 50 < values[0] / ultimate < 25:
             doubt = f"is {values[0]:g} at entry age {age}, where the ultimate q is {ultimate:g}"
             advice = "Give both as fractions, with a list for each entry age."

@@ -21,6 +21,8 @@ def published(name):
     [
         (MORTALITY, {"column": "Maend", "kind": "intensity"}, 40, 0.000707),
         ("Benchmark_doedelighed2022_010224.xlsx", {"column": "Mænd", "kind": "intensity"}, 0, 0.00313033),
+        ("Germany_Annuities_DAV2004R.csv", {"column": "B", "kind": "probability"}, 65, 0.012699),
+        ("prognosetafel2024_mannen.csv", {"year": 2022, "kind": "probability"}, 65, 0.010972),
         ("t17.xml", {}, 65, 0.01145),
         ("t17.csv", {}, 65, 0.01145),
         ("t2581.xml", {}, 65, 0.009007),
@@ -31,6 +33,11 @@ def published(name):
 def test_tables(name, options, age, expected):
     found = table(published(f"tables/{name}"), **options)
     assert found.values[found.ages.index(age)] == pytest.approx(expected, abs=1e-9)
+
+
+def test_the_dutch_projection_is_read_whole():
+    found = table(published("tables/prognosetafel2024_mannen.csv"), kind="probability")
+    assert (found.ages[65], found.years[0], found.values[65][0]) == (65, 2022, 0.010972)
 
 
 def test_select_tables_and_scales():

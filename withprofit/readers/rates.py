@@ -1,37 +1,31 @@
-"""Rates by age, from a sheet with ages down one column."""
+"""Rates by age: what plain table files and those of the SOA's library share."""
 
-import re
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from withprofit.arrays import Floats
-from withprofit.errors import InvalidRequest, Problem
-from withprofit.readers.cells.numbers import is_number_text, read_numbers, required_numbers
-from withprofit.readers.cells.sheet import Sheet, SheetColumn, first, key, words
+from withprofit.errors import Problem
+from withprofit.readers.cells.numbers import Numbers, read_numbers, required_numbers
+from withprofit.readers.cells.sheet import Sheet, SheetColumn, first, words
 from withprofit.readers.findings import Findings
 from withprofit.readers.origin import Origin
 from withprofit.readers.series import (
-    NO_HEADER,
     as_fractions,
-    axis_column,
     filled,
-    find_header,
     ordered,
-    rate_column,
-    under_header,
 )
 from withprofit.schema.parse import raise_any
-from withprofit.schema.tables import Improvement, ImprovementFile, Kind, RatesFile, Table, TableFile
+from withprofit.schema.tables import Improvement, ImprovementFile, Kind, Table
 
-_AGE_WORDS = {"age", "ages", "alder", "aalder", "alter", "leeftijd", "edad", "eta"}
-_YEAR_NAMES = {"year", "calendaryear", "aar", "jahr"}
-_OPEN_ENDED = r"^(?:≤|<=|≥|>=) ?| ?\+$"
-BEST_TABLE_FIT = 4
-_KINDS: dict[Kind, set[str]] = {
-    "probability": {"q", "qx", "probability"},
-    "intensity": {"mu", "mux", "intensity", "force", "hazard"},
+OPEN_ENDED = r"^(?:≤|<=|≥|>=) ?| ?\+$"
+"""The marks of a first or a last age that stands for all beyond it."""
+_CHANGE_WORDS = {
+    *("change", "changes", "growth", "aendring", "endring", "foeraendring", "aenderung", "veraenderung"),
+    *("variation", "evolution", "verandering", "variacion", "cambio", "variazione", "variacao"),
 }
+_MOSTLY = 0.75
+"""With this share of its rates below 0, a scale may give a fall as a negative number."""
 
 
 @dataclass(frozen=True)
@@ -60,105 +54,13 @@ class RatesByAge:
     kind: Kind | None = None
 
 
-def _is_axis(name: str) -> bool:
-    return key(name) == "x" or (len(name) < 40 and bool(words(name) & _AGE_WORDS))
-
-
-def _is_age(cell: str) -> bool:
-    return is_number_text(re.sub(_OPEN_ENDED, "", cell))
-
-
-def _year(name: str) -> int | None:
-    match = re.fullmatch(r"([12][0-9]{3})(?:[.,]0+)? ?\+?", name)
-    return int(match[1]) if match else None
-
-
-def table_fit(sheet: Sheet, spec: RatesFile) -> int:
-    """How well a sheet's first rows suit a reference to a table, from 0 to `BEST_TABLE_FIT`.
-
-    It gets a point for rates by age, one for a header that names the ages, and two for the column that is asked for.
-    """
-    header = find_header(sheet, _is_axis, _is_age)
-    names = sheet.top()[header] if header is not None and header != NO_HEADER else []
-    wanted = bool(spec.column) and key(spec.column or "") in map(key, names)
-    return (header is not None) + any(map(_is_axis, names)) + 2 * wanted
-
-
-def read_rates(sheet: Sheet, spec: RatesFile) -> RatesByAge:
-    """One column by age; or for an improvement, a column for each calendar year."""
-
-    def is_axis(name: str) -> bool:
-        return key(name) == key(spec.age_column) if spec.age_column else _is_axis(name)
-
-    header = find_header(sheet, is_axis, _is_age)
-    if header is None:
-        raise sheet.origin.refuse("No table was found. Give a header, a column of ages and a column of rates.")
-    title = " ".join(cell for row in sheet.top()[: max(header, 0)] for cell in row if cell)
-    sheet = under_header(sheet, header, _is_age)
-    age = axis_column(sheet, spec.age_column, is_axis, "age_column")
-    others = [column for column in sheet.columns if column is not age]
-    by_year = {year: column for column in others if (year := _year(column.name))}
-    calendar = next((column for column in others if key(column.name) in _YEAR_NAMES), None)
-    others = [column for column in others if column is not calendar]
-    if isinstance(spec, ImprovementFile) and len(by_year) > 1 and not spec.column and not spec.year:
-        if strays := [column for column in others if by_year.get(_year(column.name) or 0) is not column]:
-            message = "In a scale by age and year, every other column is named by a year of its own. Remove this one."
-            raise sheet.origin.refuse(message, sheet.header_row, strays[0].name)
-        years = sorted(by_year)
-        return replace(
-            read_rate_columns(sheet, age, [by_year[year] for year in years], spec.unit, "improvement"), labels=years
-        )
-
-    stated = spec.column
-    if spec.year and not calendar:
-        if spec.year not in by_year or stated:
-            message = f"The file has no column of years, and none named {spec.year}. Remove `year`."
-            raise sheet.origin.refuse(message, sheet.header_row, at="year")
-        stated = by_year[spec.year].name
-    life_table = isinstance(spec, TableFile) and {"mx", "qx"} <= {key(column.name) for column in others}
-    if isinstance(spec, TableFile) and life_table and not stated:
-        stated = "mx" if spec.kind == "intensity" else "qx"
-    column = rate_column(sheet, stated, others)
-    if column is age:
-        raise sheet.origin.refuse("This is the column of the ages. Name that of the rates.", at="column")
-    if calendar:
-        places = [[other is wanted for other in sheet.columns].index(True) for wanted in (age, column)]
-        sheet = _one_year(sheet, calendar, spec.year)
-        age, column = (sheet.columns[place] for place in places)
-    if not isinstance(spec, TableFile):
-        return read_rate_columns(sheet, age, [column], spec.unit, "improvement")
-    if spec.kind is None and (key(column.name) == "mx" or "Death rates (" in title):
-        central = read_rate_columns(
-            sheet, age, [column], spec.unit, "intensity"
-        )  # a constant force through the year of age
-        return replace(central, values=-np.expm1(-central.values), kind="probability")
-    kind = _kind(sheet, column, spec.kind)
-    return replace(read_rate_columns(sheet, age, [column], spec.unit, kind), kind=kind)
-
-
-def _kind(sheet: Sheet, column: SheetColumn, stated: Kind | None) -> Kind:
-    shown = {kind for kind, names in _KINDS.items() if names & words(column.name)}
-    if stated and shown and stated not in shown:
-        message = f"By its name this column holds a {shown.pop()}, and `kind` is {stated!r}. Change one of them."
-        raise sheet.origin.refuse(message, sheet.header_row, column.name, at="kind")
-    if not stated and len(shown) != 1:
-        message = "The file does not say what its rates are. Set `kind` to 'probability' (yearly q) or 'intensity'."
-        raise sheet.origin.refuse(message, sheet.header_row, column.name, at="kind")
-    return stated or shown.pop()
-
-
-def _one_year(sheet: Sheet, calendar: SheetColumn, wanted: int | None) -> Sheet:
-    """Where a territory changed, the Human Mortality Database has a year twice; 1920+ is the later."""
-    cells = calendar.text.str.replace(r"\+$|[.,]0+$", "")
-    if empty := first(~calendar.given):
-        raise InvalidRequest([sheet.problem("This cell needs a year.", empty[0], calendar)])
-    years = cells.unique().sort()
-    if wanted is None and len(years) == 1:
-        return sheet
-    if str(wanted) not in years:
-        message = f"The file has the years {years[0][:20]} to {years[-1][:20]}. Choose one with `year`."
-        raise sheet.origin.refuse(message, sheet.header_row, calendar.name, at="year")
-    return sheet.take(np.flatnonzero((cells == str(wanted)).to_numpy()))
+def read_ages(sheet: Sheet, age: SheetColumn, problems: list[Problem]) -> Floats:
+    """The age in each row. `110+` is 110, and `≤ 20` is 20."""
+    age = replace(age, values=age.text.str.replace(OPEN_ENDED, ""))
+    ages = required_numbers(sheet, [age], problems, [age])[0].values
+    message = "An age is a number of years from 0 to 200."
+    problems.extend(sheet.problem(message, index, age) for index in first((ages < 0) | (ages > 200)))
+    return ages
 
 
 def read_rate_columns(
@@ -166,10 +68,7 @@ def read_rate_columns(
 ) -> RatesByAge:
     """Some columns of a `kind` of rate, by increasing age. Only with `gaps` may a cell among them be empty."""
     problems: list[Problem] = []
-    age = replace(age, values=age.text.str.replace(_OPEN_ENDED, ""))
-    ages = required_numbers(sheet, [age], problems, [age])[0].values
-    message = "An age is a number of years from 0 to 200."
-    problems.extend(sheet.problem(message, index, age) for index in first((ages < 0) | (ages > 200)))
+    ages = read_ages(sheet, age, problems)
     read = required_numbers if len(columns) > 1 and not gaps else read_numbers
     found = read(sheet, columns, problems, small=columns)
     bounds = _BOUNDS[kind]
@@ -183,15 +82,13 @@ def read_rate_columns(
             for index in first((values[-1] < bounds.least) | (values[-1] > bounds.most)):
                 problems.append(sheet.problem(f"No {kind} can be {values[-1][index]:g}.", index, column))
     raise_any(problems)
+    sheet.origin.findings.took(unit=unit or _unit_shown(found[0], values[0]))
     return RatesByAge(ages=ages[rows], values=np.column_stack(values)[rows])
 
 
-_CHANGE_WORDS = {
-    *("change", "changes", "growth", "aendring", "endring", "foeraendring", "aenderung", "veraenderung"),
-    *("variation", "evolution", "verandering", "variacion", "cambio", "variazione", "variacao"),
-}
-_MOSTLY = 0.75
-"""With this share of its rates below 0, a scale may give a fall as a negative number."""
+def _unit_shown(numbers: Numbers, fractions: Floats) -> str:
+    is_moved = not np.array_equal(numbers.values, fractions, equal_nan=True)
+    return "percent" if is_moved or numbers.percent.any() else "fraction"
 
 
 def build_improvement(

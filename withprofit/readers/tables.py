@@ -4,9 +4,11 @@ from withprofit.readers.cells.sheet import Sheet
 from withprofit.readers.findings import Findings
 from withprofit.readers.formats.tabular import read_sheet
 from withprofit.readers.origin import Origin
-from withprofit.readers.rates import BEST_TABLE_FIT, build_improvement, note_table, read_rates, table_fit
+from withprofit.readers.rates import note_table
 from withprofit.readers.series import check_bytes
 from withprofit.readers.soa import is_export, is_xml, read_library_improvement, read_library_table
+from withprofit.readers.table_layouts.body import BEST_TABLE_FIT, table_fit
+from withprofit.readers.table_layouts.read import read_plain_improvement, read_plain_table
 from withprofit.schema.tables import Improvement, ImprovementFile, RatesFile, Table, TableFile
 
 
@@ -17,9 +19,7 @@ def read_table(data: bytes, spec: TableFile, where: str, findings: Findings | No
     if isinstance(content, bytes) or is_export(content):
         table = read_library_table(content, spec, origin)
     else:
-        rates = read_rates(content, spec)
-        fields = {"kind": rates.kind, "ages": rates.ages.tolist(), "values": rates.values[:, 0].tolist()}
-        table = origin.build(Table, fields)
+        table = read_plain_table(content, spec)
     note_table(table, origin.findings)
     return table
 
@@ -30,7 +30,7 @@ def read_improvement(data: bytes, spec: ImprovementFile, where: str, findings: F
     content = _open(data, origin, spec)
     if isinstance(content, bytes) or is_export(content):
         return read_library_improvement(content, spec, origin)
-    return build_improvement(read_rates(content, spec), spec, origin)
+    return read_plain_improvement(content, spec)
 
 
 def _open(data: bytes, origin: Origin, spec: RatesFile) -> Sheet | bytes:

@@ -193,6 +193,8 @@ class TableFile(RatesFile):
     """Whether the rows are ages or policy years. Needed for policy years if the header does not tell."""
     select_by: Literal["entry_age", "attained_age"] | None = None
     """For a select table as a grid with a column for each policy year: the age by which its rows stand."""
+    survivors: bool | None = None
+    """Whether the column holds survivors l(x), of any radix. Needed if its name does not tell."""
     q_covers: Literal["one_year", "age_group"] | None = None
     """Where the ages are several years apart: whether q is for one year, or for all the years up to the next age."""
     improvement: AnyImprovement | None = None

@@ -81,6 +81,7 @@ def test_a_fault_has_its_cell(row, columns, column, words):
     [
         ({"columns": {"age": "age_at_entry + duration_mt / 12"}}, "columns/age", "Did you mean 'duration_mth'"),
         ({"columns": {"age": "age_at_entry + 0,5"}}, "columns/age", "decimals with a point"),
+        ({"columns": {"age": "age-at-entri"}}, "columns/age", "no column 'age-at-entri'"),
         ({"columns": {"age": "40 + 1"}}, "columns/age", "`defaults`"),
         ({"columns": AGE | {"state": "id + 1"}}, "columns/state", "Name one column"),
         ({"values": {"age": {"1": 0}}}, "values/age", "that column's name"),

@@ -116,6 +116,15 @@ def test_months_are_not_taken_for_years(level):
     read(data, ["time_unit_doubtful"], time_unit="year")
 
 
+def test_a_heading_above_the_times_says_months():
+    assert_as_stated(read(text([[None, None, None, "Month", None], [*ACROSS[0][:3], 0, 6], *ACROSS[1:]])))
+
+
+def test_years_under_a_header_that_says_months():
+    data = simulated(3).with_columns(pl.col("time") / 12).rename({"time": "Month"}).write_csv()
+    assert read(data, ["time_unit_doubtful"]).times[-1] == read(data, time_unit="year").times[-1] == 3
+
+
 def test_doubts_about_the_unit():
     read(simulated(20, term=10).write_csv(), ["time_unit_doubtful"])
     read(simulated(20, step=0.25).write_csv(), ["time_unit_doubtful"])

@@ -68,8 +68,8 @@ def column_or_formula(sheet: Sheet, text: str, at: str) -> SheetColumn | ColumnF
     try:
         return _formula(sheet, text, at)
     except InvalidRequest:
-        if column := sheet.find(text):
-            return column
+        if sheet.find(text) or _HYPHENATED_NAME.fullmatch(text):
+            return sheet.chosen(text, at)
         raise
 
 

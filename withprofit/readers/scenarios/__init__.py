@@ -10,7 +10,7 @@ from withprofit.readers.scenarios.large_text import read_plain_numbers
 from withprofit.readers.scenarios.layouts import read_rows, recognise
 from withprofit.readers.scenarios.names import PER_YEAR
 from withprofit.readers.scenarios.stated import StatedScenarios
-from withprofit.readers.scenarios.time_unit import check_time_unit
+from withprofit.readers.scenarios.time_unit import check_time_unit, unit_of_header
 from withprofit.readers.scenarios.today import check_today
 from withprofit.schema.economy import ScenarioFile
 
@@ -23,7 +23,7 @@ def read_scenarios(data: bytes, spec: ScenarioFile, findings: Findings | None = 
     sheet = choose_rows(read_plain_numbers(data, origin, spec) or read_rows(data, origin, spec))
     stated = recognise(sheet, spec).read(sheet, spec)
     check_today(stated)
-    unit = spec.time_unit or stated.header_unit or "year"
+    unit = spec.time_unit or unit_of_header(origin, stated)
     scenarios = replace(stated.numbers, times=stated.numbers.times / PER_YEAR[unit])
     check_time_unit(origin, scenarios, unit, is_stated=spec.time_unit is not None)
     _note(origin.findings, stated, scenarios, unit)

@@ -15,7 +15,7 @@ PER_YEAR: dict[TimeUnit, int] = {"year": 1, "month": 12}
 INDICES = ("deflator", "equity")
 
 _UNIT_WORDS: dict[TimeUnit, str] = {
-    "month": "m mo mth mths month months monthly monat monate monaten maaned maaneder md mdr mnd maanad maanader "
+    "month": "m mo mth mths month months monat monate monaten maaned maaneder md mdr mnd maanad maanader "
     "maand maanden mois mes meses mese mesi kuukausi miesiac",
     "year": "y yr yrs year years jahr jahre jahren aar jaar jaren an ans annee annees ano anos anno anni vuosi rok",
 }

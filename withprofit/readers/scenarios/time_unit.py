@@ -11,6 +11,7 @@ import numpy as np
 from withprofit.economy.scenario_file import ScenarioSet
 from withprofit.readers.origin import Origin
 from withprofit.readers.scenarios.names import TimeUnit
+from withprofit.readers.scenarios.stated import StatedScenarios
 
 _SAMPLE_SCENARIOS = 500
 _LEAST_YIELD = 5e-4  # below it, rounding and the curve's slope hide the unit
@@ -29,6 +30,16 @@ class _Pace:
 
     ratio: float
     misfit: float
+
+
+def unit_of_header(origin: Origin, stated: StatedScenarios) -> TimeUnit:
+    """Years, unless the header says months. A column "Month" may still hold 0, 0.083, 0.167: months are whole."""
+    times = stated.numbers.times
+    if stated.header_unit == "month" and (times % 1).any():
+        message = "The header says months, but the times are not whole, so they were read as years."
+        origin.findings.warn("time_unit_doubtful", f"{message} Set `time_unit` to 'year' or 'month'.")
+        return "year"
+    return stated.header_unit or "year"
 
 
 def check_time_unit(origin: Origin, scenarios: ScenarioSet, unit: TimeUnit, *, is_stated: bool) -> None:

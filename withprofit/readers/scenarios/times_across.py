@@ -20,6 +20,7 @@ from withprofit.readers.scenarios.names import (
     Span,
     TimeUnit,
     Variable,
+    is_time_with_unit,
     our_name,
     slip_for,
     span_written,
@@ -131,7 +132,7 @@ class TimesAcross:
             return np.array([at_one_time[rows[variable]] for at_one_time in cells])
 
         first_time, last_time = self.times[0], self.times[-1]
-        header_unit: TimeUnit | None = next((time.span.unit for time in self.times if time.span.unit), None)
+        header_unit = self._header_unit()
         if last_time.span.number > _LAST_YEAR * PER_YEAR[spec.time_unit or header_unit or "year"]:
             message = f"This time is past {_LAST_YEAR:,} years. If the times are months, set `time_unit` to 'month'."
             raise sheet.origin.refuse(message, sheet.header_row, last_time.column.name, at="time_unit")
@@ -146,6 +147,12 @@ class TimesAcross:
             layout="times across, and a row for each scenario and variable",
             columns=columns | {"times": f"{first_time.column.name} to {last_time.column.name}"},
         )
+
+    def _header_unit(self) -> TimeUnit | None:
+        """The unit that is written with the times, or else in a heading above them."""
+        units = [time.span.unit for time in self.times]
+        units += [unit_named(heading) for heading in self.times[0].column.headings if is_time_with_unit(heading)]
+        return next((unit for unit in units if unit), None)
 
     def _variables(self, sheet: Sheet, spec: ScenarioFile) -> tuple[list[Variable], Ints]:
         """The file's variables that we read, and each row's index among them. It is −1 for any other variable."""

@@ -145,6 +145,25 @@ def test_q_by_age_and_calendar_year(save, rows):
     assert (found.ages, found.years, found.values) == ([60, 61], [2025, 2026], [[0.01, 0.02], [0.03, 0.04]])
 
 
+@pytest.mark.parametrize("save", [text, lambda rows: workbook(Men=rows)])
+def test_years_down_and_ages_across(save):
+    rows = [["Probabilities of death"], ["Year", 60, 61], [2025, 0.01, 0.03], [2026, 0.02, 0.04]]
+    found = table(save(rows))
+    assert (found.ages, found.years, found.values) == ([60, 61], [2025, 2026], [[0.01, 0.02], [0.03, 0.04]])
+    [problem] = faults(table, save([*rows, [2027, 0.02, "x"]]))
+    assert (problem.row, problem.column) == (5, "61")
+
+
+@pytest.mark.parametrize("name", ["L", "lapses of survivors", "q from lx", "qx ex smokers"])
+def test_rates_with_a_name_like_that_of_survivors(name):
+    assert table(f"age,{name}\n60,0.1\n61,0.05\n", **Q).values == [0.1, 0.05]
+
+
+def test_central_rates_of_groups():
+    assert table("age,nMx\n60,0.1\n65,0.2\n").values == pytest.approx([-math.expm1(-0.1)] * 5 + [-math.expm1(-0.2)] * 5)
+    assert warned("age,mx\n60,0.1\n65,0.2\n")[1] == ["yearly_q_assumed"]
+
+
 @pytest.mark.parametrize("save", [text, lambda rows: workbook(Scale=rows)])
 def test_a_scale_with_an_empty_corner(save):
     scale = improvement(save([["Scale"], [None, 2020, "2021+"], ["≤ 20", 0.01, 0.02], [21, 0.03, 0.04]]))
@@ -209,6 +228,7 @@ def test_tables_by_policy_year(data, options):
         ("age,2025,2026\n60,0.01,0.02\n", {}, "kind"),
         ("age,2025,2030\n60,0.01,0.02\n", Q, "year"),
         ("By year of birth\nage,1960,1961\n60,0.01,0.02\n", Q, "column"),
+        ("Cohort,60,61\n1960,0.01,0.02\n1961,0.01,0.02\n", Q, "column"),
         (text(LONG[:-1]), {}, "year"),
         ("age,0,1,2\n60,0.01,0.02,0.03\n", Q, "select_by"),
         ("age,qx\n60,0.01\n", {"select_by": "entry_age"}, "select_by"),

@@ -7,7 +7,7 @@ import numpy as np
 
 from withprofit.arrays import Floats
 from withprofit.errors import InvalidRequest
-from withprofit.readers.cells.sheet import SheetColumn
+from withprofit.readers.cells.sheet import SheetColumn, key
 from withprofit.readers.rates import RatesByAge
 from withprofit.readers.table_layouts import labels
 from withprofit.readers.table_layouts.body import Body
@@ -15,7 +15,7 @@ from withprofit.readers.table_layouts.labels import Quantity, RowLabel
 from withprofit.schema.tables import TableFile
 
 _USUAL_WIDTHS = (5, 10)
-_OPTION = "Set `q_covers` to 'age_group' if q is for all the years up to the next age, or to 'one_year'."
+_OPTION = "Set `q_covers` to 'age_group' if it is for all the years up to the next age, or to 'one_year'."
 
 
 def by_single_years(body: Body, rates: RatesByAge) -> RatesByAge:
@@ -23,6 +23,17 @@ def by_single_years(body: Body, rates: RatesByAge) -> RatesByAge:
     is_stated = isinstance(body.spec, TableFile) and body.spec.q_covers == "age_group"
     is_abridged = _has_groups(body, rates.ages) or is_stated or labels.says_abridged(body.title)
     return _repeated(rates, _bounds(body, rates.ages)) if is_abridged and _has_gaps(body, rates.ages) else rates
+
+
+def from_central_rates(body: Body, column: SheetColumn, central: RatesByAge, spec: TableFile) -> RatesByAge:
+    """q = 1 − exp(−m): a central rate m is a constant force through its year of age, or through its group of ages."""
+    rates = replace(central, values=-np.expm1(-central.values), kind="probability")
+    if key(column.name) in ("nmx", "mxn") and _has_gaps(body, rates.ages):
+        return _repeated(rates, _bounds(body, rates.ages))
+    rates = by_single_years(body, rates)
+    if spec.q_covers is None:
+        _warn_of_steps(body, rates.ages)
+    return rates
 
 
 def from_group_probabilities(body: Body, column: SheetColumn, rates: RatesByAge, spec: TableFile) -> RatesByAge:
@@ -33,10 +44,11 @@ def from_group_probabilities(body: Body, column: SheetColumn, rates: RatesByAge,
     if covers_group:
         return spread_over_groups(body, rates, spec)
     if covers_group is None and _has_groups(body, rates.ages):
-        raise body.refuse(f"The rows are groups, and the file does not say what q is for. {_OPTION}", at="q_covers")
-    if covers_group is None and (step := np.median(np.diff(rates.ages))) in _USUAL_WIDTHS:
-        message = f"The ages are {step:g} years apart. Each q is read as yearly, and interpolated between. {_OPTION}"
-        body.sheet.origin.findings.warn("yearly_q_assumed", message)
+        raise body.refuse(
+            f"The rows are groups, and the file does not say what each q is for. {_OPTION}", at="q_covers"
+        )
+    if covers_group is None:
+        _warn_of_steps(body, rates.ages)
     return _repeated(rates, _bounds(body, rates.ages)) if _has_groups(body, rates.ages) else rates
 
 
@@ -84,6 +96,13 @@ def _shown_to_cover_group(body: Body, column: SheetColumn, rates: RatesByAge) ->
         return True
     has_infants_apart = rates.ages[:3].tolist() == [0, 1, 5]
     return True if _has_groups(body, rates.ages) and (has_infants_apart or rates.values[-1, 0] == 1) else None
+
+
+def _warn_of_steps(body: Body, ages: Floats) -> None:
+    """Warn if ages that are read as single years are as far apart as an abridged table's."""
+    if len(ages) > 1 and (step := np.median(np.diff(ages))) in _USUAL_WIDTHS:
+        message = f"The ages are {step:g} years apart. Each rate is read as that of one year of age. {_OPTION}"
+        body.sheet.origin.findings.warn("yearly_q_assumed", message)
 
 
 def _has_gaps(body: Body, ages: Floats) -> bool:

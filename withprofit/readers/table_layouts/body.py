@@ -15,6 +15,7 @@ from withprofit.readers.cells.sheet import Sheet, SheetColumn, first, key
 from withprofit.readers.rates import RatesByAge, read_rate_columns
 from withprofit.readers.series import NO_HEADER, axis_column, find_header, under_header
 from withprofit.readers.table_layouts import labels
+from withprofit.readers.table_layouts.ages_across import has_ages_across, with_ages_down
 from withprofit.readers.table_layouts.labels import Quantity
 from withprofit.schema.tables import RatesFile
 
@@ -135,6 +136,10 @@ def find_body(sheet: Sheet, spec: RatesFile) -> Body:
         raise sheet.origin.refuse("No table was found. Give a header, a column of ages and a column of rates.")
     title = " ".join(cell for row in sheet.top()[: max(header, 0)] for cell in row if cell)
     sheet = under_header(sheet, header, labels.is_row_label)
+    if has_ages_across(sheet):
+        if labels.names_years_of_birth(title, sheet.columns[0].name):
+            title = f"By year of birth. {title}"
+        sheet = with_ages_down(sheet)
     axis = axis_column(sheet, spec.age_column, is_axis if spec.age_column else _axis_test(sheet), "age_column")
     places = range(len(sheet.columns))
     axis_place = next(place for place in places if sheet.columns[place] is axis)

@@ -110,7 +110,7 @@ def row_label(cell: str) -> RowLabel | None:
     if match["under"]:
         return RowLabel(start=start - 1, is_under=True)
     end = int(match["end"]) if match["end"] else None
-    return RowLabel(start=start, end=end)
+    return RowLabel(start=start, end=end) if end is None or end >= start else None
 
 
 def is_row_label(cell: str) -> bool:
@@ -125,9 +125,9 @@ def quantity(name: str) -> Quantity | None:
         if key(name) in names:
             return meaning
     symbols = [meaning for meaning, names in _SYMBOLS.items() if names & found]
-    if symbols:
-        return symbols[0] if len(symbols) == 1 else None
-    if found & _SURVIVAL_WORDS and found & _WORDS[Quantity.PROBABILITY]:
+    if symbols:  # in "q from lx" it is the rate that counts, which comes first
+        return None if {Quantity.PROBABILITY, Quantity.INTENSITY} <= set(symbols) else symbols[0]
+    if found & _SURVIVAL_WORDS and found & _WORDS[Quantity.PROBABILITY] and len(words(name)) <= 4:
         return Quantity.SURVIVAL
     return next((meaning for meaning, names in _WORDS.items() if names & found), None)
 
@@ -180,6 +180,11 @@ def says_abridged(text: str) -> bool:
     """Whether a title or a column's name says that q is for a group of ages."""
     symbol = re.search(r"(?i)\b(?:n|5|10)_?q_?\(?x\b|\bq\(x, ?n\)|x ?\+ ?(?:n|5)\b|\b5x(?:1|5|10)\b", text)
     return bool(symbol or words(text) & _ABRIDGED_WORDS)
+
+
+def is_symbol_of_survivors(name: str) -> bool:
+    """Whether a column is named lx. Words such as "survivors" may also name the rates of widows and widowers."""
+    return "lx" in words(name) or key(name) == "lx"
 
 
 def calendar_year(name: str) -> int | None:

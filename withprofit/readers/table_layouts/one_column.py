@@ -8,7 +8,7 @@ from withprofit.readers.cells.sheet import SheetColumn, key
 from withprofit.readers.rates import RatesByAge
 from withprofit.readers.series import rate_column
 from withprofit.readers.table_layouts import labels
-from withprofit.readers.table_layouts.age_groups import by_single_years, from_group_probabilities
+from withprofit.readers.table_layouts.age_groups import by_single_years, from_central_rates, from_group_probabilities
 from withprofit.readers.table_layouts.body import Body
 from withprofit.readers.table_layouts.labels import Quantity
 from withprofit.readers.table_layouts.survivors import holds_survivors, read_survivors
@@ -38,7 +38,8 @@ def chosen_column(body: Body) -> SheetColumn:
         if not named or spec.column:
             message = f"The file has no column of years, and none named {spec.year}. Remove `year`."
             raise body.refuse(message, at="year")
-        return rate_column(body.sheet, None, named)
+        bare = [column for column in named if not labels.beside_year(column.name)]
+        return rate_column(body.sheet, None, bare or named)
     own = _life_table_columns(body, spec) if isinstance(spec, TableFile) else []
     column = rate_column(body.sheet, spec.column, own or body.others)
     if column is body.axis:
@@ -78,8 +79,8 @@ def read_column(body: Body, column: SheetColumn) -> RatesByAge:
         return read_survivors(body, column, spec)
     quantity = labels.quantity(column.name)
     if spec.kind is None and (quantity is Quantity.CENTRAL_RATE or is_death_rates(body)):
-        central = body.rates([column], "intensity")  # a constant force through the year of age
-        return by_single_years(body, replace(central, values=-np.expm1(-central.values), kind="probability"))
+        central = body.rates([column], "intensity")
+        return from_central_rates(body, column, central, spec)
     kind = kind_of(body, column, spec)
     rates = replace(body.rates([column], kind), kind=kind)
     if kind == "intensity":

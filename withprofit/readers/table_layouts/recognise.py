@@ -9,6 +9,9 @@ from withprofit.readers.table_layouts.one_column import is_death_rates, is_life_
 from withprofit.readers.table_layouts.select_grid import duration_columns
 from withprofit.schema.tables import TableFile
 
+_LONGEST_TERM = 50
+"""A column that is just called "years", and has more rows than this, holds ages."""
+
 
 class TableLayout(Enum):
     """How the rates stand in a file."""
@@ -40,7 +43,7 @@ def recognise(body: Body) -> TableLayout:
 def _has_policy_years(body: Body) -> bool:
     """The axis is named as policy years, or just as years. Those that begin above 1 have been ages after all."""
     name = body.axis.name
-    is_named = labels.names_policy_years(name) or labels.names_years(name)
+    is_named = labels.names_policy_years(name) or (labels.names_years(name) and len(body.sheet) <= _LONGEST_TERM)
     return is_named and not labels.names_ages(name) and bool(body.starts.text.str.contains(r"^[01]([.,]0+)?$").any())
 
 

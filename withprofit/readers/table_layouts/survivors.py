@@ -31,7 +31,9 @@ def holds_survivors(body: Body, column: SheetColumn, spec: TableFile) -> bool:
         return spec.survivors
     quantity = labels.quantity(column.name)
     if quantity is Quantity.SURVIVORS:
-        return True
+        values = read_numbers(body.sheet, [column], [])[0].values
+        are_small = bool((values <= _NEARLY_ALL).any() and not (values > _NEARLY_ALL).any())
+        return labels.is_symbol_of_survivors(column.name) or not are_small
     try:
         _, numbers = _falling_numbers(body, column)
     except InvalidRequest:

@@ -6,6 +6,7 @@ One table in eight is compared, and every one of an unusual kind. With WITHPROFI
 import math
 import os
 import tarfile
+from itertools import pairwise
 from xml.etree import ElementTree
 
 import pytest
@@ -105,7 +106,7 @@ def check(number, data):
         check_survivors(table(data), pieces)
     elif b"Abridged Life Table" in data and len(tables) > 1:
         found, ages = table(data), sorted(pieces)
-        for age, following in zip(ages, ages[1:], strict=False):
+        for age, following in pairwise(ages):
             assert 1 - surviving(found, age, following) == pytest.approx(pieces[age], abs=1e-12)
     elif len(tables) == 2:
         check_select(number, table(data), *tables)

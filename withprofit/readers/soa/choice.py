@@ -1,12 +1,14 @@
 """The table that `column` names, in a file with several."""
 
 import re
-from os.path import commonprefix
 
 from withprofit.readers.cells.sheet import key
 from withprofit.readers.origin import Origin
 from withprofit.readers.soa.content import SoaFile, SoaTable
 from withprofit.readers.soa.layouts import TableGroup, table_groups, title
+
+_LONGEST_NAME = 60
+_MOST_LISTED = 40
 
 
 def chosen_group(file: SoaFile, column: str | None, origin: Origin) -> TableGroup:
@@ -54,14 +56,28 @@ def _words(name: str) -> list[str]:
 def _short_names(file: SoaFile) -> dict[int, str]:
     """Each table's title, without the words with which all of them begin and end."""
     pieces = [re.findall(r"(?i)(?:non[- ])?[^\W_]+|.", title(table)) for table in file.tables]
-    start = len(commonprefix(pieces))
-    end = len(commonprefix([piece[start:][::-1] for piece in pieces]))
+    start = _shared_length(pieces)
+    end = _shared_length([piece[start:][::-1] for piece in pieces])
     return {
         table.number: "".join(piece[start : len(piece) - end]).strip(" .,-–") or title(table)
         for table, piece in zip(file.tables, pieces, strict=True)
     }
 
 
+def _shared_length(lists: list[list[str]]) -> int:
+    """With how many equal items all the lists begin."""
+    differing = (place for place, items in enumerate(zip(*lists, strict=False)) if len(set(items)) > 1)
+    return next(differing, min(map(len, lists)))
+
+
 def _listed(tables: list[SoaTable], file: SoaFile) -> str:
+    """What stands in quotes can be given as `column`: the name, or the number where the name is long or not its own."""
     names = _short_names(file)
-    return ", ".join(f"{names[table.number][:150]!r} ({table.number})" for table in tables)
+    choices = []
+    for table in tables[:_MOST_LISTED]:
+        name = names[table.number]
+        if 0 < len(name) <= _LONGEST_NAME and not name.isdecimal() and list(names.values()).count(name) == 1:
+            choices.append(f"{name!r} ({table.number})")
+        else:
+            choices.append(f"'{table.number}' ({name[:200] or 'no name'})")
+    return ", ".join(choices) + (", …" if len(tables) > _MOST_LISTED else "")

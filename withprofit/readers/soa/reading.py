@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from withprofit.errors import InvalidRequest
 from withprofit.readers.cells.sheet import Sheet, words
 from withprofit.readers.origin import Origin
 from withprofit.readers.rates import RatesByAge, build_improvement
@@ -44,11 +45,11 @@ def read_library_table(source: bytes | Sheet, spec: TableFile, origin: Origin) -
     if group.select:
         select, ultimate = (_joined(pieces, spec.unit, "probability") for pieces in (group.select, group.main))
         fields = select_fields(group, select, ultimate, spec.select_by, origin)
-    elif has_years:
+    elif has_years and not spec.year:
         fields = _by_age_and_year(file, group, spec, origin)
     elif table.by in (["age"], ["duration"]) and (spec.by or table.by[0]) != "age":
         fields = _by_policy_year(_joined(group.main, spec.unit, "probability"), origin)
-    elif table.by in (["age"], ["duration"]) or (table.only_duration or 0) > 1:
+    elif has_years or table.by in (["age"], ["duration"]) or (table.only_duration or 0) > 1:
         fields = _by_age(file, group, spec, origin)
     else:
         raise origin.refuse(
@@ -77,7 +78,7 @@ def read_library_improvement(source: bytes | Sheet, spec: ImprovementFile, origi
 def _open(source: bytes | Sheet, spec: RatesFile, origin: Origin) -> SoaFile:
     file = read_xtbml(source, origin) if isinstance(source, bytes) else read_export(source)
     for option in ("age_column", "where"):
-        if getattr(spec, option, None):
+        if getattr(spec, option):
             raise origin.refuse(f"A table from the SOA's library takes no `{option}`. Remove it.", at=option)
     return file
 
@@ -111,18 +112,26 @@ def _fields(rates: RatesByAge) -> dict[str, Any]:
 
 
 def _by_age(file: SoaFile, group: TableGroup, spec: TableFile, origin: Origin) -> dict[str, Any]:
-    """A column of yearly q, of q for groups of ages, or of survivors."""
-    numbers = _joined(group.main, "fraction", "intensity")  # as they stand, which may be above 1
-    if _are_survivors(file, numbers, spec):
-        origin.findings.took(layout="the SOA's library: survivors by age", unit=None)
-        return _fields(from_survivors(numbers, origin))
+    """A column of yearly q, of q for groups of ages, or of survivors: the only column, or that of `year`."""
     name = f"{file.name} {title(group.main[0])}"
+
+    def column(unit: str | None, kind: str) -> RatesByAge:
+        rates = _joined(group.main, unit, kind)
+        return _one_year(rates, spec.year, origin) if spec.year else rates
+
+    try:
+        numbers = column("fraction", "intensity")  # as they stand, which may be above 1
+    except InvalidRequest:
+        column(spec.unit, "probability")  # finds the same faults, and calls the values what they are
+        raise
+    of_year = f", for {'those born in' if _is_by_birth(file, group) else 'the year'} {spec.year}" if spec.year else ""
+    if _are_survivors(file, numbers, spec):
+        origin.findings.took(layout=f"the SOA's library: survivors by age{of_year}", unit=None)
+        return _fields(from_survivors(numbers, origin))
     if words(name) & {"factor", "factors"} and 0.5 < np.median(numbers.values) < 2 and spec.unit is None:
         raise origin.refuse(f"By its name and its values, {file.name!r:.80} holds factors. Give a table of decrements.")
-    is_plain = spec.unit is None and numbers.values.max() <= 1 and not any(piece.is_scaled for piece in group.main)
-    rates = numbers if is_plain else _joined(group.main, spec.unit, "probability")
-    origin.findings.took(layout="the SOA's library: a table by age")
-    return _fields(yearly_probabilities(rates, name, spec, origin))
+    origin.findings.took(layout=f"the SOA's library: a table by age{of_year}")
+    return _fields(yearly_probabilities(column(spec.unit, "probability"), name, spec, origin))
 
 
 def _are_survivors(file: SoaFile, numbers: RatesByAge, spec: TableFile) -> bool:
@@ -143,22 +152,17 @@ def _by_policy_year(rates: RatesByAge, origin: Origin) -> dict[str, Any]:
     return {"by": "policy_year", **_fields(replace(rates, ages=rates.ages - rates.ages[0]))}
 
 
-def _by_age_and_year(file: SoaFile, group: TableGroup, spec: TableFile, origin: Origin) -> dict[str, Any]:
-    """A grid by calendar year; or one year's column, which is the only way to read a table by year of birth."""
+def _is_by_birth(file: SoaFile, group: TableGroup) -> bool:
+    """Whether the years of a grid are years of birth. The library names that axis `Year` too."""
     table = group.main[0]
-    numbers = _joined(group.main, "fraction", "intensity")  # as they stand, which may be above 1
-    name, years = f"{file.name} {title(table)}", f"{numbers.labels[0]} to {numbers.labels[-1]}"
-    is_by_birth = table.by[1] == "year of birth" or bool(_BY_YEAR_OF_BIRTH.search(name))
-    if spec.year:
-        numbers = _one_year(numbers, spec.year, origin)
-        column = f"{'those born in' if is_by_birth else 'the year'} {spec.year}"
-        if _are_survivors(file, numbers, spec):
-            origin.findings.took(layout=f"the SOA's library: survivors by age, for {column}", unit=None)
-            return _fields(from_survivors(numbers, origin))
-        rates = _one_year(_joined(group.main, spec.unit, "probability"), spec.year, origin)
-        origin.findings.took(layout=f"the SOA's library: a table by age, for {column}")
-        return _fields(yearly_probabilities(rates, name, spec, origin))
-    if is_by_birth:
+    return "year of birth" in table.by or bool(_BY_YEAR_OF_BIRTH.search(f"{file.name} {title(table)}"))
+
+
+def _by_age_and_year(file: SoaFile, group: TableGroup, spec: TableFile, origin: Origin) -> dict[str, Any]:
+    """A grid by calendar year. One by year of birth is read only a column at a time."""
+    labels = [column.name[:4] for column in group.main[0].sheet.columns[1:]]
+    years = f"{min(labels, default='')} to {max(labels, default='')}"
+    if _is_by_birth(file, group):
         raise origin.refuse(f"The file has a table for each year of birth, {years}. Choose one with `year`.", at="year")
     rates = _joined(group.main, spec.unit, "probability")
     is_whole_grid = not np.isnan(rates.values).any() and (np.diff(rates.labels) == 1).all()

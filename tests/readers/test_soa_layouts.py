@@ -26,7 +26,8 @@ def xtbml(*parts, content="Insured Lives Mortality", name="Made up"):
         cells = "".join(f'<Axis t="{t}">{row(ys)}</Axis>' for t, ys in values.items()) if axes[1:] else row(values)
         meta = f'<AxisDef id="{axes[0]}"><MaxScaleValue>{last}</MaxScaleValue></AxisDef>'
         meta += "".join(f'<AxisDef id="{axis}"/>' for axis in axes[1:])
-        return f"<Table><MetaData><TableDescription>{about}</TableDescription>{meta}</MetaData><Values>{cells}</Values></Table>"
+        meta += f"<TableDescription>{about}</TableDescription>"
+        return f"<Table><MetaData>{meta}</MetaData><Values>{cells}</Values></Table>"
 
     head = f"<ContentClassification><ContentType>{content}</ContentType><TableName>{name}</TableName>"
     return f"<XTbML>{head}</ContentClassification>{''.join(one(**each) for each in parts)}</XTbML>"
@@ -181,6 +182,14 @@ def test_what_is_no_yearly_decrement_is_refused(write):
 def test_survivors(write, radix):
     found = table(write(part({60: radix, 61: 0.9 * radix, 62: 0.45 * radix, 63: 0, 64: 0})))
     assert (found.ages, found.values) == ([60, 61, 62], pytest.approx([0.1, 0.5, 1]))
+
+
+@both_formats
+def test_survivors_of_a_small_radix_need_the_option(write):
+    data = write(part({60: 100, 61: 90, 62: 45}))
+    assert refusal(data)[0] == "unit"
+    assert table(data, survivors=True).values == pytest.approx([0.1, 0.5])
+    assert "rise at age 62" in refusal(write(part({60: 100, 61: 80, 62: 90}), content="Life Table"))[1]
 
 
 @both_formats

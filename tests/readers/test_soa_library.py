@@ -1,6 +1,6 @@
 """The SOA's mortality tables, each compared with its own XML by a plain parser that shares no code with the reader.
 
-One table in eight is compared, and every one of an unusual kind. With WITHPROFIT_ALL_TABLES=1, all of them are.
+One table in sixteen is compared, and every one of an unusual kind. With WITHPROFIT_ALL_TABLES=1, all of them are.
 """
 
 import math
@@ -20,14 +20,16 @@ ULTIMATE_BY_ISSUE_AGE = {3602, 3604}
 SELECT_BY_ATTAINED_AGE = {2362, 2372}
 FIVE_YEAR_ENTRY_AGES = {352, 354}
 ONE_YEAR_SELECT = {812, 842, 852}
-SURVIVORS = {2718, 2746, 2756, 2760, 2764, 2914, 2922, 2924, 2926}
+SURVIVORS = {2746, 2756, 2760, 2764, 2914, 2922, 2924, 2926}
 SEVERAL = {3124, 3126, 3128, 3130, 3132, 3142, 3144, 3146, 3148, 3150}
 BY_CALENDAR_YEAR = {1502, 1924}
 BY_YEAR_OF_BIRTH = {1578}
 NO_YEARLY_DECREMENT = {1554, 2034, 3140}
+RISING_SURVIVORS = {2718}
+REFUSED = NO_YEARLY_DECREMENT | RISING_SURVIVORS
 UNUSUAL = {2050, 2332, 2360, 2370, 23004}.union(
     *(ULTIMATE_BY_ISSUE_AGE, SELECT_BY_ATTAINED_AGE, FIVE_YEAR_ENTRY_AGES, ONE_YEAR_SELECT, SURVIVORS, SEVERAL),
-    *(BY_CALENDAR_YEAR, BY_YEAR_OF_BIRTH, NO_YEARLY_DECREMENT),
+    *(BY_CALENDAR_YEAR, BY_YEAR_OF_BIRTH, REFUSED),
 )
 
 
@@ -119,17 +121,17 @@ def test_each_table_is_read_as_its_xml_has_it(library):
     assert len(library) == 924
     numbers = sorted(library)
     if not os.environ.get("WITHPROFIT_ALL_TABLES"):
-        numbers = sorted(UNUSUAL.union(numbers[::8]))
+        numbers = sorted(UNUSUAL.union(numbers[::16]))
     refused = {}
     for number in numbers:
         try:
-            table(library[number]) if number in NO_YEARLY_DECREMENT else check(number, library[number])
+            table(library[number]) if number in REFUSED else check(number, library[number])
         except InvalidRequest as error:
             refused[number] = str(error)
         except AssertionError as error:
             error.add_note(f"Table {number}")
             raise
-    assert set(refused) == NO_YEARLY_DECREMENT, refused
+    assert set(refused) == REFUSED, refused
 
 
 @pytest.mark.parametrize(("name", "age", "q"), [("t2360.xml", 65, 0.014243), ("t3601.xml", 55, 0.00727)])

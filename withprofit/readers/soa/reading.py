@@ -41,6 +41,8 @@ def read_library_table(source: bytes | Sheet, spec: TableFile, origin: Origin) -
         raise origin.refuse("This is no select table. Remove `select_by`.", at="select_by")
     if spec.by == "policy_year" and len(group.tables[0].axes) + len(group.select) > 1:
         raise origin.refuse("This table is by age. Remove `by`.", at="by")
+    if spec.survivors and (group.select or spec.by == "policy_year" or (table.by != ["age"] and not spec.year)):
+        raise origin.refuse("Only one column by age can be read as survivors. Remove `survivors`.", at="survivors")
 
     if group.select:
         select, ultimate = (_joined(pieces, spec.unit, "probability") for pieces in (group.select, group.main))
@@ -136,6 +138,8 @@ def _by_age(file: SoaFile, group: TableGroup, spec: TableFile, origin: Origin) -
 
 def _are_survivors(file: SoaFile, numbers: RatesByAge, spec: TableFile) -> bool:
     """Survivors fall with age from a radix: 1, a large number, or in the library's life tables any number above 1."""
+    if spec.survivors is not None:
+        return spec.survivors
     values = numbers.values[:, 0]
     if len(values) < 2 or values[-1] >= values[0]:
         return False

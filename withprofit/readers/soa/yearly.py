@@ -16,7 +16,8 @@ def from_survivors(survivors: RatesByAge, origin: Origin) -> RatesByAge:
     lives = survivors.values[:, 0]
     if len(rises := np.flatnonzero(np.diff(lives) > 0)):
         raise origin.refuse(f"The survivors rise at age {survivors.ages[rises[0] + 1]:g}. Correct the table.")
-    count = np.count_nonzero(lives[:-1])
+    if not (count := np.count_nonzero(lives[:-1])):
+        raise origin.refuse("Survivors need at least two ages, and lives at the first.")
     return _spread(survivors.ages[: count + 1], 1 - lives[1 : count + 1] / lives[:count], origin)
 
 

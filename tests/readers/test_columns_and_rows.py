@@ -129,3 +129,16 @@ def test_the_german_annuity_table(column):
     data = shared_file("data/tables/Germany_Annuities_DAV2004R.csv").read_bytes()
     found = table(data, column=column, kind="probability")
     assert found.values[found.ages.index(65)] == 0.012699
+
+
+def test_a_curve_starts_after_its_error_cells():
+    assert curve("term,rate\n0.5,#N/A\n1,0.02\n2,0.03\n").terms == [1, 2]
+
+
+def test_years_may_be_headings():
+    data = ",2020,2020,2021,2021\nAge,M,F,M,F\n60,0.01,0.02,0.03,0.04\n61,0.01,0.03,0.05,0.06\n"
+    assert table(data, column="2021 M", kind="probability").values == [0.03, 0.05]
+
+
+def test_where_shows_the_header_when_no_other_name_is_known():
+    assert table("group,n,qx\nM,60,0.01\nM,61,0.02\nF,60,0.1\n", where={"group": "M"}).values == [0.01, 0.02]

@@ -8,7 +8,7 @@ from withprofit.schema.result import FileRead, Notice
 class Findings:
     """Filled in while one reference to a file is read. `pointer` leads to that reference.
 
-    `where_is_pending` from when a sheet is read with the option `where`, until its rows have been chosen.
+    `where_is_pending` from when a file is opened with the option `where`, until its rows have been chosen.
     """
 
     def __init__(self, pointer: str = "", file: str = "") -> None:

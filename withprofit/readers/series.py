@@ -22,6 +22,7 @@ _PERCENT = {"pct", "percent", "percentage", "procent", "prozent"}
 _OTHER_UNITS = {"1000", "000", "10000", "100000", "mille", "promille", "permille", "thousand", "bp", "bps"}
 
 _DECIMALS = re.compile(r"[-+]?\d*[.,]\d")  # starts a rate with a footnote's mark, say
+_YEAR = re.compile(r"(?:18|19|20|21)\d\d")
 _NAME_ROWS = 4  # the most rows over which a column's name may run
 
 NO_HEADER = -1
@@ -55,9 +56,13 @@ def find_header(sheet: Sheet, is_axis: Callable[[str], bool], is_label: Callable
             if any(is_label(later[column]) for later in rows[index + 1 : index + 1 + _NAME_ROWS] for column in below):
                 return index
         elif len(cells) > 1 and is_label(cells[0]) and _is_value(cells[1]):
+            later = [cell for row in rows[index + 1 : index + _NAME_ROWS] if sum(map(bool, row)) > 1 for cell in row]
+            if all(map(_YEAR.fullmatch, cells)) and any(map(is_axis, later)):
+                continue  # years as headings
             above = [cell for cell in rows[index - 1] if cell] if index else []
             return index - 1 if len(above) > 1 and not is_label(above[0]) else NO_HEADER
-    return None
+    wanted = set(map(key, sheet.origin.options.where))
+    return next((index for index, row in enumerate(rows) if wanted and wanted <= set(map(key, row))), None)
 
 
 def _is_value(cell: str) -> bool:
@@ -111,7 +116,7 @@ def under_header(sheet: Sheet, header: int, is_label: Callable[[str], bool]) -> 
     if not len(sheet):
         raise sheet.origin.refuse("The file has no rates under its header.", sheet.header_row)
     sheet = choose_rows(_one_table(sheet))
-    return without_empty_rows(replace(sheet, columns=[_from_first_value(column) for column in sheet.columns]))
+    return without_empty_rows(replace(sheet, columns=[_from_first_value(sheet, column) for column in sheet.columns]))
 
 
 def _header_depth(sheet: Sheet, header: int, is_label: Callable[[str], bool]) -> int:
@@ -145,13 +150,13 @@ def _one_table(sheet: Sheet) -> Sheet:
     return sheet
 
 
-def _from_first_value(column: SheetColumn) -> SheetColumn:
+def _from_first_value(sheet: Sheet, column: SheetColumn) -> SheetColumn:
     """The column without the error cells before its first value."""
     places = np.flatnonzero(column.given)
     errors = list(takewhile(lambda place: is_error(str(column.values[place])), map(int, places)))
     if len(errors) in (0, len(places)):
         return column
-    return replace(column, values=column.values.clone().scatter(errors, None))
+    return replace(column, values=column.values.clone().scatter(errors, None), errors_until_row=sheet.rows[errors[-1]])
 
 
 def axis_column(sheet: Sheet, stated: str | None, is_axis: Callable[[str], bool], option: str) -> SheetColumn:
@@ -240,6 +245,7 @@ def filled(sheet: Sheet, column: SheetColumn, numbers: Numbers, problems: list[P
     gaps = np.setdiff1d(np.arange(len(sheet)) if whole else np.arange(given[0], given[-1]), given)[
         : limits.PROBLEMS + 1
     ]
+    gaps = gaps[(gaps > given[0]) | (sheet.rows[gaps] > column.errors_until_row)]
     message = "This rate is missing. Give it, or remove its age or term too."
     problems.extend(sheet.problem(message, int(index), column) for index in gaps)
     return given

@@ -66,6 +66,7 @@ class SheetColumn:
 
     `stored` says which cells a workbook holds as numbers, and `stale` which are formulas whose saved values are in
     doubt. `letter` is the column's in the file. `headings` are what its header's rows say of it, from the top down.
+    `errors_until_row` is the file's row of the last error cell that has been emptied before the first value.
     """
 
     name: str
@@ -74,6 +75,7 @@ class SheetColumn:
     stale: pl.Series | None = None
     letter: str = ""
     headings: tuple[str, ...] = ()
+    errors_until_row: int = 0
 
     @property
     def full_name(self) -> str:

@@ -25,6 +25,7 @@ def scan(
     def refuse_doctype(*_: object) -> None:
         raise origin.refuse("The XML has a DOCTYPE, whose entities could expand without bound. Remove it.")
 
+    origin.findings.where_is_pending = bool(origin.options.where)
     parser = expat.ParserCreate()
     parser.buffer_text = True
     parser.StartDoctypeDeclHandler = refuse_doctype

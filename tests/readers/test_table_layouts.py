@@ -189,6 +189,7 @@ def test_a_scale_of_negative_rates(name, options, rate, codes):
     ("data", "options"),
     [
         ("Age,1,2,Ultimate\n60,0.01,0.02,0.03\n61,0.04,0.05,0.06\n", {"select_by": "entry_age"}),
+        ("Ikä,1.0E+00,2.0E+00,Ultimate\n60,0.01,0.02,0.03\n61,0.04,0.05,0.06\n", {"select_by": "entry_age"}),
         (",0,1,2+\n60,0.01,0.02,0.03\n61,0.04,0.05,0.06\n", {"select_by": "entry_age"}),
         ("Iss. Age,1,2,Ult.,Att. Age\n60,0.01,0.02,0.03,62\n61,0.04,0.05,0.06,63\n", {}),
         ("x,q[x],q[x]+1,qx+2,x+2\n60,0.01,0.02,0.03,62\n61,0.04,0.05,0.06,63\n", {"select_by": "entry_age"}),

@@ -158,7 +158,7 @@ def _axis_test(sheet: Sheet) -> Callable[[str], bool]:
     names = [column.name for column in sheet.columns]
     ages = [name for name in names if labels.names_ages(name)]
     plain_ages = [name for name in ages if labels.quantity(name) is None]
-    unnumbered = [name for name in names if labels.calendar_year(name) is None and labels.duration(name) is None]
+    unnumbered = [name for name in names if not _heads_a_grid(name)]
     is_grid = len(names) > 2 and len(unnumbered) == 1
     is_select_grid = sum(labels.duration(name) is not None for name in names) > 1
     sorts = [

@@ -202,6 +202,8 @@ def duration(name: str) -> int | None:
     """The number in the name of a select table's column: `1`, `2+`, `Duration 1`, or `q[x]+1`, where `q[x]` is 0."""
     if match := re.fullmatch(r"q_?\(?\[x(?:-[0-9]+)?\](?:\+([0-9]+))?\)?", name.replace(" ", "")):
         return int(match[1] or 0)
+    if re.fullmatch(r"[0-9](\.[0-9]+)?[eE]\+?0*[01]", name) and float(name).is_integer():
+        return int(float(name))
     match = re.fullmatch(rf"([^0-9]{{0,30}})([0-9]{{1,2}})(?:[.,]0+)? ?(?:{_AND_OVER})?", name.casefold())
     if not match:
         return None

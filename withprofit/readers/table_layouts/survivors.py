@@ -81,11 +81,12 @@ def read_survivors(body: Body, column: SheetColumn, spec: TableFile) -> RatesByA
 def _falling_numbers(body: Body, column: SheetColumn) -> tuple[Floats, Floats]:
     """The ages, and the column's numbers at them, which must not rise.
 
-    Only their ratios count. So where 98,000 could have either decimal mark, the first with which they fall is taken.
+    Only their ratios count. So where 98,000 could have either decimal mark, it is taken as thousands if they then fall.
     """
     origin = body.sheet.origin
+    marks = ["comma", "point"] if "." in column.cell(0) else ["point", "comma"]
     errors: list[Problem] = []
-    for decimal in [origin.options.decimal] if origin.options.decimal else [None, "point", "comma"]:
+    for decimal in [origin.options.decimal] if origin.options.decimal else [None, *marks]:
         options = origin.options.model_copy(update={"decimal": decimal})
         sheet = replace(body.sheet, origin=replace(origin, options=options))
         problems: list[Problem] = []

@@ -11,9 +11,11 @@ import pytest
 from tests.readers.forms import faults, workbook
 from tests.readers.test_published import published
 from withprofit.economy.curves import quoted_curve
+from withprofit.economy.kinds.hull_white import HullWhiteKind
 from withprofit.readers.curves import read_curve
 from withprofit.readers.findings import Findings
-from withprofit.schema.economy import CurveFile
+from withprofit.schema.economy import CurveFile, HullWhite
+from withprofit.schema.sensitivities import ShiftByTerm
 
 TREASURY = 'Date,"3 Mo","6 Mo","1 Yr","2 Yr","3 Yr","5 Yr","7 Yr","10 Yr","20 Yr","30 Yr"\n'
 TREASURY += "12/02/2024,2.9,3,3.1,3.3,3.5,3.8,4.1,4.4,4.9,5\n"
@@ -74,7 +76,20 @@ def test_par_bonds_are_worth_par(fit):
     assert codes == ["curve_kind_inferred"]
     for term, coupon in {0.25: 0.029, 0.5: 0.03, 2: 0.033, 7: 0.041, 20: 0.049, 30: 0.05}.items():
         assert bond_price(found, term, coupon) == pytest.approx(1, abs=1e-10)
+    assert price(found, 20) == pytest.approx(0.361303987, abs=1e-9)
     assert read(TREASURY, kind="par")[1] == []
+
+
+def test_a_shift_moves_the_zero_rates_of_a_par_curve():
+    found, _ = read(TREASURY)
+    model = HullWhite(model="hull_white", alpha=0.05, sigma=0, curve=found)
+    shifted = HullWhiteKind(model).shifted(ShiftByTerm(terms=[1], shifts=[0.01])).model.curve
+    assert price(shifted, 20) == pytest.approx((0.361303987 ** (-1 / 20) + 0.01) ** -20, abs=1e-8)
+
+
+def test_a_name_of_the_dates_is_no_unit_of_the_terms():
+    found, codes = read("Jour,1,2,3\n2024-12-31,0.01,0.02,0.03\n", compounding="annual")
+    assert (found.terms, codes) == ([1, 2, 3], ["term_unit_assumed"])
 
 
 def test_the_treasurys_own_file():
@@ -139,6 +154,8 @@ def test_the_ecb():
         for code, value in values.items()
     )
     assert [problem.pointer for problem in faults(read, long)] == ["/economy/curve/where"]
+    assert read(long, where={"INSTRUMENT_FM": "G_N_C"})[0].rates == [0.031, 0.034]
+    assert read(long, term_column="KEY", column="G_N_C")[0].rates == [0.031, 0.034]
     best = "\n".join(line for line in long.splitlines() if "G_N_C" not in line)
     wide = "DATE,TIME PERIOD," + ",".join(f"AAA yield curve (YC.B.G_N_A.{code})" for code in values)
     wide += "\n2024-12-31,31 Dec 2024," + ",".join(map(str, values.values()))
@@ -161,6 +178,11 @@ def test_a_term_that_is_not_quoted_on_the_date():
     data = "Date,1 Mo,4 Mo,1 Yr,10 Yr\n2024-12-31,0.02,0.021,0.022,0.04\n2024-12-30,0.02,,0.022,0.03\n"
     found, codes = read(data, date="2024-12-30", compounding="annual")
     assert (price(found, 10), codes) == (pytest.approx(0.744093915), ["term_not_quoted"])
+
+
+def test_eiopas_shocked_curves():
+    data = published("curves/eiopa_shocked_curves.csv")
+    assert read(data, date="2020-12-31", where={"curve": "Euro"}, column="no_va_up")[0].rates[0] == 0.00377
 
 
 def test_dates_along_the_header():

@@ -25,27 +25,32 @@ class NoParCurve(ValueError):
 
 
 def from_par_yields(terms: Floats, yields: Floats, frequency: int) -> ZeroRates:
-    """The curve on which each bond is worth 1, with a constant forward rate between the bonds' terms.
+    """The curve on which each bond is worth 1, found from the shortest bond on: the bootstrap.
 
         1 = y·Σ_k (t_k − t_{k−1})·P(0, t_k) + P(0, T),    t_0 = 0
 
     for the yield y at each term T. The coupon dates t_k run back from T in steps of 1 / `frequency`, so a bill, which
-    has only one, earns simple interest. The bonds are solved from the shortest (Hagan and West, "Interpolation
-    methods for curve construction", 2006, the raw method). The result has a rate at every coupon date, within the
-    limit on a curve's terms, so that any interpolation through it prices the bonds at par.
+    has only one, earns simple interest. A bond is added at each coupon date that is not quoted, with a yield that is
+    linear between the quoted ones. So any interpolation through the result prices the bonds at par. Where that would
+    pass the limit on a curve's terms, none is added, and the forward rate is constant between the quoted terms.
     """
     yields, terms = yields[terms > 0], terms[terms > 0]
+    all_terms = _with_coupon_dates(terms, frequency)
+    if len(all_terms) > limits.CURVE_TERMS:
+        all_terms = terms
     knots, exponents = np.zeros(1), np.zeros(1)  # terms, and −log P at them
-    for term, par_yield in zip(terms, yields, strict=True):
+    for term, par_yield in zip(all_terms, np.interp(all_terms, terms, yields), strict=True):
         exponent = _exponent_at_par(knots, exponents, _coupon_dates(term, frequency), par_yield)
         knots, exponents = np.append(knots, term), np.append(exponents, exponent)
+    return ZeroRates(terms=all_terms, rates=exponents[1:] / all_terms)
+
+
+def _with_coupon_dates(terms: Floats, frequency: int) -> Floats:
+    """The bonds' terms and their coupon dates, in order and each once."""
     dates = np.unique(np.concatenate([_coupon_dates(term, frequency) for term in terms]))
     dates = dates[np.diff(dates, prepend=0.0) > _SAME_TIME]
     is_new = np.searchsorted(terms, dates - _SAME_TIME) == np.searchsorted(terms, dates + _SAME_TIME)
-    times = np.union1d(terms, dates[is_new])
-    if len(times) > limits.CURVE_TERMS:
-        times = terms
-    return ZeroRates(terms=times, rates=np.interp(times, knots, exponents) / times)
+    return np.union1d(terms, dates[is_new])
 
 
 def _coupon_dates(term: float, frequency: int) -> Floats:

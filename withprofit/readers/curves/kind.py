@@ -50,7 +50,7 @@ def settle_kind(quotes: Quotes, spec: CurveFile) -> CurveKind:
     conventions, findings = quotes.conventions, quotes.sheet.origin.findings
     told = next((text for text in _texts(quotes) if _kinds_in(text)), "")
     kind, evidence = kind_in_text(told), f"the file says {told!r:.80}"
-    is_said_otherwise = kind is not None and conventions.kind == "par" and told in quotes.titles
+    is_said_otherwise = kind is not None and conventions.kind == "par" and told in (*quotes.titles, quotes.sheet.name)
     if conventions.kind and not is_said_otherwise:
         kind, evidence = conventions.kind, f"the layout is {conventions.publisher}'s"
     if kind and kind != "zero":

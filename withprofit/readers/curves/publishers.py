@@ -9,7 +9,7 @@ from withprofit.readers.curves.conventions import Conventions
 
 _TREASURY_TERM = re.compile(r"(?:[12346] ?Mo|1\.5 ?Mo(?:nth)?|(?:[12357]|[123]0) ?Yr)", re.IGNORECASE)
 _TREASURY_NOTES = {"5yr", "7yr", "10yr"}
-_IN_PERCENT = re.compile(r"-?(?:[1-9]|0?[.,][2-9]|.*%)")
+_IN_PERCENT = re.compile(r"(?!.*[eE]-)-?(?:[1-9]|0?[.,][2-9]|.*%)")  # 0.2 or more, or with %
 
 
 @dataclass(frozen=True)

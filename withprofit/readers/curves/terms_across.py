@@ -13,9 +13,13 @@ from withprofit.readers.cells.sheet import Sheet, SheetColumn, key, listed
 from withprofit.readers.curves.choice import choose_series, date_in_column_option, names_dates, rows_of_date
 from withprofit.readers.curves.codes import TREASURY, read_code
 from withprofit.readers.curves.publishers import Heading, conventions_of
-from withprofit.readers.curves.quotes import Quotes, rows_of_quotes, titles_above
+from withprofit.readers.curves.quotes import Quotes, titles_above
 from withprofit.readers.curves.terms import is_term, may_name_terms, read_term
+from withprofit.readers.series import under_header
 from withprofit.schema.economy import CurveFile
+
+_PERIODS = {"day", "dag", "tag", "jour", "día", "giorno", "month", "måned", "månad", "monat", "maand", "mes", "mese"}
+"""Above a column of dates these may name the dates, and not the unit of the terms."""
 
 
 def find(sheet: Sheet) -> int | None:
@@ -38,7 +42,7 @@ def find(sheet: Sheet) -> int | None:
 def read(sheet: Sheet, header: int, spec: CurveFile, today: datetime.date | None) -> Quotes:
     """The curve's row is turned into a column; problems still name the file's cells."""
     titles = titles_above(sheet, header)
-    sheet = rows_of_quotes(sheet, header, is_date)
+    sheet = under_header(sheet, header, is_date)
     quoted = [column for column in sheet.columns if is_term(column.name)]
     label = next((column for column in sheet.columns if not is_term(column.name)), None)
     place = next((place for place, column in enumerate(sheet.columns) if column is label), 0)
@@ -67,12 +71,16 @@ def read(sheet: Sheet, header: int, spec: CurveFile, today: datetime.date | None
         row = with_rates[rows[0]]
     else:
         row = _named_row(sheet, label, spec)
-    terms = SheetColumn(label.name if label else "", pl.Series([column.name for column in quoted]))
+    terms_name = label.name if label else ""
+    if is_dated and terms_name.lower() in _PERIODS:
+        terms_name, titles = "", (*titles, terms_name)
+    terms = SheetColumn(terms_name, pl.Series([column.name for column in quoted]))
     cells = pl.Series([column.cell(row) or None for column in quoted], dtype=pl.String)
     stored = pl.Series([bool(column.stored is not None and column.stored[row]) for column in quoted])
-    rates = SheetColumn(label.cell(row) if label and not is_dated else "", cells, stored)
+    stale = pl.Series([bool(column.stale is not None and column.stale[row]) for column in quoted])
+    rates = SheetColumn(label.cell(row) if label and not is_dated else "", cells, stored, stale)
     turned = _TurnedRow(sheet.origin, [terms, rates], np.full(len(quoted), sheet.rows[row]), named=True)
-    turned = replace(turned, name=sheet.name)
+    turned = replace(turned, name=sheet.name, never_calculated=sheet.never_calculated)
     return Quotes(turned, terms, rates, "terms along a row", date=date, conventions=conventions, titles=titles)
 
 

@@ -13,9 +13,9 @@ from withprofit.readers.cells.sheet import Sheet, SheetColumn, key, listed, word
 from withprofit.readers.curves.choice import choose_series, date_in_column_option, names_dates, rows_of_date
 from withprofit.readers.curves.codes import read_code
 from withprofit.readers.curves.conventions import Conventions
-from withprofit.readers.curves.quotes import Quotes, rows_of_quotes, titles_above
+from withprofit.readers.curves.quotes import Quotes, titles_above
 from withprofit.readers.curves.terms import is_term, may_name_terms, names_terms
-from withprofit.readers.series import axis_column, find_header, rate_column
+from withprofit.readers.series import axis_column, find_header, rate_column, under_header
 from withprofit.schema.economy import CurveFile
 
 _PRICE_WORDS = {"discount", "df", "price", "prices", "diskontfaktor", "diskonteringsfaktor", "abzinsungsfaktor"}
@@ -44,7 +44,7 @@ def find(sheet: Sheet, term_column: str | None = None) -> int | None:
 def read(sheet: Sheet, header: int, spec: CurveFile, today: datetime.date | None) -> Quotes:
     """The rows of one date and one series."""
     titles = titles_above(sheet, header)
-    sheet = rows_of_quotes(sheet, header, is_term)
+    sheet = under_header(sheet, header, is_term)
     date = None
     dated = [place for place, column in enumerate(sheet.columns) if names_dates(column.name)]
     if dated and is_date(sheet.columns[dated[0]].cell(0)):
@@ -56,7 +56,10 @@ def read(sheet: Sheet, header: int, spec: CurveFile, today: datetime.date | None
     conventions = Conventions()
     cells = _term_column(sheet, spec).text.fill_null("").to_list()
     if any(codes := [read_code(cell) for cell in cells]):
-        chosen = choose_series(sheet, [code for code in codes if code], spec, None, "where")
+        series = spec.column if spec.column and not sheet.matching(spec.column) else None
+        chosen = choose_series(sheet, [code for code in codes if code], spec, series, "column")
+        if series:
+            spec = spec.model_copy(update={"column": None})
         conventions = chosen.conventions
         # Rows of parameters, such as BETA0, stand among the codes.
         are_kept = [

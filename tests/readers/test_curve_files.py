@@ -185,6 +185,15 @@ def test_eiopas_shocked_curves():
     assert read(data, date="2020-12-31", where={"curve": "Euro"}, column="no_va_up")[0].rates[0] == 0.00377
 
 
+def test_no_misspelt_term_is_dropped_in_silence():
+    assert [problem.row for problem in faults(read, "code,rate\nSR_1Y,2.1\nSR_2X,2.2\nSR_3Y,2.3\n")] == [3]
+    assert read("Date,1Y,2X,3Y\n2024-12-31,1%,2%,3%\n", compounding="annual")[1] == ["unused_column"]
+
+
+def test_a_row_of_units_under_the_terms():
+    assert read(TREASURY.replace("\n", "\n" + ",%" * 10 + "\n", 1)) == read(TREASURY)
+
+
 def test_dates_along_the_header():
     data = "term,2024-12-30,2024-12-31\n1,0.01,0.02\n"
     assert read(data, date="2024-12-31")[0].rates == read(data, datetime.date(2024, 12, 31))[0].rates == [0.02]

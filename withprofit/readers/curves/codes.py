@@ -41,6 +41,12 @@ _CODES = [
         ),
     )
 ]
+_OTHER_SERIES = re.compile(r"(?:[\w.]+\.)?(?:BETA\d|TAU\d|SRS_\w+)", re.IGNORECASE)
+
+
+def is_other_series(text: str) -> bool:
+    """Whether a code is that of a parameter or a spread, which the ECB lists among its rates."""
+    return bool(_OTHER_SERIES.fullmatch(text[:300]))
 
 
 def read_code(text: str) -> Code | None:

@@ -43,6 +43,7 @@ def read(sheet: Sheet, header: int, spec: CurveFile, today: datetime.date | None
     """The curve's row is turned into a column; problems still name the file's cells."""
     titles = titles_above(sheet, header)
     sheet = under_header(sheet, header, is_date)
+    sheet = replace(sheet, columns=[_without_unit_row(column) for column in sheet.columns])
     quoted = [column for column in sheet.columns if is_term(column.name)]
     label = next((column for column in sheet.columns if not is_term(column.name)), None)
     place = next((place for place, column in enumerate(sheet.columns) if column is label), 0)
@@ -57,6 +58,10 @@ def read(sheet: Sheet, header: int, spec: CurveFile, today: datetime.date | None
         first_rates = [column.cell(0) for column in quoted]
         names = [column.name for column in quoted]
         conventions = conventions_of(Heading(titles, label.name if label else "", names, first_rates))
+    for column in sheet.columns:
+        if column is not label and column.name[0].isdigit() and not is_term(column.name):
+            message = f"The column {column.name!r:.60} is left out, since its name is no term. Write it as 10Y or 6M."
+            sheet.origin.findings.warn("unused_column", message)
     date = None
     if label and is_dated:
         if spec.column and not codes:
@@ -82,6 +87,12 @@ def read(sheet: Sheet, header: int, spec: CurveFile, today: datetime.date | None
     turned = _TurnedRow(sheet.origin, [terms, rates], np.full(len(quoted), sheet.rows[row]), named=True)
     turned = replace(turned, name=sheet.name, never_calculated=sheet.never_calculated)
     return Quotes(turned, terms, rates, "terms along a row", date=date, conventions=conventions, titles=titles)
+
+
+def _without_unit_row(column: SheetColumn) -> SheetColumn:
+    """A column named by its term alone, where a row of units under the header has become part of its name."""
+    terms = [heading for heading in column.headings if is_term(heading) and column.name.startswith(heading)]
+    return replace(column, name=terms[-1]) if terms and not is_term(column.name) else column
 
 
 def _has_month_first(dates: SheetColumn) -> bool:

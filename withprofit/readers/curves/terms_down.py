@@ -11,7 +11,7 @@ from withprofit.readers.cells.dates import is_date, read_dates
 from withprofit.readers.cells.numbers import is_number_text
 from withprofit.readers.cells.sheet import Sheet, SheetColumn, key, listed, words
 from withprofit.readers.curves.choice import choose_series, date_in_column_option, names_dates, rows_of_date
-from withprofit.readers.curves.codes import read_code
+from withprofit.readers.curves.codes import is_other_series, read_code
 from withprofit.readers.curves.conventions import Conventions
 from withprofit.readers.curves.quotes import Quotes, titles_above
 from withprofit.readers.curves.terms import is_term, may_name_terms, names_terms
@@ -61,9 +61,9 @@ def read(sheet: Sheet, header: int, spec: CurveFile, today: datetime.date | None
         if series:
             spec = spec.model_copy(update={"column": None})
         conventions = chosen.conventions
-        # Rows of parameters, such as BETA0, stand among the codes.
         are_kept = [
-            code.series == chosen.series if code else is_term(cell) for code, cell in zip(codes, cells, strict=True)
+            code.series == chosen.series if code else not is_other_series(cell)
+            for code, cell in zip(codes, cells, strict=True)
         ]
         sheet = sheet.take(np.flatnonzero(are_kept))
     terms = _term_column(sheet, spec)

@@ -192,6 +192,7 @@ def test_no_misspelt_term_is_dropped_in_silence():
 
 def test_a_row_of_units_under_the_terms():
     assert read(TREASURY.replace("\n", "\n" + ",%" * 10 + "\n", 1)) == read(TREASURY)
+    assert read("term;rate\n-;\n1;0,02\n")[0].rates == [0.02]
 
 
 def test_dates_along_the_header():

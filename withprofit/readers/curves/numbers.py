@@ -4,10 +4,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from withprofit.arrays import Floats
+from withprofit.arrays import Floats, Mask
 from withprofit.errors import Problem
 from withprofit.readers.cells.numbers import MISSING, Numbers, is_number_text, read_numbers
-from withprofit.readers.cells.sheet import first, listed
+from withprofit.readers.cells.sheet import SheetColumn, first, listed
 from withprofit.readers.curves.quotes import Quotes
 from withprofit.readers.curves.terms import look_shorter_than_years, may_name_terms, read_terms, unit_in_header
 from withprofit.readers.series import as_fractions, filled, ordered
@@ -30,6 +30,9 @@ class QuotedRates:
 
 def quoted_rates(quotes: Quotes, spec: CurveFile) -> QuotedRates:
     """The numbers of a curve. Only on a date may a term be without its rate."""
+    is_dashes = _is_blank(quotes.terms) & _is_blank(quotes.rates) & quotes.terms.given
+    if is_dashes.any() and not is_dashes.all():
+        quotes = _only(quotes, ~is_dashes)
     if quotes.date and quotes.conventions.publisher != "EIOPA":
         quotes = _without_unquoted_terms(quotes)
     sheet = quotes.sheet
@@ -61,13 +64,23 @@ def quoted_rates(quotes: Quotes, spec: CurveFile) -> QuotedRates:
 
 def _without_unquoted_terms(quotes: Quotes) -> Quotes:
     """The terms that have a rate on the curve's date. A warning lists the others."""
-    is_blank = quotes.rates.text.str.to_lowercase().is_in(_NOT_QUOTED).fill_null(True).to_numpy()
+    is_blank = _is_blank(quotes.rates)
     if not is_blank.any() or is_blank.all():
         return quotes
     names = listed(quotes.terms.cell(index) for index in first(is_blank))
     message = f"On {quotes.date} the file has no rate for the terms {names}. The curve is made from the others."
     quotes.sheet.origin.findings.warn("term_not_quoted", message)
-    sheet = replace(quotes.sheet, columns=[quotes.terms, quotes.rates]).take(np.flatnonzero(~is_blank))
+    return _only(quotes, ~is_blank)
+
+
+def _is_blank(column: SheetColumn) -> Mask:
+    """Which cells are empty, or hold a sign for that."""
+    return column.text.str.to_lowercase().is_in(_NOT_QUOTED).fill_null(True).to_numpy()
+
+
+def _only(quotes: Quotes, is_kept: Mask) -> Quotes:
+    """Some of the terms, with their rates."""
+    sheet = replace(quotes.sheet, columns=[quotes.terms, quotes.rates]).take(np.flatnonzero(is_kept))
     terms, rates = sheet.columns
     return replace(quotes, sheet=sheet, terms=terms, rates=rates)
 

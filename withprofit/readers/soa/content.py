@@ -84,7 +84,7 @@ class SoaTable:
     @property
     def ages(self) -> list[int]:
         """The whole numbers on the first axis."""
-        cells = self.sheet.columns[0].text.drop_nulls() if self.sheet.columns else []
+        cells: list[str] = self.sheet.columns[0].text.drop_nulls().to_list() if self.sheet.columns else []
         return [age for cell in cells if (age := whole_number(cell)) is not None]
 
     @property

@@ -179,9 +179,10 @@ def _by_age_and_year(file: SoaFile, group: TableGroup, spec: TableFile, origin: 
 
 def _one_year(rates: RatesByAge, year: int, origin: Origin) -> RatesByAge:
     """A year's column, from its first value to its last."""
-    given = np.flatnonzero(~np.isnan(rates.values[:, rates.labels.index(year)])) if year in rates.labels else []
+    column = rates.values[:, np.flatnonzero(np.equal(rates.labels, year))]
+    given = np.flatnonzero(~np.isnan(column))
     if not len(given):
         raise origin.refuse(f"The file has no rates for {year}. Remove `year`, or give another.", at="year")
     if (np.diff(given) > 1).any():
         raise origin.refuse(f"A rate for {year} is missing between two others. Give it, or another year.")
-    return RatesByAge(ages=rates.ages[given], values=rates.values[given][:, [rates.labels.index(year)]])
+    return RatesByAge(ages=rates.ages[given], values=column[given])

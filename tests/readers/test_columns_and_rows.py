@@ -71,6 +71,13 @@ def test_a_table_beside_another_has_its_own_ages(header, column):
     assert (found.ages, found.values) == ([50, 51], [0.01, 0.015])
 
 
+def test_repeated_names_before_the_ages_are_one_table():
+    reversed_columns = [row[::-1] for row in HEADERS["repeated"] + RATES]
+    found = table(text(reversed_columns), column="Aggregate Männer", kind="probability")
+    assert (found.ages, found.values) == ([60, 61], [0.02, 0.024])
+    assert table("qx,age,qx,other\n0.1,60,0.2,1\n0.1,61,0.3,2\n", column="C").ages == [60, 61]
+
+
 def test_tables_side_by_side_may_differ_in_length():
     data = "age,qx men,age,qx women\n60,0.02,50,0.01\n61,0.03,51,0.015\n,,52,0.02\n"
     assert table(data, column="qx men").ages == [60, 61]

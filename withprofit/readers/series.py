@@ -134,12 +134,18 @@ def _header_depth(sheet: Sheet, header: int, is_label: Callable[[str], bool]) ->
 
 
 def _one_table(sheet: Sheet) -> Sheet:
-    """Tables stand side by side if the first column's name comes again, each time with other columns after it."""
+    """Tables stand side by side if the first column's name comes again, each time with as many columns after it.
+
+    A first column of fractions holds rates, so its name may repeat within one table.
+    """
     columns = sheet.columns
     starts = [place for place, column in enumerate(columns) if key(column.name) == key(columns[0].name)]
     tables = [columns[start:end] for start, end in zip(starts, [*starts[1:], len(columns)], strict=True)]
     stated = getattr(sheet.origin.options, "column", None)
     if len(tables) < 2 or min(map(len, tables)) < 2 or not stated:
+        return sheet
+    widths = {sum(not column.name.startswith("(") for column in table) for table in tables}
+    if len(widths) > 1 or 2 * columns[0].text.str.contains(r"^-?0[.,]|%$").sum() > columns[0].given.sum():
         return sheet
     rates = sheet.matching(stated)
     for table in tables:

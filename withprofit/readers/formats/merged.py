@@ -21,7 +21,7 @@ def fill_merged(sheet: Sheet, ranges: list[str]) -> Sheet:
         return sheet
     given = np.array([column.given for column in sheet.columns])
     stored = np.array([column.stored for column in sheet.columns], bool)
-    has_numbers, first_given = stored.any(axis=1), given.argmax(axis=0)
+    has_numbers, first_given = np.count_nonzero(stored, axis=1) > 0, given.argmax(axis=0)
     indices = np.array([letter_index(column.letter) for column in sheet.columns])
     sources: dict[int, Ints] = {}  # by column, for each row the cell to show, as its column × rows + its row
     covered = 0

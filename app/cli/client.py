@@ -49,7 +49,9 @@ def value_on_server(document: bytes, folder: Path, server: str, progress: Callab
             raise InvalidRequest(Problem(**problem) for problem in problems) from None
         except ValuationError as error:
             raise ValuationError(uploader.with_paths(error.message), error.policy) from None
-    result = job["result"] | {"warnings": uploader.with_paths(job["result"]["warnings"])}
+    result = job["result"]
+    for part in result.keys() & {"warnings", "files_read"}:  # an older server sends no `files_read`
+        result[part] = uploader.with_paths(result[part])
     return Valued(result=result, fetch_policies=partial(_fetch_policies, server, job["links"]["policies"]))
 
 

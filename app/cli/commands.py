@@ -137,5 +137,30 @@ def scenarios_command(
     raise typer.Exit(write_scenario_file(request, out, step))
 
 
+@cli.command("inspect")
+def inspect_command(
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="CSV, xlsx, Parquet or XTbML.", show_default=False)],
+    holds: Annotated[
+        str | None, typer.Option(help="Read it as policies, table, improvement, curve or scenarios.")
+    ] = None,
+    sheet: Annotated[str | None, typer.Option(help="The sheet of a workbook.")] = None,
+    column: Annotated[str | None, typer.Option(help="The column of the rates, by its name or its letter.")] = None,
+    year: Annotated[int | None, typer.Option(help="The calendar year to take from a table.")] = None,
+    date: Annotated[str | None, typer.Option(metavar="YYYY-MM-DD", help="The date of the curve to take.")] = None,
+    unit: Annotated[str | None, typer.Option(help="The unit of the rates, such as percent.")] = None,
+    kind: Annotated[str | None, typer.Option(help="What the rates are, such as intensity or par.")] = None,
+    encoding: Annotated[str | None, typer.Option(help="The encoding of a text file.")] = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print the whole inspection as JSON.")] = False,
+) -> None:
+    """Show what a file holds, how it would be read, and a fragment of a request that reads it.
+
+    Exit codes: 0 it can be read; 1 it cannot; 2 there is no such file, or an option is invalid.
+    """
+    from app.cli.inspection import inspect_and_print
+
+    options = {"holds": holds, "sheet": sheet, "column": column, "year": year, "date": date}
+    raise typer.Exit(inspect_and_print(file, options | {"unit": unit, "kind": kind, "encoding": encoding}, as_json))
+
+
 def main() -> None:
     cli(prog_name="withprofit")

@@ -1,12 +1,13 @@
-"""Upload, look up and delete the files that requests name."""
+"""Upload, look up, inspect and delete the files that requests name."""
 
 from typing import Annotated
 
-from fastapi import APIRouter, Path, Request, Response
+from fastapi import APIRouter, Path, Query, Request, Response
 
 from app.http.dependencies import CallersUploads, RootPath
 from app.http.problems import documented
 from app.http.schemas import FILES, File
+from withprofit.schema.inspection import Inspection, InspectionOptions
 
 router = APIRouter(prefix=FILES, tags=["Files"])
 
@@ -32,6 +33,19 @@ async def upload_file(request: Request, response: Response, uploads: CallersUplo
 async def get_file(uploads: CallersUploads, id: FileId) -> File:
     """Its size, SHA-256 and time. The bytes cannot be downloaded."""
     return File.of(await uploads.get(id))
+
+
+@router.get(
+    "/{id}/inspection", summary="See what a file holds", response_model=Inspection, responses=documented(404, 422, 503)
+)
+async def inspect_upload(
+    uploads: CallersUploads, id: FileId, options: Annotated[InspectionOptions, Query()]
+) -> Response:
+    """Its sheets and columns, its first values as they would be read, and a fragment of a request that reads it.
+
+    A file that cannot be read is a 200 too, with `errors` and no `fragment`.
+    """
+    return Response(await uploads.inspect(id, options), media_type="application/json")
 
 
 @router.delete("/{id}", summary="Delete a file", status_code=204, responses=documented(404, 503))

@@ -3,17 +3,23 @@
 import logging
 from collections.abc import AsyncIterator
 from contextlib import suppress
+from typing import TypeVar
 
 from redis import RedisError
 
 from app.http.problems import Refusal
 from app.http.services.backend import Backend
+from app.http.subprocesses.inspections import InspectionOrder
+from app.http.subprocesses.kinds import INSPECT_FILE
+from withprofit.schema.inspection import InspectionOptions
 from withprofit.schema.parse import refuse
 from worker.store.blobs import PIECE_BYTES
 from worker.store.files import Upload
 from worker.store.records import FileRecord
 
 log = logging.getLogger(__name__)
+
+T = TypeVar("T")
 
 
 class Uploads:
@@ -49,6 +55,12 @@ class Uploads:
     async def get(self, file: str) -> FileRecord:
         return _found(await self.backend.call(self._files.get, self.owner, file))
 
+    async def inspect(self, file: str, options: InspectionOptions) -> bytes:
+        """The file's `Inspection`, as JSON."""
+        record = await self.get(file)
+        order = InspectionOrder(file=record.id, options=options)
+        return _found(await self.backend.pool.run(INSPECT_FILE, self.owner, order.model_dump_json().encode()) or None)
+
     async def delete(self, file: str) -> None:
         record = _found(await self.backend.call(self._files.delete, self.owner, file))
         log.info("file %s deleted", record.id)
@@ -66,7 +78,7 @@ async def _pieces(chunks: AsyncIterator[bytes]) -> AsyncIterator[bytes]:
         yield bytes(waiting)
 
 
-def _found(record: FileRecord | None) -> FileRecord:
-    if record is None:
+def _found(answer: T | None) -> T:
+    if answer is None:
         raise Refusal(404, "not_found", "There is no file with this id.")
-    return record
+    return answer

@@ -66,6 +66,18 @@ COMPUTE_RESERVES = WorkKind(
     refusals=_CHECK_REFUSALS,
     needs_compiled_functions=True,
 )
+INSPECT_FILE = WorkKind(
+    noun="look at a file",
+    plural="inspections of files",
+    function="app.http.subprocesses.inspections:inspect_upload",
+    refusals=Refusals(
+        too_costly_status=422,
+        too_costly_code="too_costly",
+        too_costly_detail="The inspection needs more than {limit}. Give `holds` and `sheet`, or upload fewer rows.",
+        died_code="check_failed",
+        died_detail="The process that inspects the file died. Try again; if it recurs, the server lacks memory.",
+    ),
+)
 WRITE_PAGE = WorkKind(
     noun="page",
     plural="pages",

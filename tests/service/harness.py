@@ -35,8 +35,11 @@ def endless_request() -> Json:
 
 
 def figures(result: Json) -> Json:
-    """All of a result that must be reproducible."""
-    return {name: part for name, part in result.items() if name != "provenance"}
+    """All of a result that must be reproducible. A file's name is not: each upload of it has another id."""
+    reproducible = {name: part for name, part in result.items() if name != "provenance"}
+    if "files_read" in result:
+        reproducible["files_read"] = [read | {"file": None} for read in result["files_read"]]
+    return reproducible
 
 
 def eventually(condition: Callable[[], T | None], seconds: float = 60) -> T:

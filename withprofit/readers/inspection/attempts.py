@@ -1,4 +1,4 @@
-"""Tries a reader on a file. Where a refusal points at an option, the option is guessed and the reader is tried again."""
+"""Tries a reader on a file. Where a refusal points at an option, it guesses that option and tries again."""
 
 import ast
 import re
@@ -8,6 +8,8 @@ from dataclasses import dataclass, field
 from typing import Any, Literal, get_args, get_origin
 
 from withprofit.errors import InvalidRequest, Problem
+from withprofit.readers.cells.dates import is_date
+from withprofit.readers.cells.numbers import is_number_text
 from withprofit.readers.findings import Findings
 from withprofit.readers.inspection.contents import ContentReader, OpenFile, Reading
 from withprofit.schema.inspection import Guess
@@ -15,8 +17,9 @@ from withprofit.schema.parse import pointer, validate
 
 _MOST_ATTEMPTS, _FEWEST_ATTEMPTS = 24, 4
 _BYTES_IN_ALL = 20_000_000  # a large file gets fewer attempts, since each reads all of it
-_MOST_CHOICES = 4
+_MOST_CHOICES = 6
 _QUOTED = re.compile(r"""(?<!\w)(?:'(?:[^'\\\n]|\\[\\'nt]|\\x[0-9a-f]{2})+'|"[^"\\\n]+")(?!\w)""")
+_STANDS_TWICE = re.compile(r"stands in row \d+ too|stands twice")
 _LIKELIEST_FIRST = ("probability", "percent", "per_mille", "dmy")
 
 
@@ -44,10 +47,11 @@ def try_reader(
         attempt = _attempt(reader, file, stated, waiting.popleft())
         if attempt.reading:
             return attempt
-        following = _next_guesses(reader, attempt, sheets, {*stated, *barred})
+        following = _next_guesses(reader, attempt, file, sheets, {*stated, *barred})
         if not following:
             dead_ends.append(attempt)
-        waiting.extendleft(reversed(following))
+        for guess in reversed(following):
+            waiting.appendleft([*(other for other in attempt.guesses if other.option != guess.option), guess])
         if not waiting:
             break
     return dead_ends[0] if dead_ends else attempt
@@ -63,41 +67,87 @@ def _attempt(reader: ContentReader, file: OpenFile, stated: dict[str, Any], gues
     return Attempt(options, guesses, findings, reading)
 
 
-def _next_guesses(reader: ContentReader, attempt: Attempt, sheets: list[str], settled: set[str]) -> list[list[Guess]]:
-    """The attempt's guesses with one more, for each choice that the first refusal with any choices leaves."""
+def _next_guesses(
+    reader: ContentReader, attempt: Attempt, file: OpenFile, sheets: list[str], settled: set[str]
+) -> list[Guess]:
+    """The choices that the first refusal with any leaves, the likeliest first."""
+    fields = reader.reference.model_fields
     for problem in attempt.problems:
-        if problem.column and "`ignore`" in problem.message and "ignore" in reader.reference.model_fields:
-            ignored = attempt.options.get("ignore", [])
-            if problem.column not in ignored:
-                earlier = [guess.reason for guess in attempt.guesses if guess.option == "ignore"]
-                reason = " ".join([*earlier, f"{problem.column!r}: {problem.message}"])
-                others = [guess for guess in attempt.guesses if guess.option != "ignore"]
-                return [[*others, Guess(option="ignore", value=[*ignored, problem.column], reason=reason)]]
-        option = problem.pointer.removeprefix(f"{attempt.findings.pointer}/")
-        if option in reader.reference.model_fields and option not in settled and option not in attempt.options:
-            choices = _choices(option, reader.reference.model_fields[option].annotation, problem, sheets)
-            if choices:
-                guesses = [Guess(option=option, value=choice, reason=problem.message) for choice in choices]
-                return [[*attempt.guesses, guess] for guess in guesses[:_MOST_CHOICES]]
+        option = _mending_option(problem, attempt.findings.pointer)
+        if option not in fields or option in settled:
+            continue
+        if option == "ignore":
+            choices = _one_more_ignored(problem, attempt)
+        elif option == "where":
+            choices = _one_more_condition(file, attempt)
+        elif option in attempt.options:
+            continue
+        else:
+            choices = _words(fields[option].annotation, problem) or _names(option, problem, file, sheets)
+        if choices:
+            earlier = [guess.reason for guess in attempt.guesses if guess.option == option]
+            reason = " ".join(dict.fromkeys([*earlier, problem.message]))
+            return [Guess(option=option, value=choice, reason=reason) for choice in choices[:_MOST_CHOICES]]
     return []
 
 
-def _choices(option: str, annotation: Any, problem: Problem, sheets: list[str]) -> list[Any]:
-    """What an option could be, the likeliest first. A refusal lists the names to choose from, in quotes."""
-    quoted: list[str] = [ast.literal_eval(text) for text in _QUOTED.findall(problem.message)]
-    if allowed := _literals(annotation):
-        named = [name for name in quoted if name in allowed]
-        return list(dict.fromkeys([*named, *(name for name in _LIKELIEST_FIRST if name in allowed), *allowed]))
-    match option:
-        case "sheet":
-            return [name for name in sheets if name in quoted] or sheets
-        case "date":
-            return sorted(re.findall(r"\d{4}-\d\d-\d\d", problem.message), reverse=True)
-        case "year":
-            return sorted(map(int, re.findall(r"\b[12]\d{3}\b", problem.message)), reverse=True)
-        case "where":
-            return [{problem.column: name} for name in quoted if problem.column and name != problem.column]
-    return quoted if option.endswith("column") else []
+def _mending_option(problem: Problem, reference: str) -> str:
+    """The option that a refusal points at. Two are not pointed at, since the file may well be at fault instead."""
+    if "`ignore`" in problem.message:
+        return "ignore"
+    if "`where`" in problem.message or _STANDS_TWICE.search(problem.message):
+        return "where"
+    return problem.pointer.removeprefix(f"{reference}/")
+
+
+def _one_more_ignored(problem: Problem, attempt: Attempt) -> list[Any]:
+    ignored = attempt.options.get("ignore", [])
+    return [[*ignored, problem.column]] if problem.column and problem.column not in ignored else []
+
+
+def _one_more_condition(file: OpenFile, attempt: Attempt) -> list[Any]:
+    """Keep the rows that are like the first in one more column of words."""
+    conditions = attempt.options.get("where", {})
+    return [
+        conditions | {column.name: column.cells[0]}
+        for column in file.columns
+        if column.name and column.name not in conditions and column.cells and _is_word(column.cells[0])
+    ]
+
+
+def _is_word(cell: str) -> bool:
+    return bool(cell) and not is_number_text(cell) and not is_date(cell)
+
+
+def _quoted(problem: Problem) -> list[str]:
+    """A refusal lists the names to choose from, in quotes."""
+    return [ast.literal_eval(text) for text in _QUOTED.findall(problem.message)]
+
+
+def _words(annotation: Any, problem: Problem) -> list[Any]:
+    """The choices for an option that allows only certain words."""
+    allowed = _literals(annotation)
+    return [word for word in dict.fromkeys([*_quoted(problem), *_LIKELIEST_FIRST, *allowed]) if word in allowed]
+
+
+def _names(option: str, problem: Problem, file: OpenFile, sheets: list[str]) -> list[Any]:
+    """The choices for an option that names something in the file. Of dates and years, the latest comes first."""
+    quoted = list(dict.fromkeys(_quoted(problem)))
+    if option == "sheet":
+        return [name for name in sheets if name in quoted] or sheets
+    if option == "date":
+        return sorted(re.findall(r"\d{4}-\d\d-\d\d", problem.message), reverse=True)
+    if option == "year":
+        return sorted(map(int, re.findall(r"\b[12]\d{3}\b", problem.message)), reverse=True)
+    if option.endswith("column"):
+        return [choice for name in quoted for choice in _name_or_letters(name, file)]
+    return []
+
+
+def _name_or_letters(name: str, file: OpenFile) -> list[str]:
+    """A name that several columns bear chooses none of them."""
+    letters = [column.letter for column in file.columns if column.name == name]
+    return letters if len(letters) > 1 else [name]
 
 
 def _literals(annotation: Any) -> list[str]:

@@ -35,7 +35,10 @@ _CLUES = [
     _Clue("improvement", 2, "x rowcolumn", only_whole_cells=True),
     _Clue("improvement", 3, "improvement improvements trend scale levetidsforbedring levetidsforbedringer"),
     _Clue("curve", 2, f"{_TERMS} scadenza yr mo"),
-    _Clue("curve", 2, "curve spot yield yields zero forward fwd swap rfr llp sveny yc rente rentekurve zins taux"),
+    _Clue("curve", 2, "yield yields forward fwd fwds swap rfr sveny yc rente zins taux spot zero curve rentekurve"),
+    _Clue("curve", 1, "spot zero"),  # so that, of a workbook's sheets, the whole spot curve comes first
+    _Clue("curve", 1, "curve"),
+    _Clue("curve", 4, "llp"),  # in EIOPA's codes
     _Clue("curve", 1, "date dato datum 1aar 10y", only_whole_cells=True),
     _Clue("scenarios", 3, SCENARIO_NAMES["scenario"], only_whole_cells=True),
     _Clue("scenarios", 3, "deflator zcb zcbp"),
@@ -60,7 +63,9 @@ class Evidence:
 
 
 def evidence(top: SheetTop, content: Content) -> Evidence:
-    """From the sheet's name, its titles and its header."""
+    """From the sheet's name, its titles and its header. A single column is no evidence: it is prose or code."""
+    if len(top.letters) < 2:
+        return Evidence(0, [])
     rows = top.rows[: (top.header() or 0) + 1 + _ROWS_UNDER_HEADER]
     cells = list(dict.fromkeys(cell for row in [*rows, [top.name or ""]] for cell in row if cell))
     weight, found = 0, []

@@ -4,6 +4,8 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
+
 from withprofit.portfolio.policies import SEXES, STANDARD_FIELDS
 from withprofit.readers.cells.numbers import is_number_text
 from withprofit.readers.cells.sheet import key, listed
@@ -63,8 +65,10 @@ class ContentReader:
 
 def _table(file: OpenFile, reference: TableFile, findings: Findings) -> Reading:
     table = read_table(file.data, reference, findings.pointer, findings)
-    rows = _first_rows("age", table.ages, table.kind, table.values)
-    is_too_low = table.ages[-1] >= _OLD_AGE and max(table.values) < _LEAST_OLD_AGE_MORTALITY
+    axis = "age" if table.by == "age" else "years since entry"
+    name = f"ultimate {table.kind}" if table.select else table.kind
+    rows = _first_rows(axis, table.ages, name, table.values, table.years)
+    is_too_low = table.ages[-1] >= _OLD_AGE and bool(np.max(np.array(table.values)) < _LEAST_OLD_AGE_MORTALITY)
     return Reading(rows, is_unlikely=is_too_low)
 
 

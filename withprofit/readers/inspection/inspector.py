@@ -1,4 +1,4 @@
-"""From a file's bytes to its inspection: outline it, weigh the clues, try the likeliest readers, and describe the best."""
+"""Inspects a file: outlines it, weighs the clues, tries the likeliest readers, and describes the best reading."""
 
 from dataclasses import dataclass
 from typing import Any

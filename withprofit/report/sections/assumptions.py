@@ -7,6 +7,7 @@ from typing import Any
 from pydantic import BaseModel
 
 from withprofit.report.content import CellValue, ReportTable, Section, TableColumn
+from withprofit.report.sections.files import files_table
 from withprofit.report.valuation import ReportInput
 from withprofit.schema.contract import Payment, PaymentKind, Rate, Window
 from withprofit.schema.request import Request
@@ -27,6 +28,7 @@ def assumptions(valuation: ReportInput) -> Section:
     tables = [
         ReportTable("Management", _SETTINGS, list(_settings(request.management))),
         ReportTable("Economy", _SETTINGS, list(_settings(request.economy))),
+        files_table(valuation.result.files_read),
         *_curve(request),
         _folded("Portfolio", _SETTINGS, list(_settings(portfolio))),
         _folded(

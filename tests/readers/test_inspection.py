@@ -60,7 +60,7 @@ def pasted(inspection, data):
     for warning in inspection.warnings:
         if warning.code == "words_to_match" and (name := warning.message.split()[1]) in words:
             words[name] |= set(warning.message.split("'")[1::2])
-    payment = {"name": "sum", "type": "benefit", "state": "alive", "at_age": 120, "amount": 1}
+    payment = {"name": "sum", "type": "benefit", "in": "alive", "at_age": 120, "amount": 1}
     product = {"states": sorted(words["state"] - {None}), "technical_basis": "t", "market_basis": "m"}
     request = {
         "valuation_date": "2025-01-01",

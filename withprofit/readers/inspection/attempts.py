@@ -80,6 +80,8 @@ def _next_guesses(
             choices = _one_more_ignored(problem, attempt)
         elif option == "where":
             choices = _one_more_condition(file, attempt)
+        elif option == "base_year":  # the placeholder is before the scale's first year
+            choices = [year for year in _years(problem) if year > attempt.options[option]]
         elif option in attempt.options:
             continue
         else:
@@ -92,12 +94,13 @@ def _next_guesses(
 
 
 def _mending_option(problem: Problem, reference: str) -> str:
-    """The option that a refusal points at. Two are not pointed at, since the file may well be at fault instead."""
-    if "`ignore`" in problem.message:
-        return "ignore"
-    if "`where`" in problem.message or _STANDS_TWICE.search(problem.message):
+    """The option that a refusal points at. Where it points at the file, its words may still suggest one."""
+    option = problem.pointer.removeprefix(reference).removeprefix("/")
+    if option not in ("", "file"):
+        return option
+    if _STANDS_TWICE.search(problem.message):
         return "where"
-    return problem.pointer.removeprefix(f"{reference}/")
+    return next((name for name in ("ignore", "where", "base_year") if f"`{name}`" in problem.message), option)
 
 
 def _one_more_ignored(problem: Problem, attempt: Attempt) -> list[Any]:
@@ -124,6 +127,10 @@ def _quoted(problem: Problem) -> list[str]:
     return [ast.literal_eval(text) for text in _QUOTED.findall(problem.message)]
 
 
+def _years(problem: Problem) -> list[Any]:
+    return sorted(map(int, re.findall(r"\b[12]\d{3}\b", problem.message)), reverse=True)
+
+
 def _words(annotation: Any, problem: Problem) -> list[Any]:
     """The choices for an option that allows only certain words."""
     allowed = _literals(annotation)
@@ -138,7 +145,7 @@ def _names(option: str, problem: Problem, file: OpenFile, sheets: list[str]) -> 
     if option == "date":
         return sorted(re.findall(r"\d{4}-\d\d-\d\d", problem.message), reverse=True)
     if option == "year":
-        return sorted(map(int, re.findall(r"\b[12]\d{3}\b", problem.message)), reverse=True)
+        return _years(problem)
     if option.endswith("column"):
         return [choice for name in quoted for choice in _name_or_letters(name, file)]
     return []

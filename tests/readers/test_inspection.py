@@ -127,6 +127,15 @@ def test_sheets_header_and_letters_are_the_workbooks():
     assert "compounding_assumed" in [warning.code for warning in inspection.warnings]
 
 
+def test_a_title_is_not_the_header():
+    inspection = inspect(b"Utopia, Life tables (period 1x1), Males\n\nYear Age qx\n2020 0 0.01\n2020 1 0.02\n")
+    assert (inspection.header_row, [column.name for column in inspection.columns]) == (3, ["Year", "Age", "qx"])
+
+
+def test_the_unit_is_guessed_from_the_header():
+    assert inspect(b"age,qx per 1000\n60,7.5\n61,8.5\n").first_values[0] == {"age": 60, "probability": 0.0075}
+
+
 def test_what_is_stated_is_no_guess():
     inspection = inspect(BY_SEX, column="Maend", unit="per_mille", kind="intensity")
     assert (inspection.guesses, inspection.first_values[0]) == ([], {"age": 60, "intensity": 0.0075})

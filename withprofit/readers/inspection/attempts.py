@@ -20,6 +20,7 @@ _BYTES_IN_ALL = 20_000_000  # a large file gets fewer attempts, since each reads
 _MOST_CHOICES = 6
 _QUOTED = re.compile(r"""(?<!\w)(?:'(?:[^'\\\n]|\\[\\'nt]|\\x[0-9a-f]{2})+'|"[^"\\\n]+")(?!\w)""")
 _STANDS_TWICE = re.compile(r"stands in row \d+ too|stands twice")
+_PER_MILLE = re.compile(r"‰|mille|thousand|1[,. ]?000(?![,. ]?0)", re.IGNORECASE)
 _LIKELIEST_FIRST = ("probability", "percent", "per_mille", "dmy")
 
 
@@ -114,7 +115,7 @@ def _one_more_condition(file: OpenFile, attempt: Attempt) -> list[Any]:
     return [
         conditions | {column.name: column.cells[0]}
         for column in file.columns
-        if column.name and column.name not in conditions and column.cells and _is_word(column.cells[0])
+        if column.name and column.name not in conditions and column.cells and all(map(_is_word, column.cells))
     ]
 
 
@@ -134,7 +135,9 @@ def _years(problem: Problem) -> list[Any]:
 def _words(annotation: Any, problem: Problem) -> list[Any]:
     """The choices for an option that allows only certain words."""
     allowed = _literals(annotation)
-    return [word for word in dict.fromkeys([*_quoted(problem), *_LIKELIEST_FIRST, *allowed]) if word in allowed]
+    in_header = ["per_mille"] if _PER_MILLE.search(problem.column or "") else []
+    likeliest = dict.fromkeys([*in_header, *_quoted(problem), *_LIKELIEST_FIRST, *allowed])
+    return [word for word in likeliest if word in allowed]
 
 
 def _names(option: str, problem: Problem, file: OpenFile, sheets: list[str]) -> list[Any]:
@@ -147,7 +150,9 @@ def _names(option: str, problem: Problem, file: OpenFile, sheets: list[str]) -> 
     if option == "year":
         return _years(problem)
     if option.endswith("column"):
-        return [choice for name in quoted for choice in _name_or_letters(name, file)]
+        named = [choice for name in quoted for choice in _name_or_letters(name, file)]
+        # The ages or terms most often stand first, whatever their header says.
+        return named if option == "column" else [*named[:2], *(column.letter for column in file.columns[:1])]
     return []
 
 

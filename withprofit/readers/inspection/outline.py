@@ -3,6 +3,7 @@
 import re
 from collections.abc import Collection
 from dataclasses import dataclass, field
+from statistics import median_high
 
 from withprofit.errors import InvalidRequest, Problem
 from withprofit.readers.cells.numbers import is_number_text
@@ -36,7 +37,11 @@ class SheetTop:
         if max(matches) > 1:
             return matches.index(max(matches))
         widths = [sum(map(bool, row)) for row in self.rows]
-        wide = next(index for index, width in enumerate(widths) if width > max(widths) / 2 or width == max(widths))
+        usual = median_high(widths[len(widths) // 2 :])
+        wide = next(index for index, width in enumerate(widths) if width > usual / 2 or width == usual)
+        has_numbers = [any(map(is_number_text, row)) for row in self.rows[wide + 1 : wide + 3]]
+        if has_numbers == [False, True] and widths[wide] > usual == widths[wide + 1]:
+            wide += 1  # a title, split at its spaces or commas
         cells = [cell for cell in self.rows[wide] if cell]
         has_empty_corner = widths[wide] < max(widths[wide : wide + 2])
         return wide if has_empty_corner or not all(map(is_number_text, cells)) else None
@@ -51,7 +56,7 @@ class SheetTop:
                 cells=[row[place] for row in body[:_SHOWN_CELLS]],
             )
             for place, letter in enumerate(self.letters)
-            if any(row[place] for row in self.rows)
+            if any(row[place] for row in self.rows[header or 0 :])
         ]
 
 

@@ -10,6 +10,7 @@ from typing import Any, Literal, get_args, get_origin
 from withprofit.errors import InvalidRequest, Problem
 from withprofit.readers.cells.dates import is_date
 from withprofit.readers.cells.numbers import is_number_text
+from withprofit.readers.cells.sheet import listed
 from withprofit.readers.findings import Findings
 from withprofit.readers.inspection.contents import ContentReader, OpenFile, Reading
 from withprofit.schema.inspection import Guess
@@ -18,7 +19,7 @@ from withprofit.schema.parse import pointer, validate
 _MOST_ATTEMPTS, _FEWEST_ATTEMPTS = 24, 4
 _BYTES_IN_ALL = 20_000_000  # a large file gets fewer attempts, since each reads all of it
 _MOST_CHOICES = 6
-_QUOTED = re.compile(r"""(?<!\w)(?:'(?:[^'\\\n]|\\[\\'nt]|\\x[0-9a-f]{2})+'|"[^"\\\n]+")(?!\w)""")
+_QUOTED = re.compile(r"""(?<!\w)(?:'(?:[^'\\\n]|\\[\\'nt]|\\x[0-9a-f]{2}|\\u[0-9a-f]{4})+'|"[^"\\\n]+")(?!\w)""")
 _STANDS_TWICE = re.compile(r"stands in row \d+ too|stands twice")
 _PER_MILLE = re.compile(r"‰|mille|thousand|1[,. ]?000(?![,. ]?0)", re.IGNORECASE)
 _LIKELIEST_FIRST = ("probability", "percent", "per_mille", "dmy")
@@ -142,15 +143,17 @@ def _words(annotation: Any, problem: Problem) -> list[Any]:
 
 def _names(option: str, problem: Problem, file: OpenFile, sheets: list[str]) -> list[Any]:
     """The choices for an option that names something in the file. Of dates and years, the latest comes first."""
-    quoted = list(dict.fromkeys(_quoted(problem)))
     if option == "sheet":
-        return [name for name in sheets if name in quoted] or sheets
+        return [name for name in sheets if listed([name]) in problem.message] or sheets
     if option == "date":
         return sorted(re.findall(r"\d{4}-\d\d-\d\d", problem.message), reverse=True)
     if option == "year":
         return _years(problem)
     if option.endswith("column"):
-        named = [choice for name in quoted for choice in _name_or_letters(name, file)]
+        cut_short = [column.name for column in file.columns if listed([column.name]) in problem.message]
+        named = [
+            choice for name in dict.fromkeys([*_quoted(problem), *cut_short]) for choice in _name_or_letters(name, file)
+        ]
         # The ages or terms most often stand first, whatever their header says.
         return named if option == "column" else [*named[:2], *(column.letter for column in file.columns[:1])]
     return []

@@ -56,7 +56,7 @@ def test_only_the_owner_may_inspect(guarded):
 
 def test_a_server_gives_back_the_users_file_names(service, tmp_path):
     (tmp_path / "my table.csv").write_bytes(TABLE)
-    request = small_request() | {"tables": {"t": {"file": "my table.csv", "column": "men", "kind": "probability"}}}
+    request = small_request() | {"tables": {"men": {"file": "my table.csv", "column": "men", "kind": "probability"}}}
     ended = run(tmp_path, "value", request, "--server", service.url, "--json")
     assert (ended.returncode, ended.stderr) == (0, "")
     assert [read["file"] for read in json.loads(ended.stdout)["files_read"]] == ["my table.csv"]

@@ -16,8 +16,8 @@ from withprofit.readers.inspection.contents import ContentReader, OpenFile, Read
 from withprofit.schema.inspection import Guess
 from withprofit.schema.parse import pointer, validate
 
-_MOST_ATTEMPTS, _FEWEST_ATTEMPTS = 24, 4
-_BYTES_IN_ALL = 20_000_000  # a large file gets fewer attempts, since each reads all of it
+_MOST_ATTEMPTS, _FEWEST_ATTEMPTS = 60, 7
+_BYTES_IN_ALL = 3_000_000  # a large file gets fewer attempts, since each reads all of it
 _MOST_CHOICES = 6
 _QUOTED = re.compile(r"""(?<!\w)(?:'(?:[^'\\\n]|\\[\\'nt]|\\x[0-9a-f]{2}|\\u[0-9a-f]{4})+'|"[^"\\\n]+")(?!\w)""")
 _STANDS_TWICE = re.compile(r"stands in row \d+ too|stands twice")

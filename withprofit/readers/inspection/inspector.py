@@ -45,7 +45,7 @@ def inspect_file(data: bytes, name: str, options: InspectionOptions) -> Inspecti
         top = candidate.tops[0]
         file = OpenFile(data, top.columns(top.header()))
         sheets = [top.name for top in candidate.tops if top.name is not None]
-        has_clues = candidate.evidence.weight or options.holds or outline.format == "xml"
+        has_clues = candidate.evidence.weight or options.holds or outline.is_xtbml
         attempt = try_reader(
             READERS[candidate.content], file, stated, sheets, barred=() if has_clues else _TOO_BOLD_WITHOUT_CLUES
         )
@@ -53,7 +53,7 @@ def inspect_file(data: bytes, name: str, options: InspectionOptions) -> Inspecti
         if has_clues and attempt.reading and not attempt.reading.is_unlikely:
             break
     best = min(outcomes, key=_rank)
-    if best.attempt.reading or best.candidate.evidence.weight or options.holds:
+    if best.attempt.reading or best.candidate.evidence.weight or options.holds or outline.is_xtbml:
         return _described(name, outline, best, _reason(best, outcomes, outline, options))
     reason = "No reader accepts it. Say what it `holds`, to see what that reader lacks."
     return _unknown(name, outline, reason, best.attempt.problems if outline.format == "xml" else [])
@@ -74,13 +74,15 @@ def _candidates(outline: Outline, holds: Content | None) -> list[_Candidate]:
 
 def _rank(outcome: _Outcome) -> tuple[bool, bool, int]:
     """The lowest is the best: read, likely, and with the fewest guesses."""
-    reading = outcome.attempt.reading
-    return (False, reading.is_unlikely, len(outcome.attempt.guesses)) if reading else (True, True, 0)
+    if reading := outcome.attempt.reading:
+        return False, reading.is_unlikely, len(outcome.attempt.guesses)
+    # The reader of tables says so if a file is an improvement. The other reader's refusal then tells more.
+    return True, any("`improvement`" in problem.message for problem in outcome.attempt.problems), 0
 
 
 def _reason(best: _Outcome, outcomes: list[_Outcome], outline: Outline, options: InspectionOptions) -> str:
     noun = READERS[best.candidate.content].noun
-    clues = "" if options.holds or outline.format == "xml" else f"{best.candidate.evidence} "
+    clues = "" if options.holds else "It is XTbML. " if outline.is_xtbml else f"{best.candidate.evidence} "
     if not best.attempt.reading:
         return f"{clues}It cannot be read as {noun} as it stands."
     others = [

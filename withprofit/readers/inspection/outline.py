@@ -68,6 +68,7 @@ class Outline:
     sheets: list[str] = field(default_factory=list)
     tops: list[SheetTop] = field(default_factory=list)
     problems: list[Problem] = field(default_factory=list)
+    is_xtbml: bool = False
 
     def top(self, name: str | None) -> SheetTop | None:
         """The sheet of that name, in any case and spacing."""
@@ -81,7 +82,7 @@ def read_outline(data: bytes, reference: FileReference) -> Outline:
     sheets: list[str] = []
     try:
         if file_format == "xml":
-            return Outline(file_format)
+            return Outline(file_format, is_xtbml=b"XTbML" in data[:2000].replace(b"\0", b""))
         if file_format != "xlsx":
             sheet = read_sheet(_first_lines(data) if file_format == "text" else data, origin, lambda _: 0)
             return Outline(file_format, tops=[_top(sheet)])

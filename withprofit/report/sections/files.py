@@ -6,7 +6,7 @@ from withprofit.report.content import CellValue, ReportTable, TableColumn
 from withprofit.schema.result import FileRead
 
 _COLUMNS = [TableColumn("In the request"), TableColumn("Taken from the file", "formula")]
-_NOTE = "Values are as the valuation used them: rates are fractions, whatever the file's unit."
+_NOTE = "Rates are shown as fractions, whatever the file's unit."
 _MOST_UNFOLDED_FILES = 6
 
 

@@ -24,7 +24,7 @@ class Curve(Protocol):
         """f(0, t) = −d log P(0, t) / dt: the continuous forward rate."""
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)  # one is made at every node, and a frozen one takes three times as long to make
 class Market:
     """The market at one node t, in a block of scenarios. The last axis of every array is the scenario."""
 

@@ -153,6 +153,7 @@ class GaussianEconomy:
 
         state = np.zeros((_STATE_ROWS, pairs))
         exponents = np.zeros((self.key_term_count, pairs))
+        growth = np.empty_like(exponents)
         equity_noise = np.zeros(pairs)  # W_S / √h
 
         def bond(node: int, short_rate: Floats, term: float) -> Floats:
@@ -171,7 +172,7 @@ class GaussianEconomy:
                     equity_noise += correlation * normals[_BROWNIAN] + independent
             values = np.empty((_FACTORS + self.key_term_count, scenarios))
             mean_rate = forward_rates[node] + self._convexity[node]
-            _fill_pairs(values, state[_DEVIATION], mean_rate, np.exp(exponents), scales[node])
+            _fill_pairs(values, state[_DEVIATION], mean_rate, np.exp(exponents, out=growth), scales[node])
             equity = None
             if self._equity:
                 volatility = self._equity.volatility

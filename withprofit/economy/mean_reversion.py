@@ -24,10 +24,16 @@ def duration_integral(alpha: float, time: Floats | float, power: int) -> Floats:
     These lose their digits as αt goes to 0, so Gauss-Legendre quadrature is used up to αt = 1.
     """
     times = np.asarray(time, np.float64)
-    integrand = duration(alpha, times[..., None] * (_QUADRATURE_POINTS + 1) / 2) ** power
-    quadrature = integrand @ _QUADRATURE_WEIGHTS * times / 2
     if alpha * times.max(initial=0) <= 1:
-        return np.asarray(quadrature)
+        return _by_quadrature(alpha, times, power)
     at_end = duration(alpha, times)
     closed_form = (times - at_end) / alpha if power == 1 else (times - at_end - alpha * at_end**2 / 2) / alpha**2
-    return np.asarray(np.where(alpha * times > 1, closed_form, quadrature))
+    return np.asarray(np.where(alpha * times > 1, closed_form, _by_quadrature(alpha, times, power)))
+
+
+def _by_quadrature(alpha: float, times: Floats, power: int) -> Floats:
+    """`duration_integral` where αt ≤ 1, and 0 elsewhere."""
+    is_short = alpha * times <= 1
+    integrand = np.zeros((*times.shape, len(_QUADRATURE_POINTS)))
+    integrand[is_short] = duration(alpha, times[is_short][:, None] * (_QUADRATURE_POINTS + 1) / 2) ** power
+    return np.asarray(integrand @ _QUADRATURE_WEIGHTS * times / 2)

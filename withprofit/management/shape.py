@@ -49,6 +49,7 @@ class ShapeFormula:
         self.where = where
         self.is_constant = isinstance(self.node, float)
         self.reads_time = "t" in formula.names(self.node)
+        self._constant = Declared(before=self.node, after=self.node) if self.is_constant else None
 
     def after(self, shape: Shape) -> Any:
         """The value from this node on."""
@@ -56,6 +57,8 @@ class ShapeFormula:
 
     def around(self, shape: Shape) -> Declared:
         """The values up to this node and from it on. If the formula cannot jump here, they are the same object."""
+        if self._constant:
+            return self._constant
         after = self.after(shape)
         if self.reads_time and shape.t > 0:
             return Declared(before=self._at(shape, shape.t - _INSTANT), after=after)

@@ -127,36 +127,26 @@ def carry(
 def closing_shape(carried: Carried, bought: Floats, asset_return: Callable[[], Floats]) -> Shape:
     """The shape at the closing node, if the step's dividend buys `bought`."""
     scenarios = len(carried.assets)
-    shape = Shape(
-        t=carried.time,
-        short_rate=carried.market.short_rate,
-        assets=np.empty(scenarios),
-        technical_reserve=np.empty(scenarios),
-        guaranteed_value=np.empty(scenarios),
-        _asset_return=asset_return,
-    )
+    assets, technical_reserve, guaranteed_value = np.empty(scenarios), np.empty(scenarios), np.empty(scenarios)
     _fill_shape(
         carried.assets,
         carried.worth_of_guaranteed_today,
         carried.guaranteed_today,
         carried.held,
         bought,
-        assets=shape.assets,
-        technical_reserve=shape.technical_reserve,
-        guaranteed_value=shape.guaranteed_value,
+        assets,
+        technical_reserve,
+        guaranteed_value,
     )
-    return shape
+    return Shape(carried.time, carried.market.short_rate, assets, technical_reserve, guaranteed_value, asset_return)
 
 
 def closing_balance(carried: Carried, bought: Floats, asset_return: Callable[[], Floats]) -> FundBalance:
     """The fund at the closing node, once the step's dividend has bought `bought`."""
-    bonus_due = carried.held[DUE] + bought[DUE]
-    return FundBalance(
-        shape=closing_shape(carried, bought, asset_return),
-        due=carried.guaranteed_today[DUE] + bonus_due,
-        bonus_due=bonus_due,
-        bonus_reserve=carried.held[TECHNICAL] + bought[TECHNICAL],
-    )
+    scenarios = len(carried.assets)
+    due, bonus_due, bonus_reserve = np.empty(scenarios), np.empty(scenarios), np.empty(scenarios)
+    _fill_bonus(carried.guaranteed_today, carried.held, bought, due, bonus_due, bonus_reserve)
+    return FundBalance(closing_shape(carried, bought, asset_return), due, bonus_due, bonus_reserve)
 
 
 @compiled
@@ -277,3 +267,16 @@ def _fill_shape(
         guaranteed_value[i] = worth_of_guaranteed_today[i] + held[WORTH, i] + bought[WORTH, i] - paid
     for i in range(len(assets)):
         technical_reserve[i] = guaranteed_today[TECHNICAL] + (held[TECHNICAL, i] + bought[TECHNICAL, i])
+
+
+@compiled
+def _fill_bonus(
+    guaranteed_today: Floats, held: Floats, bought: Floats, due: Floats, bonus_due: Floats, bonus_reserve: Floats
+) -> None:
+    """Fill the last three arguments, which are those of `FundBalance`, with sums over the readings."""
+    for i in range(len(due)):
+        bonus_due[i] = held[DUE, i] + bought[DUE, i]
+    for i in range(len(due)):
+        due[i] = guaranteed_today[DUE] + bonus_due[i]
+    for i in range(len(due)):
+        bonus_reserve[i] = held[TECHNICAL, i] + bought[TECHNICAL, i]

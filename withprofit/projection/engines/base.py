@@ -80,7 +80,9 @@ class RateEngine(ABC):
 
     def quote(self, credit: Floats) -> Floats:
         """The reading of what the fractions `credit` (pool, scenario) would buy. Axes: row, scenario."""
-        return _purchase_reading(credit, self.full_purchase)
+        reading = np.empty(self.full_purchase.shape[1:])
+        _fill_purchase_reading(reading, credit, self.full_purchase)
+        return reading
 
     def buy(self, credit: Floats) -> Floats:
         """Credit the fractions `credit` (pool, scenario), and return the reading of what they buy."""
@@ -98,14 +100,12 @@ class RateEngine(ABC):
 
 
 @compiled
-def _purchase_reading(fraction: Floats, full_purchase: Floats) -> Floats:
-    """Σ_pool fraction[pool, scenario] · full_purchase[pool, row, scenario], with axes row, scenario."""
+def _fill_purchase_reading(total: Floats, fraction: Floats, full_purchase: Floats) -> None:
+    """total[row, scenario] = Σ_pool fraction[pool, scenario] · full_purchase[pool, row, scenario]."""
     pools, _, scenarios = full_purchase.shape
-    total = np.empty((READINGS, scenarios))
     for row in range(READINGS):
         for i in range(scenarios):
             total[row, i] = fraction[0, i] * full_purchase[0, row, i]
         for pool in range(1, pools):
             for i in range(scenarios):
                 total[row, i] += fraction[pool, i] * full_purchase[pool, row, i]
-    return total

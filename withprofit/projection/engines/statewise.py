@@ -85,6 +85,7 @@ class StatewiseEngine(RateEngine):
         self.step = 0
         self.deflator = np.ones(scenarios)
         self.batches = []
+        self._running: list[BatchBonus] = []  # in the current step
         self.running_pools: set[int] = set()
         for grids, readings, pool in batches:
             _, states, policies = grids.purchase.shape
@@ -105,20 +106,21 @@ class StatewiseEngine(RateEngine):
         self.step = step
         self.deflator = market.deflator
         running_pools = set()
-        for batch in self.running(step):
+        self._running = self.running(step)
+        for batch in self._running:
             grids = batch.grids
-            _advance(
-                units=batch.units,
-                transition=grids.transition[step],
-                late_payment=grids.unit_payments[step, LATE],
-                readings=batch.readings[step + 1],
-                purchase=grids.purchase[step],
-                purchase_paid=grids.purchase_paid[step],
-                factors=market.factors,
-                held=self.held[batch.pool],
-                full_purchase=self.full_purchase[batch.pool],
-                full_purchase_worth=batch.full_purchase_worth,
-                is_first_of_pool=batch.pool not in running_pools,
+            _advance(  # by position: Numba takes microseconds to sort out keywords
+                batch.units,
+                grids.transition[step],
+                grids.unit_payments[step, LATE],
+                batch.readings[step + 1],
+                grids.purchase[step],
+                grids.purchase_paid[step],
+                market.factors,
+                self.held[batch.pool],
+                self.full_purchase[batch.pool],
+                batch.full_purchase_worth,
+                batch.pool not in running_pools,
             )
             running_pools.add(batch.pool)
         for ended_pool in self.running_pools - running_pools:
@@ -132,15 +134,15 @@ class StatewiseEngine(RateEngine):
         return [batch for batch in self.batches if batch.is_running(step)]
 
     def _credit(self, fraction: Floats) -> None:
-        for batch in self.running(self.step):
+        for batch in self._running:
             _credit_units(
-                units=batch.units,
-                earns_dividends=batch.earns_dividends,
-                purchase=batch.grids.purchase[self.step],
-                fraction=fraction[batch.pool],
-                deflator=self.deflator,
-                full_purchase_worth=batch.full_purchase_worth,
-                bonus_weights=batch.bonus_weights,
+                batch.units,
+                batch.earns_dividends,
+                batch.grids.purchase[self.step],
+                fraction[batch.pool],
+                self.deflator,
+                batch.full_purchase_worth,
+                batch.bonus_weights,
             )
 
     def future_cash_flow(self, node: int) -> Floats:

@@ -4,7 +4,7 @@ import datetime
 
 import pytest
 
-from tests.readers.forms import curve, every_form, faults, improvement, places, table, text, workbook
+from tests.readers.forms import curve, every_form, faults, improvement, places, portfolio, table, text, workbook
 from tests.support import shared_file
 from withprofit.readers.findings import Findings
 from withprofit.readers.tables import read_table
@@ -149,3 +149,12 @@ def test_years_may_be_headings():
 
 def test_where_shows_the_header_when_no_other_name_is_known():
     assert table("group,n,qx\nM,60,0.01\nM,61,0.02\nF,60,0.1\n", where={"group": "M"}).values == [0.01, 0.02]
+
+
+def test_letters_in_a_policy_file_lose_no_policy_and_can_ignore_a_column():
+    options = {"columns": {"id": "A", "age": "B", "pension": "C"}}
+    options["defaults"] = {"product": "Life Annuity", "retirement_age": 65}
+    assert places(faults(portfolio, "a,60,5\nb,61,6\n", **options)) == {(1, None)}
+    data = "Nr,Alder,Ydelse,cuont\na,60,5,x\n"
+    assert places(faults(portfolio, data, **options)) == {(1, "cuont")}
+    portfolio(data, ignore=["D"], **options)

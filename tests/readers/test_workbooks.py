@@ -160,3 +160,8 @@ def test_merged_headings_labels_and_rates():
     assert table_and_warnings(data, column="Women qx", where={"Basis": "second"}) == ([0.007, 0.008], [])
     shared = written(["B3:C3"], Data=[["age", "qx men", "qx women"], [109, 0.6, 0.5], [110, 1]])
     assert table(shared, column="qx women").values == [0.5, 1]
+
+
+def test_a_policys_words_are_checked_for_formulas_too():
+    data = written(Data=[["id", "age", "pension"], [('="a"', 0), 60, 1]])
+    assert places(faults(portfolio, data, defaults=DEFAULTS)) == {(2, "id")}

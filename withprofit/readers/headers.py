@@ -53,6 +53,7 @@ def match_headers(sheet: Sheet, spec: PolicyFile, named: set[str]) -> Headers:
 
     ignored = {key(name) or name for name in spec.ignore}
     taken = {id(column) for column in found.values()}
+    taken |= {id(c) for name in spec.ignore for c in sheet.matching(name) if name in (c.letter, c.full_name)}
     rest = [c for c in sheet.columns if id(c) not in taken and (key(c.name) or c.name) not in ignored]
     open_fields = [field for field in fields if field not in found and _SAME.get(field) not in found]
     for exact in (True, False):

@@ -12,7 +12,7 @@ import polars as pl
 from withprofit.arrays import Mask
 from withprofit.errors import Problem
 from withprofit.portfolio.policies import SEXES, STANDARD_FIELDS, Columns
-from withprofit.readers.cells.dates import read_dates
+from withprofit.readers.cells.dates import is_date, read_dates
 from withprofit.readers.cells.numbers import MISSING, Numbers, is_number_text, read_numbers
 from withprofit.readers.cells.sheet import Sheet, SheetColumn, first, key, words
 from withprofit.readers.cells.where import choose_rows
@@ -115,6 +115,7 @@ class PolicySheet:
         if "birth_date" in by_field:
             dates = read_dates(sheet, by_field["birth_date"], spec.date_format, self.problems, business.valuation_date)
             self.columns["birth_date"], self._faulty["birth_date"] = dates
+        sheet.check_formulas([by_field[field] for field in _WORDS if field in by_field], self.problems)
         for field in by_field.keys() & _WORDS:
             self.columns[field] = self._words(field, by_field[field].text)
         for field in (field for field in _DEFAULTED if field in by_field and field not in spec.defaults):
@@ -281,6 +282,9 @@ def _rows(data: bytes, spec: PolicyFile, named: set[str], findings: Findings) ->
     sheet = sheet.below(int(np.argmax([sum(map(bool, row)) for row in sheet.top()])) if header is None else header)
     if not len(sheet):
         raise sheet.origin.refuse("The file has no policies under its header.", sheet.header_row)
+    lettered = [column.name for column in sheet.columns if column.letter in stated and column.name not in stated]
+    if header is None and any(is_number_text(name) or is_date(name) for name in lettered):
+        raise sheet.origin.refuse("This row looks like a policy. Add a row of names above it.", sheet.header_row)
     sheet = choose_rows(sheet)
     if len(sheet) > limits.POLICIES:
         raise sheet.origin.refuse(f"There are {len(sheet):,} policies; the limit on policies is {limits.POLICIES:,}.")

@@ -150,14 +150,14 @@ class HullWhite(ShortRateModel):
 
 
 class ScenarioFile(FileReference, StatedEconomy):
-    """An outside generator's risk-neutral scenarios, as CSV or Parquet. All of them are used."""
+    """An outside generator's risk-neutral scenarios, as CSV, xlsx or Parquet. All of them are used."""
 
     model: Literal["file"]
     """Chooses this model."""
     file: Annotated[str, Field(min_length=1, max_length=4096)]
-    """An upload's id. It has a row for each `scenario` and `time`, with `deflator`, `zcb_<term>` and maybe `equity`."""
+    """An upload's id. It has `deflator`, `zcb_<term>` and maybe `equity` by `scenario`, with times down or across."""
     columns: Annotated[dict[str, str], Field(max_length=limits.CURVE_TERMS)] = {}
-    """The file's own name for each of those columns, where it differs."""
+    """The file's own name for each column or variable, where it differs."""
     time_unit: Literal["year", "month"] | None = None
     """The unit of the file's times. By default years, unless its header says otherwise."""
 

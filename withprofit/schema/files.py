@@ -35,6 +35,7 @@ Cell = Annotated[str | bool | float, PlainValidator(_cell, json_schema_input_typ
 InlineOrFile = Discriminator(_inline_or_file)
 """Chooses between the members of a union that are tagged `INLINE` and `FROM_FILE`."""
 DateFormat = Literal["dmy", "mdy", "ymd", "excel"]
+ColumnOrFormula = Annotated[str, Field(min_length=1, max_length=limits.FORMULA_CHARACTERS)]
 
 
 class FileReference(RequestModel):
@@ -57,8 +58,8 @@ class FileReference(RequestModel):
 class PolicyFile(FileReference):
     """Policies from CSV, xlsx or Parquet: a header, and a row for each policy."""
 
-    columns: Annotated[dict[Name, Name], Field(max_length=limits.POLICY_FIELDS)] = {}
-    """Our field name to the file's column name, where they differ by more than case and spacing."""
+    columns: Annotated[dict[Name, ColumnOrFormula], Field(max_length=limits.POLICY_FIELDS)] = {}
+    """Our field name to the file's column, or to a formula of columns: `{"age": "age_at_entry + months / 12"}`."""
     values: Annotated[dict[Name, dict[str, Cell]], Field(max_length=limits.POLICY_FIELDS)] = {}
     """For a field, what the file says to what it means: `{"state": {"aktiv": "active"}}`."""
     defaults: Annotated[dict[Name, Cell], Field(max_length=limits.POLICY_FIELDS)] = {}

@@ -158,3 +158,8 @@ def test_letters_in_a_policy_file_lose_no_policy_and_can_ignore_a_column():
     data = "Nr,Alder,Ydelse,cuont\na,60,5,x\n"
     assert places(faults(portfolio, data, **options)) == {(1, "cuont")}
     portfolio(data, ignore=["D"], **options)
+
+
+def test_the_word_age_in_a_note_above_the_rates_is_no_header():
+    found = table("factor,AGE\nother,NONE\nTABLE,\n0,0\n1,0.001\n", kind="probability")
+    assert (found.ages, found.values) == ([0, 1], [0, 0.001])

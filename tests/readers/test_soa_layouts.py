@@ -206,3 +206,9 @@ def test_q_for_groups_of_ages(write):
 def test_one_of_several_scales_with_a_misspelt_content(write):
     scales = part({60: -0.01, 61: -0.02}, about="25 years"), part({60: -0.03, 61: -0.04}, about="100 years")
     assert improvement(write(*scales, content="Projecton Scale"), column="100").rates == [0.03, 0.04]
+
+
+def test_an_export_with_moved_or_added_columns():
+    rows = [["Table # ", 1], ["Row, Column (if applicable)->id:", "Age"], ["Row\\Column", 1], [60, 0.1], [61, 0.2]]
+    for edited in ([row[::-1] for row in rows], [[*row, "checked"] for row in rows]):
+        assert table(text(edited)).values == [0.1, 0.2]

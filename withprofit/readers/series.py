@@ -52,8 +52,8 @@ def find_header(sheet: Sheet, is_axis: Callable[[str], bool], is_label: Callable
         if len(cells) > 1 and any(map(is_axis, cells)):
             if any(sum(map(bool, later)) > 1 and any(map(is_axis, later)) for later in rows[index + 1 : index + 2]):
                 continue  # a title
-            below = [column for column, cell in enumerate(row) if is_axis(cell)]
-            if any(is_label(later[column]) for later in rows[index + 1 : index + 1 + _NAME_ROWS] for column in below):
+            places = [place for place, cell in enumerate(row) if is_axis(cell)]
+            if any(_has_labels(rows[index + 1 : index + 1 + _NAME_ROWS], place, is_label) for place in places):
                 return index
         elif len(cells) > 1 and is_label(cells[0]) and _is_value(cells[1]):
             later = [cell for row in rows[index + 1 : index + _NAME_ROWS] if sum(map(bool, row)) > 1 for cell in row]
@@ -63,6 +63,16 @@ def find_header(sheet: Sheet, is_axis: Callable[[str], bool], is_label: Callable
             return index - 1 if len(above) > 1 and not is_label(above[0]) else NO_HEADER
     wanted = set(map(key, sheet.origin.options.where))
     return next((index for index, row in enumerate(rows) if wanted and wanted <= set(map(key, row))), None)
+
+
+def _has_labels(rows: list[list[str]], place: int, is_label: Callable[[str], bool]) -> bool:
+    """Whether ages or terms begin in the column at `place`, in the rows under a name for them.
+
+    More than two rows down, they must be their row's first: else the name was in a note, above a column of rates.
+    """
+    return any(
+        is_label(row[place]) and (depth < 2 or not any(map(is_label, row[:place]))) for depth, row in enumerate(rows)
+    )
 
 
 def _is_value(cell: str) -> bool:

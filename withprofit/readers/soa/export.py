@@ -12,7 +12,7 @@ _AXIS_ROWS = ("id", "axisname", "minscalevalue", "maxscalevalue")
 
 def is_export(sheet: Sheet) -> bool:
     """Whether a sheet is laid out as the library's CSV files are."""
-    return not sheet.named and any(key(cell) == "rowcolumn" for row in sheet.top() for cell in row[:5])
+    return not sheet.named and any(key(cell) == "rowcolumn" for row in sheet.top() for cell in row)
 
 
 def read_export(sheet: Sheet) -> SoaFile:
@@ -20,6 +20,7 @@ def read_export(sheet: Sheet) -> SoaFile:
     if len(sheet) * len(sheet.columns) > 10 * limits.TABLE_VALUES:
         raise sheet.origin.refuse(f"The table is past the limit of {limits.TABLE_VALUES:,} values.")
     sheet = replace(sheet, columns=[column for column in sheet.columns if column.given.any()], widths=None)
+    sheet = _in_published_order(sheet)
     rows = sheet.top(len(sheet))
     names = [key(row[0]) for row in rows]
     headers = [index for index, name in enumerate(names) if name == "rowcolumn"]
@@ -54,3 +55,23 @@ def read_export(sheet: Sheet) -> SoaFile:
         content=" ".join(last_stated("contenttype", headers[0])),
         tables=tables,
     )
+
+
+def _in_published_order(sheet: Sheet) -> Sheet:
+    """The column of labels and ages, and then those of the values by their number.
+
+    A user may have moved the columns, or added some. An added one has no number in any header, and is left out.
+    """
+    rows = sheet.top(len(sheet))
+    headers = [row for row in rows if "rowcolumn" in map(key, row)]
+    labels = list(map(key, headers[0])).index("rowcolumn")
+    widest = max(headers, key=lambda row: sum(whole_number(cell) is not None for cell in row))
+    numbers = {place: whole_number(cell) for place, cell in enumerate(widest)}
+    numbered = sorted((number, place) for place, number in numbers.items() if number is not None)
+    # A table with two axes states the second in the column after its first values, which may hold no values itself.
+    places = [labels, *(place for _, place in numbered)]
+    is_published = places == list(range(len(places)))
+    added = [place for place in range(len(places), len(sheet.columns)) if any(row[place] for row in headers)]
+    if is_published and not added:
+        return sheet
+    return replace(sheet, columns=[sheet.columns[place] for place in places])

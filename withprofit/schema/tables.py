@@ -35,7 +35,7 @@ Years = Annotated[list[Year], Field(min_length=1), Consecutive]
 TableValue = Annotated[float, Field(ge=0)]
 Kind = Literal["intensity", "probability"]
 Method = Literal["yearly", "exponential"]
-Axis = Literal["age", "policy_year"]
+TableAxis = Literal["age", "policy_year"]
 
 
 class Improvement(RequestModel):
@@ -130,7 +130,7 @@ class Table(RequestModel):
     """The intensity or probability at each age. With `years`, a list for each age."""
     years: Years | None = None
     """Consecutive calendar years, each with its own values. The last one's continue. Needs `valuation_date`."""
-    by: Axis = "age"
+    by: TableAxis = "age"
     """With `policy_year`, `ages` holds the whole years since the policy's `entry_age`: 0 is the first policy year."""
     select: Select | None = None
     """Makes this the ultimate part of a select table."""
@@ -189,7 +189,7 @@ class TableFile(RatesFile):
 
     kind: Kind | None = None
     """What the rates are, as for a table in the request. Needed unless the file tells."""
-    by: Axis | None = None
+    by: TableAxis | None = None
     """Whether the rows are ages or policy years. Needed for policy years if the header does not tell."""
     select_by: Literal["entry_age", "attained_age"] | None = None
     """For a select table as a grid with a column for each policy year: the age by which its rows stand."""

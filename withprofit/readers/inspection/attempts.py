@@ -26,7 +26,7 @@ _LIKELIEST_FIRST = ("probability", "percent", "per_mille", "dmy")
 
 
 @dataclass(frozen=True)
-class Attempt:
+class TrialReading:
     """One call of a reader. It has a `reading`, or else `problems`."""
 
     options: dict[str, Any]
@@ -38,13 +38,13 @@ class Attempt:
 
 def try_reader(
     reader: ContentReader, file: OpenFile, stated: dict[str, Any], sheets: list[str], barred: Collection[str] = ()
-) -> Attempt:
+) -> TrialReading:
     """The first attempt that reads the file; or else the one that the likeliest guesses led to.
 
     What is `stated` is never changed, and what is `barred` is never guessed. `sheets` has the likeliest first.
     """
     waiting = deque([reader.first_guesses([column.name for column in file.columns])])
-    dead_ends: list[Attempt] = []
+    dead_ends: list[TrialReading] = []
     for _ in range(min(_MOST_ATTEMPTS, max(_FEWEST_ATTEMPTS, _BYTES_IN_ALL // (len(file.data) + 1)))):
         attempt = _attempt(reader, file, stated, waiting.popleft())
         if attempt.reading:
@@ -59,18 +59,18 @@ def try_reader(
     return dead_ends[0] if dead_ends else attempt
 
 
-def _attempt(reader: ContentReader, file: OpenFile, stated: dict[str, Any], guesses: list[Guess]) -> Attempt:
+def _attempt(reader: ContentReader, file: OpenFile, stated: dict[str, Any], guesses: list[Guess]) -> TrialReading:
     options = reader.fixed | stated | {guess.option: guess.value for guess in guesses}
     findings = Findings(pointer(*reader.path), stated["file"])
     try:
         reading = reader.read(file, validate(reader.reference, options, *reader.path), findings)
     except InvalidRequest as error:
-        return Attempt(options, guesses, findings, problems=error.problems)
-    return Attempt(options, guesses, findings, reading)
+        return TrialReading(options, guesses, findings, problems=error.problems)
+    return TrialReading(options, guesses, findings, reading)
 
 
 def _next_guesses(
-    reader: ContentReader, attempt: Attempt, file: OpenFile, sheets: list[str], settled: set[str]
+    reader: ContentReader, attempt: TrialReading, file: OpenFile, sheets: list[str], settled: set[str]
 ) -> list[Guess]:
     """The choices that the first refusal with any leaves, the likeliest first."""
     fields = reader.reference.model_fields
@@ -105,12 +105,12 @@ def _mending_option(problem: Problem, reference: str) -> str:
     return next((name for name in ("ignore", "where", "base_year") if f"`{name}`" in problem.message), option)
 
 
-def _one_more_ignored(problem: Problem, attempt: Attempt) -> list[Any]:
+def _one_more_ignored(problem: Problem, attempt: TrialReading) -> list[Any]:
     ignored = attempt.options.get("ignore", [])
     return [[*ignored, problem.column]] if problem.column and problem.column not in ignored else []
 
 
-def _one_more_condition(file: OpenFile, attempt: Attempt) -> list[Any]:
+def _one_more_condition(file: OpenFile, attempt: TrialReading) -> list[Any]:
     """Keep the rows that are like the first in one more column of words."""
     conditions = attempt.options.get("where", {})
     return [

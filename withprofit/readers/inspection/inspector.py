@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from withprofit.errors import Problem
-from withprofit.readers.inspection.attempts import Attempt, try_reader
+from withprofit.readers.inspection.attempts import TrialReading, try_reader
 from withprofit.readers.inspection.clues import Evidence, evidence
 from withprofit.readers.inspection.contents import READERS, OpenFile
 from withprofit.readers.inspection.outline import Outline, SheetTop, read_outline
@@ -29,7 +29,7 @@ class _Candidate:
 @dataclass(frozen=True)
 class _Outcome:
     candidate: _Candidate
-    attempt: Attempt
+    attempt: TrialReading
 
 
 def inspect_file(data: bytes, name: str, options: InspectionOptions) -> Inspection:

@@ -8,7 +8,7 @@ from withprofit.readers.findings import Findings
 from withprofit.readers.origin import Origin
 from withprofit.readers.scenarios.large_text import read_plain_numbers
 from withprofit.readers.scenarios.layouts import read_rows, recognise
-from withprofit.readers.scenarios.names import PER_YEAR
+from withprofit.readers.scenarios.names import TIMES_PER_YEAR
 from withprofit.readers.scenarios.stated import StatedScenarios
 from withprofit.readers.scenarios.time_unit import check_time_unit, unit_of_header
 from withprofit.readers.scenarios.today import check_today
@@ -24,7 +24,7 @@ def read_scenarios(data: bytes, spec: ScenarioFile, findings: Findings | None = 
     stated = recognise(sheet, spec).read(sheet, spec)
     check_today(stated)
     unit = spec.time_unit or unit_of_header(origin, stated)
-    scenarios = replace(stated.numbers, times=stated.numbers.times / PER_YEAR[unit])
+    scenarios = replace(stated.numbers, times=stated.numbers.times / TIMES_PER_YEAR[unit])
     check_time_unit(origin, scenarios, unit, is_stated=spec.time_unit is not None)
     _note(origin.findings, stated, scenarios, unit)
     return scenarios

@@ -11,7 +11,7 @@ TimeUnit = Literal["year", "month"]
 Variable = str | float
 """`deflator`, `equity`, or the term in years of a zero-coupon bond."""
 
-PER_YEAR: dict[TimeUnit, int] = {"year": 1, "month": 12}
+TIMES_PER_YEAR: dict[TimeUnit, int] = {"year": 1, "month": 12}
 INDICES = ("deflator", "equity")
 
 _UNIT_WORDS: dict[TimeUnit, str] = {
@@ -37,7 +37,7 @@ def variable_named(name: str) -> Variable | None:
     """The variable that bears one of our names."""
     if bond := _BOND.fullmatch(name):
         unit = _UNITS.get(key(bond[2])) if bond[2] else "year"
-        return float(bond[1].replace(",", ".")) / PER_YEAR[unit] if unit else None
+        return float(bond[1].replace(",", ".")) / TIMES_PER_YEAR[unit] if unit else None
     return key(name) if key(name) in INDICES else None
 
 

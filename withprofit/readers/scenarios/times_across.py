@@ -16,7 +16,7 @@ from withprofit.readers.cells.numbers import required_numbers
 from withprofit.readers.cells.sheet import TOP_ROWS, Sheet, SheetColumn, first, key, listed, words
 from withprofit.readers.scenarios.names import (
     INDICES,
-    PER_YEAR,
+    TIMES_PER_YEAR,
     Span,
     TimeUnit,
     Variable,
@@ -133,7 +133,7 @@ class TimesAcross:
 
         first_time, last_time = self.times[0], self.times[-1]
         header_unit = self._header_unit()
-        if last_time.span.number > _LAST_YEAR * PER_YEAR[spec.time_unit or header_unit or "year"]:
+        if last_time.span.number > _LAST_YEAR * TIMES_PER_YEAR[spec.time_unit or header_unit or "year"]:
             message = f"This time is past {_LAST_YEAR:,} years. If the times are months, set `time_unit` to 'month'."
             raise sheet.origin.refuse(message, sheet.header_row, last_time.column.name, at="time_unit")
         columns = {"scenario": self.scenario.name, "variable": self.variable.name}
@@ -209,7 +209,7 @@ class TimesAcross:
         span = span_written(term)
         if span is None or self.term is None:
             return None
-        return span.number / PER_YEAR[span.unit or unit_named(self.term.name) or "year"]
+        return span.number / TIMES_PER_YEAR[span.unit or unit_named(self.term.name) or "year"]
 
     def _arrange(self, sheet: Sheet, variables: list[Variable], row_variable: Ints) -> Ints:
         """The index of the row for each variable and scenario."""

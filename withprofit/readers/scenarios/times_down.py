@@ -12,7 +12,7 @@ from withprofit.readers.cells.numbers import required_numbers
 from withprofit.readers.cells.sheet import Sheet, SheetColumn, first, key, listed
 from withprofit.readers.scenarios.names import (
     INDICES,
-    PER_YEAR,
+    TIMES_PER_YEAR,
     Variable,
     is_time_with_unit,
     our_name,
@@ -96,7 +96,7 @@ class TimesDown:
         values = dict(zip(self.variables, cells, strict=True))
         header_unit = unit_named(self.time.name)
         unit = spec.time_unit or header_unit or "year"
-        last = _LAST_YEAR * PER_YEAR[unit]
+        last = _LAST_YEAR * TIMES_PER_YEAR[unit]
         message = f"A time is a number of {unit}s from 0 to {last:,}. `time_unit` says whether it is years or months."
         problems.extend(sheet.problem(message, index, self.time) for index in first((time < 0) | (time > last)))
         for variable, column in self.variables.items():

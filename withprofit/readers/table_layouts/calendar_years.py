@@ -10,7 +10,7 @@ from withprofit.readers.table_layouts import labels
 from withprofit.readers.table_layouts.age_groups import by_single_years
 from withprofit.readers.table_layouts.body import Body
 from withprofit.readers.table_layouts.labels import Quantity
-from withprofit.readers.table_layouts.one_column import chosen_column, kind_of, read_column
+from withprofit.readers.table_layouts.one_column import chosen_column, kind_of_rates, read_column
 from withprofit.readers.table_layouts.survivors import holds_survivors
 from withprofit.schema import limits
 from withprofit.schema.tables import TableFile
@@ -50,7 +50,7 @@ def _grid_of_decrements(body: Body, by_year: dict[int, SheetColumn], spec: Table
         raise body.refuse(message, at="column")
     if spec.kind is None and labels.quantity(body.title) is Quantity.PROBABILITY:
         spec = spec.model_copy(update={"kind": "probability"})
-    kind = kind_of(body, columns[0], spec)
+    kind = kind_of_rates(body, columns[0], spec)
     rates = replace(body.rates(columns, kind), labels=list(by_year), kind=kind)
     if (np.diff(rates.ages) == 1).all() and labels.quantity(columns[0].name) is not Quantity.SURVIVAL:
         return rates

@@ -81,7 +81,7 @@ def read_column(body: Body, column: SheetColumn) -> RatesByAge:
     if spec.kind is None and (quantity is Quantity.CENTRAL_RATE or is_death_rates(body)):
         central = body.rates([column], "intensity")
         return from_central_rates(body, column, central, spec)
-    kind = kind_of(body, column, spec)
+    kind = kind_of_rates(body, column, spec)
     rates = replace(body.rates([column], kind), kind=kind)
     if kind == "intensity":
         return by_single_years(body, rates)
@@ -102,7 +102,7 @@ def is_life_table(body: Body) -> bool:
     return bool(has_more and body.holding(Quantity.PROBABILITY))
 
 
-def kind_of(body: Body, column: SheetColumn, spec: TableFile) -> Kind:
+def kind_of_rates(body: Body, column: SheetColumn, spec: TableFile) -> Kind:
     """The kind that is stated, or that the column's name shows."""
     shown = _KINDS.get(labels.quantity(column.name))
     if spec.kind and shown and spec.kind != shown:

@@ -3,7 +3,7 @@
 Equation numbers are the paper's. The package `solver` says what the axes' names mean.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +11,7 @@ import numpy as np
 from withprofit.arrays import Floats, Mask, ratio
 from withprofit.errors import ValuationError
 from withprofit.jit import compiled_sums
+from withprofit.liabilities.durations.spells import Spells
 from withprofit.liabilities.solver.cash_flows import ACCRUED_BENEFITS, CATEGORIES, LATE
 from withprofit.liabilities.solver.coefficients import BENEFIT, PREMIUM, UNIT, Coefficients, OptionIntensities
 from withprofit.liabilities.solver.integrals import ReserveChecks, StepIntegrals
@@ -21,7 +22,7 @@ from withprofit.liabilities.solver.thiele import TechnicalReserves, solve_thiele
 from withprofit.liabilities.totals import MassSurrender, PolicyWarning, Totals
 from withprofit.portfolio.cohort import Cohort
 
-NUMERICS = 3
+NUMERICS = 4
 """Part of every cache key. Raise it with any change to what the grids or the kernels hold."""
 
 _ROUNDING = 1e-9  # as a share of a policy's reserve, integrated over its term
@@ -73,6 +74,8 @@ class Grids:
     nodes: StateValues | None
     """The values at the nodes. Left out where the detail is "sums"."""
     totals: Totals
+    spells: list[Spells] = field(default_factory=list)
+    """For each policy to which durations matter: its units over its first steps, in place of the arrays above."""
 
     def values(self, discount: Floats) -> tuple[Floats, Floats]:
         """V°(0) and Q(0)·V†(0) by policy, the two parts of (2.23), given today's discount factors at the nodes."""

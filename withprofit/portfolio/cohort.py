@@ -14,7 +14,7 @@ from withprofit.portfolio.payment_kinds import times_of
 from withprofit.portfolio.policies import SEXES, Policies
 from withprofit.portfolio.product import Tariff
 from withprofit.schema import formula
-from withprofit.schema.contract import DEFAULT_MAX_AGE, Payment, Rate, Window
+from withprofit.schema.contract import DEFAULT_MAX_AGE, TIME_IN_STATE, Payment, Rate, Window
 from withprofit.schema.tables import ENTRY_AGE
 
 
@@ -22,13 +22,18 @@ class Scope:
     """Evaluates formulas for a cohort at some times: `scope(node)`.
 
     The last axis of `time`, and of every value, is the policy. `age` is today's age plus the time, unless it is given.
+    In a product with `durations`, `time_in_state` is the one given, and else the policy's own today.
     """
 
-    def __init__(self, cohort: "Cohort", time: Floats, age: Floats | None = None) -> None:
+    def __init__(
+        self, cohort: "Cohort", time: Floats, age: Floats | None = None, time_in_state: Floats | float | None = None
+    ) -> None:
         self.cohort = cohort
         self._values: dict[formula.Node, Any] = {"t": time}
         if age is not None:
             self._values["age"] = age
+        if cohort.tariff.product.durations:
+            self._values[TIME_IN_STATE] = cohort.time_in_state if time_in_state is None else time_in_state
 
     def __call__(self, node: formula.Node) -> Any:
         """The value of a formula or a name, computed once."""
@@ -55,6 +60,11 @@ class Cohort:
         self.policies = policies
         self.decrements = {name: Decrement(table) for name, table in tariff.tables.items()}
         self.today = Scope(self, np.zeros(len(policies)))
+
+    @cached_property
+    def time_in_state(self) -> Floats:
+        """The years that each policy has spent in its state today: 0 unless it says so."""
+        return np.nan_to_num(self.policies.field(TIME_IN_STATE))
 
     def age_limit(self, text: float | str | None, default: float = np.nan) -> Floats:
         """An age limit's formula, read today; `default` if the limit is not stated."""

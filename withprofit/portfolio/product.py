@@ -7,7 +7,7 @@ from typing import Self
 
 from withprofit.portfolio.policies import decimal_year
 from withprofit.schema import formula
-from withprofit.schema.contract import MarketBasis, Product, Rate, TechnicalBasis, Window
+from withprofit.schema.contract import TIME_IN_STATE, MarketBasis, Product, Rate, TechnicalBasis, Window
 from withprofit.schema.parse import pointer
 from withprofit.schema.request import Business
 from withprofit.schema.tables import ENTRY_AGE, Table
@@ -16,7 +16,7 @@ TIME_NAMES = frozenset({"age", "t", "year"})
 """The built-in names whose values change with time."""
 ALWAYS = Window()
 """No age limits."""
-_FORMULA_FIELDS = ("rate", "amount", "from_age", "until_age", "at_age")
+_FORMULA_FIELDS = ("rate", "amount", "from_age", "until_age", "at_age", "anchor_age")
 
 
 @dataclass(frozen=True)
@@ -48,6 +48,8 @@ class Tariff:
     tables: dict[str, Table]
     year: float | None
     """The valuation date as calendar time, if the request has one."""
+    bonus_basis: TechnicalBasis | None = None
+    """The basis of the bonus units, where the product names another than its technical one."""
     mass_surrender: float = 0.0
     """The share of the policies that a sensitivity has surrender at time 0."""
 
@@ -58,7 +60,9 @@ class Tariff:
         technical = business.technical_bases[product.technical_basis]
         market = MarketBasis() if technical_only else business.market_bases[str(product.market_basis)]
         year = decimal_year(business.valuation_date) if business.valuation_date else None
-        return cls(name=name, product=product, technical=technical, market=market, tables={}, year=year)
+        is_other = product.bonus_basis not in (None, product.technical_basis)
+        bonus_basis = business.technical_bases[str(product.bonus_basis)] if is_other else None
+        return cls(name, product, technical, market, tables={}, year=year, bonus_basis=bonus_basis)
 
     def with_tables(self, business: Business, names: set[str]) -> Self:
         """This tariff, with those of the request's tables that are among `names`."""
@@ -68,6 +72,15 @@ class Tariff:
             assert isinstance(table, Table), "files are read before any tariff is made"
             tables[name] = table
         return replace(self, tables=tables)
+
+    @property
+    def unit_basis(self) -> TechnicalBasis:
+        """The basis on which bonus units are priced."""
+        return self.bonus_basis or self.technical
+
+    def reads_duration(self, node: formula.Node) -> bool:
+        """Whether a formula depends on the time in the state. Without `durations` it is a field like any other."""
+        return bool(self.product.durations) and TIME_IN_STATE in formula.names(node)
 
     @cached_property
     def uses(self) -> list[Use]:
@@ -83,6 +96,14 @@ class Tariff:
             uses.extend(_uses(payment, *product, "payments", index))
         for index, transition in enumerate(self.technical.transitions):
             uses.extend(_uses(transition, *technical, "transitions", index))
+        if self.bonus_basis:
+            where = ("technical_bases", str(self.product.bonus_basis))
+            uses.append(Use(pointer=pointer(*where, "interest"), node=formula.parse(self.bonus_basis.interest)))
+            for index, transition in enumerate(self.bonus_basis.transitions):
+                uses.extend(_uses(transition, *where, "transitions", index))
+        if self.product.surrender_charge != 0:
+            charge = formula.parse(self.product.surrender_charge)
+            uses.append(Use(pointer=pointer(*product, "surrender_charge"), node=charge))
         for key in MarketBasis.model_fields:
             for index, rate in enumerate(getattr(self.market, key) or []):
                 uses.extend(_uses(rate, *market, key, index))
@@ -106,3 +127,5 @@ def _uses(entry: Window, *path: str | int) -> Iterator[Use]:
             yield Use(
                 pointer=pointer(*path, key), node=formula.parse(text), window=entry, is_age_limit=key.endswith("_age")
             )
+    if loading := getattr(entry, "loading", 0):  # read once, as an age limit is
+        yield Use(pointer=pointer(*path, "loading"), node=formula.parse(loading), window=entry, is_age_limit=True)

@@ -12,6 +12,8 @@ from withprofit.schema.formula import parse
 DEFAULT_MAX_AGE = 120.0
 SURRENDERED = "surrendered"
 FREE_POLICY_PREFIX = "free_policy:"
+TIME_IN_STATE = "time_in_state"
+"""In a product with `durations`, the years since the state was entered. The policy field of this name is today's."""
 
 
 def _plausible_interest(text: float | str) -> float | str:
@@ -88,6 +90,8 @@ class PaymentKind(Enum):
     """Once, if the insured is in a state at an age."""
     TRANSITION_SUM = "transition sum"
     """On each move between two states."""
+    INSTALMENTS = "instalments"
+    """At regular dates, if the insured is then in a state."""
 
 
 class Payment(Window):
@@ -95,8 +99,9 @@ class Payment(Window):
 
     name: Name
     """What messages call this payment."""
-    type: Literal["benefit", "premium", "bonus", "expense"]
-    """A `premium` stops in a free policy. `bonus` is only in the unit stream B†. An `expense` is the insurer's cost."""
+    type: Literal["benefit", "premium", "bonus", "expense", "loading"]
+    """A `premium` stops in a free policy. `bonus` is only in the unit stream B†. An `expense` is the insurer's cost.
+    A `loading` counts in the technical reserve like a benefit, and is never paid."""
     amount: NonNegative
     """A non-negative amount, per year for a rate: a number or a formula."""
     states: States | None = Field(None, alias="in")
@@ -109,12 +114,23 @@ class Payment(Window):
     """Paid on a move to this state."""
     bonus: bool = False
     """This benefit, at this amount, is also part of the unit bonus stream B†."""
+    frequency: Literal[1, 2, 4, 12] | None = None
+    """With `in`: paid in this many instalments a year, and not continuously. `amount` stays yearly."""
+    timing: Literal["advance", "arrears"] = "advance"
+    """Instalments in `advance` fall on dates d with from ≤ d < until, and in `arrears` with from < d ≤ until."""
+    anchor_age: Formula | None = None
+    """An age at which an instalment falls. By default `from_age`, else `until_age`, else today's age."""
+    loading: NonNegative = 0.0
+    """A share, read once for each policy: 0.04 for 4%. The technical basis counts a premium at 1 − loading, and a
+    benefit or a bonus unit at 1 + loading. What is paid is the amount itself."""
 
     @property
     def kind(self) -> PaymentKind:
         """The kind that its fields state. No other code tells it from them."""
         if self.target is not None:
             return PaymentKind.TRANSITION_SUM
+        if self.frequency is not None:
+            return PaymentKind.INSTALMENTS
         return PaymentKind.RATE if self.at_age is None else PaymentKind.LUMP_SUM
 
     @property
@@ -147,5 +163,11 @@ class Product(RequestModel):
     """A key of `market_bases`. Only `/v1/reserves` does without it."""
     max_age: Formula | None = None
     """Everything stops at this age, n. By default the product runs to its last payment, and to age 120 at most."""
+    bonus_basis: Name | None = None
+    """A key of `technical_bases`, on which bonus units are priced, reserved and surrendered, if not the product's."""
+    surrender_charge: NonNegative = 0.0
+    """The share of the surrender value, bonus units included, that the insurer keeps: a formula from 0 to 1."""
+    durations: Annotated[dict[Name, Annotated[float, Field(gt=0, le=limits.AGE)]], Field(max_length=limits.STATES)] = {}
+    """States in which rates and amounts may read `time_in_state`, each with the years at which that stops growing."""
     payments: Annotated[list[Payment], Field(min_length=1, max_length=limits.ENTRIES)]
     """The predetermined payments B°, the unit bonus payments B† and the expenses."""

@@ -41,7 +41,7 @@ class StateSpace:
         states = tariff.product.states
         market = tariff.market
         live = {states[FIRST_STATE]}
-        for transition in (*tariff.technical.transitions, *market.transitions):
+        for transition in (*tariff.technical.transitions, *tariff.unit_basis.transitions, *market.transitions):
             live.update(transition.source)
         for payment in tariff.product.payments:
             if payment.kind is not PaymentKind.TRANSITION_SUM:

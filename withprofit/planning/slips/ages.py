@@ -7,7 +7,7 @@ import numpy as np
 from withprofit.arrays import Floats, ratio
 from withprofit.planning.slips.entries import same_move
 from withprofit.planning.slips.estimate import RoughValues
-from withprofit.planning.slips.sample import ids, payment_pointer, rate_lists
+from withprofit.planning.slips.sample import duration_limit, ids, payment_pointer, rate_lists
 from withprofit.portfolio.cohort import Cohort
 from withprofit.portfolio.payment_kinds import is_yearly_in, times_of
 from withprofit.schema import formula
@@ -15,6 +15,7 @@ from withprofit.schema.contract import Payment, PaymentKind, Window
 from withprofit.schema.parse import pointer
 from withprofit.schema.result import Notice
 from withprofit.schema.slips import slip
+from withprofit.schema.tables import ENTRY_AGE
 
 _LONGEST_DURATION = 35
 
@@ -27,7 +28,7 @@ def limit_slips(cohort: Cohort) -> Iterator[Notice]:
         where = payment_pointer(cohort.tariff, index)
         yield from _window_slips(cohort, where, payment)
         same_type = [other for other in payments if other.type == payment.type and other is not payment]
-        if payment.type == "expense":
+        if payment.type in ("expense", "loading"):
             continue
         if payment.kind is PaymentKind.LUMP_SUM and not _lump_sums(same_type):
             assert payment.at_age is not None
@@ -48,7 +49,7 @@ def limit_slips(cohort: Cohort) -> Iterator[Notice]:
 
 
 def _window_slips(cohort: Cohort, where: str, entry: Window) -> Iterator[Notice]:
-    for key in ("from_age", "until_age", "at_age"):
+    for key in ("from_age", "until_age", "at_age", "anchor_age"):
         limit = cohort.age_limit(getattr(entry, key, None))
         if (dated := (limit >= 1900) & (limit <= 2200)).any():
             doubt = f"comes to {limit[dated][0]:g}, which is a calendar year and not an age"
@@ -69,6 +70,8 @@ def _window_slips(cohort: Cohort, where: str, entry: Window) -> Iterator[Notice]
 def _duration(cohort: Cohort, where: str, text: float | str) -> Iterator[Notice]:
     """A low limit that is past. If it is one number for all, the younger policies may show that it is an age."""
     limit, node = cohort.age_limit(text), formula.parse(text)
+    if isinstance(node, formula.Call) and ENTRY_AGE in formula.names(node):
+        return
     past = (limit > 0) & (limit <= _LONGEST_DURATION) & (limit < cohort.policies.age - 1e-9)
     if past.all() or (past.any() and isinstance(node, str) and not node.endswith("age")):
         doubt = f"comes to {limit[past][0]:g}, but the insured is already {cohort.policies.age[past][0]:.4g}"
@@ -81,7 +84,7 @@ def due_today(cohort: Cohort) -> Iterator[Notice]:
     payments = cohort.tariff.product.payments
     lumps = [(index, item) for index, item in enumerate(payments) if item.kind is PaymentKind.LUMP_SUM]
     policies = cohort.policies
-    for payment_type in ("premium", "benefit", "expense"):
+    for payment_type in ("premium", "benefit", "expense", "loading"):
         of_type = [(index, payment) for index, payment in lumps if payment.type == payment_type]
         in_series = np.zeros(len(policies), bool)
         for _, payment in of_type:
@@ -93,7 +96,11 @@ def due_today(cohort: Cohort) -> Iterator[Notice]:
                     f"comes to {policies.age[today][0]:g}, the age today, so {payment.name!r} counts as paid and is in "
                     "no value and no solved premium"
                 )
-                advice = f'If it is still to be paid, put it just after today: "{payment.at_age} + 1e-6".'
+                advice = (
+                    "If it is still to be paid, make it an instalment in advance: in place of `at_age`, write "
+                    f'"frequency": 1, "from_age": "{payment.at_age}", "until_age": "{payment.at_age} + 1", or a later '
+                    "end for a yearly series."
+                )
                 where = payment_pointer(cohort.tariff, index, "at_age")
                 yield slip("due_today", where, doubt, advice, ids(cohort, today))
 
@@ -122,7 +129,7 @@ def past_maturity(cohort: Cohort) -> Iterator[Notice]:
     for index, payment in enumerate(product.payments):
         is_open = payment.kind is not PaymentKind.LUMP_SUM and payment.until_age is None and payment.from_age is None
         is_annuity = payment.type in ("benefit", "bonus") and times_of(payment).is_yearly_amount
-        is_needed = payment.type == "expense" and (_last(cohort, benefits) > end + 0.5)[late].all()
+        is_needed = payment.type in ("expense", "loading") and (_last(cohort, benefits) > end + 0.5)[late].all()
         if is_open and not is_annuity and not is_needed:
             age, stop = (cohort.policies.age + end)[late][0], (cohort.policies.age + cohort.stop)[late][0]
             doubt = (
@@ -148,6 +155,9 @@ def cut_off(estimates: Sequence[RoughValues]) -> Iterator[Notice]:
             continue
         opens, closes = cohort.interval(payment)
         amount, share = sample.read(payment.amount, payment)[0][-1], np.zeros(len(last_age))
+        if sample.tariff.reads_duration(formula.parse(payment.amount)):
+            # An annuity certain ends by itself.
+            amount = sample.at_duration(payment.amount, cohort.term, duration_limit(product, payment))
         for estimate in estimates:
             fading = estimate.intensity[-1].sum(axis=-1) + estimate.interest[-1, :, None]
             years = np.minimum(1 / np.maximum(fading, 0.02), (closes - cohort.stop)[:, None].clip(0))

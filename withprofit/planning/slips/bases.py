@@ -28,9 +28,9 @@ def _first(doubtful: Mask) -> tuple[int, int]:
     return int(cell), int(policy)
 
 
-def interest_slips(sample: Sample) -> Iterator[Notice]:
+def interest_slips(sample: Sample, basis: str, interest: float | str) -> Iterator[Notice]:
     """A technical rate in percent, or divided by 100 once too often."""
-    rate, where = sample.read(sample.tariff.technical.interest, ALWAYS)[0], basis_pointer(sample.tariff, "technical")
+    rate, where = sample.read(interest, ALWAYS)[0], basis_pointer(sample.tariff, basis)
     if (wrong := (rate > 0.15) | (rate < -0.03)).any():
         value = rate[_first(wrong)]
         doubt = f"comes to {value:.4g}, a guarantee of {value:.0%} a year"

@@ -7,6 +7,7 @@ import numpy as np
 from withprofit.arrays import Floats
 from withprofit.planning.slips.sample import CELLS, Sample
 from withprofit.portfolio.product import ALWAYS
+from withprofit.schema import formula
 from withprofit.schema.contract import Payment, PaymentKind, Transition
 
 _HALVINGS = 5
@@ -17,12 +18,14 @@ class RoughValues:
     """Kolmogorov's forward equation p' = p·M on one basis, without surrender, discounted at the technical rate.
 
     M is constant in each cell, which is crossed in 2^5 implicit Euler steps, so that any intensity is stable.
+    Instalments count as continuous payments, and a formula of `time_in_state` as its mean: see `Sample.at`.
     `intensity` has the axes cell, policy, from, to. `probability`, at the cells' ends, and `years`, the expected time
     spent in a cell, have the axes cell, policy, state. `values` has the axes payment, policy.
     """
 
     def __init__(self, sample: Sample, transitions: Sequence[Transition]) -> None:
         self.sample, self.states = sample, sample.tariff.product.states
+        self.transitions = transitions
         policies, unit = sample.cohort.policies, np.eye(len(self.states))
         self.intensity = np.zeros((CELLS, len(policies), *unit.shape))
         for entry in transitions:
@@ -62,7 +65,8 @@ class RoughValues:
             time, policy = np.where(paid, due, 0.0), np.arange(len(due))
             node = np.rint(time / np.maximum(sample.width, 1e-9)).astype(np.int64).clip(0, CELLS)
             there = self.probability[node, policy] @ np.isin(self.states, payment.paying_states)
-            value = paid * there * self.discount[np.maximum(node - 1, 0), policy] * sample.at(payment.amount, time)
+            amount = sample.at(payment.amount, payment, time)
+            value = paid * there * self.discount[np.maximum(node - 1, 0), policy] * amount
         return np.asarray(value * ~cohort.policies.free_policy if payment.type == "premium" else value)
 
     def total(self, payment_type: str) -> Floats:
@@ -70,6 +74,15 @@ class RoughValues:
         return np.asarray(
             self.values[[item.type == payment_type for item in self.sample.tariff.product.payments]].sum(axis=0)
         )
+
+    @property
+    def loadings(self) -> Floats:
+        """What loadings add to the technical reserve of the predetermined payments, by policy."""
+        cohort, added = self.sample.cohort, self.total("loading")
+        for payment, value in zip(cohort.tariff.product.payments, self.values, strict=True):
+            if payment.type in ("premium", "benefit"):
+                added = added + value * np.nan_to_num(cohort.today(formula.parse(payment.loading)))
+        return added
 
     @property
     def unit_value(self) -> Floats:

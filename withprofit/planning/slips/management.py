@@ -14,6 +14,7 @@ from withprofit.management.investment_rules import investment_definition
 from withprofit.management.slips import OrdinaryYear, RuleSlip
 from withprofit.planning.slips.estimate import RoughValues
 from withprofit.planning.slips.policies import has_bonus
+from withprofit.portfolio.product import ALWAYS
 from withprofit.schema.management import Dividends, Investment, Management
 from withprofit.schema.parse import pointer
 from withprofit.schema.result import Notice
@@ -42,7 +43,7 @@ class Liabilities:
         for estimate in estimates:
             policies = estimate.sample.cohort.policies
             benefits = estimate.total("benefit")
-            premiums = np.where(policies.solve_premium, benefits, estimate.total("premium"))
+            premiums = np.where(policies.solve_premium, benefits, estimate.total("premium") - estimate.loadings)
             benefits = benefits + policies.bonus_units * estimate.unit_value
             reserve += float(estimate.sample.weight @ (benefits - premiums))
             size += float(estimate.sample.weight @ np.maximum(benefits, premiums))
@@ -98,9 +99,15 @@ def dividend_slips(
     if definition.pays_dividends and not any(has_bonus(estimate.sample.tariff) for estimate in estimates):
         doubt = f"is {rule.rule!r}, but no payment is part of the bonus stream, so the bonus is 0"
         yield slip("no_bonus_benefit", f"{where}/rule", doubt, 'Set "bonus": true on the benefits that it increases.')
-    lowest_technical_rate = min((float(estimate.interest.min()) for estimate in estimates), default=0.0)
+    lowest_technical_rate = min((_lowest_technical_rate(estimate) for estimate in estimates), default=0.0)
     for found in definition.slips(owed.ordinary_year, lowest_technical_rate):
         yield _notice(where, found)
+
+
+def _lowest_technical_rate(estimate: RoughValues) -> float:
+    """Of the contract's basis and of the units'."""
+    unit_interest, _ = estimate.sample.read(estimate.sample.tariff.unit_basis.interest, ALWAYS)
+    return float(min(estimate.interest.min(), unit_interest.min()))
 
 
 def investment_slips(where: str, rule: Investment, owed: Liabilities) -> Iterator[Notice]:

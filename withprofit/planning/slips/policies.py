@@ -8,6 +8,7 @@ from withprofit.planning.slips.sample import ids
 from withprofit.portfolio.cohort import Cohort
 from withprofit.portfolio.product import Tariff
 from withprofit.schema import formula
+from withprofit.schema.contract import Payment
 from withprofit.schema.result import Notice
 from withprofit.schema.slips import slip
 from withprofit.schema.tables import ENTRY_AGE
@@ -15,7 +16,13 @@ from withprofit.schema.tables import ENTRY_AGE
 
 def has_bonus(tariff: Tariff) -> bool:
     """Whether a bonus unit pays anything."""
-    return any(payment.bonus or payment.type == "bonus" for payment in tariff.product.payments)
+    return bool(_paid_by_unit(tariff))
+
+
+def _paid_by_unit(tariff: Tariff) -> list[Payment]:
+    """A loading may be in a unit's reserve, but is never paid."""
+    payments = tariff.product.payments
+    return [item for item in payments if item.type == "bonus" or (item.bonus and item.type == "benefit")]
 
 
 def policy_slips(cohort: Cohort) -> Iterator[Notice]:
@@ -24,7 +31,7 @@ def policy_slips(cohort: Cohort) -> Iterator[Notice]:
     units, count, whose = policies.bonus_units, policies.count, f"has a policy of {cohort.tariff.name!r} with"
     # Where a unit is a fixed amount, such as 1, a policy may well hold many.
     benefits = {payment.amount for payment in payments if payment.type == "benefit"} - {1.0}
-    unit = [payment.amount for payment in payments if payment.bonus or payment.type == "bonus"]
+    unit = [payment.amount for payment in _paid_by_unit(cohort.tariff)]
     scales = any(amount in benefits or isinstance(amount, str) for amount in unit)
     if scales and (many := units >= 3).any():
         doubt = f"{whose} `bonus_units` of {units[many][0]:g}, which adds {units[many][0]:,.0%} to its bonus benefits"

@@ -48,9 +48,12 @@ def _product_slips(technical: RoughValues, market: RoughValues | None) -> Iterat
     sample = technical.sample
     estimates = {"technical": technical, "market": market} if market else {"technical": technical}
     yield from table_slips(sample.cohort)
-    yield from bases.interest_slips(sample)
+    yield from bases.interest_slips(sample, "technical", sample.tariff.technical.interest)
+    if bonus_basis := sample.tariff.bonus_basis:
+        yield from bases.interest_slips(sample, "bonus", bonus_basis.interest)
+        estimates["bonus"] = RoughValues(sample, bonus_basis.transitions)
     for basis, estimate in estimates.items():
-        yield from bases.transition_slips(sample, basis, getattr(sample.tariff, basis).transitions)
+        yield from bases.transition_slips(sample, basis, estimate.transitions)
         yield from bases.low_mortality(estimate, basis)
         yield from states.mortality_gaps(estimate, basis)
     if market:

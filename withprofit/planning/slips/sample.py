@@ -9,10 +9,12 @@ from withprofit.liabilities.totals import IDS_KEPT
 from withprofit.portfolio.cohort import Cohort, Scope
 from withprofit.portfolio.product import Tariff
 from withprofit.schema import formula
-from withprofit.schema.contract import Rate, Window
+from withprofit.schema.contract import Payment, Product, Rate, Transition, Window
 from withprofit.schema.parse import pointer
 
 CELLS = 48
+_ENTRY_TIMES = 8
+"""The times of entry into a state over which a formula of `time_in_state` is averaged."""
 
 
 def ids(cohort: Cohort, concerned: Mask) -> list[str]:
@@ -26,14 +28,30 @@ def payment_pointer(tariff: Tariff, index: int, *field: str) -> str:
 
 
 def basis_pointer(tariff: Tariff, basis: str, *path: str | int) -> str:
-    """Where the `technical` or the `market` basis, or a part of it, stands."""
-    name = tariff.product.technical_basis if basis == "technical" else str(tariff.product.market_basis)
-    return pointer(f"{basis}_bases", name, *path)
+    """Where the `technical`, the `bonus` or the `market` basis, or a part of it, stands."""
+    product = tariff.product
+    if basis == "market":
+        return pointer("market_bases", str(product.market_basis), *path)
+    return pointer("technical_bases", str(product.bonus_basis) if basis == "bonus" else product.technical_basis, *path)
+
+
+def states_of(product: Product, entry: Window) -> list[str]:
+    """The states in which an entry applies. Surrender and conversion are from the first."""
+    if isinstance(entry, Payment):
+        return entry.paying_states
+    return entry.source if isinstance(entry, Transition) else product.states[:1]
+
+
+def duration_limit(product: Product, entry: Window) -> float:
+    """The years at which `time_in_state` stops growing for an entry: the longest of its states', or 0."""
+    return max(product.durations.get(state, 0.0) for state in states_of(product, entry))
 
 
 def rate_lists(tariff: Tariff) -> Iterator[tuple[str, list[Rate]]]:
     """Every list of intensities, with its pointer."""
     yield basis_pointer(tariff, "technical", "transitions"), list(tariff.technical.transitions)
+    if tariff.bonus_basis:
+        yield basis_pointer(tariff, "bonus", "transitions"), list(tariff.bonus_basis.transitions)
     for key in ("transitions", "surrender", "free_policy", "free_policy_surrender"):
         yield basis_pointer(tariff, "market", key), list(getattr(tariff.market, key) or [])
 
@@ -64,12 +82,30 @@ class Sample:
             end = self.start + self.width
             first, last = np.clip(opens, self.start, end), np.clip(closes, self.start, end)
             years = np.where(last - first > 1e-9, last - first, 0.0)
-            self._read[key] = np.where(years > 0, self.at(text, (first + last) / 2), 0.0), years
+            self._read[key] = np.where(years > 0, self.at(text, window, (first + last) / 2), 0.0), years
         return self._read[key]
 
-    def at(self, text: float | str, time: Floats) -> Floats:
-        """A formula at some times, and 0 where it is undefined."""
-        value = np.broadcast_to(Scope(self.cohort, time)(formula.parse(text)), time.shape)
+    def at(self, text: float | str, window: Window, time: Floats) -> Floats:
+        """An entry's formula at some times, and 0 where it is undefined.
+
+        For `time_in_state`, a policy that is in one of the entry's states today is taken to stay there. Any other is as
+        likely to have entered at one time since today as at another.
+        """
+        if not self.tariff.reads_duration(formula.parse(text)):
+            return self.at_duration(text, time, None)
+        product = self.tariff.product
+        indices = [product.states.index(state) for state in states_of(product, window)]
+        is_there = np.isin(self.cohort.policies.state, indices)
+        values = []
+        for share in (np.arange(_ENTRY_TIMES) + 0.5) / _ENTRY_TIMES:
+            duration = np.where(is_there, self.cohort.time_in_state + time, share * time)
+            values.append(self.at_duration(text, time, np.minimum(duration, duration_limit(product, window))))
+        return np.asarray(np.mean(values, axis=0))
+
+    def at_duration(self, text: float | str, time: Floats, time_in_state: Floats | float | None) -> Floats:
+        """A formula at some times and one time in the state, and 0 where it is undefined."""
+        scope = Scope(self.cohort, time, time_in_state=time_in_state)
+        value = np.broadcast_to(scope(formula.parse(text)), time.shape)
         return np.where(np.isfinite(value), value, 0.0)
 
     def mean(self, text: float | str, window: Window) -> Floats:

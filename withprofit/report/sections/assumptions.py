@@ -13,6 +13,7 @@ from withprofit.schema.contract import Payment, PaymentKind, Rate, Window
 from withprofit.schema.request import Request
 
 _LISTED = 8
+_FREQUENCIES: dict[int | None, str] = {1: "once a year", 2: "half-yearly", 4: "quarterly", 12: "monthly"}
 _SETTINGS = [TableColumn("Setting"), TableColumn("Value", "formula")]
 
 _Row = list[CellValue]
@@ -36,7 +37,8 @@ def assumptions(valuation: ReportInput) -> Section:
             _columns("Product", "States", "Technical basis", "Market basis", formula="Until age"),
             _products(request),
         ),
-        _folded("Payments", _columns("Product", "Payment", "Type", "When", formula="Amount"), _payments(request)),
+        _folded("Product terms", _columns("Product", "Term", formula="Value"), list(_product_terms(request))),
+        _payments(request),
         _folded("Technical interest", _columns("Basis", formula="Rate"), interest),
         _folded("Technical intensities", _INTENSITIES, list(_technical(request))),
         _folded("Market intensities", _INTENSITIES, list(_market(request))),
@@ -97,12 +99,27 @@ def _products(request: Request) -> list[_Row]:
     ]
 
 
-def _payments(request: Request) -> list[_Row]:
-    return [
-        [name, payment.name, _type(payment), _when(payment), payment.amount]
-        for name, product in request.products.items()
-        for payment in product.payments
-    ]
+def _product_terms(request: Request) -> Iterator[_Row]:
+    """What only some products state."""
+    for name, product in request.products.items():
+        if product.bonus_basis is not None:
+            yield [name, "Bonus basis", product.bonus_basis]
+        if product.surrender_charge != 0:
+            yield [name, "Surrender charge, as a share of the surrender value", product.surrender_charge]
+        for state, limit in product.durations.items():
+            yield [name, f"Years in {state} at which time_in_state stops growing", limit]
+
+
+def _payments(request: Request) -> ReportTable:
+    """It has a column of loadings only if a payment has one."""
+    columns = _columns("Product", "Payment", "Type", "When", formula="Amount")
+    payments = [(name, payment) for name, product in request.products.items() for payment in product.payments]
+    rows: list[_Row] = [[name, item.name, _type(item), _when(item), item.amount] for name, item in payments]
+    if any(payment.loading != 0 for _, payment in payments):
+        columns.append(TableColumn("Loading", "formula"))
+        for row, (_, payment) in zip(rows, payments, strict=True):
+            row.append(payment.loading or None)
+    return _folded("Payments", columns, rows)
 
 
 def _type(payment: Payment) -> str:
@@ -118,7 +135,10 @@ def _when(payment: Payment) -> str:
             event = f"at age {_word(payment.at_age)} if {states}"
         case PaymentKind.TRANSITION_SUM:
             event = f"on {states} → {payment.target}"
-    return ", ".join([event, *_ages(payment)])
+        case PaymentKind.INSTALMENTS:
+            event = f"a yearly amount, {_FREQUENCIES[payment.frequency]} in {payment.timing} while {states}"
+    anchor = [] if payment.anchor_age is None else [f"with an instalment at {_age(payment.anchor_age)}"]
+    return ", ".join([event, *_ages(payment), *anchor])
 
 
 def _ages(window: Window) -> list[str]:

@@ -3,26 +3,35 @@
 A new kind is a member of `PaymentKind`, a subclass of `PaymentTimes` and a line in `_TIMES_BY_KIND`. The solver, which
 values the payment, and the report, which words it, each have a case for it too.
 
-Times are in years from the valuation date. Every array has the one axis policy.
+Times are in years from the valuation date. An array has the one axis policy, unless others are given.
 """
 
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass
-from typing import ClassVar, NamedTuple, Protocol
+from typing import ClassVar, NamedTuple, Protocol, Self
 
 import numpy as np
 
 from withprofit.arrays import Floats, Mask
-from withprofit.schema.contract import Payment, PaymentKind, Window
+from withprofit.portfolio.policies import Policies
+from withprofit.portfolio.product import Tariff
+from withprofit.schema.contract import DEFAULT_MAX_AGE, Payment, PaymentKind, Window
 from withprofit.timeline import SAME_TIME
 
 _DUE_AT_MAX_AGE = 1e-10
 """A lump sum this little after `max_age` is at it, but for rounding, and is paid."""
+_AGE_DECIMALS = 4
+"""The age at an instalment is rounded to this many decimals where that only mends rounding: 35.2 + 30 is 65.2."""
+_AFTER_LAST_IN_ADVANCE = 3 * SAME_TIME
+"""An instalment in advance is paid as a piece of time starts, so the term must be distinctly later."""
 
 
 class CohortTimes(Protocol):
     """What a kind of payment asks of a `Cohort`, which describes each member."""
+
+    policies: Policies
+    tariff: Tariff
 
     @property
     def stop(self) -> Floats:
@@ -31,6 +40,9 @@ class CohortTimes(Protocol):
     @property
     def term(self) -> Floats:
         """The time of the last payment."""
+
+    def age_limit(self, text: float | str | None, default: float = np.nan) -> Floats:
+        """An age limit's formula, read today."""
 
     def interval(self, window: Window) -> tuple[Floats, Floats]:
         """The times of `from_age` and `until_age`."""
@@ -155,10 +167,110 @@ class LumpSumTimes(PaymentTimes):
         yield NeverPaid(concerned=cohort.due(self.payment) > cohort.stop + SAME_TIME, reason="it is past `max_age`")
 
 
+@dataclass(frozen=True)
+class _Schedule:
+    """The instalments still to be paid. They fall at the ages anchor + k / frequency, for k from `first` to `last`."""
+
+    frequency: int
+    anchor: Floats
+    first: Floats
+    last: Floats
+    youngest: Floats
+    """The later of `from_age` and today's age."""
+    oldest: Floats
+    """The earlier of `until_age` and `max_age`."""
+
+    @classmethod
+    def of(cls, cohort: CohortTimes, payment: Payment) -> Self:
+        """In advance youngest ≤ age < oldest, and in arrears youngest < age ≤ oldest, both give or take `SAME_TIME`."""
+        assert payment.frequency is not None, "only instalments have a schedule"
+        frequency = payment.frequency
+        age = cohort.policies.age
+        stated = [text for text in (payment.anchor_age, payment.from_age, payment.until_age) if text is not None]
+        anchor = cohort.age_limit(stated[0]) if stated else age
+        max_age = cohort.age_limit(cohort.tariff.product.max_age, DEFAULT_MAX_AGE)
+        youngest = np.maximum(cohort.age_limit(payment.from_age, -np.inf), age)
+        oldest = np.minimum(cohort.age_limit(payment.until_age, np.inf), max_age)
+        with np.errstate(invalid="ignore"):  # an age limit that is not finite is refused later, by name
+            if payment.timing == "advance":
+                first = np.ceil((youngest - anchor - SAME_TIME) * frequency)
+                last = np.ceil((oldest - anchor - SAME_TIME) * frequency) - 1
+            else:
+                first = np.floor((youngest - anchor + SAME_TIME) * frequency) + 1
+                last = np.floor((oldest - anchor + SAME_TIME) * frequency)
+        return cls(frequency=frequency, anchor=anchor, first=first, last=last, youngest=youngest, oldest=oldest)
+
+    @property
+    def has_any(self) -> Mask:
+        """The policies with an instalment still to be paid."""
+        return self.first <= self.last
+
+    def age_at(self, number: Floats) -> Floats:
+        """The age at the instalment k = `number`. One that is on a limit equals it exactly."""
+        with np.errstate(invalid="ignore"):
+            age = self.anchor + number / self.frequency
+            rounded = age.round(_AGE_DECIMALS)
+            age = np.where(np.abs(age - rounded) < SAME_TIME / 2, rounded, age)
+        age = np.where(age <= self.youngest + SAME_TIME, self.youngest, age)
+        return np.where(age >= self.oldest - SAME_TIME, self.oldest, age)
+
+
+def instalment_ages(cohort: CohortTimes, payment: Payment) -> Floats:
+    """The age at each instalment still to be paid, in order. Axes: date, policy. A policy with fewer ends in NaN."""
+    schedule = _Schedule.of(cohort, payment)
+    most = int(np.max(schedule.last - schedule.first + 1, where=schedule.has_any, initial=0))
+    number = schedule.first + np.arange(most)[:, None]
+    return np.where(number <= schedule.last, schedule.age_at(number), np.nan)
+
+
+def instalment_dates(cohort: CohortTimes, payment: Payment) -> Floats:
+    """The times of `instalment_ages`. One that is today, on an age limit or at `max_age` has exactly that time."""
+    return instalment_ages(cohort, payment) - cohort.policies.age
+
+
+class InstalmentTimes(PaymentTimes):
+    """Paid `frequency` times a year, if the insured is then in the state.
+
+    One in advance that is due today is still to be paid. One in arrears counts as paid.
+    """
+
+    is_yearly_amount = True
+
+    def last_paid(self, cohort: CohortTimes) -> Floats:
+        """The last date in arrears. In advance, the end of the time that the last instalment is for."""
+        schedule = _Schedule.of(cohort, self.payment)
+        age = schedule.age_at(schedule.last)
+        if self.payment.timing == "advance":
+            age = np.maximum(schedule.oldest, age + _AFTER_LAST_IN_ADVANCE)
+        return np.where(schedule.has_any, age - cohort.policies.age, -np.inf)
+
+    def stated_end(self, cohort: CohortTimes) -> Floats:
+        """The time of `until_age`."""
+        _, closes = cohort.interval(self.payment)
+        return closes
+
+    def amount_read(self, cohort: CohortTimes) -> TimesRead:
+        """From the first date to the last."""
+        schedule = _Schedule.of(cohort, self.payment)
+        return TimesRead(
+            first=schedule.age_at(schedule.first) - cohort.policies.age,
+            last=schedule.age_at(schedule.last) - cohort.policies.age,
+            is_read=schedule.has_any,
+        )
+
+    def never_paid(self, cohort: CohortTimes, moves: Collection[Move]) -> Iterator[NeverPaid]:
+        """The policies whose window is still to open, and holds no date."""
+        schedule = _Schedule.of(cohort, self.payment)
+        opens, _ = cohort.interval(self.payment)
+        is_ahead = (opens > -SAME_TIME) & (schedule.oldest > schedule.youngest + SAME_TIME)
+        yield NeverPaid(concerned=is_ahead & ~schedule.has_any, reason="no instalment falls between its age limits")
+
+
 _TIMES_BY_KIND: dict[PaymentKind, type[PaymentTimes]] = {
     PaymentKind.RATE: RateTimes,
     PaymentKind.LUMP_SUM: LumpSumTimes,
     PaymentKind.TRANSITION_SUM: TransitionSumTimes,
+    PaymentKind.INSTALMENTS: InstalmentTimes,
 }
 
 

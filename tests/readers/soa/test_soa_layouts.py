@@ -10,7 +10,7 @@ from withprofit.readers.findings import Findings
 from withprofit.readers.tables import read_table
 from withprofit.schema.tables import TableFile
 
-SAMPLES = Path(__file__).parent / "samples"
+SAMPLES = Path(__file__).parents[1] / "samples"
 
 
 def part(values, axes=("Age",), about="", last=""):

@@ -30,6 +30,11 @@ def value_of(text, **known):
         ("1 < x <= 3", 1),
         ("min(5, x, 4) + max(x, -1)", 6),
         ("exp(log(x)) + sqrt(abs(-x * 3))", 6),
+        ("floor(x / 2) + 10 * ceil(x / 2) + 100 * floor(-x / 2)", -179),
+        ("floor(x - 1e-11) + ceil(x + 1e-11) + floor(0.3 / 0.1)", 9),
+        ("floor(x - 1e-7) + 10 * ceil(x + 1e-7)", 42),
+        ("if(x > 2, 5, log(-x)) + if(x < 2, 1 / (x - 3), 2)", 7),
+        ("EXP(Ln(x)) + Max(x, 1)", 6),
         (" .5e1 + 1.E0 ", 6),
     ],
 )
@@ -47,10 +52,12 @@ def test_precedence_and_functions(text, expected):
         ("3%", "0.03"),
         ("age = 3", "=="),
         ("2 age", "character 3"),
-        ("sin(age)", "no function 'sin'"),
+        ("pow(age, 2)", "no function 'pow'"),
+        ("if(age > 1, 2)", "three arguments"),
+        ("IF(age > 1; 2; 3)", "with commas"),
         ("exp(1, 2)", "one argument"),
         ("min(age)", "two or more"),
-        ("__import__('os')", "no function"),
+        ("__import__('os')", "at character 12"),
         ("age.real", "'.' at character 4"),
         ("9^9^9^9", "not a finite number"),
         ("1/0", "not a finite number"),
@@ -69,6 +76,19 @@ def test_what_is_no_formula_is_refused_with_advice(text, advice):
 
 def test_a_comparison_does_not_hide_an_undefined_value():
     assert np.isnan(value_of("log(x) > 0", x=np.array([-1.0])))
+    assert np.isnan(value_of("if(log(x) > 0, 1, 2)", x=np.array([-1.0])))
+
+
+def test_a_function_s_name_without_a_bracket_is_a_name():
+    assert value_of("floor(floor) + if * ln + Exp", **{"floor": 1.5, "if": 2.0, "ln": 3.0, "Exp": 4.0}) == 11
+
+
+def test_a_called_table_is_among_the_names_and_needs_a_reader():
+    node = parse("2 * women(age - gap)")
+    assert names(node) == {"women", "age", "gap"}
+    assert evaluate(node, {"age": 60.0, "gap": 3.0}.__getitem__, lambda _, age: age / 100) == 1.14
+    with pytest.raises(FormulaError, match="only in the formulas of a product or a basis"):
+        value_of("women(age)", age=60.0)
 
 
 EXPRESSIONS = st.recursive(
@@ -103,4 +123,5 @@ def test_any_text_is_a_formula_or_a_formula_error(text):
     except FormulaError as error:
         assert str(error).endswith(".")
     else:
-        assert np.asarray(evaluate(node, dict.fromkeys(names(node), np.ones(2)).__getitem__)).dtype == np.float64
+        lookup = dict.fromkeys(names(node), np.ones(2)).__getitem__
+        assert np.asarray(evaluate(node, lookup, lambda _, age: age)).dtype == np.float64

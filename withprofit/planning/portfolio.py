@@ -16,6 +16,7 @@ from withprofit.portfolio.product import Tariff, Use
 from withprofit.readers.policies import PolicySheet
 from withprofit.readers.source import Source
 from withprofit.schema import formula, limits
+from withprofit.schema.contract import TIME_IN_STATE
 from withprofit.schema.fields import is_meant_as_file
 from withprofit.schema.files import PolicyFile
 from withprofit.schema.parse import raise_any, validate
@@ -61,6 +62,8 @@ def read_portfolio(
     names_read = {name: set().union(*(formula.names(use.node) for use in uses[name])) for name in tariffs}
     tariffs = {name: tariff.with_tables(business, names_read[name]) for name, tariff in tariffs.items()}
     named = set().union(*(tariff.fields_read(names_read[name]) for name, tariff in tariffs.items()))
+    if any(product.durations for product in business.products.values()):
+        named.add(TIME_IN_STATE)
 
     stated = _stated_policies(business, source, named)
     problems = list(stated.problems)

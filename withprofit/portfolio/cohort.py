@@ -23,12 +23,19 @@ class Scope:
 
     The last axis of `time`, and of every value, is the policy. `age` is today's age plus the time, unless it is given.
     In a product with `durations`, `time_in_state` is the one given, and else the policy's own today.
+    `rounding` is that of `floor` and `ceil`.
     """
 
     def __init__(
-        self, cohort: "Cohort", time: Floats, age: Floats | None = None, time_in_state: Floats | float | None = None
+        self,
+        cohort: "Cohort",
+        time: Floats,
+        age: Floats | None = None,
+        time_in_state: Floats | float | None = None,
+        rounding: float = formula.ROUNDING,
     ) -> None:
         self.cohort = cohort
+        self._rounding = rounding
         self._values: dict[formula.Node, Any] = {"t": time}
         if age is not None:
             self._values["age"] = age
@@ -38,8 +45,19 @@ class Scope:
     def __call__(self, node: formula.Node) -> Any:
         """The value of a formula or a name, computed once."""
         if node not in self._values:
-            self._values[node] = self._value_of_name(node) if isinstance(node, str) else formula.evaluate(node, self)
+            if isinstance(node, str):
+                self._values[node] = self._value_of_name(node)
+            else:
+                self._values[node] = formula.evaluate(node, self, self._table_at, self._rounding)
         return self._values[node]
+
+    def _table_at(self, name: str, age: Any) -> Floats:
+        """A table at another age than the insured's, in the same calendar year. The entry age is shifted alike."""
+        age, own_age = np.broadcast_arrays(age, self("age"))
+        is_defined = np.isfinite(age)
+        age = np.where(is_defined, age, own_age)
+        intensity = self.cohort.decrements[name].intensity(age, self("year"), self(ENTRY_AGE) + (age - own_age))
+        return np.where(is_defined, intensity, np.nan)
 
     def _value_of_name(self, name: str) -> Any:
         cohort = self.cohort
@@ -63,8 +81,14 @@ class Cohort:
 
     @cached_property
     def time_in_state(self) -> Floats:
-        """The years that each policy has spent in its state today: 0 unless it says so."""
-        return np.nan_to_num(self.policies.field(TIME_IN_STATE))
+        """The years that each policy has spent in its state today, up to `duration_limit`: 0 unless it says so."""
+        return np.minimum(np.nan_to_num(self.policies.field(TIME_IN_STATE)), self.duration_limit)
+
+    @cached_property
+    def duration_limit(self) -> Floats:
+        """The years at which `time_in_state` stops growing in each policy's state today; 0 if it has no duration."""
+        product = self.tariff.product
+        return np.array([product.durations.get(state, 0.0) for state in product.states])[self.policies.state]
 
     def age_limit(self, text: float | str | None, default: float = np.nan) -> Floats:
         """An age limit's formula, read today; `default` if the limit is not stated."""

@@ -10,6 +10,7 @@ import numpy as np
 from withprofit.arrays import Floats, Ints, Mask
 from withprofit.errors import Problem
 from withprofit.schema import limits
+from withprofit.schema.contract import TIME_IN_STATE
 from withprofit.schema.fields import is_number, iso_date, nearest, suggestion
 from withprofit.schema.parse import pointer, raise_any, refuse
 from withprofit.schema.request import Business, Policy
@@ -151,6 +152,9 @@ class PolicyReader:
             bonus_units=self._non_negative("bonus_units", 0.0),
             numbers={name: self._further_field(name) for name in self.columns if name not in STANDARD_FIELDS},
         )
+        has_durations = [index for index, item in enumerate(self.business.products.values()) if item.durations]
+        negative = (policies.field(TIME_IN_STATE) < 0) & np.isin(product, has_durations)
+        self._report(negative, TIME_IN_STATE, lambda value: f"`{TIME_IN_STATE}` cannot be negative, as {value:g} is.")
         message = "A free policy pays no premiums, so there is none to solve; remove `solve_premium`."
         self._report(policies.free_policy & policies.solve_premium, "solve_premium", lambda _: message)
         raise_any(self.problems)

@@ -7,7 +7,7 @@ from typing import Self
 
 from withprofit.portfolio.policies import decimal_year
 from withprofit.schema import formula
-from withprofit.schema.contract import TIME_IN_STATE, MarketBasis, Product, Rate, TechnicalBasis, Window
+from withprofit.schema.contract import TIME_IN_STATE, MarketBasis, Product, Rate, TechnicalBasis, Transition, Window
 from withprofit.schema.parse import pointer
 from withprofit.schema.request import Business
 from withprofit.schema.tables import ENTRY_AGE, Table
@@ -30,6 +30,15 @@ class Use:
     node: formula.Node
     window: Window = ALWAYS
     is_age_limit: bool = False
+    states: tuple[str, ...] = ()
+    """The states in which a rate, an amount or the surrender charge is read. Any other formula belongs to none."""
+    text: float | str = ""
+    """The formula as the request has it."""
+
+    @property
+    def field(self) -> str:
+        """The name of the field that holds the formula."""
+        return self.pointer.rpartition("/")[2]
 
     @property
     def sex(self) -> str | None:
@@ -88,26 +97,32 @@ class Tariff:
         product = ("products", self.name)
         technical = ("technical_bases", self.product.technical_basis)
         market = ("market_bases", str(self.product.market_basis))
-        uses = [Use(pointer=pointer(*technical, "interest"), node=formula.parse(self.technical.interest))]
+        first_state = self.product.states[:1]
+        uses = [_use(self.technical.interest, *technical, "interest")]
         if self.product.max_age is not None:
-            max_age = formula.parse(self.product.max_age)
-            uses.append(Use(pointer=pointer(*product, "max_age"), node=max_age, is_age_limit=True))
+            uses.append(replace(_use(self.product.max_age, *product, "max_age"), is_age_limit=True))
         for index, payment in enumerate(self.product.payments):
-            uses.extend(_uses(payment, *product, "payments", index))
+            uses.extend(_uses(payment, payment.paying_states, *product, "payments", index))
         for index, transition in enumerate(self.technical.transitions):
-            uses.extend(_uses(transition, *technical, "transitions", index))
+            uses.extend(_uses(transition, transition.source, *technical, "transitions", index))
         if self.bonus_basis:
             where = ("technical_bases", str(self.product.bonus_basis))
-            uses.append(Use(pointer=pointer(*where, "interest"), node=formula.parse(self.bonus_basis.interest)))
+            uses.append(_use(self.bonus_basis.interest, *where, "interest"))
             for index, transition in enumerate(self.bonus_basis.transitions):
-                uses.extend(_uses(transition, *where, "transitions", index))
+                uses.extend(_uses(transition, transition.source, *where, "transitions", index))
         if self.product.surrender_charge != 0:
-            charge = formula.parse(self.product.surrender_charge)
-            uses.append(Use(pointer=pointer(*product, "surrender_charge"), node=charge))
+            charge = _use(self.product.surrender_charge, *product, "surrender_charge")
+            uses.append(replace(charge, states=tuple(first_state)))
         for key in MarketBasis.model_fields:
             for index, rate in enumerate(getattr(self.market, key) or []):
-                uses.extend(_uses(rate, *market, key, index))
+                states = rate.source if isinstance(rate, Transition) else first_state
+                uses.extend(_uses(rate, states, *market, key, index))
         return uses
+
+    @cached_property
+    def duration_uses(self) -> list[Use]:
+        """The formulas that depend on the time in the state."""
+        return [use for use in self.uses if self.reads_duration(use.node)]
 
     def fields_read(self, names: set[str]) -> set[str]:
         """The policy fields behind some names. A select table reads the entry age, and so does one by policy year."""
@@ -116,16 +131,21 @@ class Tariff:
         return (names - TIME_NAMES - self.tables.keys()) | ({ENTRY_AGE} if reads_entry_age else set())
 
     def varies(self, node: formula.Node) -> bool:
-        """Whether a formula changes with time."""
-        return any(name in TIME_NAMES or name in self.tables for name in formula.names(node))
+        """Whether a formula changes with time, or with the time in the state."""
+        reads_time = any(name in TIME_NAMES or name in self.tables for name in formula.names(node))
+        return reads_time or self.reads_duration(node)
 
 
-def _uses(entry: Window, *path: str | int) -> Iterator[Use]:
-    """The formulas of one payment or intensity, which stands at `path` in the request."""
+def _use(text: float | str, *path: str | int) -> Use:
+    return Use(pointer=pointer(*path), node=formula.parse(text), text=text)
+
+
+def _uses(entry: Window, states: list[str], *path: str | int) -> Iterator[Use]:
+    """The formulas of one payment or intensity, which applies in `states` and stands at `path` in the request."""
     for key in _FORMULA_FIELDS:
         if (text := getattr(entry, key, None)) is not None:
-            yield Use(
-                pointer=pointer(*path, key), node=formula.parse(text), window=entry, is_age_limit=key.endswith("_age")
-            )
+            is_age_limit = key.endswith("_age")
+            read_in = () if is_age_limit else tuple(states)
+            yield replace(_use(text, *path, key), window=entry, is_age_limit=is_age_limit, states=read_in)
     if loading := getattr(entry, "loading", 0):  # read once, as an age limit is
-        yield Use(pointer=pointer(*path, "loading"), node=formula.parse(loading), window=entry, is_age_limit=True)
+        yield replace(_use(loading, *path, "loading"), window=entry, is_age_limit=True)

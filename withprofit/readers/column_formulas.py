@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,7 +14,8 @@ from withprofit.readers.cells.sheet import Sheet, SheetColumn, first
 from withprofit.schema import formula
 from withprofit.schema.parse import raise_any
 
-_OPERATOR = re.compile(r"[-+*/^<>=]|\b(?:exp|log|sqrt|abs|min|max)\s*\(")
+_FUNCTION = rf"(?i:{'|'.join(formula.FUNCTION_NAMES)})"
+_OPERATOR = re.compile(rf"[-+*/^<>=]|\b{_FUNCTION}\s*\(")
 _HYPHENATED_NAME = re.compile(r"[\w ]*\w(?:-\w[\w ]*)+")
 _QUOTED_NAME = r"""`[^`]+`|'[^']+'|"[^"]+"|\[[^\]]+\]"""
 _NUMBER = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
@@ -33,12 +35,16 @@ class ColumnFormula:
         def value_of(node: formula.Node) -> Floats:
             return np.broadcast_to(formula.evaluate(node, lambda name: numbers[name].values), len(sheet))
 
-        complete: Mask = np.logical_and.reduce([~np.isnan(numbers[name].values) for name in self.columns])
+        complete = np.ones(len(sheet), bool)
+        for reading in formula.readings(self.tree):
+            is_needed = np.ones(len(sheet), bool)
+            for branch in reading.branches:
+                is_needed &= (value_of(branch.condition) != 0) == branch.holds
+            complete &= ~(is_needed & np.isnan(numbers[reading.name].values))
         undefined = np.zeros(len(sheet), bool)
-        for part in formula.walk(self.tree):  # inner parts come first, so a row's problem is where it arises
-            if not isinstance(part, formula.Call):
-                continue
-            arises = complete & ~undefined & ~np.isfinite(value_of(part))
+        # Inner parts come first, so a row's problem is where it arises.
+        for part, is_read in _calls_read(self.tree, complete, value_of):
+            arises = is_read & ~undefined & ~np.isfinite(value_of(part))
             is_division = part.operator == "/"
             cause = part.arguments[1] if is_division else part
             names = [name for name in formula.walk(cause) if isinstance(name, str)] or list(self.columns)
@@ -52,6 +58,21 @@ class ColumnFormula:
             percent=np.zeros(len(sheet), bool),
             faulty=np.logical_or.reduce([undefined, *(numbers[name].faulty for name in self.columns)]),
         )
+
+
+def _calls_read(
+    node: formula.Node, rows: Mask, value_of: Callable[[formula.Node], Floats]
+) -> Iterator[tuple[formula.Call, Mask]]:
+    """Each call in a tree, inner ones first, with those of the `rows` in which no `if` passes it over."""
+    if not isinstance(node, formula.Call):
+        return
+    rows_by_argument = [rows] * len(node.arguments)
+    if node.operator == "if":
+        holds = value_of(node.arguments[0]) != 0
+        rows_by_argument = [rows, rows & holds, rows & ~holds]
+    for argument, its_rows in zip(node.arguments, rows_by_argument, strict=True):
+        yield from _calls_read(argument, its_rows, value_of)
+    yield node, rows
 
 
 def column_or_formula(sheet: Sheet, text: str, at: str) -> SheetColumn | ColumnFormula:
@@ -89,6 +110,7 @@ def _formula(sheet: Sheet, text: str, at: str) -> ColumnFormula:
     parsable, written_names = _with_plain_names(sheet, text)
     try:
         tree = formula.parse(parsable)
+        formula.refuse_table_calls(tree)
     except formula.FormulaError as error:
         message = f"The file has no column {text!r:.200}, nor is that a formula of its columns. {error}"
         raise sheet.origin.refuse(message, sheet.header_row, at=at) from None
@@ -116,7 +138,7 @@ def _with_plain_names(sheet: Sheet, text: str) -> tuple[str, dict[str, str]]:
     worded = sorted((name for name in headers if re.search(r"[^\W\d_]", name)), key=len, reverse=True)
     any_header = "|".join(r"\s+".join(map(re.escape, name.split())) for name in worded) or "(?!)"
     token = (
-        rf"(?P<function>(?:{'|'.join(formula.FUNCTIONS)})\()"
+        r"(?P<function>(?:exp|log|sqrt|abs|min|max)\()"
         rf"|(?P<header>(?i:{any_header}))(?!\w)"
         rf"|(?P<quoted>{_QUOTED_NAME})"
         rf"|(?P<number>{_NUMBER})"

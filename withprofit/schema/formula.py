@@ -5,6 +5,7 @@ import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import lru_cache
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,6 +20,13 @@ COMPARISONS: dict[str, Any] = {
     "==": np.equal,
     "!=": np.not_equal,
 }
+
+
+def _choose(condition: Any, if_true: Any, if_false: Any) -> Any:
+    """An undefined condition gives NaN. What is undefined in the branch not taken does not matter."""
+    return np.where(np.isnan(condition), np.nan, np.where(condition != 0, if_true, if_false))
+
+
 FUNCTIONS: dict[str, Any] = {
     "exp": np.exp,
     "log": np.log,
@@ -26,7 +34,19 @@ FUNCTIONS: dict[str, Any] = {
     "abs": np.abs,
     "min": np.minimum,
     "max": np.maximum,
+    "floor": np.floor,
+    "ceil": np.ceil,
+    "if": _choose,
 }
+_SYNONYMS = {"ln": "log"}
+FUNCTION_NAMES = (*FUNCTIONS, *_SYNONYMS)
+"""What may be written, in any case, before a bracket. Without a bracket each is a name like any other."""
+TABLE_AT = "table at"
+"""The operator of a table called with an age. Its arguments are the table's name and the age."""
+ROUNDING = 1e-9
+"""`floor` and `ceil` take a value this near to a whole number for that number, since times and ages are rounded."""
+LAST_BITS = 1e-13
+"""In place of `ROUNDING`, for a caller that reads a formula just beside a jump to tell its two sides apart."""
 _ARITHMETIC: dict[str, Any] = {"+": np.add, "-": np.subtract, "*": np.multiply, "/": np.divide, "^": np.power}
 NAME = r"[^\W\d]\w*"
 _TOKEN = re.compile(rf"\s*((?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?|{NAME}|\*\*|[<>=!]=|\S)")
@@ -43,6 +63,25 @@ class Call:
 
 Node = float | str | Call
 """A number, a name or a call."""
+ReadTable = Callable[[str, Any], Any]
+"""The value of the table with some name at some age."""
+
+
+class Branch(NamedTuple):
+    """One side of an `if`: the first if `holds`, and else the second."""
+
+    condition: Node
+    holds: bool
+
+
+class Reading(NamedTuple):
+    """One place where a formula reads a name."""
+
+    name: str
+    age: Node | None
+    """The age with which it is called, as a table; None where the name stands alone."""
+    branches: tuple[Branch, ...]
+    """It is read only where all of these are taken."""
 
 
 class FormulaError(ValueError):
@@ -59,19 +98,31 @@ def parse(formula: float | str) -> Node:
     return _Parser(formula).whole()
 
 
-def evaluate(node: Node, lookup: Callable[[str], Any]) -> Any:
+def evaluate(
+    node: Node, lookup: Callable[[str], Any], read_table: ReadTable | None = None, rounding: float = ROUNDING
+) -> Any:
     """The value of a tree. What is undefined comes out as NaN or infinity, for the caller to report."""
     with np.errstate(all="ignore"):
-        return _evaluate(node, lookup)
+        return _evaluate(node, lookup, read_table, rounding)
 
 
-def _evaluate(node: Node, lookup: Callable[[str], Any]) -> Any:
-    if isinstance(node, Call):
-        return _apply(node.operator, [_evaluate(argument, lookup) for argument in node.arguments])
-    return lookup(node) if isinstance(node, str) else node
+def _evaluate(node: Node, lookup: Callable[[str], Any], read_table: ReadTable | None, rounding: float) -> Any:
+    if not isinstance(node, Call):
+        return lookup(node) if isinstance(node, str) else node
+    if node.operator == TABLE_AT:
+        table, age = node.arguments
+        if read_table is None:
+            raise _no_tables_here(str(table))
+        return read_table(str(table), _evaluate(age, lookup, read_table, rounding))
+    values = [_evaluate(argument, lookup, read_table, rounding) for argument in node.arguments]
+    return _apply(node.operator, values, rounding)
 
 
-def _apply(operator: str, values: list[Any]) -> Any:
+def _apply(operator: str, values: list[Any], rounding: float = ROUNDING) -> Any:
+    if operator == "floor":
+        return np.floor(values[0] + rounding)
+    if operator == "ceil":
+        return np.ceil(values[0] - rounding) + 0.0  # 0, and not −0
     if operator in COMPARISONS:
         # A comparison with NaN stays NaN, so that it cannot hide an undefined value.
         return np.where(np.isnan(values[0]) | np.isnan(values[1]), np.nan, COMPARISONS[operator](*values))
@@ -89,8 +140,54 @@ def walk(node: Node) -> Iterator[Node]:
 
 
 def names(node: Node) -> set[str]:
-    """The names that a tree reads."""
+    """The names that a tree reads, those of called tables included."""
     return {part for part in walk(node) if isinstance(part, str)}
+
+
+def readings(node: Node, branches: tuple[Branch, ...] = ()) -> Iterator[Reading]:
+    """Every place where a tree reads a name. `branches` are those in which the tree itself stands."""
+    if isinstance(node, str):
+        yield Reading(name=node, age=None, branches=branches)
+    elif isinstance(node, Call) and node.operator == TABLE_AT:
+        table, age = node.arguments
+        yield from readings(age, branches)
+        yield Reading(name=str(table), age=age, branches=branches)
+    elif isinstance(node, Call) and node.operator == "if":
+        condition, if_true, if_false = node.arguments
+        yield from readings(condition, branches)
+        yield from readings(if_true, (*branches, Branch(condition, holds=True)))
+        yield from readings(if_false, (*branches, Branch(condition, holds=False)))
+    elif isinstance(node, Call):
+        for argument in node.arguments:
+            yield from readings(argument, branches)
+
+
+def called_tables(node: Node) -> set[str]:
+    """The names that a tree calls with an age."""
+    return {reading.name for reading in readings(node) if reading.age is not None}
+
+
+def refuse_table_calls(node: Node) -> None:
+    """Raise a `FormulaError` if a tree calls a table, for a formula that stands where none can be read."""
+    if called := called_tables(node):
+        raise _no_tables_here(min(called))
+
+
+def functions_as_written(text: float | str) -> set[str]:
+    """The functions that a formula calls, in its own spelling."""
+    tokens = _TOKEN.findall(str(text))
+    return {name for name, after in pairwise(tokens) if after == "(" and name.lower() in FUNCTION_NAMES}
+
+
+def no_such_function(name: str) -> str:
+    """A sentence for a name before a bracket that is no function."""
+    return f"There is no function {name!r}; the functions are {', '.join(FUNCTION_NAMES)}."
+
+
+def _no_tables_here(name: str) -> FormulaError:
+    return FormulaError(
+        f"{no_such_function(name)} A table can be called with an age only in the formulas of a product or a basis."
+    )
 
 
 class _Token(NamedTuple):
@@ -125,7 +222,12 @@ class _Parser:
     def unexpected(self, wanted: str) -> FormulaError:
         token = self.tokens[self.position]
         found = f"has {token.text!r} at character {token.column}" if token.text else "ends"
-        hint = {",": " Write decimals with a point.", "%": " Write 3% as 0.03.", "=": " Write == to compare."}
+        hint = {
+            ",": " Write decimals with a point.",
+            "%": " Write 3% as 0.03.",
+            "=": " Write == to compare.",
+            ";": " Part arguments with commas.",
+        }
         return FormulaError(f"The formula {found} where {wanted} should stand.{hint.get(token.text, '')}")
 
     def comparison(self) -> Node:
@@ -177,19 +279,24 @@ class _Parser:
         self.position += 1
         return self.function(token) if self.take("(") else token
 
-    def function(self, name: str) -> Node:
-        if name not in FUNCTIONS:
-            raise FormulaError(
-                f"There is no function {name!r}; the functions are {', '.join(FUNCTIONS)}. A table stands by its name "
-                "alone, without brackets."
-            )
+    def function(self, written: str) -> Node:
+        """A function's call, or else a table's: only the request can tell whether there is such a table."""
         arguments = [self.comparison()]
         while self.take(","):
             arguments.append(self.comparison())
         self.close()
+        name = _SYNONYMS.get(written.lower(), written.lower())
+        if name not in FUNCTIONS:
+            if len(arguments) != 1:
+                raise FormulaError(f"{no_such_function(written)} A table is called with one argument, the age.")
+            return _call(TABLE_AT, written, *arguments)
+        if name == "if":
+            if len(arguments) != 3:
+                raise FormulaError("if takes three arguments: a condition, the value where it holds, and the other.")
+            return _call(name, *arguments)
         if name not in ("min", "max"):
             if len(arguments) != 1:
-                raise FormulaError(f"{name} takes one argument. Write decimals with a point.")
+                raise FormulaError(f"{written} takes one argument. Write decimals with a point.")
             return _call(name, *arguments)
         if len(arguments) < 2:
             raise FormulaError(f"{name} takes two or more arguments.")

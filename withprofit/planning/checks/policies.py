@@ -15,7 +15,7 @@ from withprofit.portfolio.payment_kinds import Move, TimesRead, read_throughout,
 from withprofit.portfolio.policies import NOT_GIVEN
 from withprofit.portfolio.product import Use
 from withprofit.schema import formula, limits
-from withprofit.schema.contract import Payment
+from withprofit.schema.contract import TIME_IN_STATE, Payment
 from withprofit.schema.result import Notice
 from withprofit.schema.tables import ENTRY_AGE
 from withprofit.timeline import SAME_TIME
@@ -49,6 +49,8 @@ def missing_fields(cohort: Cohort, uses: Iterable[Use]) -> Iterator[PolicyProble
     reported: set[tuple[int, str]] = set()
     for use in uses:
         wanted = dict.fromkeys(sorted(cohort.tariff.fields_read(formula.names(use.node))), "a number")
+        if cohort.tariff.product.durations:
+            wanted.pop(TIME_IN_STATE, None)
         if use.sex:
             wanted["sex"] = "'male' or 'female'"
         for field, what in wanted.items():

@@ -8,14 +8,16 @@ from withprofit.errors import Problem
 from withprofit.portfolio.policies import STANDARD_FIELDS
 from withprofit.portfolio.product import TIME_NAMES, Tariff, Use
 from withprofit.schema import formula
-from withprofit.schema.contract import MarketBasis, Payment, Product, TechnicalBasis, Transition
-from withprofit.schema.fields import suggestion
+from withprofit.schema.contract import TIME_IN_STATE, MarketBasis, Payment, Product, TechnicalBasis, Transition
+from withprofit.schema.fields import nearest, suggestion
 from withprofit.schema.parse import pointer
 from withprofit.schema.request import Business
 from withprofit.schema.tables import ENTRY_AGE, Improvement, Table
 
 NUMERIC_FIELDS = ("count", "bonus_units")
 """The standard fields of a policy that a formula can name, besides `age`."""
+_ALWAYS_FUNCTIONS = frozenset({"exp", "log", "sqrt", "abs", "min", "max"})
+"""Before a bracket these mean the function even if a table has the name, as released requests may rely on."""
 
 
 def structure_problems(business: Business, *, technical_only: bool) -> Iterator[Problem]:
@@ -88,7 +90,10 @@ def name_problems(business: Business, tariff: Tariff, uses: Iterable[Use], colum
     fields = [*NUMERIC_FIELDS, *(name for name in columns if name not in STANDARD_FIELDS)]
     known = [*sorted(TIME_NAMES), *business.tables, *fields]
     for use in uses:
-        for name in sorted(formula.names(use.node)):
+        yield from _call_problems(business, use, known)
+        for name in sorted({reading.name for reading in formula.readings(use.node) if reading.age is None}):
+            if name == TIME_IN_STATE and tariff.product.durations:
+                continue
             if name == "year" and tariff.year is None:
                 yield Problem(pointer=use.pointer, message="`year` needs a `valuation_date`; add one to the request.")
             elif name not in known:
@@ -97,3 +102,22 @@ def name_problems(business: Business, tariff: Tariff, uses: Iterable[Use], colum
             elif name in fields and (name in TIME_NAMES or name in business.tables):
                 message = f"{name!r} is a policy field, and also a table or a built-in name; rename the field."
                 yield Problem(pointer=use.pointer, message=message)
+
+
+def _call_problems(business: Business, use: Use, known: list[str]) -> Iterator[Problem]:
+    """Names before a bracket that are no table of ages, or are both a table and a function."""
+    for name in sorted(formula.called_tables(use.node)):
+        table = business.tables.get(name)
+        if table is None and name in known:
+            message = f"{name!r} is no table, so it cannot be called with an age. To multiply, write {name} * (…)."
+            yield Problem(pointer=use.pointer, message=message)
+        elif table is None:
+            meant = nearest(name, [*business.tables, *formula.FUNCTION_NAMES])
+            advice = f" Did you mean {meant!r}?" if meant else ""
+            yield Problem(pointer=use.pointer, message=f"{formula.no_such_function(name)} Nor is it a table.{advice}")
+        elif isinstance(table, Table) and table.by == "policy_year":
+            message = f"Table {name!r} is by policy year, so it cannot be read at an age. Write its name alone."
+            yield Problem(pointer=use.pointer, message=message)
+    for name in sorted(formula.functions_as_written(use.text) & business.tables.keys() - _ALWAYS_FUNCTIONS):
+        message = f"{name}(…) could be the function or the table {name!r}; rename the table."
+        yield Problem(pointer=use.pointer, message=message)

@@ -22,7 +22,7 @@ from withprofit.liabilities.solver.thiele import TechnicalReserves, solve_thiele
 from withprofit.liabilities.totals import MassSurrender, PolicyWarning, Totals
 from withprofit.portfolio.cohort import Cohort
 
-NUMERICS = 4
+NUMERICS = 5
 """Part of every cache key. Raise it with any change to what the grids or the kernels hold."""
 
 _ROUNDING = 1e-9  # as a share of a policy's reserve, integrated over its term
@@ -92,6 +92,27 @@ class _Purchases(NamedTuple):
     paid: Floats
 
 
+class SplitGrids(NamedTuple):
+    """Two views of a batch's grids, whose purchases add up to the batch's."""
+
+    predetermined: Grids
+    """With what the predetermined reserve buys."""
+    accrued: Grids
+    """With what the reserve of Q(0) buys."""
+
+
+def split_purchases(grids: Grids, state_dependent: bool) -> SplitGrids:
+    """Part a batch's purchases by the reserve that makes them, since a bonus basis gives the two different rates."""
+    earns_dividends = grids.space.is_live | (not state_dependent)
+    accrued = _accrued_purchases(grids.probability, grids.unit_payments[:, LATE], earns_dividends, grids.bonus_units)
+    return SplitGrids(
+        predetermined=replace(
+            grids, purchase=grids.purchase - accrued.units, purchase_paid=grids.purchase_paid - accrued.paid
+        ),
+        accrued=replace(grids, purchase=accrued.units, purchase_paid=accrued.paid),
+    )
+
+
 def build_grids(cohort: Cohort, step: float, detail: Detail, state_dependent: bool) -> Grids:
     """Solve Thiele's equation (2.4), and then Kolmogorov's with (2.10), for a batch."""
     policies = cohort.policies
@@ -134,7 +155,7 @@ def build_grids(cohort: Cohort, step: float, detail: Detail, state_dependent: bo
         technical_reserve=technical.today,
         means=None if detail == "sums" else means,
         nodes=None if detail == "sums" else _at_nodes(forward, technical, unit_reserve),
-        totals=_totals(cohort, forward, checks, technical, unit_reserve, surrendered, step, state_dependent),
+        totals=_totals(cohort, forward, checks, technical, unit_reserve, means, surrendered, step, state_dependent),
     )
 
 
@@ -211,9 +232,21 @@ def _state_dependent_purchases(
     bought = ratio(_predetermined_reserve(means), means.unit_reserve)
     units_on_predetermined = (bought + np.einsum("kjp,kjlp->klp", bought, forward.transition)) / 2
     paid_on_predetermined = np.einsum("kjp,kjp->kp", bought, late_payments)
-    units_on_accrued = np.outer(is_live, bonus_units) * forward.probability[1:]
-    paid_on_accrued = bonus_units * np.einsum("kjp,kjp->kp", forward.probability[:-1], late_payments)
-    return _Purchases(units=units_on_predetermined + units_on_accrued, paid=paid_on_predetermined + paid_on_accrued)
+    accrued = _accrued_purchases(forward.probability, late_payments, is_live, bonus_units)
+    return _Purchases(units=units_on_predetermined + accrued.units, paid=paid_on_predetermined + accrued.paid)
+
+
+def _accrued_purchases(
+    probability: Floats, late_payments: Floats, earns_dividends: Mask, bonus_units: Floats
+) -> _Purchases:
+    """Q(0)·p_j, the summand of c_j that today's units buy, in the unit states that earn dividends.
+
+    `probability` has the axes node, unit state, policy, and `late_payments` step, unit state, policy.
+    """
+    return _Purchases(
+        units=np.outer(earns_dividends, bonus_units) * probability[1:],
+        paid=bonus_units * np.einsum("kjp,kjp->kp", probability[:-1], late_payments),
+    )
 
 
 def _state_independent_purchases(forward: ForwardSolution, means: StateValues, bonus_units: Floats) -> _Purchases:
@@ -236,6 +269,7 @@ def _totals(
     checks: ReserveChecks,
     technical: TechnicalReserves,
     unit_reserve: Floats,
+    means: StateValues,
     surrendered: MassSurrender,
     step: float,
     state_dependent: bool,
@@ -256,11 +290,19 @@ def _totals(
         "reserve_without_bonus": checks.uncredited > noise,
         "bonus_without_reserve": _has_bonus_without_reserve(forward, unit_reserve) & state_dependent,
     }
+    on_bonus_basis = np.zeros(len(reserve))
+    mean_on_bonus_basis = np.zeros(len(reserve) - 1)
+    if cohort.tariff.bonus_basis:  # Σ Q(0)·p_j·V*†_j, where k is the node or step, j the unit state and p the policy
+        units = policies.bonus_units
+        on_bonus_basis = np.einsum("kjp,kjp,p->k", forward.probability, unit_reserve, units)
+        mean_on_bonus_basis = np.einsum("kjp,kjp,p->k", forward.integrals.occupancy, means.unit_reserve, units) / step
     return Totals(
         flows=np.einsum("kecp->kec", forward.payments[:, :, :CATEGORIES]),
         reserve=reserve,
         creditable=creditable,
         mean_reserve=forward.integrals.total_reserve.sum(axis=1) / step,
+        on_bonus_basis=on_bonus_basis,
+        mean_on_bonus_basis=mean_on_bonus_basis,
         last_reserve=float(checks.last_time.max()),
         mass_surrender=surrendered,
         flagged={code: [policies.id[index] for index in np.flatnonzero(mask)] for code, mask in flagged.items()},

@@ -1,7 +1,7 @@
 """What is guaranteed today, added up over policies."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import reduce
 from itertools import chain, islice
 from typing import Literal, Self
@@ -52,6 +52,10 @@ class Totals:
     """The part of it on which bonus can be bought, by node."""
     mean_reserve: Floats
     """Its mean over each step."""
+    on_bonus_basis: Floats
+    """The part of `reserve` that is Q(0)·V*† in products with a bonus basis, by node."""
+    mean_on_bonus_basis: Floats
+    """The same part of `mean_reserve`."""
     last_reserve: float
     """The time after which there is no reserve."""
     mass_surrender: MassSurrender
@@ -68,9 +72,34 @@ class Totals:
             reserve=_padded_sum([part.reserve for part in parts], nodes),
             creditable=_padded_sum([part.creditable for part in parts], nodes),
             mean_reserve=_padded_sum([part.mean_reserve for part in parts], steps),
+            on_bonus_basis=_padded_sum([part.on_bonus_basis for part in parts], nodes),
+            mean_on_bonus_basis=_padded_sum([part.mean_on_bonus_basis for part in parts], steps),
             last_reserve=max(part.last_reserve for part in parts),
             mass_surrender=reduce(MassSurrender.plus, (part.mass_surrender for part in parts)),
             flagged={code: _first_ids([part.flagged[code] for part in parts]) for code in parts[0].flagged},
+        )
+
+    def without_bonus_basis(self) -> Self:
+        """These totals, less the reserve that earns the rate of a bonus basis."""
+        return replace(
+            self,
+            reserve=self.reserve - self.on_bonus_basis,
+            creditable=self.creditable - self.on_bonus_basis,
+            mean_reserve=self.mean_reserve - self.mean_on_bonus_basis,
+            on_bonus_basis=np.zeros_like(self.on_bonus_basis),
+            mean_on_bonus_basis=np.zeros_like(self.mean_on_bonus_basis),
+        )
+
+    def only_bonus_basis(self) -> Self:
+        """What `without_bonus_basis` leaves out: a reserve, and nothing else."""
+        return replace(
+            self,
+            flows=np.zeros_like(self.flows),
+            reserve=self.on_bonus_basis,
+            creditable=self.on_bonus_basis,
+            mean_reserve=self.mean_on_bonus_basis,
+            mass_surrender=MassSurrender(predetermined=0.0, accrued_bonus=0.0, technical_reserve=0.0, count=0.0),
+            flagged={code: [] for code in self.flagged},
         )
 
 

@@ -12,10 +12,10 @@ from withprofit.economy.base import Economy
 from withprofit.economy.file_economy import FileScenarios
 from withprofit.economy.kinds import build_economy
 from withprofit.liabilities.pooling_kernels import KERNEL_ROWS, add_kernel, pack_kernel
-from withprofit.liabilities.solve import Grids, build_grids
+from withprofit.liabilities.solve import Grids, build_grids, split_purchases
 from withprofit.liabilities.totals import Totals
 from withprofit.management.python_rules import PythonRules
-from withprofit.planning.chunks import Chunk, batch_size
+from withprofit.planning.chunks import Chunk
 from withprofit.planning.plan import Plan
 from withprofit.planning.schedule import Schedule, Task
 from withprofit.serialization import pack, unpack
@@ -27,10 +27,13 @@ Blobs = dict[str, bytes]
 
 @dataclass(frozen=True)
 class Sums:
-    """What the pooled engine needs of some policies. `kernel` is as `pack_kernel` gives it."""
+    """What the pooled engine needs of some policies. A kernel is as `pack_kernel` gives it."""
 
     totals: Totals
     kernel: Floats
+    """Of all that they buy, but for what is in `accrued_kernel`."""
+    accrued_kernel: Floats | None
+    """Of what Q(0) buys, if they have a bonus basis. It is kept apart under any rule, since all share the cache."""
 
 
 class RunContext:
@@ -128,18 +131,32 @@ class RunContext:
     def _solve(self, index: int) -> Iterator[Grids]:
         plan = self.plan
         chunk = self.chunk(index)
-        for number, cohort in enumerate(chunk.batches(plan.timeline.step)):
-            self.tick(number * batch_size(plan.timeline.step) / len(chunk.rows))
+        solved = 0
+        for cohort in chunk.batches(plan.timeline.step, plan.detail):
+            self.tick(solved / len(chunk.rows))
+            solved += len(cohort.policies)
             yield build_grids(cohort, plan.timeline.step, plan.detail, plan.state_dependent)
 
     def _add_up(self, index: int) -> Sums:
         totals: list[Totals] = []
-        steps = self.plan.chunks[index].steps
+        chunk = self.plan.chunks[index]
+        steps = chunk.steps
         kernel = np.zeros((steps, KERNEL_ROWS, steps))
+        accrued_kernel = np.zeros_like(kernel) if chunk.has_bonus_basis else None
         for grids in self.grids(index):
             totals.append(grids.totals)
-            add_kernel(kernel, grids)
-        return Sums(totals=Totals.add(totals, steps), kernel=pack_kernel(kernel))
+            if accrued_kernel is None:
+                add_kernel(kernel, grids)
+            else:
+                split = split_purchases(grids, self.plan.state_dependent)
+                add_kernel(kernel, split.predetermined)
+                if grids.bonus_units.any():
+                    add_kernel(accrued_kernel, split.accrued)
+        return Sums(
+            totals=Totals.add(totals, steps),
+            kernel=pack_kernel(kernel),
+            accrued_kernel=None if accrued_kernel is None else pack_kernel(accrued_kernel),
+        )
 
     def _cached(self, kind: type[T], index: int, compute: Callable[[], T]) -> T:
         """A chunk's entry in the cache, which is computed and stored if it is missing."""

@@ -1,10 +1,14 @@
 """What the later stages know of one run: the base, or a sensitivity."""
 
 from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
 
 from withprofit.arrays import Floats
 from withprofit.economy.scenario_file import ScenarioFileSummary
 from withprofit.liabilities.solver.states import Detail
+from withprofit.management.dividends.rate_pairs import RatePairs
 from withprofit.management.dividends.registry import AnyDividendDefinition, dividend_definition
 from withprofit.schema.request import Request
 from withprofit.schema.result import EngineName
@@ -19,6 +23,9 @@ class ChunkPlan:
     product: str
     rate: int
     """Their column of the plan's `technical_rates`."""
+    bonus_rate: int
+    """The column of their units' rate r†, which is the same one unless a bonus basis has another rate."""
+    has_bonus_basis: bool
     steps: int
     """The steps of the longest policy."""
     key: str
@@ -41,7 +48,7 @@ class Plan:
     """How much of each chunk's solution is kept."""
     chunks: list[ChunkPlan]
     technical_rates: Floats
-    """r*, with axes step, technical rate."""
+    """Each r* and r†, with axes step, technical rate."""
     outline: ScenarioFileSummary | None
     """Of the scenario file, if the economy is one."""
 
@@ -60,11 +67,39 @@ class Plan:
         """The definition of the run's dividend rule."""
         return dividend_definition(self.request.management.dividends)
 
+    def is_paired(self, chunk: ChunkPlan) -> bool:
+        """Whether the rule credits a chunk's predetermined reserve and its units with different fractions."""
+        return chunk.rate != chunk.bonus_rate and self.dividends.declares_rate
+
+    @cached_property
+    def _pair_numbers(self) -> dict[tuple[int, int], int]:
+        pairs = {(chunk.rate, chunk.bonus_rate) for chunk in self.chunks if self.is_paired(chunk)}
+        return {pair: number for number, pair in enumerate(sorted(pairs))}
+
+    @property
+    def pairs(self) -> RatePairs:
+        """The pairs of rates that have a pool."""
+        return RatePairs(
+            technical=np.array([rate for rate, _ in self._pair_numbers], np.int64),
+            bonus=np.array([bonus_rate for _, bonus_rate in self._pair_numbers], np.int64),
+        )
+
+    @property
+    def rates(self) -> int:
+        """The number of technical rates."""
+        return len(self.technical_rates.T)
+
     def pool(self, chunk: ChunkPlan) -> int:
-        """A chunk's pool: the row of the dividend rule's credit that its policies get."""
+        """A chunk's pool: the row of the dividend rule's credit that its predetermined reserve gets."""
+        if self.is_paired(chunk):
+            return self.rates + self._pair_numbers[chunk.rate, chunk.bonus_rate]
         return 0 if self.dividends.credits_all_alike else chunk.rate
+
+    def accrued_pool(self, chunk: ChunkPlan) -> int:
+        """The pool of what a chunk's Q(0) buys."""
+        return chunk.bonus_rate if self.is_paired(chunk) else self.pool(chunk)
 
     @property
     def pools(self) -> int:
-        """The number of pools."""
-        return 1 + max(map(self.pool, self.chunks))
+        """The number of pools. That of a rate which only pairs use is empty."""
+        return 1 if self.dividends.credits_all_alike else self.rates + len(self._pair_numbers)

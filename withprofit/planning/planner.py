@@ -182,7 +182,15 @@ class Planner:
                 chunk = replace(unshocked, tariff=run.tariffs[unshocked.tariff.name])
                 key = chunk.key(step, detail, run.request.run.model == "state_dependent")
                 steps = steps_to(Cohort(chunk.tariff, chunk.policies).term.max(), step)
-                yield ChunkPlan(product=chunk.tariff.name, rate=group.rate, steps=steps, key=key), chunk
+                chunk_plan = ChunkPlan(
+                    product=chunk.tariff.name,
+                    rate=group.rate,
+                    bonus_rate=group.bonus_rate,
+                    has_bonus_basis=chunk.tariff.bonus_basis is not None,
+                    steps=steps,
+                    key=key,
+                )
+                yield chunk_plan, chunk
 
 
 def _request_hash(data: Any, source: Source) -> str:

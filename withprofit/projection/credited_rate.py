@@ -4,11 +4,11 @@ With V_r the technical reserve of the policies whose technical rate is r*_r, and
 
     credited rate = Σ_r |V_r|·(r*_r + δ_r / V_r) / Σ_r |V_r|
 
-Where no V_r is negative, this is the technical interest plus the dividends, over V̄*. See docs/method.md,
-"The credited rate".
+Where no V_r is negative, this is the technical interest plus the dividends, over V̄*. Units on a bonus basis count
+under that basis's rate. See docs/method.md, "The credited rate".
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -61,12 +61,13 @@ def without_bonus(node: int) -> float:
     return 0.0
 
 
-def reserves_of_units(engine: StatewiseEngine, pools: int, node: int) -> Floats:
+def reserves_of_units(engine: StatewiseEngine, bonus_rates: Sequence[int], rates: int, node: int) -> Floats:
     """The `bonus_reserves` of `affine`, whose units are not in the engine's sums: Σ units · V*†, as in Proposition 3.2.
 
-    The sum is over policies and states. Axes: technical rate, scenario.
+    The sum is over policies and states. `bonus_rates` has the number of each batch's r†. Axes: rate, scenario.
     """
-    reserves = np.zeros((pools, len(engine.deflator)))
-    for batch in engine.running(node):
-        reserves[batch.pool] += np.tensordot(batch.readings[node, :, TECHNICAL], batch.units, axes=2)
+    reserves = np.zeros((rates, len(engine.deflator)))
+    for batch, rate in zip(engine.batches, bonus_rates, strict=True):
+        if batch.is_running(node):
+            reserves[rate] += np.tensordot(batch.readings[node, :, TECHNICAL], batch.units, axes=2)
     return reserves

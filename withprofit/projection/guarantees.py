@@ -11,6 +11,7 @@ from withprofit.economy.base import Economy
 from withprofit.liabilities.solver.cash_flows import ACCRUED_BENEFITS, EARLY, LATE
 from withprofit.liabilities.totals import Totals
 from withprofit.management.dividends.base import CreditingBasis
+from withprofit.management.dividends.rate_pairs import RatePairs
 from withprofit.projection.readings import DUE, PAID, TECHNICAL, WORTH
 from withprofit.timeline import SAME_TIME, Timeline
 
@@ -19,7 +20,10 @@ _MATERIAL = 0.01  # of the largest mean reserve
 
 @dataclass(frozen=True)
 class ByRate:
-    """Today's guarantees with a column for each technical rate, whatever the dividend rule."""
+    """Today's guarantees with a column for each technical rate, whatever the dividend rule.
+
+    The reserve of units on a bonus basis is in the column of that basis's rate.
+    """
 
     technical_rates: Floats
     """r*, by step."""
@@ -53,7 +57,7 @@ class Guarantees:
     readings: Floats
     """Axes: node, row of a reading (see `readings`). From `WORTH` on there is an amount for each key term."""
     creditable: Floats
-    """The technical reserve on which bonus can be bought. Axes: node, pool."""
+    """The technical reserve on which bonus can be bought. Axes: node, pool of a single rate."""
     rates: CreditingBasis
     by_rate: ByRate
 
@@ -63,6 +67,7 @@ class Guarantees:
         assets: float,
         totals_by_rate: Sequence[Totals],
         technical_rates: Floats,
+        pairs: RatePairs,
         one_pool: bool,
         economy: Economy,
         timeline: Timeline,
@@ -84,7 +89,7 @@ class Guarantees:
             discount=discount,
             readings=_readings(totals, discount, economy.key_term_weights),
             creditable=creditable,
-            rates=_crediting_basis(totals, pool_rates, mean_rate, timeline),
+            rates=_crediting_basis(totals, pool_rates, pairs, mean_rate, timeline),
             by_rate=by_rate,
         )
 
@@ -126,10 +131,13 @@ def _readings(totals: Totals, discount: Floats, interpolation_weights: Floats) -
     return readings
 
 
-def _crediting_basis(totals: Totals, pool_rates: Floats, mean_rate: Floats, timeline: Timeline) -> CreditingBasis:
+def _crediting_basis(
+    totals: Totals, pool_rates: Floats, pairs: RatePairs, mean_rate: Floats, timeline: Timeline
+) -> CreditingBasis:
     largest_ahead = np.maximum.accumulate(totals.mean_reserve[::-1])[::-1]  # in this step or a later one
     return CreditingBasis(
         technical_rates=pool_rates,
+        pairs=pairs,
         mean_technical_rate=mean_rate,
         years_with_reserve=np.clip(totals.last_reserve - timeline.nodes[:-1], 0, timeline.step),
         is_material=largest_ahead > _MATERIAL * largest_ahead[0],

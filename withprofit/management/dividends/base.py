@@ -13,6 +13,7 @@ from typing import Any, ClassVar, Literal, NamedTuple, Protocol, TypeVar
 from withprofit.arrays import Floats, Mask
 from withprofit.errors import Problem
 from withprofit.management.definition import RuleDefinition, SettingsT
+from withprofit.management.dividends.rate_pairs import RatePairs
 from withprofit.management.python_rules import PythonRules
 from withprofit.management.shape import Declared, Shape
 from withprofit.management.slips import OrdinaryYear, RuleSlip
@@ -25,10 +26,12 @@ _CreditT = TypeVar("_CreditT", covariant=True)
 
 @dataclass(frozen=True)
 class CreditingBasis:
-    """What a rule knows of today's guarantees. The first axis is always the step."""
+    """What a rule knows of today's guarantees. An array's first axis is the step."""
 
     technical_rates: Floats
-    """r*, with a column for each pool."""
+    """r* or r†, with a column for each pool of a single rate."""
+    pairs: RatePairs
+    """The pools that follow those."""
     mean_technical_rate: Floats
     """The mean of r* over all policies, weighted by the size of their reserves."""
     years_with_reserve: Floats
@@ -63,7 +66,7 @@ class DividendRule(Protocol[_CreditT]):
         """
 
     def report(self, step: int, opening: Any, shape: Shape, creditable: Floats) -> ReportedDividends:
-        """The series as a step begins. `creditable` is the reserve that can buy bonus, with axes pool, scenario."""
+        """The series as a step begins. `creditable` is the reserve that can buy bonus, with axes rate, scenario."""
 
 
 class DividendDefinition(RuleDefinition[SettingsT]):

@@ -1,6 +1,8 @@
 """What the rules that declare a second-order rate r^δ share: the paper's (2.30) and (2.31), with a floor at r*.
 
 δ(t) = (r^δ(t) − r*(t))⁺ · V*(t)
+
+The units of a product with a bonus basis get (r^δ − r†)⁺ instead: see `rate_pairs`.
 """
 
 from collections.abc import Callable, Iterator
@@ -34,7 +36,7 @@ class SecondOrderRate:
         self.basis = basis
         self.step = step
         self.remembers = remembers
-        self.technical_rates = basis.technical_rates[:, :, None]  # axes: step, pool, and one for the scenarios
+        self.technical_rates = basis.technical_rates[:, :, None]  # axes: step, rate, and one for the scenarios
         self.rate_too_high = False
 
     def declare(self, shape: Shape) -> Declared:
@@ -42,18 +44,24 @@ class SecondOrderRate:
         return self.rate(shape)
 
     def credit(self, step: int, opening: Any, closing: Any, mean_reserve: Floats) -> Floats:
-        """The fraction exp(∫(r^δ − r*)⁺) − 1, with the trapezoid rule for the integral. Axes: pool, scenario."""
+        """The fraction exp(∫(r^δ − r*)⁺) − 1, with the trapezoid rule for the integral. Axes: pool, scenario.
+
+        The pool of a pair of rates gets its purchase fraction.
+        """
         if not self.basis.has_reserve_after[step]:
             closing = opening
         technical = self.technical_rates[step]
         integral = (np.maximum(opening - technical, 0) + np.maximum(closing - technical, 0)) * self.step / 2
-        fraction = np.empty((len(technical), len(mean_reserve)))
-        fraction[...] = np.expm1(integral)
+        rates, pairs = len(technical), self.basis.pairs
+        fraction = np.empty((rates + len(pairs), len(mean_reserve)))
+        fraction[:rates] = np.expm1(integral)
+        if len(pairs):
+            fraction[rates:] = pairs.purchase_fractions(integral)
         self.rate_too_high |= bool(self.basis.is_material[step] and fraction.max() > _LARGEST_ACCURATE_FRACTION)
         return fraction
 
     def report(self, step: int, opening: Any, shape: Shape, creditable: Floats) -> ReportedDividends:
-        """The dividends are the sum over the pools of (r^δ − r*)⁺ times their `creditable` reserve."""
+        """The dividends are the sum over the rates of (r^δ − r*)⁺ times their `creditable` reserve."""
         rate = opening if self.remembers else self.declare(shape).after
         per_year = (np.maximum(rate - self.technical_rates[step], 0) * creditable).sum(axis=0)
         return ReportedDividends(per_year=per_year, second_order_rate=rate)

@@ -9,7 +9,7 @@ import numpy as np
 
 from withprofit.arrays import Floats
 from withprofit.liabilities.pooling_kernels import policy_bonus
-from withprofit.liabilities.solve import Grids
+from withprofit.liabilities.solve import Grids, split_purchases
 from withprofit.pipeline.context import Blobs, RunContext
 from withprofit.serialization import pack
 
@@ -24,11 +24,21 @@ def weigh(context: RunContext) -> Blobs:
 
 def allocate(context: RunContext) -> Blobs:
     """A second pass over this part's chunks, which gives each chunk's figures. Axes: figure, policy."""
+    plan = context.plan
     blobs = {}
-    for index in context.items_of_part(len(context.plan.chunks)):
-        pool = context.plan.pool(context.plan.chunks[index])
-        bonus_weights = context.array(f"weights/{pool}")
-        batches = [_figures(context, grids, policy_bonus(grids, bonus_weights)) for grids in context.grids(index)]
+    for index in context.items_of_part(len(plan.chunks)):
+        chunk = plan.chunks[index]
+        pool, accrued_pool = plan.pool(chunk), plan.accrued_pool(chunk)
+        weights = {number: context.array(f"weights/{number}") for number in {pool, accrued_pool}}
+        batches = []
+        for grids in context.grids(index):
+            if plan.is_paired(chunk):
+                split = split_purchases(grids, plan.state_dependent)
+                bonus = policy_bonus(split.predetermined, weights[pool])
+                bonus += policy_bonus(split.accrued, weights[accrued_pool])
+            else:
+                bonus = policy_bonus(grids, weights[pool])
+            batches.append(_figures(context, grids, bonus))
         blobs[f"rows/{index}"] = pack(np.hstack(batches))
     return blobs
 

@@ -40,15 +40,23 @@ def merge(context: RunContext) -> Blobs:
         chunk = plan.chunks[index]
         if plan.is_pooled:
             sums = context.sums(index)
-            totals_by_rate[chunk.rate].append(sums.totals)
+            chunk_totals = [sums.totals]
             # Packed kernels are in order of step, so a shorter chunk's is the start of its pool's.
             kernels[plan.pool(chunk)][:, : sums.kernel.shape[1]] += sums.kernel
+            if sums.accrued_kernel is not None:
+                kernels[plan.accrued_pool(chunk)][:, : sums.accrued_kernel.shape[1]] += sums.accrued_kernel
         else:
-            totals_by_rate[chunk.rate].extend(grids.totals for grids in context.grids(index))
+            chunk_totals = [grids.totals for grids in context.grids(index)]
+        if chunk.bonus_rate == chunk.rate:
+            totals_by_rate[chunk.rate] += chunk_totals
+        else:
+            totals_by_rate[chunk.rate] += [totals.without_bonus_basis() for totals in chunk_totals]
+            totals_by_rate[chunk.bonus_rate] += [totals.only_bonus_basis() for totals in chunk_totals]
     guarantees = Guarantees.of(
         assets=assets_today(context),
         totals_by_rate=[Totals.add(totals, plan.timeline.steps) for totals in totals_by_rate],
         technical_rates=plan.technical_rates,
+        pairs=plan.pairs,
         one_pool=plan.dividends.credits_all_alike,
         economy=context.economy,
         timeline=plan.timeline,
@@ -58,5 +66,7 @@ def merge(context: RunContext) -> Blobs:
 
 def _empty_kernel(plan: Plan, pool: int) -> Floats:
     """A packed kernel of zeros, as long as the pool's longest chunk. Axes: row, pair of steps u ≤ k."""
-    steps = max(chunk.steps for chunk in plan.chunks if plan.pool(chunk) == pool)
+    steps = max(
+        (chunk.steps for chunk in plan.chunks if pool in (plan.pool(chunk), plan.accrued_pool(chunk))), default=0
+    )
     return np.zeros((KERNEL_ROWS, steps * (steps + 1) // 2))

@@ -12,7 +12,7 @@ from withprofit.economy.base import Market, block_count, block_scenarios
 from withprofit.economy.certainty_equivalent import certain_markets
 from withprofit.errors import ValuationError
 from withprofit.liabilities.pooling_kernels import unpack_kernel
-from withprofit.liabilities.solve import Grids
+from withprofit.liabilities.solve import Grids, split_purchases
 from withprofit.management import build_investments
 from withprofit.management.dividends import DividendRule
 from withprofit.management.dividends.affine import AffineDefinition
@@ -22,6 +22,7 @@ from withprofit.projection import loop
 from withprofit.projection.credited_rate import CreditedRate, reserves_of_units, without_bonus
 from withprofit.projection.engines.affine import AffineEngine, AffineRule
 from withprofit.projection.engines.base import Engine
+from withprofit.projection.engines.paired import Buyer, PairedEngine
 from withprofit.projection.engines.pooled import PooledEngine
 from withprofit.projection.engines.statewise import StatewiseEngine
 from withprofit.projection.guarantees import Guarantees
@@ -91,6 +92,18 @@ class _Crediting:
     """The engine that holds the units by state, for the recorded paths. The pooled engine has none."""
 
 
+@dataclass(frozen=True)
+class _Batches:
+    """What the statewise engine is given."""
+
+    holders: list[tuple[Grids, Floats, int]]
+    """Each batch's grids, the readings of its bonus unit, and its pool."""
+    buyers: list[Buyer]
+    """One for each batch whose predetermined reserve and units are credited different fractions."""
+    bonus_rates: list[int]
+    """The number of each batch's r†."""
+
+
 class _Projector:
     """Sets up an engine and the rules for each block. What the blocks share is read once."""
 
@@ -105,15 +118,22 @@ class _Projector:
         return [unpack_kernel(self.context.array(f"kernel/{pool}")) for pool in range(self.plan.pools)]
 
     @cached_property
-    def batches(self) -> list[tuple[Grids, Floats, int]]:
-        """For the statewise engine: each batch's grids, the readings of its bonus unit, and its pool."""
-        return [
-            (grids, readings, self.plan.pool(chunk))
-            for index, chunk in enumerate(self.plan.chunks)
-            for grids, readings in zip(
-                self.context.grids(index), self.context.read(list[Floats], f"readings/{index}"), strict=True
-            )
-        ]
+    def batches(self) -> _Batches:
+        """For the statewise engine: every chunk's batches."""
+        plan = self.plan
+        batches = _Batches(holders=[], buyers=[], bonus_rates=[])
+        for index, chunk in enumerate(plan.chunks):
+            chunk_readings = self.context.read(list[Floats], f"readings/{index}")
+            for grids, readings in zip(self.context.grids(index), chunk_readings, strict=True):
+                held = grids
+                if plan.is_paired(chunk):
+                    split = split_purchases(grids, plan.state_dependent)
+                    held = split.accrued
+                    buyer = Buyer(split.predetermined, readings, pool=plan.pool(chunk), holder=len(batches.holders))
+                    batches.buyers.append(buyer)
+                batches.holders.append((held, readings, plan.accrued_pool(chunk)))
+                batches.bonus_rates.append(chunk.bonus_rate)
+        return batches
 
     def run(self, scenarios: Ints, markets: Iterator[Market], kept_ranks: Ints) -> _Projected:
         """Project the scenarios with these numbers. `kept_ranks` says which ordered values to keep for quantiles."""
@@ -163,8 +183,10 @@ class _Projector:
         plan, step = self.plan, self.plan.timeline.step
         statewise = self._statewise_engine(scenarios)
         engine = AffineEngine(statewise, step, plan.state_dependent)
-        cohorts = [batch for index in range(len(plan.chunks)) for batch in self.context.chunk(index).batches(step)]
-        bonus_reserves = partial(reserves_of_units, statewise, plan.pools)
+        cohorts = [
+            batch for index in range(len(plan.chunks)) for batch in self.context.chunk(index).batches(step, plan.detail)
+        ]
+        bonus_reserves = partial(reserves_of_units, statewise, self.batches.bonus_rates, plan.rates)
         return _Crediting(
             rule=AffineRule(definition, engine, cohorts, self.guarantees, step),
             engine=engine,
@@ -173,13 +195,18 @@ class _Projector:
         )
 
     def _statewise_engine(self, scenarios: int) -> StatewiseEngine:
-        plan = self.plan
-        return StatewiseEngine(self.batches, plan.pools, scenarios, plan.timeline.steps, plan.state_dependent)
+        plan, batches, steps = self.plan, self.batches, self.plan.timeline.steps
+        if batches.buyers:
+            return PairedEngine(
+                batches.holders, batches.buyers, plan.pairs, plan.pools, scenarios, steps, plan.state_dependent
+            )
+        return StatewiseEngine(batches.holders, plan.pools, scenarios, steps, plan.state_dependent)
 
     def _pooled_engine(self, scenarios: int) -> PooledEngine:
         needs_bonus_weights = self.context.task.run == 0
         return PooledEngine(
             self.kernels,
+            self.plan.pairs,
             self.guarantees.discount,
             self.context.economy.key_term_weights,
             scenarios,

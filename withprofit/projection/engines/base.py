@@ -40,7 +40,10 @@ class Engine(Protocol[StepDividendT]):
         """Add the bonus that this dividend buys, and return the reading of that addition."""
 
     def reserves(self) -> Floats:
-        """Σ count Σ_j q_j·V*†_j, the technical reserve of the bonus at the current node. Axes: pool, scenario."""
+        """Σ count Σ_j q_j·V*†_j, the technical reserve of the bonus at the current node.
+
+        Axes: the pool of the single rate that it earns, scenario.
+        """
 
     def future_cash_flow(self, node: int) -> Floats:
         """Σ count Σ_j q_j(t)·A†_j(t, ds), the bonus part of Ā^g in Proposition 3.1, summed over the scenarios.

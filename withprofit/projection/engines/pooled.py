@@ -12,6 +12,9 @@ and the reading of the bonus at the end of step k is
 This is the paper's representation (3.5) of p^Q, summed over the policies. Only y depends on the scenario, and only
 the kernel (`withprofit.liabilities.pooling_kernels`) on the policies.
 
+In the pool of a pair of rates (`withprofit.management.dividends.rate_pairs`), the later fractions f[v] are those of
+the units' rate.
+
 For speed the steps are taken a span at a time. The steps u before the span are called *older*, and those within it
 *recent*. During a span all older y grow by one common factor, so their part of all its readings is one matrix product.
 """
@@ -23,8 +26,9 @@ import numpy as np
 from withprofit.arrays import Floats
 from withprofit.economy.base import Market
 from withprofit.jit import compiled
+from withprofit.management.dividends.rate_pairs import RatePairs
 from withprofit.projection.engines.base import RateEngine
-from withprofit.projection.readings import DUE, PAID, WORTH
+from withprofit.projection.readings import DUE, PAID, TECHNICAL, WORTH
 
 _SPAN_STEPS = 24
 
@@ -38,10 +42,19 @@ class PooledEngine(RateEngine):
     """
 
     def __init__(
-        self, kernels: Sequence[Floats], discount: Floats, weights: Floats, scenarios: int, steps: int, allocate: bool
+        self,
+        kernels: Sequence[Floats],
+        pairs: RatePairs,
+        discount: Floats,
+        weights: Floats,
+        scenarios: int,
+        steps: int,
+        allocate: bool,
     ) -> None:
         super().__init__(len(kernels), scenarios)
         self.pools = [_Pool(kernel, discount, weights, scenarios, allocate) for kernel in kernels]
+        self.pairs = pairs
+        self.first_pair = len(kernels) - len(pairs)
         self.steps = steps
         self.step = 0
         self.market: Market
@@ -58,10 +71,33 @@ class PooledEngine(RateEngine):
                 full_purchase[...] = 0
         return self.total_held()
 
+    def quote(self, credit: Floats) -> Floats:
+        """The reading of what the fractions `credit` (pool, scenario) would buy. Axes: row, scenario."""
+        reading = super().quote(credit)
+        if len(self.pairs):
+            reading += np.einsum("pn,prn->rn", self._extra_growth(credit), self.held[self.first_pair :])
+        return reading
+
+    def reserves(self) -> Floats:
+        """The technical reserve of the bonus, by the rate that it earns. Axes: rate, scenario."""
+        reserves = super().reserves()
+        if len(self.pairs):
+            reserves[self.first_pair :] += self._extra_growth(self.fraction) * self.held[self.first_pair :, TECHNICAL]
+        return self.pairs.by_rate(reserves)
+
+    def _extra_growth(self, fraction: Floats) -> Floats:
+        """f† − f: what the bonus held in a pair's pool earns beyond that pool's own fraction. Axes: pair, scenario."""
+        return fraction[self.pairs.bonus] - fraction[self.first_pair :]
+
     def _credit(self, fraction: Floats) -> None:
-        for pool, pool_fraction in zip(self.pools, fraction, strict=True):
-            if self.step < pool.steps:
-                pool.credit(self.step, pool_fraction, self.market)
+        for number, pool in enumerate(self.pools):
+            if self.step >= pool.steps:
+                continue
+            if number < self.first_pair:
+                pool.credit(self.step, fraction[number], self.market)
+            else:
+                on_units = fraction[self.pairs.bonus[number - self.first_pair]]
+                pool.credit(self.step, on_units, self.market, purchase_fraction=fraction[number])
 
     def future_cash_flow(self, node: int) -> Floats:
         """What the bonus held now will pay, summed over the pools and the scenarios. Axis: step."""
@@ -124,13 +160,13 @@ class _Pool:
         purchase = np.ascontiguousarray(self.span_kernel[i, :, step])
         _fill_readings(held, full_purchase, older, self.growth, recent, purchase, factors)
 
-    def credit(self, step: int, fraction: Floats, market: Market) -> None:
-        """y ← y·(1 + f), and y[step] = f. `fraction` is f, by scenario."""
+    def credit(self, step: int, fraction: Floats, market: Market, purchase_fraction: Floats | None = None) -> None:
+        """y ← y·(1 + f), and y[step] = f, or the `purchase_fraction` of a pair's pool. `fraction` is f, by scenario."""
         if self.allocate:
-            self._note_prices(step, fraction, market)
+            self._note_prices(step, fraction, market, purchase_fraction)
         factor = 1 + fraction
         self.y[self.first : step] *= factor
-        self.y[step] = fraction
+        self.y[step] = fraction if purchase_fraction is None else purchase_fraction
         self.growth *= factor
         if step + 1 == self.end:
             self._end_span()
@@ -179,7 +215,7 @@ class _Pool:
         self.growth[...] = 1
         self.first = self.end
 
-    def _note_prices(self, step: int, fraction: Floats, market: Market) -> None:
+    def _note_prices(self, step: int, fraction: Floats, market: Market, purchase_fraction: Floats | None) -> None:
         """Note what a step's dividend pays for each key term, before y is credited with it.
 
         The dividend buys f·y[u] more of each column u < step of the kernel, and f of the step's column. So with
@@ -188,12 +224,15 @@ class _Pool:
             recent_costs[i, m, u − first] = Σ_scenario price[m] · y[u]
             older_prices[i, m]            = price[m] · growth
 
-        The older steps' sum over the scenarios is left to the end of the span, where it is one matrix product.
+        The older steps' sum over the scenarios is left to the end of the span, where it is one matrix product. A pair's
+        pool buys its `purchase_fraction` of the step's column instead.
         """
         i = step - self.first
         self.y[step] = 1
         prices = np.multiply(market.factors, fraction * market.deflator, out=self.older_prices[i])
         self.recent_costs[i, :, : i + 1] = prices @ self.y[self.first : step + 1].T
+        if purchase_fraction is not None:
+            self.recent_costs[i, :, i] = market.factors @ (purchase_fraction * market.deflator)
         prices *= self.growth
 
     def _add_bonus_weights(self) -> None:

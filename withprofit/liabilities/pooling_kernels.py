@@ -18,27 +18,31 @@ P(u + 1, k) = P(u + 1, m)·P(m, k), splits each entry in two factors:
     backward[k, row] = P(m, k or k + 1) · (the amount)   the payment or reserve, carried back to m
 
 That part of the kernel is then one matrix product over states × policies. The few entries with u within the span are
-summed directly.
+summed directly. The steps in which durations matter to a policy are left to `durations.kernels`.
 """
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
 from withprofit.arrays import Floats
 from withprofit.jit import compiled, compiled_sums
+from withprofit.liabilities.durations.kernels import add_spell_bonus, add_spell_kernels
+from withprofit.liabilities.kernel_rows import DUE, KERNEL_ROWS, PAID, TECHNICAL
 from withprofit.liabilities.solve import Grids
 from withprofit.liabilities.solver.cash_flows import EARLY, LATE
 
-KERNEL_ROWS = 3
-PAID, DUE, TECHNICAL = range(KERNEL_ROWS)
-"""The rows of a kernel, and the first rows of a reading (`withprofit.projection.readings`)."""
+__all__ = ["DUE", "KERNEL_ROWS", "PAID", "TECHNICAL", "add_kernel", "pack_kernel", "policy_bonus", "unpack_kernel"]
+
 _PAYMENT_ROWS = DUE + 1
 _SPAN_STEPS = 24
 
 
 def add_kernel(kernel: Floats, grids: Grids) -> None:
     """Add a batch's kernel to `kernel`, which has axes k, row, u."""
+    if grids.spells:
+        grids = replace(grids, purchase=add_spell_kernels(kernel, grids.spells, grids.purchase))
     steps, states, policies = grids.purchase.shape
     forward = np.empty((steps, states, policies))
     for first in range(0, steps, _SPAN_STEPS):
@@ -74,6 +78,8 @@ def policy_bonus(grids: Grids, weights: Floats) -> Floats:
     steps, states, policies = grids.purchase.shape
     forward = np.empty((steps, states, policies))
     bonus = np.zeros(policies)
+    if grids.spells:
+        grids = replace(grids, purchase=add_spell_bonus(bonus, grids.spells, grids.purchase, weights))
     for first in range(0, steps, _SPAN_STEPS):
         end = min(first + _SPAN_STEPS, steps)
         backward = np.zeros((end - first, _PAYMENT_ROWS, states, policies))

@@ -6,7 +6,8 @@ Theorem 3.3, equation (3.2), gives the units that these dividends buy in state j
 
 The statewise engine steps Kolmogorov's summands, and this module adds the first. A formula sees the shape at each end
 of the step in turn, and the policy as it is on average over the step. Unless a docstring says otherwise, an array's
-axes are policy, state, scenario; an axis along which it is constant may have length 1.
+axes are policy, state, scenario; an axis along which it is constant may have length 1. A spell state takes its
+unit state's formula.
 """
 
 from collections.abc import Callable, Sequence
@@ -19,13 +20,13 @@ from scipy.special import exprel
 from withprofit.arrays import Floats, Mask, ratio
 from withprofit.economy.base import Market
 from withprofit.errors import ValuationError
-from withprofit.liabilities.solve import StateValues
 from withprofit.liabilities.solver.cash_flows import LATE
 from withprofit.management.dividends.affine import AffineDefinition
 from withprofit.management.dividends.base import ReportedDividends
 from withprofit.management.shape import Declared, Shape
 from withprofit.portfolio.cohort import Cohort, Scope
-from withprofit.projection.engines.statewise import BatchBonus, StatewiseEngine
+from withprofit.projection.engines.holdings import Holding
+from withprofit.projection.engines.statewise import StatewiseEngine
 from withprofit.projection.guarantees import Guarantees
 from withprofit.projection.readings import PAID, READINGS, WORTH
 from withprofit.schema.management import SHAPE_NAMES
@@ -37,7 +38,7 @@ _MIDDLE = 0.5
 
 @dataclass(frozen=True)
 class Dividend:
-    """A batch's dividends per year."""
+    """A holding's dividends per year."""
 
     amount: Floats
     """p·δ0 + p^ρ·δ1."""
@@ -47,7 +48,7 @@ class Dividend:
 
 @dataclass(frozen=True)
 class AffineCredit:
-    """The dividends of each running batch over a step, by the shape at its opening and by that at its closing."""
+    """The dividends of each running holding over a step, by the shape at its opening and by that at its closing."""
 
     opening: list[Dividend]
     closing: list[Dividend]
@@ -66,13 +67,6 @@ class _Purchase:
 def _by_policy(values: Floats) -> Floats:
     """From the grids' axes, state and policy, to this module's."""
     return values.T[:, :, None]
-
-
-def _state_values(batch: BatchBonus, at_node: bool = False) -> StateValues:
-    """A batch's values at the nodes, or else their means over the steps."""
-    values = batch.grids.nodes if at_node else batch.grids.means
-    assert values is not None
-    return values
 
 
 class AffineRule:
@@ -116,43 +110,43 @@ class AffineRule:
     def report(self, step: int, opening: Shape, shape: Shape, creditable: Floats) -> ReportedDividends:
         """The dividends are Σ p·δ0 + p^ρ·δ1 + p^Q·δ2. r^δ is the mean technical rate plus the dividends over V̄*."""
         per_year = np.zeros(len(shape.assets))
-        batches = self.engine.statewise.running(step)
-        for batch, dividend in zip(batches, self._evaluate(step, shape, at_node=True), strict=True):
-            per_year += (dividend.amount + dividend.per_unit * self.engine.all_units(batch, step)).sum(axis=(0, 1))
+        holdings = self.engine.running(step)
+        for holding, dividend in zip(holdings, self._evaluate(step, shape, at_node=True), strict=True):
+            per_year += (dividend.amount + dividend.per_unit * holding.all_units(step)).sum(axis=(0, 1))
         rate = self.basis.mean_technical_rate[step] + ratio(per_year, shape.technical_reserve)
         return ReportedDividends(per_year=per_year, second_order_rate=rate)
 
     def _evaluate(self, step: int, shape: Shape, at_node: bool = False) -> list[Dividend]:
-        """The dividends of each running batch, with the policies as they are over the step, or at its first node."""
-        pairs = zip(self.engine.statewise.batches, self.cohorts, strict=True)
-        return [
-            self._dividend(batch, cohort, step, shape, at_node) for batch, cohort in pairs if batch.is_running(step)
-        ]
+        """The dividends of each running holding, with the policies as they are over the step, or at its first node."""
+        return [self._dividend(holding, step, shape, at_node) for holding in self.engine.running(step)]
 
-    def _dividend(self, batch: BatchBonus, cohort: Cohort, step: int, shape: Shape, at_node: bool) -> Dividend:
-        values = _state_values(batch, at_node)
-        states = batch.grids.space.unit_states
-        lookup = self._lookup(batch, cohort, step, shape, at_node)
-        buys = self._buys(batch, _by_policy(values.unit_reserve[step]))
+    def _dividend(self, holding: Holding, step: int, shape: Shape, at_node: bool) -> Dividend:
+        values = holding.nodes if at_node else holding.means
+        cohort = self.cohorts[holding.batch_index]
+        names = holding.batch.grids.space.unit_states
+        states = [names[state] for state in holding.unit_state]
+        lookup = self._lookup(holding, step, shape, at_node)
+        buys = self._buys(holding, _by_policy(values.unit_reserve[step]))
 
         def delta(field: str) -> Floats:
             evaluated = np.where(buys, self.definition.evaluate(field, states, lookup), 0.0)
-            return _finite_delta(evaluated, self.definition.where(field), cohort, states, shape)
+            return _finite_delta(
+                evaluated, self.definition.where(field), cohort.policies.id[holding.policies], states, shape
+            )
 
         delta0, delta1, delta2 = delta("delta0"), delta("delta1"), delta("delta2")
         amount = _by_policy(values.probability[step]) * delta0 + _by_policy(values.modified[step]) * delta1
         return Dividend(amount=amount, per_unit=delta2)
 
-    def _lookup(
-        self, batch: BatchBonus, cohort: Cohort, step: int, shape: Shape, at_node: bool
-    ) -> Callable[[str], Any]:
+    def _lookup(self, holding: Holding, step: int, shape: Shape, at_node: bool) -> Callable[[str], Any]:
         """Gives the value of each name in a formula. `t` is the policy's time, not the shape's."""
-        values = _state_values(batch, at_node)
-        states = len(batch.grids.space.unit_states)
-        is_free_policy = (np.arange(states) >= states // 2)[:, None]
+        values = holding.nodes if at_node else holding.means
+        cohort = self.cohorts[holding.batch_index]
+        states = len(holding.batch.grids.space.unit_states)
+        is_free_policy = (holding.unit_state >= states // 2)[:, None]
         reserve = _by_policy(values.reserve[step])
         affine_names = {
-            "technical_rate": self.basis.technical_rates[step, batch.pool],
+            "technical_rate": self.basis.technical_rates[step, holding.batch.pool],
             "reserve": reserve * ~is_free_policy,
             "free_reserve": reserve * is_free_policy,
             "unit_reserve": _by_policy(values.unit_reserve[step]),
@@ -165,18 +159,18 @@ class AffineRule:
                 return affine_names[name]
             if name in SHAPE_NAMES and name != "t":
                 return getattr(shape, name)
-            return policy_names(name)[:, None, None]
+            return policy_names(name)[holding.policies, None, None]
 
         return lookup
 
-    def _buys(self, batch: BatchBonus, unit_reserve: Floats) -> Mask:
+    def _buys(self, holding: Holding, unit_reserve: Floats) -> Mask:
         """Where a dividend can buy units: in a live state, if they have a price."""
         if not self.engine.state_dependent:
             unit_reserve = unit_reserve.sum(axis=1, keepdims=True)
-        return (unit_reserve > 0) & batch.grids.space.is_live[:, None]
+        return (unit_reserve > 0) & holding.batch.grids.space.is_live[holding.unit_state, None]
 
 
-def _finite_delta(delta: Floats, where: str, cohort: Cohort, states: list[str], shape: Shape) -> Floats:
+def _finite_delta(delta: Floats, where: str, ids: Sequence[str], states: list[str], shape: Shape) -> Floats:
     """A δ may be undefined in a scenario with no technical reserve, and is then 0. Anywhere else the job fails."""
     if np.isfinite(delta).all():
         return delta
@@ -184,7 +178,7 @@ def _finite_delta(delta: Floats, where: str, cohort: Cohort, states: list[str], 
     if np.isfinite(delta).all():
         return delta
     policy, state, _ = np.argwhere(~np.isfinite(delta))[0]
-    name = cohort.policies.id[policy]
+    name = ids[policy]
     place = f"for policy {name!r} in state {states[state]!r} at t = {shape.t:.4g}"
     raise ValuationError(f"{where} is not a finite number {place}.", name)
 
@@ -202,38 +196,46 @@ class AffineEngine:
         self.state_dependent = state_dependent
         self.future_cash_flow = statewise.future_cash_flow
         self.bonus_weights = statewise.bonus_weights
+        self.holdings: list[Holding] = []
+        for index, batch in enumerate(statewise.batches):
+            self.holdings.append(Holding.of_batch(batch, index))
+            self.holdings.extend(Holding.of_spells(batch, index, bonus) for bonus in batch.in_spells)
         self.opening_units: list[Floats] = []
-        """For each running batch, p^Q as the current step began."""
+        """For each running holding, p^Q as the current step began."""
         self.prices: list[Floats] = []
-        """For each running batch, the market value of one unit at the current step's end."""
+        """For each running holding, the market value of one unit at the current step's end."""
 
-    def all_units(self, batch: BatchBonus, node: int) -> Floats:
-        """p^Q of (2.20): the units bought since time 0, plus Q(0)·p."""
-        return batch.units + _by_policy(batch.grids.probability[node] * batch.grids.bonus_units)
+    def running(self, step: int) -> list[Holding]:
+        """The holdings that can have units in a step."""
+        return [holding for holding in self.holdings if holding.is_running(step)]
 
     def advance(self, step: int, market: Market) -> Floats:
         """Carry the bonus over a step, and read it before the step's dividend."""
-        batches = self.statewise.running(step)
-        self.opening_units = [self.all_units(batch, step) for batch in batches]
-        self.prices = [batch.readings[step + 1, :, WORTH:].transpose(0, 2, 1) @ market.factors for batch in batches]
+        holdings = self.running(step)
+        self.opening_units = [holding.all_units(step) for holding in holdings]
+        self.prices = [
+            holding.readings[step + 1, :, WORTH:].transpose(0, 2, 1) @ market.factors for holding in holdings
+        ]
         return self.statewise.advance(step, market)
 
     def quote(self, credit: AffineCredit) -> Floats:
         """The reading of what these dividends would buy. Axes: row, scenario."""
         reading = self._empty_reading()
-        for index, batch in enumerate(self.statewise.running(self.statewise.step)):
-            purchase = self._purchase(batch, self.opening_units[index], credit.opening[index], credit.closing[index])
-            self._add_reading(reading, batch, purchase, self.prices[index])
+        for index, holding in enumerate(self.running(self.statewise.step)):
+            purchase = self._purchase(holding, self.opening_units[index], credit.opening[index], credit.closing[index])
+            self._add_reading(reading, holding, purchase, self.prices[index])
         return reading
 
     def buy(self, credit: AffineCredit) -> Floats:
         """Buy it, and return the same reading."""
         reading = self._empty_reading()
-        for index, batch in enumerate(self.statewise.running(self.statewise.step)):
-            purchase = self._purchase(batch, self.opening_units[index], credit.opening[index], credit.closing[index])
-            worth = self._add_reading(reading, batch, purchase, self.prices[index])
-            batch.units += purchase.at_closing
-            batch.bonus_weights += worth @ self.statewise.deflator
+        for index, holding in enumerate(self.running(self.statewise.step)):
+            purchase = self._purchase(holding, self.opening_units[index], credit.opening[index], credit.closing[index])
+            worth = self._add_reading(reading, holding, purchase, self.prices[index])
+            holding.units[:] += purchase.at_closing
+            holding.batch.bonus_weights[holding.policies] += worth @ self.statewise.deflator
+        for batch in self.statewise.batches:
+            batch.end_spells(self.statewise.step + 1)
         return reading
 
     def reserves(self) -> Floats:
@@ -243,17 +245,17 @@ class AffineEngine:
     def _empty_reading(self) -> Floats:
         return np.zeros((READINGS, len(self.statewise.deflator)))
 
-    def _add_reading(self, reading: Floats, batch: BatchBonus, purchase: _Purchase, price: Floats) -> Floats:
+    def _add_reading(self, reading: Floats, holding: Holding, purchase: _Purchase, price: Floats) -> Floats:
         """Add a purchase to a reading, and return its market value with the axes policy, scenario."""
         step = self.statewise.step
-        paid = (batch.grids.unit_payments[step, LATE].T[:, None] @ purchase.at_opening)[:, 0]
+        paid = (holding.unit_payments[step, LATE].T[:, None] @ purchase.at_opening)[:, 0]
         worth: Floats = paid + np.einsum("pjn,pjn->pn", purchase.at_closing, price)
-        reading[:WORTH] += (batch.readings[step + 1, :, :WORTH] @ purchase.at_closing).sum(axis=0)
+        reading[:WORTH] += (holding.readings[step + 1, :, :WORTH] @ purchase.at_closing).sum(axis=0)
         reading[PAID] += paid.sum(axis=0)
         reading[WORTH] += worth.sum(axis=0)
         return worth
 
-    def _purchase(self, batch: BatchBonus, opening_units: Floats, opening: Dividend, closing: Dividend) -> _Purchase:
+    def _purchase(self, holding: Holding, opening_units: Floats, opening: Dividend, closing: Dividend) -> _Purchase:
         """Solve q′ = (amount + per_unit·q) / V*† over a step of length h, with each coefficient at its mean:
 
             bought = (eˣ − 1)·q + h·(amount / V*†)·(eˣ − 1) / x,        x = h·per_unit / V*†
@@ -261,8 +263,7 @@ class AffineEngine:
         The units at the step's end are the mean of buying at its start, and then moving between the states, and of
         buying at its end. In the state-independent model the two are the same.
         """
-        step, grids = self.statewise.step, batch.grids
-        means = _state_values(batch)
+        step, means = self.statewise.step, holding.means
         amount = (opening.amount + closing.amount) / 2
         per_unit = (opening.per_unit + closing.per_unit) / 2
         unit_reserve = _by_policy(means.unit_reserve[step])
@@ -274,12 +275,13 @@ class AffineEngine:
         exponent = ratio(per_unit, unit_reserve) * self.step
         growth = np.expm1(exponent)
         new = ratio(amount, unit_reserve) * self.step * exprel(exponent)
-        closing_units = self.all_units(batch, step + 1)
+        closing_units = holding.all_units(step + 1)
         if not self.state_dependent:
             return _Purchase(
-                at_opening=growth * opening_units + new * _by_policy(grids.probability[step]),
-                at_closing=growth * closing_units + new * _by_policy(grids.probability[step + 1]),
+                at_opening=growth * opening_units + new * _by_policy(holding.probability[step]),
+                at_closing=growth * closing_units + new * _by_policy(holding.probability[step + 1]),
             )
         at_opening = growth * opening_units + new
-        moved = grids.transition[step].transpose(2, 1, 0) @ at_opening
-        return _Purchase(at_opening=at_opening, at_closing=(moved + growth * closing_units + new) / 2)
+        moved = holding.moved(step, at_opening)
+        at_closing = (moved + holding.by_closing_state(growth) * closing_units + holding.stayed(new)) / 2
+        return _Purchase(at_opening=at_opening, at_closing=at_closing)

@@ -7,19 +7,22 @@ time 0. The differential equation (3.2) of Theorem 3.3 is taken a step at a time
     credit    q_j ← q_j + f · (q_j + c_j)               the dividend's part
 
 f is the credited fraction of the reserve, and c is `Grids.purchase`. See docs/method.md, "The two engines".
+While durations matter to a policy its units are kept by `spell_units`, and are 0 in its batch.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from withprofit.arrays import Floats, Ints, Mask
 from withprofit.economy.base import Market
 from withprofit.jit import compiled, compiled_sums
+from withprofit.liabilities.durations.transition import fold
 from withprofit.liabilities.solve import Grids
 from withprofit.liabilities.solver.cash_flows import EARLY, LATE
 from withprofit.projection.engines.base import RateEngine
+from withprofit.projection.engines.spell_units import SpellBonus, spell_readings
 from withprofit.projection.readings import DUE, PAID, READINGS, TECHNICAL, WORTH
 
 _SCENARIOS_AT_ONCE = 256  # few enough that a policy's states stay in the processor's first-level cache
@@ -34,13 +37,31 @@ def unit_readings(grids: Grids, discount: Floats, weights: Floats) -> Floats:
 
     `discount` is today's discount factor at each node. `weights` are the interpolation weights that map a payment
     onto the key terms, with axes steps until the payment, key term.
+
+    For a batch with spells the array is flat: these numbers, and then each policy's `spell_readings`.
     """
     steps, states, _, policies = grids.transition.shape
     readings = np.zeros((steps + 1, policies, WORTH + weights.shape[1], states))
     readings[:-1, :, DUE] = grids.unit_payments[:, EARLY].transpose(0, 2, 1)
     readings[:, :, TECHNICAL] = grids.unit_reserve.transpose(0, 2, 1)
     _tabulate_worth(readings, grids.transition, grids.unit_payments, discount, np.ascontiguousarray(weights.T))
-    return readings
+    if not grids.spells:
+        return readings
+    of_spells = [spell_readings(grids, spells, readings, discount, weights) for spells in grids.spells]
+    return np.concatenate([readings, *of_spells], axis=None)
+
+
+def _split_readings(grids: Grids, readings: Floats) -> tuple[Floats, list[Floats]]:
+    """The parts of `unit_readings`, each with its axes: the batch's own, and those of its spells."""
+    if not grids.spells:
+        return readings, []
+    steps, states, policies = grids.purchase.shape
+    numbers_per_row = np.array([(steps + 1) * policies * states, *(spells.probability.size for spells in grids.spells)])
+    rows = readings.size // numbers_per_row.sum()
+    of_batch, *of_spells = np.split(readings, rows * numbers_per_row.cumsum()[:-1])
+    return of_batch.reshape(steps + 1, policies, rows, states), [
+        part.reshape(spells.steps + 1, rows, -1) for spells, part in zip(grids.spells, of_spells, strict=True)
+    ]
 
 
 @dataclass
@@ -49,7 +70,7 @@ class BatchBonus:
 
     grids: Grids
     readings: Floats
-    """The batch's `unit_readings`."""
+    """The `unit_readings` of the batch's unit states."""
     pool: int
     """The number of the batch's pool."""
     earns_dividends: Mask
@@ -60,10 +81,26 @@ class BatchBonus:
     """The market value of what a fraction of 1 would buy in the current step. Axes: policy, scenario."""
     bonus_weights: Floats
     """The bonus weights. By policy: the discounted market value of all its purchases, summed over the scenarios."""
+    in_spells: list[SpellBonus] = field(default_factory=list)
+    """The bonus of the policies whose units are still in spell states."""
 
     def is_running(self, step: int) -> bool:
         """Whether the batch has payments in or after a step."""
         return step < len(self.grids.transition)
+
+    def end_spells(self, node: int) -> None:
+        """Take over the units of the policies whose node K this is, after the dividend of the step before it."""
+        for bonus in self.in_spells:
+            if bonus.spells.steps == node:
+                self.units[bonus.spells.policy] += fold(bonus.spells.states, bonus.units)
+        self.in_spells = [bonus for bonus in self.in_spells if bonus.spells.steps > node]
+
+    def reserve(self, node: int) -> Floats:
+        """Σ q_j·V*†_j over the policies and states, at the current node. Axis: scenario."""
+        reserve = np.tensordot(self.readings[node, :, TECHNICAL], self.units, axes=2)
+        for bonus in self.in_spells:
+            reserve += bonus.readings[node, TECHNICAL] @ bonus.units
+        return reserve
 
 
 class StatewiseEngine(RateEngine):
@@ -89,9 +126,10 @@ class StatewiseEngine(RateEngine):
         self.running_pools: set[int] = set()
         for grids, readings, pool in batches:
             _, states, policies = grids.purchase.shape
+            of_batch, of_spells = _split_readings(grids, readings)
             batch = BatchBonus(
                 grids=grids,
-                readings=readings,
+                readings=of_batch,
                 pool=pool,
                 # An insured who has died buys no more, unless Q is the same in every state.
                 earns_dividends=grids.space.is_live | (not state_dependent),
@@ -99,6 +137,15 @@ class StatewiseEngine(RateEngine):
                 full_purchase_worth=np.zeros((policies, scenarios)),
                 bonus_weights=np.zeros(policies),
             )
+            for spells, spell_unit_readings in zip(grids.spells, of_spells, strict=True):
+                unit_state = spells.states.unit_state
+                bonus = SpellBonus(
+                    spells=spells,
+                    readings=spell_unit_readings,
+                    earns_dividends=batch.earns_dividends[unit_state],
+                    units=np.zeros((len(unit_state), scenarios)),
+                )
+                batch.in_spells.append(bonus)
             self.batches.append(batch)
 
     def advance(self, step: int, market: Market) -> Floats:
@@ -122,6 +169,11 @@ class StatewiseEngine(RateEngine):
                 batch.full_purchase_worth,
                 batch.pool not in running_pools,
             )
+            for bonus in batch.in_spells:
+                read = bonus.advance(step, market.factors)
+                self.held[batch.pool] += read.held
+                self.full_purchase[batch.pool] += read.full_purchase
+                batch.full_purchase_worth[bonus.spells.policy] += read.full_purchase[WORTH]
             running_pools.add(batch.pool)
         for ended_pool in self.running_pools - running_pools:
             self.held[ended_pool] = 0
@@ -144,12 +196,19 @@ class StatewiseEngine(RateEngine):
                 batch.full_purchase_worth,
                 batch.bonus_weights,
             )
+            if batch.in_spells:
+                for bonus in batch.in_spells:
+                    bonus.credit(self.step, fraction[batch.pool])
+                batch.end_spells(self.step + 1)
 
     def future_cash_flow(self, node: int) -> Floats:
         """What the bonus held now will pay, summed over the policies and the scenarios. Axis: step."""
         cash_flow = np.zeros(self.steps)
         for batch in self.batches:
-            _add_run_off(cash_flow, batch.units.sum(axis=2), batch.grids.transition, batch.grids.unit_payments, node)
+            units = batch.units.sum(axis=2)
+            for bonus in batch.in_spells:  # the batch's grids leave these as they are until node K
+                units[bonus.spells.policy] += bonus.add_run_off(cash_flow, node)
+            _add_run_off(cash_flow, units, batch.grids.transition, batch.grids.unit_payments, node)
         return cash_flow
 
     def bonus_weights(self) -> list[Floats]:
@@ -172,7 +231,10 @@ class StatewiseEngine(RateEngine):
                 payments = np.einsum("pjn,jp->jn", units, grids.unit_payments[node].sum(axis=0))
             else:
                 payments = np.zeros_like(all_units)
-            details.append(np.array([all_units, payments]))
+            detail = np.array([all_units, payments])
+            for bonus in batch.in_spells:
+                detail += bonus.by_state(node, bonus.units[:, columns], grids.bonus_units[bonus.spells.policy])
+            details.append(detail)
         return details
 
 

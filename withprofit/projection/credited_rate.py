@@ -17,7 +17,6 @@ import numpy as np
 from withprofit.arrays import Floats, ratio
 from withprofit.projection.engines.statewise import StatewiseEngine
 from withprofit.projection.guarantees import Guarantees
-from withprofit.projection.readings import TECHNICAL
 
 _NEGLIGIBLE = 1e-9  # of the largest reserve: less is rounding
 
@@ -69,5 +68,5 @@ def reserves_of_units(engine: StatewiseEngine, bonus_rates: Sequence[int], rates
     reserves = np.zeros((rates, len(engine.deflator)))
     for batch, rate in zip(engine.batches, bonus_rates, strict=True):
         if batch.is_running(node):
-            reserves[rate] += np.tensordot(batch.readings[node, :, TECHNICAL], batch.units, axes=2)
+            reserves[rate] += batch.reserve(node)
     return reserves

@@ -15,7 +15,7 @@ from dataclasses import dataclass
 from withprofit.arrays import Floats, Ints
 from withprofit.liabilities.solve import Grids
 from withprofit.management.dividends.rate_pairs import RatePairs
-from withprofit.projection.engines.statewise import StatewiseEngine
+from withprofit.projection.engines.statewise import BatchBonus, StatewiseEngine
 
 
 @dataclass(frozen=True)
@@ -53,8 +53,7 @@ class PairedEngine(StatewiseEngine):
         super()._credit(fraction)
         for buyer, holder in zip(self.batches[self.first_buyer :], self.holders, strict=True):
             if buyer.is_running(self.step):
-                self.batches[holder].units += buyer.units
-                buyer.units[...] = 0
+                _hand_over(buyer, self.batches[holder])
 
     def reserves(self) -> Floats:
         """The technical reserve of the bonus, by the rate that it earns. Axes: rate, scenario."""
@@ -70,3 +69,12 @@ class PairedEngine(StatewiseEngine):
     def by_state(self, node: int, columns: Ints) -> list[Floats]:
         """As in `StatewiseEngine`."""
         return super().by_state(node, columns)[: self.first_buyer]
+
+
+def _hand_over(buyer: BatchBonus, holder: BatchBonus) -> None:
+    """Move all of a buyer's units to its holder, those in spell states too."""
+    holder.units += buyer.units
+    buyer.units[...] = 0
+    for bought, held in zip(buyer.in_spells, holder.in_spells, strict=True):
+        held.units += bought.units
+        bought.units[...] = 0

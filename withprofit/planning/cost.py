@@ -7,10 +7,17 @@ import numpy as np
 
 from withprofit.arrays import Floats, Ints
 from withprofit.economy.base import PAIRS_PER_BLOCK, Economy, block_count
+from withprofit.liabilities.durations.reach import duration_end
 from withprofit.liabilities.solver.mesh import LONGEST_CELL
 from withprofit.liabilities.solver.states import Detail, StateSpace
 from withprofit.management.dividends.registry import AnyDividendDefinition, dividend_definition
 from withprofit.planning.chunks import RateGroup
+from withprofit.planning.duration_cost import (
+    check_solver_memory,
+    pieces_per_cell,
+    spell_solve_seconds,
+    spell_state_count,
+)
 from withprofit.schema import limits
 from withprofit.schema.parse import refuse
 from withprofit.schema.request import Request
@@ -24,9 +31,13 @@ _SCENARIO = 2.5e-8  # a scenario's step, in the economy and the loop
 _STREAMED = 2.2e-10  # a multiply-add in the statewise engine
 _MULTIPLIED = 6e-11  # a multiply-add in a matrix product
 _KERNEL_ENTRY = 2e-8  # storing and adding up an entry of a group's kernel
+_SPELL_STEP = 5e-5  # a step of one policy in its spell states, in the statewise engine, without the arithmetic
 
 _BYTES_PER_NUMBER = 8
-_KEPT_STEPS = 100_000  # up to this many steps of policies, their grids are cached and serve either engine
+_KEPT_STEPS = 100_000
+"""Up to this many steps of policies, their grids are cached and serve either engine.
+
+A step in spell states counts once more for each spell state of a unit state."""
 
 
 @dataclass(frozen=True)
@@ -55,6 +66,8 @@ def choose(
     if asked != "auto" and asked not in rule.engines:
         choices = " or ".join(repr(engine) for engine in ("auto", *rule.engines))
         raise refuse("/run/engine", f"The {asked} engine cannot serve the rule `{rule.settings.rule}`; use {choices}.")
+    for cohort in {id(group.cohort): group.cohort for group in groups}.values():
+        check_solver_memory(cohort, timeline.step)
     size = _Size.of(request, groups, timeline, economy)
     costs = [
         cost
@@ -105,6 +118,17 @@ class _Size:
     """The sum over the policies of the square of their steps."""
     longest: Floats
     """The steps of the longest policy."""
+    pieces_per_cell: Floats
+    """More than 1 where there are instalments."""
+    spell_states: Floats
+    spell_policies: Ints
+    """The policies to which durations matter."""
+    spell_steps: Floats
+    """The sum over the policies of their steps in spell states."""
+    squared_spell_steps: Floats
+    """The sum over the policies of the square of those steps."""
+    spell_solve_seconds: float
+    """What durations add to `solve_seconds`."""
 
     @classmethod
     def of(cls, request: Request, groups: list[RateGroup], timeline: Timeline, economy: Economy) -> Self:
@@ -112,6 +136,12 @@ class _Size:
         tariffs = {id(group.cohort): group.cohort.tariff for group in groups}
         carried = {cohort: StateSpace.of(tariff, detail).carried for cohort, tariff in tariffs.items()}
         lengths = [np.ceil(group.cohort.term[group.members] / timeline.step) + 1 for group in groups]
+        states = [2 * carried[id(group.cohort)] for group in groups]
+        group_tariffs = [group.cohort.tariff for group in groups]
+        cohorts = {id(group.cohort): group.cohort for group in groups}
+        ends_by_cohort = {key: duration_end(cohort) for key, cohort in cohorts.items()}
+        ends = [ends_by_cohort[id(group.cohort)][group.members] for group in groups]
+        spell_lengths = [np.ceil(end / timeline.step) for end in ends]
         return cls(
             timeline=timeline,
             scenarios=economy.scenarios,
@@ -119,10 +149,24 @@ class _Size:
             detail=detail,
             rates=[group.rate for group in groups],
             policies=np.array([len(group.members) for group in groups]),
-            states=np.array([2.0 * carried[id(group.cohort)] for group in groups]),
+            states=np.array(states, float),
             steps=np.array([length.sum() for length in lengths]),
             squared_steps=np.array([length @ length for length in lengths]),
             longest=np.array([length.max() for length in lengths]),
+            pieces_per_cell=np.array([pieces_per_cell(tariff, timeline.step) for tariff in group_tariffs]),
+            spell_states=np.array(
+                [
+                    spell_state_count(tariff, count, timeline.step)
+                    for tariff, count in zip(group_tariffs, states, strict=True)
+                ],
+                float,
+            ),
+            spell_policies=np.array([np.count_nonzero(length) for length in spell_lengths]),
+            spell_steps=np.array([length.sum() for length in spell_lengths]),
+            squared_spell_steps=np.array([length @ length for length in spell_lengths]),
+            spell_solve_seconds=sum(
+                spell_solve_seconds(tariff, end, timeline.step) for tariff, end in zip(group_tariffs, ends, strict=True)
+            ),
         )
 
     @property
@@ -137,8 +181,14 @@ class _Size:
     @property
     def solve_seconds(self) -> float:
         """To solve Thiele's and Kolmogorov's equations once for every policy."""
-        pieces_per_step = max(1.0, self.timeline.step / LONGEST_CELL)
-        return _SOLVE * float(self.steps @ (3 + self.states**2 / 4)) * pieces_per_step
+        cells_per_step = max(1.0, self.timeline.step / LONGEST_CELL)
+        per_step = (3 + self.states**2 / 4) * self.pieces_per_cell
+        return _SOLVE * float(self.steps @ per_step) * cells_per_step + self.spell_solve_seconds
+
+    @property
+    def kept_steps(self) -> float:
+        """The size of all the grids, as `_KEPT_STEPS` counts it."""
+        return float(self.steps.sum() + self.spell_steps @ (self.spell_states / self.states))
 
     @property
     def step_seconds(self) -> float:
@@ -153,10 +203,19 @@ def _statewise_cost(size: _Size, rule: AnyDividendDefinition) -> Cost:
     batch_overhead = _LOOP / 4 * size.blocks * size.longest.sum()
     grids = (size.policies * size.longest) @ (per_policy_step + 16)
     units = rule.statewise_cost * size.block_scenarios * (size.policies @ (size.states + 1))
+    readings = _STREAMED * float(size.squared_steps @ per_policy_step) / 2
+
+    per_spell_step = size.spell_states * (size.states + size.key_terms + 8)
+    spell_overhead = _SPELL_STEP * float(size.spell_steps.sum())
+    arithmetic += _STREAMED * size.scenarios * (size.spell_steps @ per_spell_step)
+    batch_overhead += size.blocks * spell_overhead
+    grids += size.spell_steps @ (per_spell_step + 16 * size.spell_states)
+    units += rule.statewise_cost * size.block_scenarios * (size.spell_policies @ size.spell_states)
+    readings += spell_overhead + _STREAMED * float((size.spell_steps * size.longest) @ per_spell_step) / 2
     return Cost(
         engine="statewise",
         detail=size.detail,
-        precompute=2 * size.solve_seconds + _STREAMED * float(size.squared_steps @ per_policy_step) / 2,
+        precompute=2 * size.solve_seconds + readings,
         project=size.timeline.steps * size.step_seconds + rule.statewise_cost * float(arithmetic + batch_overhead),
         allocate=0.0,
         memory=_BYTES_PER_NUMBER * float(grids + units),
@@ -172,16 +231,18 @@ def _pooled_cost(size: _Size, rule: AnyDividendDefinition) -> Cost:
     pool_steps = np.array(list(longest_by_pool.values()))
 
     kernel_seconds = _MULTIPLIED * float(size.squared_steps @ size.states) / 4  # one pass over the policies
+    spell_seconds = _STREAMED * float(size.squared_spell_steps @ size.spell_states) / 2  # the same, in spell states
     in_scenarios = (2 * size.key_terms + 3) * size.scenarios * pool_steps**2 / 2  # multiply-adds, by pool
     in_blocks = size.blocks * size.key_terms * pool_steps**3 / 3
     engine_seconds = _MULTIPLIED * (in_scenarios + in_blocks).sum() + size.step_seconds * pool_steps.sum()
+    storing_seconds = _KERNEL_ENTRY * float(size.longest @ size.longest)
     kernels = 7 * pool_steps @ pool_steps
     per_scenario = pool_steps.sum() + 50 * (size.key_terms + 2) * len(pool_steps)
     return Cost(
         engine="pooled",
-        detail=size.detail if size.steps.sum() <= _KEPT_STEPS else "sums",
-        precompute=size.solve_seconds + 3 * kernel_seconds + _KERNEL_ENTRY * float(size.longest @ size.longest),
+        detail=size.detail if size.kept_steps <= _KEPT_STEPS else "sums",
+        precompute=size.solve_seconds + 3 * kernel_seconds + spell_seconds + storing_seconds,
         project=size.timeline.steps * size.step_seconds + float(engine_seconds),
-        allocate=size.solve_seconds + kernel_seconds,
+        allocate=size.solve_seconds + kernel_seconds + spell_seconds,
         memory=_BYTES_PER_NUMBER * float(kernels + size.block_scenarios * per_scenario),
     )

@@ -5,9 +5,10 @@ import math
 import numpy as np
 
 from withprofit.arrays import Floats
-from withprofit.liabilities.solver.coefficients import BENEFIT, PREMIUM, UNIT, Coefficients
+from withprofit.liabilities.solver.coefficients import Coefficients
 from withprofit.liabilities.solver.mesh import build_mesh
 from withprofit.liabilities.solver.states import FIRST_STATE, StateSpace
+from withprofit.liabilities.solver.streams import BENEFIT, PREMIUM, UNIT
 from withprofit.liabilities.solver.thiele import solve_thiele
 from withprofit.liabilities.totals import IDS_KEPT
 from withprofit.planning.portfolio import read_portfolio
@@ -65,7 +66,7 @@ def _numbers_in_reply(cohort: Cohort, step: float) -> float:
 def _solve(cohort: Cohort, step: float) -> PolicyReserves:
     """The reserves of a cohort of one policy, by (2.4), and what its options are worth (the paper's section 2.3).
 
-    In the first state, the surrender value is max(Ṽ*, 0) and the free policy factor ρ is that over Ṽ*⁺.
+    In the first state, the surrender value is max(Ṽ*, 0)·(1 − charge), and the free policy factor ρ is max(Ṽ*, 0)/Ṽ*⁺.
     """
     space = StateSpace.of(cohort.tariff, "states")
     coefficients = Coefficients(cohort, build_mesh(cohort, step), space)
@@ -75,9 +76,11 @@ def _solve(cohort: Cohort, step: float) -> PolicyReserves:
     nodes[: len(solved)] = solved
     benefits = nodes[:, BENEFIT]
     reserves = benefits - nodes[:, PREMIUM]
-    surrender = np.maximum(reserves[:, FIRST_STATE], 0)
+    positive_reserve = np.maximum(reserves[:, FIRST_STATE], 0)
     with np.errstate(all="ignore"):
-        factors = (surrender / benefits[:, FIRST_STATE]).tolist()
+        factors = (positive_reserve / benefits[:, FIRST_STATE]).tolist()
+    time = np.arange(len(nodes)) * step
+    surrender_share = coefficients.surrender_share(time[:, None], is_used=positive_reserve[:, None] > 0)[:, 0]
 
     def by_state(values: Floats) -> dict[str, list[float]]:
         return {state: values[:, space.names.index(state)].tolist() for state in cohort.tariff.product.states}
@@ -91,7 +94,7 @@ def _solve(cohort: Cohort, step: float) -> PolicyReserves:
         benefit_reserves=by_state(benefits),
         unit_reserves=by_state(nodes[:, UNIT]),
         free_policy_factor=[None if math.isnan(factor) else factor for factor in factors],
-        surrender_value=surrender.tolist(),
+        surrender_value=(positive_reserve * surrender_share).tolist(),
     )
 
 

@@ -353,7 +353,10 @@ class Checked(Output):
 
 
 class PolicyReserves(Output):
-    """One policy on the technical basis. A reserve at time t excludes a lump sum due at t."""
+    """One policy on the technical basis, loadings included.
+
+    A reserve at time t includes an instalment in advance that is due at t, and excludes one in arrears and a lump sum.
+    """
 
     id: str
     """The policy's id."""
@@ -368,11 +371,12 @@ class PolicyReserves(Output):
     benefit_reserves: dict[str, list[float]]
     """Ṽ*⁺: the reserve of the benefits alone, by state."""
     unit_reserves: dict[str, list[float]]
-    """V*†: the reserve of one bonus unit, by state."""
+    """V*†: the reserve of one bonus unit, by state, on the product's `bonus_basis` if it has one."""
     free_policy_factor: list[float | None]
     """ρ: Ṽ* over Ṽ*⁺ in the first state, clipped to [0, 1]. Null where no benefit is left."""
     surrender_value: list[float]
-    """Ṽ* in the first state, if positive. Each bonus unit adds its V*†."""
+    """Ṽ* in the first state, if positive, less the `surrender_charge`, which is kept within [0, 1]. Each bonus unit
+    adds its V*†, less the same share."""
 
 
 class Reserves(Output):

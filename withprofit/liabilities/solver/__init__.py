@@ -2,6 +2,7 @@
 
     states                   which states have equations
     break_points, mesh       each policy's pieces of time
+    streams                  what a payment counts in, on the technical basis and in the cash flows
     coefficients             intensities and amounts on those pieces
     thiele                   the technical reserves, backwards in time
     kolmogorov               the probabilities, forwards in time

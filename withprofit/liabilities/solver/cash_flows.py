@@ -10,10 +10,11 @@ the step in the unit state i.
 
 from withprofit.arrays import Floats
 from withprofit.jit import compiled
-from withprofit.liabilities.solver.coefficients import BENEFIT, EXPENSE, PREMIUM, UNIT, Payments, fill_zeros
+from withprofit.liabilities.solver.coefficients import PaymentEntries, fill_zeros
 from withprofit.liabilities.solver.mesh import GAUSS_POINTS
-from withprofit.liabilities.solver.piece import PIECE_END, Piece
+from withprofit.liabilities.solver.piece import Piece
 from withprofit.liabilities.solver.states import COPIES, FIRST_STATE
+from withprofit.liabilities.solver.streams import BENEFIT, EXPENSE, PREMIUM, UNIT
 
 STEP_ENDS = 2
 EARLY, LATE = range(STEP_ENDS)
@@ -28,7 +29,7 @@ def add_continuous_payments(
 ) -> None:
     """Add the piece's rates, transition sums and surrender values to `out` (end, row, policy).
 
-    With c_j = b_j + Σ_k μ_jk·b_jk, and σ the surrender intensity, these are the integrals of
+    With c_j = b_j + Σ_k μ_jk·b_jk, and σ the surrender intensity times 1 − charge, these are the integrals of
 
         predetermined, (2.8) and (2.9)    Σ_j p^ρ_j·c_j + p^ρ_0·σ·max(Ṽ_0, 0)      (Ṽ is Ṽ* or Ṽ*⁺, by copy)
         accrued, (2.13)                   Q(0)·(Σ_j p_j·c†_j + p_0·σ·V*†_0)
@@ -37,8 +38,8 @@ def add_continuous_payments(
     where state 0 stands for the first state of each copy. A free policy pays no premiums. Expenses follow p, not p^ρ.
 
     `transition_weights` (Gauss point, from, to, policy) are the quadrature weights of p_ij from the step's opening,
-    for a piece of length 1. `surrender` is that of `OptionIntensities`. `paid` (Gauss point, row, policy) is working
-    memory.
+    for a piece of length 1. `surrender` is σ, from `Coefficients.surrender_payout`. `paid` (Gauss point, row, policy)
+    is working memory.
     """
     length = current.length
     step_share = current.step_share
@@ -96,55 +97,64 @@ def add_continuous_payments(
 
 
 @compiled
-def add_lump_sums(
+def add_due_payments(
     out: Floats,
+    expected: Floats,
     current: Piece,
-    payments: Payments,
+    entries: PaymentEntries,
+    amounts: Floats,
+    late_share: Floats,
     transition: Floats,
     probability: Floats,
     modified: Floats,
     piece: int,
 ) -> None:
-    """Add the lump sums due at the piece's end to `out` (end, row, policy).
+    """Add the lump sums or instalments that are due at one end of the piece to `out` (end, row, policy).
 
     Each is its amount times the probability of its state, which is p or p^ρ as in `add_continuous_payments`.
-    `probability` (unit state, policy) is p at the piece's end and `modified` (copy state, policy) p^ρ. `transition`
-    (from, to, policy) leads from the step's opening to there.
+    `amounts` has the axes payment, piece, policy. At that end of the piece, `late_share` (policy) of the step has
+    passed, `probability` (unit state, policy) is p and `modified` (copy state, policy) p^ρ. `transition` (from, to,
+    policy) leads from the step's opening to there. `expected` (policy) is working memory.
     """
-    lump_sums = payments.lump_sums
-    amounts = payments.lump_amounts
-    step_share = current.step_share
     premium_scale = current.premium_scale
     bonus_units = current.bonus_units
     states = len(modified) // COPIES
     unit_states, policies = probability.shape
-    for entry in range(len(lump_sums.stream)):
-        stream = lump_sums.stream[entry]
-        j = lump_sums.state[entry]
-        payment = lump_sums.payment[entry]
+    for entry in range(len(entries.stream)):
+        stream = entries.stream[entry]
+        j = entries.state[entry]
+        amount = amounts[entries.payment[entry], piece]
+        policies_due = 0
         for p in range(policies):
-            amount = amounts[payment, piece, p]
-            if amount == 0:
-                continue
-            late_share = min(step_share[PIECE_END, p], 1.0)
-            in_state = 0.0
+            policies_due += amount[p] != 0
+        if policies_due == 0:
+            continue
+
+        if stream == BENEFIT:
+            category = BENEFITS
+            for p in range(policies):
+                expected[p] = (modified[j, p] + modified[states + j, p]) * amount[p]
+        elif stream == PREMIUM:
+            category = PREMIUMS
+            for p in range(policies):
+                expected[p] = -premium_scale[p] * modified[j, p] * amount[p]
+        else:
+            category = ACCRUED_BENEFITS if stream == UNIT else EXPENSES
+            fill_zeros(expected)
             for k in range(j, unit_states, states):  # the state j in each copy
-                in_state += probability[k, p]
-                if stream == UNIT:
-                    for i in range(unit_states):
-                        out[EARLY, CATEGORIES + i, p] += transition[i, k, p] * amount * (1 - late_share)
-                        out[LATE, CATEGORIES + i, p] += transition[i, k, p] * amount * late_share
-            if stream == BENEFIT:
-                category = BENEFITS
-                expected = (modified[j, p] + modified[states + j, p]) * amount
-            elif stream == PREMIUM:
-                category = PREMIUMS
-                expected = -premium_scale[p] * modified[j, p] * amount
-            elif stream == UNIT:
-                category = ACCRUED_BENEFITS
-                expected = in_state * bonus_units[p] * amount
-            else:
-                category = EXPENSES
-                expected = in_state * amount
-            out[EARLY, category, p] += expected * (1 - late_share)
-            out[LATE, category, p] += expected * late_share
+                for p in range(policies):
+                    expected[p] += probability[k, p]
+            for p in range(policies):
+                expected[p] = expected[p] * (bonus_units[p] if stream == UNIT else 1.0) * amount[p]
+        for p in range(policies):
+            out[EARLY, category, p] += expected[p] * (1 - late_share[p])
+        for p in range(policies):
+            out[LATE, category, p] += expected[p] * late_share[p]
+
+        if stream == UNIT:
+            for k in range(j, unit_states, states):
+                for i in range(unit_states):
+                    for p in range(policies):
+                        out[EARLY, CATEGORIES + i, p] += transition[i, k, p] * amount[p] * (1 - late_share[p])
+                    for p in range(policies):
+                        out[LATE, CATEGORIES + i, p] += transition[i, k, p] * amount[p] * late_share[p]

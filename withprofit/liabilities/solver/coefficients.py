@@ -1,6 +1,6 @@
 """Intensities and amounts on a mesh, as the compiled functions take them."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -8,21 +8,21 @@ import numpy as np
 from withprofit.arrays import Floats, Ints, Mask
 from withprofit.errors import ValuationError
 from withprofit.jit import compiled
-from withprofit.liabilities.solver.mesh import GAUSS_FRACTIONS, GAUSS_POINTS, Mesh, snap
-from withprofit.liabilities.solver.states import COPIES, FREE_POLICY, PREMIUM_PAYING, StateSpace
+from withprofit.liabilities.solver.mesh import GAUSS_FRACTIONS, GAUSS_POINTS, Mesh, add_to_pieces, snap
+from withprofit.liabilities.solver.states import COPIES, FIRST_STATE, FREE_POLICY, PREMIUM_PAYING, StateSpace
+from withprofit.liabilities.solver.streams import BENEFIT as BENEFIT
+from withprofit.liabilities.solver.streams import PREMIUM as PREMIUM
+from withprofit.liabilities.solver.streams import UNIT as UNIT
+from withprofit.liabilities.solver.streams import cash_flow_streams, loading_factor, technical_streams
+from withprofit.portfolio.at_dates import read_at_dates
 from withprofit.portfolio.cohort import Cohort, Scope
+from withprofit.portfolio.payment_kinds import instalment_ages
 from withprofit.portfolio.product import ALWAYS
 from withprofit.schema import formula
-from withprofit.schema.contract import Payment, PaymentKind, Rate, Transition, Window
-
-STREAMS = 4
-BENEFIT, PREMIUM, UNIT, EXPENSE = range(STREAMS)
-"""The streams of payments. B° is the benefits less the premiums, and `UNIT` is B†, what one bonus unit pays."""
-RESERVED_STREAMS = 3
-"""The first three streams have a technical reserve. Expenses have none."""
-_STREAM_OF_TYPE = {"benefit": BENEFIT, "premium": PREMIUM, "bonus": UNIT, "expense": EXPENSE}
+from withprofit.schema.contract import Payment, PaymentKind, Rate, TechnicalBasis, Transition, Window
 
 NO_MOVE = -1
+_CONTINUOUS_KINDS = (PaymentKind.RATE, PaymentKind.TRANSITION_SUM)
 
 
 class _Bounds(NamedTuple):
@@ -31,6 +31,7 @@ class _Bounds(NamedTuple):
     least: float
     most: float
     wording: str
+    remedy: str = "mend the formula, or limit it with `from_age` and `until_age`"
 
     def excludes(self, values: Floats) -> Mask:
         """Which values are outside the bounds, or NaN."""
@@ -39,6 +40,12 @@ class _Bounds(NamedTuple):
 
 _NOT_NEGATIVE = _Bounds(least=0.0, most=1e100, wording="finite and not negative")
 _INTEREST = _Bounds(least=-1.0, most=1.0, wording="between -1 and 1 (write 3% as 0.03)")
+_CHARGE = _Bounds(
+    least=0.0, most=1.0, wording="between 0 and 1 (write 3% as 0.03)", remedy="limit the formula with `min` and `max`"
+)
+_PREMIUM_LOADING = _Bounds(least=0.0, most=1.0, wording="between 0 and 1", remedy="write 4% as 0.04")
+_BENEFIT_LOADING = _NOT_NEGATIVE._replace(remedy="mend the formula")
+_CHARGE_ROUNDING = 1e-8  # a charge that runs out at an age limit may be read a little past it
 
 
 class Intensities(NamedTuple):
@@ -75,15 +82,36 @@ class Payments(NamedTuple):
 
     rates: PaymentEntries
     transition_sums: PaymentEntries
-    lump_sums: PaymentEntries
+    due_at_start: PaymentEntries
+    """Instalments in advance, which are paid as a piece starts."""
+    due_at_end: PaymentEntries
+    """Lump sums and instalments in arrears, which are paid as a piece ends."""
     amounts: Floats
     """Of the rates b_j and the transition sums b_jk. Axes: payment, Gauss point, piece, policy."""
-    lump_amounts: Floats
-    """Of the lump sums, each due at the end of a piece. Axes: payment, piece, policy."""
+    due_amounts: Floats
+    """Of the lump sums and instalments; 0 in a piece in which none is due. Axes: payment, piece, policy."""
+
+
+class PaymentSides(NamedTuple):
+    """A product's payments as the technical basis counts them, loadings included, and as they are made."""
+
+    technical: Payments
+    cash_flow: Payments
+
+
+class _Reading(NamedTuple):
+    """A payment in those of its states that give its amount the same values."""
+
+    payment: Payment
+    states: list[str]
+    time_in_state: float
 
 
 class Coefficients:
-    """Reads a cohort's formulas at `time`, the Gauss points of every piece (Gauss point, piece, policy)."""
+    """Reads a cohort's formulas at `time`, the Gauss points of every piece (Gauss point, piece, policy).
+
+    In a product with `durations`, `time_in_state` is read at the limit of the state in which the formula applies.
+    """
 
     def __init__(self, cohort: Cohort, mesh: Mesh, space: StateSpace) -> None:
         self.cohort = cohort
@@ -92,12 +120,13 @@ class Coefficients:
         self.time = mesh.start + np.reshape(GAUSS_FRACTIONS, (GAUSS_POINTS, 1, 1)) * (mesh.end - mesh.start)
         self._earliest_start = mesh.start.min(axis=1)
         self._latest_end = mesh.end.max(axis=1)
-        self._scopes: dict[tuple[int, int], Scope] = {}  # by range of pieces: a scope keeps what it has computed
+        # By range of pieces and time in the state: a scope keeps what it has computed.
+        self._scopes: dict[tuple[int, int, float], Scope] = {}
 
-    def interest(self) -> Floats:
-        """The technical interest r*. Axes: Gauss point, piece, policy."""
+    def interest(self, basis: TechnicalBasis, name: str) -> Floats:
+        """A basis's interest, r* or r†. `name` names the basis in messages. Axes: Gauss point, piece, policy."""
         values = np.zeros(self.time.shape)
-        self._add(values, self.cohort.tariff.technical.interest, ALWAYS, "the technical interest", _INTEREST)
+        self._add(values, basis.interest, ALWAYS, f"the {name} interest", bounds=_INTEREST)
         return values
 
     def intensities(self, transitions: list[Transition], basis: str) -> Intensities:
@@ -110,7 +139,8 @@ class Coefficients:
             move[names.index(source), names.index(target)] = number
             for entry in transitions:
                 if source in entry.source and target == entry.target:
-                    self._add(values[number], entry.rate, entry, f"the {basis} intensity {source} → {target}")
+                    what = f"the {basis} intensity {source} → {target}"
+                    self._add(values[number], entry.rate, entry, what, self._time_in_state(entry.rate, source))
         return Intensities(move=move, values=values)
 
     def options(self) -> OptionIntensities:
@@ -124,46 +154,136 @@ class Coefficients:
         self._add_option(conversion, market.free_policy, "free_policy")
         return OptionIntensities(surrender=surrender, conversion=conversion)
 
-    def payments(self) -> Payments:
+    def surrender_payout(self, options: OptionIntensities) -> Floats:
+        """σ·(1 − charge): the share of the surrender value that is paid out a year. Axes: those of σ, `surrender`.
+
+        The charge must be from 0 to 1 wherever σ is positive. Elsewhere it is not used.
+        """
+        text = self.cohort.tariff.product.surrender_charge
+        if text == 0:
+            return options.surrender
+        scope = Scope(self.cohort, self.time, time_in_state=self._time_in_state(text, self.space.names[FIRST_STATE]))
+        charge = np.where((options.surrender > 0).any(axis=0), scope(formula.parse(text)), 0.0)
+        clipped = np.clip(charge, 0, 1)
+        invalid = ~(np.abs(charge - clipped) <= _CHARGE_ROUNDING)
+        self._refuse_earliest(invalid, charge, self.time, "the surrender charge", _CHARGE)
+        payout: Floats = options.surrender * (1 - clipped)
+        return payout
+
+    def surrender_share(self, time: Floats, is_used: Mask, time_in_state: Floats | float | None = None) -> Floats:
+        """1 − charge at some dates, with the charge clipped to [0, 1]. It must be defined where it `is_used`.
+
+        The last axis of the arrays is the policy. `time_in_state` is by default the first state's limit.
+        """
+        text = self.cohort.tariff.product.surrender_charge
+        if time_in_state is None:
+            time_in_state = self._time_in_state(text, self.space.names[FIRST_STATE])
+        charge = np.where(is_used, read_at_dates(self.cohort, formula.parse(text), time, None, time_in_state), 0.0)
+        self._refuse_earliest(np.isnan(charge), charge, time, "the surrender charge", _CHARGE)
+        return 1 - np.clip(charge, 0, 1)
+
+    def surrender_share_today(self, surrenders: Mask) -> Floats:
+        """1 − charge by policy, at its own time in the state, for the policies that surrender at time 0."""
+        return self.surrender_share(np.zeros(len(surrenders)), surrenders, self.cohort.time_in_state)
+
+    def payments(self) -> PaymentSides:
         """The product's payments."""
-        payments = self.cohort.tariff.product.payments
-        continuous = [payment for payment in payments if payment.kind is not PaymentKind.LUMP_SUM]
-        lump_sums = [payment for payment in payments if payment.kind is PaymentKind.LUMP_SUM]
+        readings = [reading for payment in self.cohort.tariff.product.payments for reading in self._readings(payment)]
+        continuous = [reading for reading in readings if reading.payment.kind in _CONTINUOUS_KINDS]
+        due = [reading for reading in readings if reading.payment.kind not in _CONTINUOUS_KINDS]
         amounts = np.zeros((len(continuous), *self.time.shape))
-        for number, payment in enumerate(continuous):
-            self._add(amounts[number], payment.amount, payment, f"the amount of {payment.name!r}")
-        lump_amounts = np.zeros((len(lump_sums), *self.mesh.end.shape))
-        for number, payment in enumerate(lump_sums):
-            lump_amounts[number] = self._lump_amounts(payment)
-        return Payments(
-            rates=self._entries(continuous, PaymentKind.RATE),
-            transition_sums=self._entries(continuous, PaymentKind.TRANSITION_SUM),
-            lump_sums=self._entries(lump_sums, PaymentKind.LUMP_SUM),
-            amounts=amounts,
-            lump_amounts=lump_amounts,
+        for number, (payment, _, time_in_state) in enumerate(continuous):
+            self._add(amounts[number], payment.amount, payment, f"the amount of {payment.name!r}", time_in_state)
+        due_amounts = np.zeros((len(due), *self.mesh.end.shape))
+        for number, (payment, _, time_in_state) in enumerate(due):
+            if payment.kind is PaymentKind.LUMP_SUM:
+                due_amounts[number] = self._lump_amounts(payment, time_in_state)
+            else:
+                self._add_instalments(due_amounts[number], payment, time_in_state)
+
+        def side(streams: Callable[[Payment], set[int]], amounts: Floats, due_amounts: Floats) -> Payments:
+            return Payments(
+                rates=self._entries(continuous, streams, lambda payment: payment.kind is PaymentKind.RATE),
+                transition_sums=self._entries(
+                    continuous, streams, lambda payment: payment.kind is not PaymentKind.RATE
+                ),
+                due_at_start=self._entries(due, streams, _is_in_advance),
+                due_at_end=self._entries(due, streams, lambda payment: not _is_in_advance(payment)),
+                amounts=amounts,
+                due_amounts=due_amounts,
+            )
+
+        return PaymentSides(
+            technical=side(technical_streams, self._loaded(amounts, continuous), self._loaded(due_amounts, due)),
+            cash_flow=side(cash_flow_streams, amounts, due_amounts),
         )
 
-    def _entries(self, payments: list[Payment], kind: PaymentKind) -> PaymentEntries:
-        """The entries of those `payments` that are of this kind. They are sorted, which fixes the order of sums."""
+    def _time_in_state(self, text: float | str, state: str) -> float:
+        """The time in the state at which a formula is read there: its limit. 0 where that makes no difference."""
+        tariff = self.cohort.tariff
+        return tariff.product.durations.get(state, 0.0) if tariff.reads_duration(formula.parse(text)) else 0.0
+
+    def _readings(self, payment: Payment) -> list[_Reading]:
+        """One reading, unless the amount depends on the time in states whose limits differ."""
+        states_by_time: dict[float, list[str]] = {}
+        for state in payment.paying_states:
+            states_by_time.setdefault(self._time_in_state(payment.amount, state), []).append(state)
+        return [_Reading(payment=payment, states=states, time_in_state=time) for time, states in states_by_time.items()]
+
+    def _entries(
+        self, readings: list[_Reading], streams: Callable[[Payment], set[int]], is_wanted: Callable[[Payment], bool]
+    ) -> PaymentEntries:
+        """The entries of the wanted `readings` in their `streams`. They are sorted, which fixes the order of sums."""
         index = self.space.names.index
         rows = []
-        for number, payment in enumerate(payments):
-            if payment.kind is not kind:
+        for number, (payment, states, _) in enumerate(readings):
+            if not is_wanted(payment):
                 continue
-            for state in payment.paying_states:
-                target = str(payment.target) if kind is PaymentKind.TRANSITION_SUM else state
-                rows += [(stream, index(state), index(target), number) for stream in _streams(payment)]
+            for state in states:
+                target = str(payment.target) if payment.kind is PaymentKind.TRANSITION_SUM else state
+                rows += [(stream, index(state), index(target), number) for stream in streams(payment)]
         table = np.array(sorted(rows), np.int64).reshape(-1, len(PaymentEntries._fields))
-        streams, states, targets, numbers = np.ascontiguousarray(table.T)
-        return PaymentEntries(stream=streams, state=states, target=targets, payment=numbers)
+        stream_numbers, sources, targets, numbers = np.ascontiguousarray(table.T)
+        return PaymentEntries(stream=stream_numbers, state=sources, target=targets, payment=numbers)
 
-    def _lump_amounts(self, payment: Payment) -> Floats:
+    def _loaded(self, amounts: Floats, readings: list[_Reading]) -> Floats:
+        """The `amounts` (payment, …, policy) times their loading factors. With no loading it is the same array."""
+        with_loading = {number: reading.payment for number, reading in enumerate(readings) if reading.payment.loading}
+        loaded = amounts.copy() if with_loading else amounts
+        size = len(self.cohort.policies)
+        for number, payment in with_loading.items():
+            is_paid = amounts[number].reshape(-1, size).any(axis=0)
+            loading = np.where(is_paid, self.cohort.today(formula.parse(payment.loading)), 0.0)
+            bounds = _PREMIUM_LOADING if payment.type == "premium" else _BENEFIT_LOADING
+            what = f"the loading of {payment.name!r}"
+            self._refuse_earliest(bounds.excludes(loading), loading, np.zeros(size), what, bounds)
+            loaded[number] *= np.where(is_paid, loading_factor(self.cohort, payment), 1.0)
+        return loaded
+
+    def _add_instalments(self, total: Floats, payment: Payment, time_in_state: float) -> None:
+        """Add each instalment, the amount at its date over the frequency, to its piece of `total` (piece, policy)."""
+        assert payment.frequency is not None
+        ages = instalment_ages(self.cohort, payment)
+        dates = ages - self.cohort.policies.age
+        is_date = ~np.isnan(dates)
+        amounts = read_at_dates(
+            self.cohort,
+            formula.parse(payment.amount),
+            np.where(is_date, dates, 0.0),
+            np.where(is_date, ages, self.cohort.policies.age),
+            time_in_state,
+        )
+        invalid = _NOT_NEGATIVE.excludes(amounts) & is_date
+        self._refuse_earliest(invalid, amounts, dates, f"the amount of {payment.name!r}", _NOT_NEGATIVE)
+        add_to_pieces(total, self.mesh, dates, amounts / payment.frequency, at_start=_is_in_advance(payment))
+
+    def _lump_amounts(self, payment: Payment, time_in_state: float) -> Floats:
         """A lump sum in the piece at whose end it is due, and 0 in the others. Axes: piece, policy."""
         mesh = self.mesh
         due = self.cohort.due(payment)
         age = self.cohort.age_limit(payment.at_age)
         is_due: Mask = (mesh.end == snap(due, mesh.cell)) & (mesh.end > mesh.start)
-        amount = Scope(self.cohort, np.maximum(due, 0), age)(formula.parse(payment.amount))
+        amount = Scope(self.cohort, np.maximum(due, 0), age, time_in_state)(formula.parse(payment.amount))
         amount = np.where(is_due.any(axis=0), amount, 0.0)
         invalid = _NOT_NEGATIVE.excludes(amount)
         if invalid.any():
@@ -173,10 +293,17 @@ class Coefficients:
 
     def _add_option(self, total: Floats, entries: Sequence[Rate], name: str) -> None:
         for entry in entries:
-            self._add(total, entry.rate, entry, f"the {name} intensity")
+            time_in_state = self._time_in_state(entry.rate, self.space.names[FIRST_STATE])
+            self._add(total, entry.rate, entry, f"the {name} intensity", time_in_state)
 
     def _add(
-        self, total: Floats, text: float | str, window: Window, what: str, bounds: _Bounds = _NOT_NEGATIVE
+        self,
+        total: Floats,
+        text: float | str,
+        window: Window,
+        what: str,
+        time_in_state: float = 0.0,
+        bounds: _Bounds = _NOT_NEGATIVE,
     ) -> None:
         """Add a formula's values to `total` (Gauss point, piece, policy) where its window is open.
 
@@ -192,9 +319,10 @@ class Coefficients:
         time = self.time[:, first:last]
         start = self.mesh.start[first:last]
         end = self.mesh.end[first:last]
-        if (first, last) not in self._scopes:
-            self._scopes[first, last] = Scope(self.cohort, np.ascontiguousarray(time))
-        values = np.asarray(self._scopes[first, last](formula.parse(text)), np.float64)
+        key = (first, last, time_in_state)
+        if key not in self._scopes:
+            self._scopes[key] = Scope(self.cohort, np.ascontiguousarray(time), time_in_state=time_in_state)
+        values = np.asarray(self._scopes[key](formula.parse(text)), np.float64)
         if values.ndim < time.ndim:  # constant in time
             values = np.full((1, 1, len(opens)), values)
 
@@ -203,6 +331,11 @@ class Coefficients:
             values = np.broadcast_to(values, time.shape)
             middle = (start + end) / 2
             invalid = bounds.excludes(values) & (opens < middle) & (middle < closes) & (end > start)
+            self._refuse_earliest(invalid, values, time, what, bounds)
+
+    def _refuse_earliest(self, invalid: Mask, values: Floats, time: Floats, what: str, bounds: _Bounds) -> None:
+        """Raise an error for the earliest of the `invalid` values, if any. The arrays' last axis is the policy."""
+        if invalid.any():
             earliest = np.unravel_index(np.argmin(np.where(invalid, time, np.inf)), time.shape)
             policy = int(earliest[-1])
             raise self._error(policy, what, values[earliest], self.cohort.policies.age[policy] + time[earliest], bounds)
@@ -210,16 +343,13 @@ class Coefficients:
     def _error(self, policy: int, what: str, value: float, age: float, bounds: _Bounds) -> ValuationError:
         name = self.cohort.policies.id[policy]
         return ValuationError(
-            f"Policy {name!r}: {what} is {value:.6g} at age {age:.2f}. It must be {bounds.wording}; mend the formula, "
-            "or limit it with `from_age` and `until_age`.",
+            f"Policy {name!r}: {what} is {value:.6g} at age {age:.2f}. It must be {bounds.wording}; {bounds.remedy}.",
             name,
         )
 
 
-def _streams(payment: Payment) -> set[int]:
-    """The stream of a payment's type, and the unit stream too if it is a benefit with bonus."""
-    stream = _STREAM_OF_TYPE[payment.type]
-    return {stream, UNIT} if payment.bonus else {stream}
+def _is_in_advance(payment: Payment) -> bool:
+    return payment.kind is PaymentKind.INSTALMENTS and payment.timing == "advance"
 
 
 @compiled

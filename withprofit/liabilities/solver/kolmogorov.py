@@ -11,27 +11,25 @@ from typing import NamedTuple
 
 import numpy as np
 
-from withprofit.arrays import Floats, Mask
+from withprofit.arrays import Floats, Ints, Mask
 from withprofit.jit import compiled
-from withprofit.liabilities.solver.cash_flows import CATEGORIES, STEP_ENDS, add_continuous_payments, add_lump_sums
+from withprofit.liabilities.solver.cash_flows import CATEGORIES, STEP_ENDS, add_continuous_payments, add_due_payments
 from withprofit.liabilities.solver.coefficients import (
-    BENEFIT,
     NO_MOVE,
-    PREMIUM,
-    STREAMS,
-    UNIT,
     Coefficients,
     Intensities,
     OptionIntensities,
     Payments,
+    PaymentSides,
     fill_generator,
     payment_rates,
 )
 from withprofit.liabilities.solver.integrals import IntegralsMemory, ReserveChecks, StepIntegrals, add_integrals
 from withprofit.liabilities.solver.integrator import LinearEquation, advance, linear_equation
 from withprofit.liabilities.solver.mesh import GAUSS_FRACTIONS, GAUSS_POINTS, Mesh
-from withprofit.liabilities.solver.piece import PIECE_END, Piece
+from withprofit.liabilities.solver.piece import PIECE_END, PIECE_START, Piece
 from withprofit.liabilities.solver.states import COPIES, FIRST_STATE, FREE_POLICY, PREMIUM_PAYING, StateSpace
+from withprofit.liabilities.solver.streams import BENEFIT, PREMIUM, STREAMS, UNIT
 from withprofit.liabilities.solver.thiele import TechnicalReserves
 
 
@@ -50,13 +48,27 @@ class ForwardSolution(NamedTuple):
     """Each has the step as a first axis."""
 
 
+class ForwardStart(NamedTuple):
+    """Where each policy's solution starts. Before that its transition matrix is I, and all else is 0."""
+
+    step: Ints
+    """The step at whose opening it starts, by policy. It may be the number of steps: the last node."""
+    probability: Floats
+    """p there, times the count, before an instalment in advance. Axes: unit state, policy."""
+    modified: Floats
+    """The same for p^ρ. Axes: copy state, policy."""
+
+
 class _Inputs(NamedTuple):
     """What the compiled loop reads."""
 
     mesh: Mesh
     intensities: Intensities
     options: OptionIntensities
+    surrender_payout: Floats
+    """That of `Coefficients`."""
     payments: Payments
+    start: ForwardStart
     technical_reserves: Floats
     """`TechnicalReserves.at_gauss_points`."""
     carries_surrendered: bool
@@ -77,15 +89,38 @@ class _Storage(NamedTuple):
     """How many rows hold p and p^ρ, which come first. The other rows start anew in each step."""
 
 
+def start_today(coefficients: Coefficients, state: Ints, count: Floats) -> ForwardStart:
+    """`count` insured in each policy's `state` at time 0. One whose state is not carried has no probability."""
+    policies = coefficients.cohort.policies
+    states = coefficients.space.carried
+    unit_states = len(coefficients.space.unit_states)
+    start = ForwardStart(
+        step=np.zeros(len(policies), np.int64),
+        probability=np.zeros((unit_states, len(policies))),
+        modified=np.zeros((COPIES * states, len(policies))),
+    )
+    carried = np.flatnonzero(state < states)
+    copy_state = state[carried] + states * np.where(policies.free_policy[carried], FREE_POLICY, PREMIUM_PAYING)
+    start.modified[copy_state, carried] = count[carried]
+    start.probability[copy_state % unit_states, carried] = count[carried]
+    return start
+
+
 def solve_forward(
     coefficients: Coefficients,
-    payments: Payments,
+    payments: PaymentSides,
     options: OptionIntensities,
     technical: TechnicalReserves,
     count: Floats,
     state_dependent: bool,
+    start: ForwardStart | None = None,
 ) -> tuple[ForwardSolution, ReserveChecks]:
-    """Probabilities and cash flows of a batch, with `count` insured in each policy. Fourth order in the cells."""
+    """Probabilities and cash flows of a batch. Fourth order in the cells.
+
+    They begin at `start`, or by default today, with `count` insured in each policy.
+    """
+    if start is None:
+        start = start_today(coefficients, technical.state, count)
     space = coefficients.space
     policies = coefficients.cohort.policies
     size = len(policies)
@@ -95,7 +130,9 @@ def solve_forward(
         mesh=coefficients.mesh,
         intensities=coefficients.intensities(coefficients.cohort.tariff.market.transitions, "market"),
         options=options,
-        payments=payments,
+        surrender_payout=coefficients.surrender_payout(options),
+        payments=payments.cash_flow,
+        start=start,
         technical_reserves=technical.at_gauss_points,
         carries_surrendered=states == len(space.names),
         state_dependent=state_dependent,
@@ -110,14 +147,6 @@ def solve_forward(
         rows_by_node=np.empty((coefficients.mesh.steps + 1, rows, size)),
         probability_rows=unit_states + COPIES * states,
     )
-    # Each policy starts in its state today. One whose state is not carried has no probability anywhere.
-    carried = np.flatnonzero(technical.state < states)
-    copy_state = technical.state[carried] + states * np.where(
-        policies.free_policy[carried], FREE_POLICY, PREMIUM_PAYING
-    )
-    storage.latest.modified[copy_state, carried] = count[carried]
-    storage.latest.probability[copy_state % unit_states, carried] = count[carried]
-    storage.rows_by_node[0] = latest_rows
 
     pattern = _possible_moves(inputs, states)
     plain_equation = linear_equation(pattern[:unit_states, :unit_states], rows=unit_states, policies=size)
@@ -135,7 +164,21 @@ def solve_forward(
     )
     checks = ReserveChecks(negative=np.zeros(size), uncredited=np.zeros(size), last_time=np.zeros(size))
     _solve_forwards(inputs, plain_equation, modified_equation, current, storage, checks)
-    return _as_solution(storage.rows_by_node, storage.rows_by_node[1:], shapes), checks
+    solution = _as_solution(storage.rows_by_node, storage.rows_by_node[1:], shapes)
+    _write_start(storage.rows_by_node, solution, start)
+    return solution, checks
+
+
+def _write_start(rows_by_node: Floats, solution: ForwardSolution, start: ForwardStart) -> None:
+    """Write each policy's solution up to its start. `solution` is a view of `rows_by_node`."""
+    rows_by_node[0] = 0.0
+    for policy in np.flatnonzero(start.step):
+        step = start.step[policy]
+        rows_by_node[: step + 1, :, policy] = 0.0
+        solution.transition[:step, :, :, policy] = np.eye(len(start.probability))
+    policies = np.arange(len(start.step))
+    solution.probability[start.step, :, policies] = start.probability.T
+    solution.modified[start.step, :, policies] = start.modified.T
 
 
 def _field_shapes(space: StateSpace) -> dict[str, tuple[int, ...]]:
@@ -209,10 +252,17 @@ def _solve_forwards(
     step_index = mesh.step_index
     intensities = inputs.intensities
     options = inputs.options
+    surrender_payout = inputs.surrender_payout
     payments = inputs.payments
+    due_at_start = payments.due_at_start
+    due_at_end = payments.due_at_end
+    due_amounts = payments.due_amounts
+    start = inputs.start
     technical_reserves = inputs.technical_reserves
     carries_surrendered = inputs.carries_surrendered
     length = current.length
+    share_at_start = current.step_share[PIECE_START]
+    share_at_end = current.step_share[PIECE_END]
     reserves = current.reserves
     occupancy = current.occupancy
     modified_occupancy = current.modified_occupancy
@@ -233,6 +283,7 @@ def _solve_forwards(
     opening = np.zeros((unit_states, policies))  # p at the step's opening
     continues = np.zeros(policies)  # 1 if the piece is in the same step as the one before, and else 0
     paid = np.zeros((GAUSS_POINTS, CATEGORIES + unit_states, policies))
+    expected = np.zeros(policies)
     memory = IntegralsMemory(
         price_in_any_state=np.zeros(policies), is_open=np.zeros(policies), gross_reserve=np.zeros(policies)
     )
@@ -240,6 +291,7 @@ def _solve_forwards(
         # Where a step opens, its sums start at 0 and its transition matrix at I.
         for p in range(policies):
             continues[p] = piece > 0 and step_index[piece, p] == step_index[piece - 1, p]
+        _enter_start(probability, modified, start, continues, step_index[piece])
         for row in range(storage.probability_rows, len(latest_rows)):
             for p in range(policies):
                 latest_rows[row, p] *= continues[p]
@@ -253,6 +305,19 @@ def _solve_forwards(
         _read_reserves(reserves, current.unit_reserves, technical_reserves, current.premium_scale, piece)
         payment_rates(current.rates, payments, intensities, piece)
         fill_generator(biometric, intensities, length, piece)
+        if len(due_at_start.stream) > 0:
+            add_due_payments(
+                step_payments,
+                expected,
+                current,
+                due_at_start,
+                due_amounts,
+                share_at_start,
+                transition,
+                probability,
+                modified,
+                piece,
+            )
 
         # Solve both equations.
         _fill_copies(plain_equation.generator, biometric, options.surrender, length, carries_surrendered, piece)
@@ -281,9 +346,20 @@ def _solve_forwards(
                     modified_occupancy[point, k, p] = modified_weights[point, 0, k, p] * length[p]
 
         # Add the piece to its step.
-        add_continuous_payments(step_payments, paid, current, transition_weights, options.surrender, piece)
-        if len(payments.lump_amounts) > 0:
-            add_lump_sums(step_payments, current, payments, transition, probability, modified, piece)
+        add_continuous_payments(step_payments, paid, current, transition_weights, surrender_payout, piece)
+        if len(due_at_end.stream) > 0:
+            add_due_payments(
+                step_payments,
+                expected,
+                current,
+                due_at_end,
+                due_amounts,
+                share_at_end,
+                transition,
+                probability,
+                modified,
+                piece,
+            )
         add_integrals(integrals, checks, current, end[piece], memory, inputs.state_dependent)
 
         # Every piece writes to its step's closing node, and the step's last piece does so last. An unsigned index
@@ -291,6 +367,20 @@ def _solve_forwards(
         for row in range(len(latest_rows)):
             for p in range(policies):
                 rows_by_node[np.uint64(step_index[piece, p] + 1), row, p] = latest_rows[row, p]
+
+
+@compiled
+def _enter_start(probability: Floats, modified: Floats, start: ForwardStart, continues: Floats, step: Ints) -> None:
+    """Set p and p^ρ, which were 0 until now, for the policies whose piece opens the `step` of their start."""
+    start_step = start.step
+    start_probability = start.probability
+    start_modified = start.modified
+    for p in range(len(step)):
+        if step[p] == start_step[p] and continues[p] == 0:
+            for k in range(len(probability)):
+                probability[k, p] = start_probability[k, p]
+            for k in range(len(modified)):
+                modified[k, p] = start_modified[k, p]
 
 
 @compiled
@@ -303,10 +393,14 @@ def _read_times(length: Floats, step_share: Floats, mesh: Mesh, piece: int) -> N
     policies = len(length)
     for p in range(policies):
         length[p] = end[piece, p] - start[piece, p]
-    for row in range(len(step_share)):
-        fraction = 1.0 if row == PIECE_END else GAUSS_FRACTIONS[row]
+    for point in range(GAUSS_POINTS):
+        fraction = GAUSS_FRACTIONS[point]
         for p in range(policies):
-            step_share[row, p] = (start[piece, p] + fraction * length[p]) * steps_per_year - step_index[piece, p]
+            step_share[point, p] = (start[piece, p] + fraction * length[p]) * steps_per_year - step_index[piece, p]
+    for p in range(policies):
+        step_share[PIECE_START, p] = max(start[piece, p] * steps_per_year - step_index[piece, p], 0.0)
+    for p in range(policies):
+        step_share[PIECE_END, p] = min((start[piece, p] + length[p]) * steps_per_year - step_index[piece, p], 1.0)
 
 
 @compiled

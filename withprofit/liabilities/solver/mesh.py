@@ -1,7 +1,7 @@
 """Each policy's pieces of time (docs/method.md, "Reserves and cash flows").
 
 The timeline's steps are cut into equal cells of at most a month, which all policies share. A policy's break points
-split the cells into its pieces, so that every rate and amount is smooth within a piece.
+and the dates of its instalments split the cells into its pieces, so that all is smooth within a piece.
 """
 
 import math
@@ -13,6 +13,8 @@ from withprofit.arrays import Floats, Ints
 from withprofit.jit import compiled
 from withprofit.liabilities.solver.break_points import break_points
 from withprofit.portfolio.cohort import Cohort
+from withprofit.portfolio.payment_kinds import instalment_dates
+from withprofit.schema.contract import PaymentKind
 from withprofit.timeline import SAME_TIME, steps_to
 
 LONGEST_CELL = 1 / 12
@@ -58,9 +60,35 @@ def build_mesh(cohort: Cohort, step: float) -> Mesh:
     cell = step / cells_per_step
     edges = np.arange(steps * cells_per_step + 1.0) * cell
     term = np.minimum(snap(cohort.term, cell), edges[-1])
-    breaks = np.sort(snap(break_points(cohort, edges), cell).T)
+    in_instalments = [payment for payment in cohort.tariff.product.payments if payment.kind is PaymentKind.INSTALMENTS]
+    found = [break_points(cohort, edges), *(instalment_dates(cohort, payment) for payment in in_instalments)]
+    breaks = np.sort(snap(np.vstack(found), cell).T)
     times, step_index = _split_cells(edges, cells_per_step, breaks, term)
     return Mesh(start=times[:-1], end=times[1:], step_index=step_index, step=step, steps=steps, cell=cell)
+
+
+def add_to_pieces(total: Floats, mesh: Mesh, dates: Floats, amounts: Floats, at_start: bool) -> None:
+    """Add each amount to `total` (piece, policy), in the piece that starts, or else ends, at its date.
+
+    `dates` and `amounts` have the axes date, policy. The dates are break points of the mesh, in order and then NaN.
+    """
+    _add_to_pieces(total, mesh.end, np.minimum(snap(dates, mesh.cell), mesh.end[-1]), amounts, at_start)
+
+
+@compiled
+def _add_to_pieces(total: Floats, end: Floats, dates: Floats, amounts: Floats, at_start: bool) -> None:
+    """Give each date to the first piece that ends after it, or else at it. So each is given to just one."""
+    pieces, policies = end.shape
+    next_date = np.zeros(policies, np.int64)
+    for piece in range(pieces):
+        for p in range(policies):
+            date = next_date[p]
+            while date < len(dates) and (
+                dates[date, p] < end[piece, p] if at_start else dates[date, p] <= end[piece, p]
+            ):
+                total[piece, p] += amounts[date, p]
+                date += 1
+            next_date[p] = date
 
 
 @compiled

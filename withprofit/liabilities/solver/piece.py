@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 from withprofit.arrays import Floats
 
-PIECE_END = 2
-"""The row of `Piece.step_share` that follows those of the two Gauss points."""
+PIECE_START, PIECE_END = 2, 3
+"""The rows of `Piece.step_share` that follow those of the two Gauss points."""
 
 
 class Piece(NamedTuple):
@@ -14,7 +14,7 @@ class Piece(NamedTuple):
     length: Floats
     """In years, by policy."""
     step_share: Floats
-    """The share of the step that has passed. Axes: Gauss point or `PIECE_END`, policy."""
+    """The share of the step that has passed. Axes: Gauss point or `PIECE_START` or `PIECE_END`, policy."""
     rates: Floats
     """b_j + Σ_k μ_jk·b_jk on the market basis. Axes: stream, Gauss point, state, policy."""
     reserves: Floats

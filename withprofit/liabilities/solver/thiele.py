@@ -3,7 +3,7 @@
     V_j′ = r*·V_j − b_j − Σ_k μ*_jk·(b_jk + V_k − V_j)
 
 It is solved for three streams: the benefits, which gives Ṽ*⁺ (2.3); the premiums, whose value taken from that gives
-Ṽ* (2.2); and one bonus unit, which gives V*† (2.11).
+Ṽ* (2.2); and one bonus unit, which gives V*† (2.11). The unit is on the bonus basis, where the product has one.
 """
 
 from dataclasses import dataclass
@@ -14,20 +14,20 @@ from withprofit.arrays import Floats, Ints
 from withprofit.errors import ValuationError
 from withprofit.jit import compiled
 from withprofit.liabilities.solver.coefficients import (
-    BENEFIT,
     NO_MOVE,
-    PREMIUM,
-    RESERVED_STREAMS,
-    STREAMS,
-    UNIT,
     Coefficients,
     Intensities,
+    PaymentEntries,
     Payments,
+    PaymentSides,
     fill_generator,
     payment_rates,
 )
 from withprofit.liabilities.solver.integrator import LinearEquation, advance, linear_equation
 from withprofit.liabilities.solver.mesh import GAUSS_FRACTIONS, GAUSS_POINTS, ROOT_3, Mesh
+from withprofit.liabilities.solver.streams import BENEFIT, PREMIUM, RESERVED_STREAMS, STREAMS, UNIT
+from withprofit.portfolio.policies import Policies
+from withprofit.schema.contract import TechnicalBasis
 
 _LARGEST_RESERVE = 1e150
 
@@ -37,7 +37,8 @@ class TechnicalReserves:
     """The technical value of each reserved stream, for one insured. A field with no axes given is by policy."""
 
     nodes: Floats
-    """Premiums are times `premium_scale`. A lump sum due at the node is left out. Axes: node, stream, state, policy."""
+    """Premiums are times `premium_scale`. Of what is due at the node, only an instalment in advance is included.
+    Axes: node, stream, state, policy."""
     at_gauss_points: Floats
     """Premiums are not yet times `premium_scale`. Axes: piece, stream, Gauss point, state, policy."""
     premium_factor: Floats
@@ -50,27 +51,61 @@ class TechnicalReserves:
     """V*(0) of (2.25), which includes the bonus units, times the policy's count."""
 
 
-def solve_thiele(coefficients: Coefficients, payments: Payments) -> TechnicalReserves:
+@dataclass(frozen=True)
+class StreamReserves:
+    """The fields of `TechnicalReserves` before any premium is solved for or scaled."""
+
+    nodes: Floats
+    at_gauss_points: Floats
+    state: Ints
+    value_today: Floats
+    """Each stream's reserve for one insured in today's state. Axes: stream, policy."""
+
+
+def solve_thiele(coefficients: Coefficients, payments: PaymentSides) -> TechnicalReserves:
     """The reserves of a batch, with its premiums solved where asked. Fourth order in the mesh's cells."""
+    return solve_premiums(coefficients.cohort.policies, solve_streams(coefficients, payments))
+
+
+def solve_streams(coefficients: Coefficients, payments: PaymentSides) -> StreamReserves:
+    """The reserve of each stream, at the stated premiums."""
     mesh = coefficients.mesh
     space = coefficients.space
     tariff = coefficients.cohort.tariff
     policies = coefficients.cohort.policies
     states = space.carried
 
-    intensities = coefficients.intensities(tariff.technical.transitions, "technical")
     nodes = np.zeros((mesh.steps + 1, RESERVED_STREAMS, states, len(policies)))
     at_gauss_points = np.empty((len(mesh.start), RESERVED_STREAMS, GAUSS_POINTS, states, len(policies)))
-    equation = linear_equation(intensities.move[:states, :states] != NO_MOVE, rows=states, policies=len(policies))
-    _solve_backwards(mesh, coefficients.interest(), intensities, payments, equation, nodes, at_gauss_points)
+
+    def solve(streams: list[int], basis: TechnicalBasis, name: str) -> None:
+        intensities = coefficients.intensities(basis.transitions, name)
+        interest = coefficients.interest(basis, name)
+        equation = linear_equation(intensities.move[:states, :states] != NO_MOVE, rows=states, policies=len(policies))
+        _solve_backwards(
+            mesh, interest, intensities, payments.technical, np.array(streams), equation, nodes, at_gauss_points
+        )
+
+    if tariff.bonus_basis is None:
+        solve([BENEFIT, PREMIUM, UNIT], tariff.technical, "technical")
+    else:
+        solve([BENEFIT, PREMIUM], tariff.technical, "technical")
+        solve([UNIT], tariff.bonus_basis, "bonus basis's")
     overflows = ~(np.abs(nodes).max(axis=(0, 1, 2)) < _LARGEST_RESERVE)
     if overflows.any():
         name = policies.id[overflows.argmax()]
         raise ValuationError(f"Policy {name!r}: its reserves overflow. Check its amounts and interest.", name)
 
-    # Each stream's value today in the policy's state (stream, policy). A state that is not carried has none.
+    # A state that is not carried has no reserve.
     state = np.array([space.names.index(name) for name in tariff.product.states])[policies.state]
     value = np.where(state < states, nodes[0][:, np.minimum(state, states - 1), np.arange(len(policies))], 0.0)
+    return StreamReserves(nodes=nodes, at_gauss_points=at_gauss_points, state=state, value_today=value)
+
+
+def solve_premiums(policies: Policies, streams: StreamReserves) -> TechnicalReserves:
+    """Scale each policy's premiums, so that Ṽ* is 0 today where it asks for that. `streams.nodes` is overwritten."""
+    nodes = streams.nodes
+    value = streams.value_today
     unsolvable = policies.solve_premium & (value[PREMIUM] <= 0)
     if unsolvable.any():
         name = policies.id[unsolvable.argmax()]
@@ -85,10 +120,10 @@ def solve_thiele(coefficients: Coefficients, payments: Payments) -> TechnicalRes
     predetermined = np.where(policies.solve_premium, 0.0, value[BENEFIT] - scale * value[PREMIUM])
     return TechnicalReserves(
         nodes=nodes,
-        at_gauss_points=at_gauss_points,
+        at_gauss_points=streams.at_gauss_points,
         premium_factor=factor,
         premium_scale=scale,
-        state=state,
+        state=streams.state,
         today=policies.count * (predetermined + policies.bonus_units * value[UNIT]),
     )
 
@@ -99,23 +134,26 @@ def _solve_backwards(
     interest: Floats,
     intensities: Intensities,
     payments: Payments,
+    streams: Ints,
     equation: LinearEquation,
     nodes: Floats,
     at_gauss_points: Floats,
 ) -> None:
-    """Fill the `nodes` and `at_gauss_points` of `TechnicalReserves`, from the last piece to the first.
+    """Fill the `nodes` and `at_gauss_points` of `TechnicalReserves` for some `streams`, from the last piece back.
 
     On a piece from s to t, with M the intensity matrix and c_j = b_j + Σ_k μ*_jk·b_jk, (2.4) has the solution
 
-        V(s) = D(t)·(V(t) + lump sums at t) + ∫ D(u)·c(u) du,      D′ = D·(M − r*),      D(s) = I
+        V(s) = due at s + D(t)·(V(t) + due at t) + ∫ D(u)·c(u) du,      D′ = D·(M − r*),      D(s) = I
 
+    Instalments in advance are due at s, and lump sums and instalments in arrears at t.
     D is the discounted transition matrix. `interest` is r*, with the axes Gauss point, piece, policy.
     """
     start = mesh.start
     end = mesh.end
     step_index = mesh.step_index
-    lump_sums = payments.lump_sums
-    lump_amounts = payments.lump_amounts
+    due_at_start = payments.due_at_start
+    due_at_end = payments.due_at_end
+    due_amounts = payments.due_amounts
     generator = equation.generator
     quadrature_weights = equation.quadrature_weights
     _, _, states, policies = nodes.shape
@@ -129,13 +167,7 @@ def _solve_backwards(
     damping = np.zeros(policies)
     for piece in range(len(start) - 1, -1, -1):
         at_start, at_end = at_end, at_start  # this piece ends where the one just solved starts
-        for entry in range(len(lump_sums.stream)):
-            stream = lump_sums.stream[entry]
-            j = lump_sums.state[entry]
-            payment = lump_sums.payment[entry]
-            if stream < RESERVED_STREAMS:
-                for p in range(policies):
-                    at_end[stream, j, p] += lump_amounts[payment, piece, p]
+        _add_due(at_end, due_at_end, due_amounts, piece)
 
         for p in range(policies):
             length[p] = end[piece, p] - start[piece, p]
@@ -150,7 +182,7 @@ def _solve_backwards(
         advance(discounted, equation)
 
         payment_rates(rates, payments, intensities, piece)
-        for stream in range(RESERVED_STREAMS):
+        for stream in streams:
             for j in range(states):
                 for p in range(policies):
                     at_start[stream, j, p] = 0.0
@@ -159,16 +191,32 @@ def _solve_backwards(
                         paid = quadrature_weights[0, j, k, p] * rates[stream, 0, k, p]
                         paid += quadrature_weights[1, j, k, p] * rates[stream, 1, k, p]
                         at_start[stream, j, p] += discounted[j, k, p] * at_end[stream, k, p] + length[p] * paid
-                # Every piece writes to its step's opening node, and the step's first piece does so last. An unsigned
-                # index spares Numba's test for a negative one.
+        _interpolate(at_gauss_points[piece], streams, at_start, at_end, rates, equation, length, curvature, damping)
+        _add_due(at_start, due_at_start, due_amounts, piece)
+
+        # Every piece writes to its step's opening node, and the step's first piece does so last. An unsigned index
+        # spares Numba's test for a negative one.
+        for stream in streams:
+            for j in range(states):
                 for p in range(policies):
                     nodes[np.uint64(step_index[piece, p]), stream, j, p] = at_start[stream, j, p]
-        _interpolate(at_gauss_points[piece], at_start, at_end, rates, equation, length, curvature, damping)
+
+
+@compiled
+def _add_due(reserves: Floats, entries: PaymentEntries, due_amounts: Floats, piece: int) -> None:
+    """Add to the `reserves` (stream, state, policy) what these entries have due in a piece."""
+    for entry in range(len(entries.stream)):
+        stream = entries.stream[entry]
+        j = entries.state[entry]
+        payment = entries.payment[entry]
+        for p in range(reserves.shape[-1]):
+            reserves[stream, j, p] += due_amounts[payment, piece, p]
 
 
 @compiled
 def _interpolate(
     out: Floats,
+    streams: Ints,
     at_start: Floats,
     at_end: Floats,
     rates: Floats,
@@ -193,7 +241,7 @@ def _interpolate(
     earlier, later = GAUSS_FRACTIONS  # each is 1 less the other
     for p in range(policies):
         damping[p] = (ROOT_3 / 12) / (1 + largest_entry[p] * largest_entry[p])
-    for stream in range(RESERVED_STREAMS):
+    for stream in streams:
         for j in range(states):
             for p in range(policies):
                 curvature[p] = length[p] * (rates[stream, 1, j, p] - rates[stream, 0, j, p])

@@ -4,11 +4,71 @@ import numpy as np
 import pytest
 
 import withprofit
-from tests.requests import VASICEK
+from tests.requests import VASICEK, savings
 from tests.support import MODELS, load_case
 from withprofit.planning import cost
 
 ENGINES = ["statewise", "pooled"]
+FLAT = {"model": "vasicek", "r0": 0.02, "alpha": 0.1, "beta": 0.002, "sigma": 0}
+TIME = np.arange(10)
+TODAYS_UNITS = 0.2
+
+
+def savers(dividends, rates, **run):
+    """For each r* and r† in `rates`, a saver who gets 100 in ten years, and 100 for each unit."""
+    request = savings(10, FLAT, dividends, {"rule": "hedge"}, assets=500, interest="old", scenarios=2, **run)
+    request["technical_bases"]["newer"] = {"interest": "new"}
+    request["products"]["savings"]["bonus_basis"] = "newer"
+    saver = {"product": "savings", "age": 50, "bonus_units": TODAYS_UNITS}
+    request["policies"] = [saver | {"id": f"{old} {new}", "old": old, "new": new} for old, new in rates]
+    return request
+
+
+def units(time, declared, old, new):
+    """The solution of Q′ = g*·V*/V*† + g†·Q, where V*/V*† = exp(−(r* − r†)·(10 − t))."""
+    on_reserve, on_units = max(declared - old, 0), max(declared - new, 0)
+    exponent = old - new - on_units
+    bought = on_reserve * np.exp(-10 * (old - new)) * (np.expm1(exponent * time) / exponent if exponent else time)
+    return (TODAYS_UNITS + bought) * np.exp(on_units * time)
+
+
+@pytest.mark.parametrize("engine", ENGINES)
+@pytest.mark.parametrize("model", MODELS)
+def test_each_reserve_earns_the_excess_over_its_own_rate(engine, model):
+    # The declared rate is above both rates, above either one alone, and below both; and some policies share a rate.
+    declared = 0.03
+    rates = [(0.02, 0.005), (0.02, 0.01), (0.04, 0.005), (0.01, 0.045), (0.05, 0.04), (0.005, 0.005)]
+    request = savers({"rule": "fixed_rate", "rate": declared}, rates, engine=engine, model=model, paths=1)
+    result = withprofit.value(request)
+
+    bonus = [100 * np.exp(-0.2) * (units(10, declared, *pair) - TODAYS_UNITS) for pair in rates]
+    assert [policy.bonus for policy in result.policies] == pytest.approx(bonus, rel=1e-5, abs=1e-9)
+    assert result.values.bonus == pytest.approx(sum(bonus), rel=1e-5)
+
+    held = np.array([units(TIME, declared, *pair) for pair in rates])
+    old, new = np.array(rates).T[:, :, None]
+    reserves = np.vstack([100 * np.exp(-old * (10 - TIME)), 100 * held * np.exp(-new * (10 - TIME))])
+    technical = np.vstack([old, new])
+    dividends = (np.maximum(declared - technical, 0) * reserves).sum(axis=0)
+    credited = ((technical * reserves).sum(axis=0) + dividends) / reserves.sum(axis=0)
+    assert result.shape.technical_reserve.mean[:10] == pytest.approx(reserves.sum(axis=0), rel=1e-5)
+    assert result.shape.dividends.mean[:10] == pytest.approx(dividends, rel=1e-5)
+    assert result.shape.credited_rate.mean[:10] == pytest.approx(credited, rel=1e-5)
+    if engine == "statewise":
+        by_state = result.paths[0].products["savings"].q_probabilities
+        assert by_state["saving"][:10] == pytest.approx(held.sum(axis=0), rel=1e-5)
+
+
+@pytest.mark.parametrize("engine", ENGINES)
+def test_the_mean_technical_rate_counts_the_units_at_their_own(engine):
+    shape = withprofit.value(savers({"rule": "none"}, [(0.04, 0.005)], engine=engine)).shape
+
+    def mean_rate(time):
+        predetermined, accrued = np.exp(-0.04 * (10 - time)), TODAYS_UNITS * np.exp(-0.005 * (10 - time))
+        return (0.04 * predetermined + 0.005 * accrued) / (predetermined + accrued)
+
+    assert shape.credited_rate.mean[:10] == pytest.approx(mean_rate(TIME), rel=1e-6)
+    assert shape.second_order_rate.mean[:10] == pytest.approx(mean_rate(TIME + 1 / 24), rel=1e-6)
 
 
 def portfolio(dividends, **run):

@@ -10,8 +10,10 @@ from withprofit.liabilities.durations.spells import ENTERING, Spells, SpellState
 from withprofit.liabilities.pooling_kernels import KERNEL_ROWS, add_kernel, policy_bonus
 from withprofit.liabilities.solve import Grids, StateValues
 from withprofit.liabilities.solver.states import StateSpace
-from withprofit.projection.engines.affine import AffineCredit, AffineEngine, Dividend
+from withprofit.management.dividends.affine import AffineDefinition
+from withprofit.projection.engines.affine import AffineCredit, AffineEngine, AffineRule, Dividend
 from withprofit.projection.engines.statewise import StatewiseEngine, unit_readings
+from withprofit.schema.management import Affine
 from withprofit.serialization import pack, unpack
 
 STEPS, SCENARIOS, KEY_TERMS = 40, 3, 4
@@ -186,3 +188,32 @@ def test_affine_at_one_rate_buys_what_that_fraction_buys(grids, state_dependent)
         ]
         assert_close(engine.buy(AffineCredit(dividends, dividends)), expected.buy(np.full((1, SCENARIOS), fraction)))
     assert_close(engine.bonus_weights(), expected.bonus_weights())
+
+
+class Policies:
+    """As much of a cohort's policies as a formula reads."""
+
+    id = ("a", "b", "c", "d")
+    age = np.array([30.0, 40.0, 50.0, 60.0])
+
+    def __len__(self):
+        return len(self.id)
+
+
+def test_a_spell_state_takes_the_affine_formula_of_its_unit_state():
+    grids = random_grids(np.random.default_rng(1), *CASES["two limits, two copies"])
+    deltas = {"delta0": {"disabled": "age * reserve"}, "delta1": "free_reserve", "delta2": "short_rate * unit_reserve"}
+    cohort = SimpleNamespace(policies=Policies(), tariff=SimpleNamespace(product=SimpleNamespace(durations={})))
+    guarantees = SimpleNamespace(rates=SimpleNamespace(technical_rates=np.zeros((STEPS, 1))))
+    engine = AffineEngine(statewise_engine(grids, True), 0.25, True)
+    rule = AffineRule(AffineDefinition(Affine(rule="affine", **deltas)), engine, [cohort], guarantees, 0.25)
+    shape, step = SimpleNamespace(short_rate=np.array([0.01, 0.02, 0.03])), 3
+    _, *dividends = rule.credit(step, shape, shape, None).opening
+    for spells, dividend in zip([grids.spells[0], grids.spells[2]], dividends, strict=True):
+        names, means = np.array(grids.space.unit_states)[spells.states.unit_state], spells.means
+        is_live = np.isin(names, ["active", "disabled", "free_policy:active", "free_policy:disabled"])
+        is_free = np.isin(names, ["free_policy:active", "free_policy:disabled"])
+        age = Policies.age[spells.policy] + 3.5 * 0.25
+        on_reserve = age * means.probability[step] * (names == "disabled") + means.modified[step] * is_free
+        assert_close(dividend.amount[0, :, 0], on_reserve * means.reserve[step])
+        assert_close(dividend.per_unit[0], np.outer(is_live * means.unit_reserve[step], shape.short_rate))

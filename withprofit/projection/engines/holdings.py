@@ -81,12 +81,14 @@ class Holding:
     def all_units(self, node: int) -> Floats:
         """p^Q of (2.20): the units bought since time 0, plus Q(0)·p. Axes: policy, state, scenario."""
         todays_units = self.probability[node] * self.batch.grids.bonus_units[self.policies]
-        return self.units + todays_units.T[:, :, None]
+        all_units: Floats = self.units + todays_units.T[:, :, None]
+        return all_units
 
     def moved(self, step: int, units: Floats) -> Floats:
         """Units at a step's opening, carried to its close. Axes: policy, state, scenario."""
         if self.spells is None:
-            return self.batch.grids.transition[step].transpose(2, 1, 0) @ units
+            moved: Floats = self.batch.grids.transition[step].transpose(2, 1, 0) @ units
+            return moved
         return carry_forward(self.spells, step, np.ascontiguousarray(units[0]))[None]
 
     def stayed(self, units: Floats) -> Floats:

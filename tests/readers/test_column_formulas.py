@@ -3,6 +3,7 @@
 import pytest
 
 from tests.readers.forms import every_form, faults, places, portfolio
+from withprofit import InvalidRequest
 
 DEFAULTS = {"product": "Life Annuity", "retirement_age": 65, "pension": 1}
 AGE = {"age": "age_at_entry + duration_mth / 12"}
@@ -98,3 +99,13 @@ def test_letters_and_where():
     data = "Nr,Start,Mdr,Fond,Note,Køn\n1,50,6,a,x,M\n2,40,12,a,x,F\n3,x,,b,x,F\n"
     policies = read(data, {"id": "A", "age": "B + C / 12", "sex": "F"}, where={"D": "a"}, ignore=["Note"])
     assert (policies.age.tolist(), policies.sex.tolist()) == ([50.5, 41], [0, 1])
+
+
+def test_floor_and_if_pass_over_what_is_undefined_or_empty_in_the_other_branch():
+    data = "id,floor,months,known\n1,40.7,0,\n2,50.2,4,120\n"
+    assert read(data, {"age": "IF(months > 0, known / months, Floor(floor))"}).age.tolist() == [40, 30]
+
+
+def test_a_table_cannot_be_called():
+    with pytest.raises(InvalidRequest, match="only in the formulas of a product or a basis"):
+        read(HEADER + "1,40,6\n", {"age": "women(age_at_entry) + 1"})

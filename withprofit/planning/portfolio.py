@@ -8,8 +8,11 @@ import numpy as np
 
 from withprofit.arrays import Ints
 from withprofit.errors import InvalidRequest, Problem
+from withprofit.planning.checks.durations import duration_notices, duration_problems
+from withprofit.planning.checks.jumps import jump_notices
 from withprofit.planning.checks.policies import age_problems, cohort_notices, missing_fields
 from withprofit.planning.checks.references import name_problems, structure_problems
+from withprofit.planning.checks.shares import share_problems
 from withprofit.portfolio.cohort import Cohort
 from withprofit.portfolio.policies import STANDARD_FIELDS, Columns, Locate, PolicyReader, columns_of, locate_row
 from withprofit.portfolio.product import Tariff, Use
@@ -54,7 +57,8 @@ def read_portfolio(
     """Check the policies. `rule_uses` gives the formulas of the dividend rule that read a product's policies.
 
     The checks go in rounds, since each needs the one before to have passed: the products and bases; the names in
-    formulas and the rows; the fields that formulas read; the ages. The first round with problems raises them all.
+    formulas and the rows; the fields that formulas read; the ages; the loadings and charges. The first round with
+    problems raises them all.
     """
     raise_any(list(islice(structure_problems(business, technical_only=technical_only), limits.PROBLEMS + 1)))
     tariffs = {name: Tariff.of(business, name, technical_only=technical_only) for name in business.products}
@@ -70,6 +74,7 @@ def read_portfolio(
     chosen = {name for name in stated.columns.get("product", []) if isinstance(name, str)}
     for name in sorted(chosen & tariffs.keys()):
         problems.extend(islice(name_problems(business, tariffs[name], uses[name], stated.columns), limits.PROBLEMS + 1))
+        problems.extend(islice(duration_problems(tariffs[name], uses[name], stated.columns), limits.PROBLEMS + 1))
     try:
         policies = PolicyReader(business, stated.columns, named, stated.locate).read()
     except InvalidRequest as error:
@@ -79,7 +84,7 @@ def read_portfolio(
     rows = {name: np.flatnonzero(policies.product == index) for index, name in enumerate(tariffs) if name in chosen}
     fields = {name: tariff.fields_read(names_read[name]) for name, tariff in tariffs.items()}
     cohorts = {name: Cohort(tariffs[name], policies.take(indices, fields[name])) for name, indices in rows.items()}
-    for check in (missing_fields, age_problems):
+    for check in (missing_fields, age_problems, share_problems):
         for name, cohort in cohorts.items():
             for found in islice(check(cohort, uses[name]), limits.PROBLEMS + 1):
                 problems.append(stated.locate(int(rows[name][found.index]), found.field, found.message))
@@ -87,6 +92,11 @@ def read_portfolio(
 
     notices = list(stated.notices)
     notices.extend(notice for cohort in cohorts.values() for notice in cohort_notices(cohort))
+    for name, cohort in cohorts.items():
+        # Where nothing names the field, `unused_field` says so.
+        stated_duration = np.where(TIME_IN_STATE in named, policies.field(TIME_IN_STATE)[rows[name]], np.nan)
+        notices.extend(duration_notices(cohort, stated_duration, technical_only=technical_only))
+        notices.extend(jump_notices(cohort))
     if not technical_only:
         notices.extend(_unused_field_notices(sorted(stated.columns.keys() - named - set(STANDARD_FIELDS))))
     unique = {(notice.code, notice.message): notice for notice in notices}

@@ -1,9 +1,9 @@
 """Bases and products: how the insured moves between states, and what is paid."""
 
 from enum import Enum
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo, field_validator, model_validator
 
 from withprofit.schema import limits
 from withprofit.schema.fields import Formula, Name, NonNegative, RequestModel, Sex, States, distinct
@@ -20,6 +20,29 @@ def _plausible_interest(text: float | str) -> float | str:
     if isinstance(rate := parse(text), float) and abs(rate) > 1:
         raise ValueError(f"An interest rate of {rate:g} is {rate:.0%}; write 3% as 0.03.")
     return text
+
+
+def share_advice(share: float, *, below_one: bool = False) -> str:
+    """How to mend a loading or a charge that is no share. A premium's loading must be `below_one`."""
+    allowed = f"Give a share from 0 to {'below ' if below_one else ''}1"
+    return f"{allowed}: write {share:g}% as {share / 100:g}." if 0 < share < 100 else f"{allowed}, as 0.04 for 4%."
+
+
+def _share(text: float | str, *, below_one: bool = False) -> float | str:
+    if isinstance(share := parse(text), float) and (share < 0 or share > 1 or (below_one and share == 1)):
+        raise ValueError(f"This is {share:g}, or {share:.0%}. {share_advice(share, below_one=below_one)}")
+    return text
+
+
+def _frequency(value: Any) -> Any:
+    if value is None:
+        return None
+    if type(value) not in (int, float) or value not in (1, 2, 4, 12):
+        raise ValueError(
+            f"Give the number of instalments a year, not {value!r:.40}: 1 for yearly, 2 for half-yearly, 4 for "
+            "quarterly or 12 for monthly. Leave it out for a continuous payment."
+        )
+    return int(value)
 
 
 class Window(RequestModel):
@@ -114,13 +137,14 @@ class Payment(Window):
     """Paid on a move to this state."""
     bonus: bool = False
     """This benefit, at this amount, is also part of the unit bonus stream B†."""
-    frequency: Literal[1, 2, 4, 12] | None = None
+    frequency: Annotated[Literal[1, 2, 4, 12] | None, BeforeValidator(_frequency)] = None
     """With `in`: paid in this many instalments a year, and not continuously. `amount` stays yearly."""
-    timing: Literal["advance", "arrears"] = "advance"
+    # The default is left out of a dump, which could not be read back with `timing` and no `frequency`.
+    timing: Literal["advance", "arrears"] = Field("advance", exclude_if=lambda timing: timing == "advance")
     """Instalments in `advance` fall on dates d with from ≤ d < until, and in `arrears` with from < d ≤ until."""
     anchor_age: Formula | None = None
     """An age at which an instalment falls. By default `from_age`, else `until_age`, else today's age."""
-    loading: NonNegative = 0.0
+    loading: Formula = 0.0
     """A share, read once for each policy: 0.04 for 4%. The technical basis counts a premium at 1 − loading, and a
     benefit or a bonus unit at 1 + loading. What is paid is the amount itself."""
 
@@ -137,6 +161,43 @@ class Payment(Window):
     def paying_states(self) -> list[str]:
         """The states in which it is paid, or for a transition sum those that the move leaves."""
         return self.states or self.source or []
+
+    @field_validator("loading")
+    @classmethod
+    def _loading_is_a_share(cls, text: float | str, info: ValidationInfo) -> float | str:
+        payment_type = info.data.get("type")
+        if payment_type in ("expense", "loading") and parse(text) != 0:
+            raise ValueError(
+                f"Only a premium, a benefit or a bonus has a `loading`; remove it from this {payment_type}, or make it "
+                "a part of the `amount`."
+            )
+        return _share(text, below_one=payment_type == "premium")
+
+    @field_validator("frequency")
+    @classmethod
+    def _instalments_are_in_a_state(cls, frequency: int | None, info: ValidationInfo) -> int | None:
+        if frequency is not None and (info.data.get("source") or info.data.get("target")):
+            raise ValueError(
+                "A sum on a transition is paid once, at the move; remove `frequency`. For instalments after the move, "
+                "give a payment with `in`."
+            )
+        if frequency is not None and info.data.get("at_age") is not None:
+            raise ValueError(
+                "A lump sum with `at_age` is paid once; remove `frequency`. For instalments from that age, write "
+                "`from_age` in place of `at_age`."
+            )
+        return frequency
+
+    @field_validator("timing", "anchor_age")
+    @classmethod
+    def _goes_with_frequency(cls, value: Any, info: ValidationInfo) -> Any:
+        # A `frequency` that is itself at fault is absent from `info.data`.
+        if value is not None and "frequency" in info.data and info.data["frequency"] is None:
+            raise ValueError(
+                f"`{info.field_name}` is for instalments. Add `frequency`, as 1 for yearly or 12 for monthly, or "
+                f"remove `{info.field_name}`."
+            )
+        return value
 
     @model_validator(mode="after")
     def _one_kind(self) -> Self:
@@ -165,7 +226,7 @@ class Product(RequestModel):
     """Everything stops at this age, n. By default the product runs to its last payment, and to age 120 at most."""
     bonus_basis: Name | None = None
     """A key of `technical_bases`, on which bonus units are priced, reserved and surrendered, if not the product's."""
-    surrender_charge: NonNegative = 0.0
+    surrender_charge: Annotated[Formula, AfterValidator(_share)] = 0.0
     """The share of the surrender value, bonus units included, that the insurer keeps: a formula from 0 to 1."""
     durations: Annotated[dict[Name, Annotated[float, Field(gt=0, le=limits.AGE)]], Field(max_length=limits.STATES)] = {}
     """States in which rates and amounts may read `time_in_state`, each with the years at which that stops growing."""

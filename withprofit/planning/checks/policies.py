@@ -4,18 +4,19 @@ Every array has the one axis policy.
 """
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
 
 import numpy as np
 
-from withprofit.arrays import Floats, Mask
-from withprofit.liabilities.totals import IDS_KEPT
+from withprofit.arrays import Mask
+from withprofit.planning.checks.by_policy import PolicyProblem, first_indices, policy_notice
+from withprofit.planning.checks.durations import how_to_add_durations
+from withprofit.planning.checks.table_ages import TableAges, table_ages
 from withprofit.portfolio.cohort import Cohort
-from withprofit.portfolio.payment_kinds import Move, TimesRead, read_throughout, times_of
+from withprofit.portfolio.payment_kinds import Move, times_of
 from withprofit.portfolio.policies import NOT_GIVEN
 from withprofit.portfolio.product import Use
 from withprofit.schema import formula, limits
-from withprofit.schema.contract import TIME_IN_STATE, Payment
+from withprofit.schema.contract import TIME_IN_STATE
 from withprofit.schema.result import Notice
 from withprofit.schema.tables import ENTRY_AGE
 from withprofit.timeline import SAME_TIME
@@ -24,55 +25,50 @@ _NEAREST_BIRTHDAY = 0.5
 """An entry age at the nearest birthday can be this many years ahead of the exact age."""
 
 
-@dataclass(frozen=True)
-class PolicyProblem:
-    """A problem in a field of the policy at `index` in its cohort. The caller knows that policy's row or pointer."""
-
-    index: int
-    field: str
-    message: str
-
-
-@dataclass(frozen=True)
-class _TableAges:
-    """The least and the greatest age at which one formula reads one table; NaN for a policy that never does."""
-
-    table: str
-    use: Use
-    youngest: Floats
-    oldest: Floats
-
-
 def missing_fields(cohort: Cohort, uses: Iterable[Use]) -> Iterator[PolicyProblem]:
     """Policies that lack a field which a formula reads for them. Each policy's field is reported once."""
     policies = cohort.policies
     reported: set[tuple[int, str]] = set()
     for use in uses:
-        wanted = dict.fromkeys(sorted(cohort.tariff.fields_read(formula.names(use.node))), "a number")
-        if cohort.tariff.product.durations:
-            wanted.pop(TIME_IN_STATE, None)
+        lacking = {
+            field: np.isnan(policies.field(field)) & is_read & cohort.concerns(use.window)
+            for field, is_read in sorted(_fields_read(cohort, use).items())
+        }
         if use.sex:
-            wanted["sex"] = "'male' or 'female'"
-        for field, what in wanted.items():
-            if field == "sex":
-                lacks = policies.sex == NOT_GIVEN
-            else:
-                lacks = np.isnan(policies.field(field)) & cohort.concerns(use.window)
-            for index in _first_indices(lacks):
+            lacking["sex"] = policies.sex == NOT_GIVEN
+        for field, lacks in lacking.items():
+            mend = "give it 'male' or 'female'." if field == "sex" else "give it a number."
+            if field == TIME_IN_STATE and use.states:
+                mend += f" Or should it grow with the time in the state? {how_to_add_durations(use.states)}"
+            for index in first_indices(lacks):
                 if (index, field) not in reported:
                     reported.add((index, field))
-                    message = (
-                        f"Policy {policies.id[index]!r} lacks the field {field!r}, which {use.pointer} needs; "
-                        f"give it {what}."
-                    )
-                    yield PolicyProblem(index=index, field=field, message=message)
+                    message = f"Policy {policies.id[index]!r} lacks the field {field!r}, which {use.pointer} needs; "
+                    yield PolicyProblem(index=index, field=field, message=message + mend)
+
+
+def _fields_read(cohort: Cohort, use: Use) -> dict[str, Mask]:
+    """The fields that a formula needs, each with the policies that need it: not those that never take its branch."""
+    tariff = cohort.tariff
+    needed: dict[str, Mask] = {}
+    for reading in formula.readings(use.node):
+        is_unknown_table = reading.age is not None and reading.name not in tariff.tables
+        if is_unknown_table or tariff.reads_duration(reading.name):
+            continue
+        is_read = np.ones(len(cohort.policies), bool)
+        for branch in reading.branches:
+            if not tariff.varies(branch.condition) and not formula.called_tables(branch.condition):
+                is_read &= (cohort.today(branch.condition) != 0) == branch.holds
+        for field in tariff.fields_read({reading.name}):
+            needed[field] = is_read | needed.get(field, False)
+    return needed
 
 
 def age_problems(cohort: Cohort, uses: Iterable[Use]) -> Iterator[PolicyProblem]:
     """Undefined age limits, and ages past the product's end or below a table."""
     yield from _undefined_age_limits(cohort, uses)
     yield from _max_age_out_of_range(cohort)
-    for ages in _table_ages(cohort, uses):
+    for ages in table_ages(cohort, uses):
         if cohort.decrements[ages.table].is_by_policy_year:
             yield from _before_entry(cohort, ages)
         else:
@@ -82,8 +78,8 @@ def age_problems(cohort: Cohort, uses: Iterable[Use]) -> Iterator[PolicyProblem]
 def cohort_notices(cohort: Cohort) -> Iterator[Notice]:
     """Warnings that are known before the run."""
     message = f"Policies of product {cohort.tariff.name!r} have no payment left, and are valued at 0."
-    yield from _notice(cohort, "expired", cohort.term < SAME_TIME, message)
-    for ages in _table_ages(cohort, cohort.tariff.uses):
+    yield from policy_notice(cohort, "expired", cohort.term < SAME_TIME, message)
+    for ages in table_ages(cohort, cohort.tariff.uses):
         yield from _table_notices(cohort, ages)
     yield from _one_sex_only(cohort)
     yield from _never_paid(cohort)
@@ -92,7 +88,7 @@ def cohort_notices(cohort: Cohort) -> Iterator[Notice]:
 def _undefined_age_limits(cohort: Cohort, uses: Iterable[Use]) -> Iterator[PolicyProblem]:
     for use in uses:
         if use.is_age_limit:
-            for index in _first_indices(~np.isfinite(cohort.today(use.node)) & cohort.concerns(use.window)):
+            for index in first_indices(~np.isfinite(cohort.today(use.node)) & cohort.concerns(use.window)):
                 message = f"For policy {cohort.policies.id[index]!r}, {use.pointer} is not a finite number."
                 yield PolicyProblem(index=index, field="age", message=message)
 
@@ -100,7 +96,7 @@ def _undefined_age_limits(cohort: Cohort, uses: Iterable[Use]) -> Iterator[Polic
 def _max_age_out_of_range(cohort: Cohort) -> Iterator[PolicyProblem]:
     policies = cohort.policies
     max_age = policies.age + cohort.stop
-    for index in _first_indices((cohort.stop < -SAME_TIME) | (max_age > limits.AGE + SAME_TIME)):
+    for index in first_indices((cohort.stop < -SAME_TIME) | (max_age > limits.AGE + SAME_TIME)):
         message = (
             f"Policy {policies.id[index]!r} is aged {policies.age[index]:g} and its `max_age` is {max_age[index]:g}. "
             f"`max_age` must lie between the age and the limit of {limits.AGE:g}."
@@ -108,12 +104,12 @@ def _max_age_out_of_range(cohort: Cohort) -> Iterator[PolicyProblem]:
         yield PolicyProblem(index=index, field="age", message=message)
 
 
-def _before_entry(cohort: Cohort, ages: _TableAges) -> Iterator[PolicyProblem]:
+def _before_entry(cohort: Cohort, ages: TableAges) -> Iterator[PolicyProblem]:
     """Entry ages from which a table by policy year cannot count."""
     policies = cohort.policies
     entry_age = policies.field(ENTRY_AGE)
     out_of_range = (entry_age > policies.age + _NEAREST_BIRTHDAY + SAME_TIME) | (entry_age < 0)
-    for index in _first_indices(out_of_range & ~np.isnan(ages.youngest)):
+    for index in first_indices(out_of_range & ~np.isnan(ages.youngest)):
         message = (
             f"Policy {policies.id[index]!r} is aged {policies.age[index]:g}, and table {ages.table!r} counts policy "
             f"years from an `entry_age` from 0 up to the age, not {entry_age[index]:g}."
@@ -121,24 +117,26 @@ def _before_entry(cohort: Cohort, ages: _TableAges) -> Iterator[PolicyProblem]:
         yield PolicyProblem(index=index, field=ENTRY_AGE, message=message)
 
 
-def _below_table(cohort: Cohort, ages: _TableAges) -> Iterator[PolicyProblem]:
+def _below_table(cohort: Cohort, ages: TableAges) -> Iterator[PolicyProblem]:
     """Entry ages that a select table cannot take, and ages below the first of the (ultimate) table."""
     policies = cohort.policies
     decrement = cohort.decrements[ages.table]
     youngest = ages.youngest
     if select := decrement.select:
-        entry_age = policies.field(ENTRY_AGE)
-        out_of_range = (entry_age > policies.age + _NEAREST_BIRTHDAY + SAME_TIME) | (entry_age < select.first_age)
-        for index in _first_indices(out_of_range & ~np.isnan(youngest)):
+        entry_age, own_entry_age = ages.entry_age, policies.field(ENTRY_AGE)
+        out_of_range = (own_entry_age > policies.age + _NEAREST_BIRTHDAY + SAME_TIME) | (entry_age < select.first_age)
+        for index in first_indices(out_of_range & ~np.isnan(youngest)):
             message = (
                 f"Policy {policies.id[index]!r} is aged {policies.age[index]:g}, and table {ages.table!r} takes "
                 f"an `entry_age` from {select.first_age} up to the age, not {entry_age[index]:g}."
             )
+            if entry_age[index] != own_entry_age[index]:
+                message += f" That is its own {own_entry_age[index]:g}, shifted as the age is in {ages.use.pointer}."
             yield PolicyProblem(index=index, field=ENTRY_AGE, message=message)
         # The ultimate table is first read when the select period ends, if the formula is still read by then.
         ultimate = np.where(out_of_range, np.nan, select.first_ultimate(youngest, entry_age))
         youngest = np.where((ultimate < ages.oldest - SAME_TIME) | (ultimate == youngest), ultimate, np.nan)
-    for index in _first_indices(youngest < decrement.first_age - SAME_TIME):
+    for index in first_indices(youngest < decrement.first_age - SAME_TIME):
         message = (
             f"Policy {policies.id[index]!r} reads table {ages.table!r} at age {youngest[index]:g} in "
             f"{ages.use.pointer}, but it begins at {decrement.first_age:g}. Extend the table, or set `from_age` there."
@@ -146,25 +144,7 @@ def _below_table(cohort: Cohort, ages: _TableAges) -> Iterator[PolicyProblem]:
         yield PolicyProblem(index=index, field="age", message=message)
 
 
-def _table_ages(cohort: Cohort, uses: Iterable[Use]) -> Iterator[_TableAges]:
-    for use in uses:
-        for table in sorted(formula.names(use.node) & cohort.decrements.keys()):
-            times = _times_read(cohort, use)
-            age = np.where(times.is_read, cohort.policies.age, np.nan)
-            yield _TableAges(table=table, use=use, youngest=age + times.first, oldest=age + times.last)
-
-
-def _times_read(cohort: Cohort, use: Use) -> TimesRead:
-    """An age limit is read today, an amount as its kind of payment says, and any rate all through its window."""
-    if use.is_age_limit:
-        today = np.zeros(len(cohort.policies))
-        return TimesRead(first=today, last=today, is_read=cohort.concerns(use.window))
-    if isinstance(use.window, Payment):
-        return times_of(use.window).amount_read(cohort)
-    return read_throughout(cohort, use.window)
-
-
-def _table_notices(cohort: Cohort, ages: _TableAges) -> Iterator[Notice]:
+def _table_notices(cohort: Cohort, ages: TableAges) -> Iterator[Notice]:
     """Ages and years that a table, its select part or its improvement does not cover, where the nearest value holds."""
     name = ages.table
     table = cohort.decrements[name]
@@ -172,30 +152,35 @@ def _table_notices(cohort: Cohort, ages: _TableAges) -> Iterator[Notice]:
         last = table.ages[-1] + 1
         message = f"Table {name!r} ends with policy year {last:g}; its last value is used after that."
         beyond = ages.oldest - cohort.policies.field(ENTRY_AGE) > last + SAME_TIME
-        yield from _notice(cohort, "policy_year_above_table", beyond, message)
+        yield from policy_notice(cohort, "policy_year_above_table", beyond, message)
         return
     if table.years:
         message = f"Table {name!r} ends with the year {table.years[-1]}; that year's values are used after it."
-        latest = cohort.today("year") + ages.oldest - cohort.policies.age
-        yield from _notice(cohort, "year_above_table", latest > table.years[-1] + 1 + SAME_TIME, message)
+        latest = cohort.today("year") + ages.last_time
+        yield from policy_notice(cohort, "year_above_table", latest > table.years[-1] + 1 + SAME_TIME, message)
     message = f"Table {name!r} ends at age {table.last_age:g}; its last value is used above that."
-    yield from _notice(cohort, "age_above_table", ages.oldest > table.last_age + SAME_TIME, message)
+    yield from policy_notice(cohort, "age_above_table", ages.oldest > table.last_age + SAME_TIME, message)
     if table.select:
-        late = (cohort.policies.field(ENTRY_AGE) >= table.select.last_age + 1) & ~np.isnan(ages.oldest)
+        late = (ages.entry_age >= table.select.last_age + 1) & ~np.isnan(ages.oldest)
         message = f"Table {name!r} is select up to entry age {table.select.last_age}; later entrants are ultimate."
-        yield from _notice(cohort, "entry_age_above_table", late, message)
+        yield from policy_notice(cohort, "entry_age_above_table", late, message)
     if table.improvement and table.improvement.ages:
         low, high = table.improvement_ages[0], table.improvement_ages[-1]
         below = (ages.youngest < low - SAME_TIME) & table.improvement_rates[0].any()
         above = (np.minimum(ages.oldest, table.last_age) > high + 1) & table.improvement_rates[-1].any()
         message = f"The improvements of table {name!r} cover ages {low:g} to {high:g}; the nearest holds outside."
-        yield from _notice(cohort, "age_outside_improvement", below | above, message)
+        yield from policy_notice(cohort, "age_outside_improvement", below | above, message)
 
 
 def _one_sex_only(cohort: Cohort) -> Iterator[Notice]:
     """Moves for which a basis has an intensity for one sex, and none for a policy of the other."""
     tariff = cohort.tariff
-    for basis, transitions in (("technical", tariff.technical.transitions), ("market", tariff.market.transitions)):
+    by_basis = {
+        "technical": tariff.technical.transitions,
+        "market": tariff.market.transitions,
+        "bonus": tariff.bonus_basis.transitions if tariff.bonus_basis else [],
+    }
+    for basis, transitions in by_basis.items():
         has_intensity: dict[Move, Mask] = {}
         for entry in transitions:
             for source in entry.source:
@@ -206,26 +191,14 @@ def _one_sex_only(cohort: Cohort) -> Iterator[Notice]:
                 f"The {basis} basis of {tariff.name!r} has {move.source} → {move.target} for one sex only; "
                 "the other never moves."
             )
-            yield from _notice(cohort, "no_rate_for_sex", ~covered, message)
+            yield from policy_notice(cohort, "no_rate_for_sex", ~covered, message)
 
 
 def _never_paid(cohort: Cohort) -> Iterator[Notice]:
     tariff = cohort.tariff
-    transitions = [*tariff.technical.transitions, *tariff.market.transitions]
+    transitions = [*tariff.technical.transitions, *tariff.unit_basis.transitions, *tariff.market.transitions]
     moves = {Move(source=source, target=entry.target) for entry in transitions for source in entry.source}
     for payment in tariff.product.payments:
         for found in times_of(payment).never_paid(cohort, moves):
             message = f"Payment {payment.name!r} of product {tariff.name!r} is never paid: {found.reason}."
-            yield from _notice(cohort, "never_paid", found.concerned, message)
-
-
-def _notice(cohort: Cohort, code: str, concerned: Mask, message: str) -> Iterator[Notice]:
-    """A warning that names the first few policies concerned, if there are any."""
-    if concerned.any():
-        ids = [cohort.policies.id[index] for index in _first_indices(concerned)[:IDS_KEPT]]
-        yield Notice(code=code, message=message, policies=ids)
-
-
-def _first_indices(mask: Mask) -> list[int]:
-    """As many as an error lists, and one more to show that the list is cut short."""
-    return [int(index) for index in np.flatnonzero(mask)[: limits.PROBLEMS + 1]]
+            yield from policy_notice(cohort, "never_paid", found.concerned, message)

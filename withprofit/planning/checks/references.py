@@ -27,6 +27,13 @@ def structure_problems(business: Business, *, technical_only: bool) -> Iterator[
         yield from _basis_problems(name, product, "technical", product.technical_basis, business.technical_bases)
         if not technical_only:
             yield from _basis_problems(name, product, "market", product.market_basis, business.market_bases)
+        if product.bonus_basis not in (None, product.technical_basis):
+            yield from _basis_problems(name, product, "bonus", product.bonus_basis, business.technical_bases)
+        for state in product.durations:
+            yield from _unknown_states([state], pointer("products", name, "durations", state), name, product)
+        if product.durations and TIME_IN_STATE in business.tables:
+            message = f"`{TIME_IN_STATE}` is built in, since product {name!r} has `durations`; rename the table."
+            yield Problem(pointer=pointer("tables", TIME_IN_STATE), message=message)
         for index, payment in enumerate(product.payments):
             where = pointer("products", name, "payments", index)
             yield from _unknown_states(payment.states or [], f"{where}/in", name, product)
@@ -63,14 +70,15 @@ def _eve_of(year: int) -> datetime.date:
 def _basis_problems(
     name: str, product: Product, key: str, chosen: str | None, bases: Mapping[str, TechnicalBasis | MarketBasis]
 ) -> Iterator[Problem]:
-    """The product's `technical` or `market` basis, as `key` says, is missing or has states that the product has not."""
+    """The `technical`, `market` or `bonus` basis, as `key` says, is missing or has states that the product has not."""
     if chosen is None or chosen not in bases:
         wrong = f"Unknown {key} basis {chosen!r}." if chosen else f"A valuation needs a `{key}_basis`."
         message = f"{wrong} {suggestion(chosen or '', bases)}"
         yield Problem(pointer=pointer("products", name, f"{key}_basis"), message=message)
         return
+    section = "market_bases" if key == "market" else "technical_bases"
     for index, transition in enumerate(bases[chosen].transitions):
-        yield from _unknown_move(transition, pointer(f"{key}_bases", chosen, "transitions", index), name, product)
+        yield from _unknown_move(transition, pointer(section, chosen, "transitions", index), name, product)
 
 
 def _unknown_move(entry: Transition | Payment, where: str, name: str, product: Product) -> Iterator[Problem]:
@@ -88,11 +96,11 @@ def _unknown_states(states: list[str], where: str, name: str, product: Product) 
 def name_problems(business: Business, tariff: Tariff, uses: Iterable[Use], columns: Iterable[str]) -> Iterator[Problem]:
     """Names in formulas that are neither built in, nor a table, nor a field of any policy."""
     fields = [*NUMERIC_FIELDS, *(name for name in columns if name not in STANDARD_FIELDS)]
-    known = [*sorted(TIME_NAMES), *business.tables, *fields]
+    known = [*sorted(TIME_NAMES), *business.tables, *fields, *([TIME_IN_STATE] if tariff.product.durations else [])]
     for use in uses:
         yield from _call_problems(business, use, known)
         for name in sorted({reading.name for reading in formula.readings(use.node) if reading.age is None}):
-            if name == TIME_IN_STATE and tariff.product.durations:
+            if name == TIME_IN_STATE and name not in business.tables:  # `checks.durations` has the advice
                 continue
             if name == "year" and tariff.year is None:
                 yield Problem(pointer=use.pointer, message="`year` needs a `valuation_date`; add one to the request.")

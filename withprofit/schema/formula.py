@@ -74,7 +74,7 @@ class Branch(NamedTuple):
     holds: bool
 
 
-class Reading(NamedTuple):
+class NameRead(NamedTuple):
     """One place where a formula reads a name."""
 
     name: str
@@ -144,14 +144,14 @@ def names(node: Node) -> set[str]:
     return {part for part in walk(node) if isinstance(part, str)}
 
 
-def readings(node: Node, branches: tuple[Branch, ...] = ()) -> Iterator[Reading]:
+def readings(node: Node, branches: tuple[Branch, ...] = ()) -> Iterator[NameRead]:
     """Every place where a tree reads a name. `branches` are those in which the tree itself stands."""
     if isinstance(node, str):
-        yield Reading(name=node, age=None, branches=branches)
+        yield NameRead(name=node, age=None, branches=branches)
     elif isinstance(node, Call) and node.operator == TABLE_AT:
         table, age = node.arguments
         yield from readings(age, branches)
-        yield Reading(name=str(table), age=age, branches=branches)
+        yield NameRead(name=str(table), age=age, branches=branches)
     elif isinstance(node, Call) and node.operator == "if":
         condition, if_true, if_false = node.arguments
         yield from readings(condition, branches)

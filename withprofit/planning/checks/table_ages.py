@@ -62,7 +62,7 @@ def _times_read(cohort: Cohort, use: Use) -> TimesRead:
     return read_throughout(cohort, use.window)
 
 
-def _sampled_ages(cohort: Cohort, use: Use, reading: formula.Reading, times: TimesRead) -> TableAges:
+def _sampled_ages(cohort: Cohort, use: Use, reading: formula.NameRead, times: TimesRead) -> TableAges:
     """For a table that is called with an age, or stands in a branch of an `if`."""
     youngest, oldest, last_time, shift = np.full((4, len(cohort.policies)), np.nan)
     for time in _sample_times(cohort, reading, times):
@@ -85,7 +85,7 @@ def _sampled_ages(cohort: Cohort, use: Use, reading: formula.Reading, times: Tim
     )
 
 
-def _sample_times(cohort: Cohort, reading: formula.Reading, times: TimesRead) -> Iterator[Floats]:
+def _sample_times(cohort: Cohort, reading: formula.NameRead, times: TimesRead) -> Iterator[Floats]:
     """Times all through those at which the formula is read, and beside each at which a condition may turn."""
     first, last = np.where(times.is_read, times.first, 0.0), np.where(times.is_read, times.last, 0.0)
     margin = np.minimum((last - first) / 2, _BESIDE)

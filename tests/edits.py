@@ -4,7 +4,7 @@ import json
 
 import pytest
 
-from tests.support import load_case
+from tests.support import ROOT, load_case
 from withprofit import InvalidRequest, pipeline
 
 REMOVE = object()
@@ -32,6 +32,11 @@ def paper(changes=None, **run):
 
 def portfolio(changes=None, **run):
     return edited(load_case("portfolio_deterministic", **{"step": 1 / 12} | run), changes or {})
+
+
+def example(name, changes=None):
+    request = json.loads((ROOT / "examples" / f"{name}.json").read_text(encoding="utf-8"))
+    return edited(request | {"run": {"scenarios": 20}}, changes or {})
 
 
 def problems_of(request):

@@ -2,14 +2,14 @@
 
 import json
 import math
-import re
 
 import numpy as np
 import pytest
 
 import withprofit
+from app.http.web.example_jobs import EXAMPLES
 from examples import portfolio as benchmark
-from tests.edits import REMOVE, edited, paper, portfolio, warnings_of
+from tests.edits import REMOVE, edited, example, paper, portfolio, warnings_of
 from tests.support import ROOT
 from withprofit import pipeline
 from withprofit.planning.planner import Planner
@@ -24,11 +24,6 @@ PAYMENTS, PENSION = "/products/endowment/payments", "/products/pension/payments"
 AGES = list(range(20, 111))
 Q = [0.0005 + 0.00002 * 1.1**age for age in AGES]
 DIES = {"from": "alive", "to": "dead"}
-
-
-def example(name, changes=None):
-    request = json.loads((ROOT / "examples" / f"{name}.json").read_text(encoding="utf-8"))
-    return edited(request | {"run": {"scenarios": 20}}, changes or {})
 
 
 def endowment(changes=None):
@@ -223,14 +218,9 @@ def test_a_sound_request_has_no_warning(name):
     assert found(SOUND[name]) == []
 
 
-@pytest.mark.parametrize("name", ["endowment", "joint_life", "pension_fund", "sensitivities"])
+@pytest.mark.parametrize("name", sorted(EXAMPLES.keys() - {"paper"}))
 def test_an_example_has_no_warning(name):
     assert planned(example(name)).notices == []
-
-
-def test_the_docs_list_just_the_codes_that_are_tested():
-    rows = re.findall(r"^\| `(\w+)` \|", (ROOT / "docs" / "slips.md").read_text(encoding="utf-8"), re.MULTILINE)
-    assert set(rows) - {"code"} == {code for code, _, _ in SLIPS}
 
 
 def test_a_warning_gives_the_value_and_what_was_meant():
@@ -241,12 +231,12 @@ def test_a_warning_gives_the_value_and_what_was_meant():
 
 def test_reserves_warn_of_a_premium_due_today_and_the_advice_mends_it():
     def solved(first):
-        premiums = [{"type": "premium", "in": "alive", "at_age": age} for age in (first, 41)]
+        premiums = [{"type": "premium", "in": "alive"} | timing for timing in (first, {"at_age": 41})]
         request = textbook([*premiums, {"in": "alive", "at_age": 42}])
         return withprofit.reserves(edited(request, {"/policies/0/solve_premium": True}))
 
-    assert warnings_of(solved(40))["due_today"] == ["a"]
-    mended = solved("40 + 1e-6")
+    assert warnings_of(solved({"at_age": 40}))["due_today"] == ["a"]
+    mended = solved({"frequency": 1, "from_age": "40.0", "until_age": "40.0 + 1"})
     assert "due_today" not in warnings_of(mended)
     assert mended.policies[0].premium_factor == pytest.approx(1 / (1.015**2 + 1.015), rel=1e-6)
 

@@ -5,16 +5,22 @@ from functools import cache
 
 import numpy as np
 import pytest
+from scipy.integrate import quad
 from scipy.special import gamma, gammaincc
 
 import withprofit
 from app.http.web.example_jobs import EXAMPLES
-from tests.service.harness import ROOT
+from tests.edits import warnings_of
+from tests.service.harness import ROOT, Json
 
 
 @cache
 def result(name: str) -> withprofit.Result:
     return withprofit.value(ROOT / "examples" / f"{name}.json")
+
+
+def policies_of(name: str) -> list[Json]:
+    return list(json.loads((ROOT / "examples" / f"{name}.json").read_bytes())["policies"])
 
 
 def test_the_front_page_offers_every_example() -> None:
@@ -24,7 +30,15 @@ def test_the_front_page_offers_every_example() -> None:
 
 
 @pytest.mark.parametrize(
-    ("name", "policies"), [("pension_fund", 300), ("endowment", 3), ("joint_life", 3), ("sensitivities", 6)]
+    ("name", "policies"),
+    [
+        ("pension_fund", 300),
+        ("endowment", 3),
+        ("joint_life", 3),
+        ("sensitivities", 6),
+        ("danish_pension", 5),
+        ("french_savings", 4),
+    ],
 )
 def test_an_example_is_valued_without_warnings(name: str, policies: int) -> None:
     valued = result(name)
@@ -54,8 +68,41 @@ def temporary(force: float, interest: float, term: float) -> float:
 def test_the_joint_life_pension_has_its_closed_form(field: str, member: float, spouse: float, interest: float) -> None:
     """a_x + 0.6·(a_y − a_xy), where the joint life is a Gompertz life too."""
     expected = []
-    for policy in json.loads((ROOT / "examples" / "joint_life.json").read_bytes())["policies"]:
+    for policy in policies_of("joint_life"):
         x, y = member * np.exp(0.1 * policy["age"]), spouse * np.exp(0.1 * (policy["age"] - policy["age_gap"]))
         a_x, a_y, a_xy = (temporary(force, interest, 120 - policy["age"]) for force in (x, y, x + y))
         expected.append(policy["pension"] * (0.6 * a_y if "state" in policy else a_x + 0.6 * (a_y - a_xy)))
     assert result("joint_life").policy_table()[field].to_list() == pytest.approx(expected, rel=1e-6)
+
+
+def test_the_french_reserve_is_the_savings_before_todays_deposit() -> None:
+    expected = [policy["count"] * policy["savings"] for policy in policies_of("french_savings")]
+    assert result("french_savings").policy_table()["technical_reserve"].to_list() == pytest.approx(expected, abs=0.01)
+
+
+def zillmerised_reserve(policy: Json) -> float:
+    """(1 + Q)·S·(A + γ·ä) + α − (1 − β)·P·ä⁽¹²⁾, as sums over the dates that are left."""
+    age, elapsed = policy["age"], policy["age"] - policy["entry_age"]
+    left = policy["term"] - elapsed
+
+    def endowment(time: float) -> float:
+        hazard = 0.0006 * time + 0.000022 * 1.105**age * (1.105**time - 1) / np.log(1.105)
+        return float(np.exp(-hazard) * (1 + policy["guaranteed_rate"]) ** -time)
+
+    def annuity_due(frequency: int) -> float:
+        dates = np.arange(policy["term"] * frequency) / frequency - elapsed
+        return sum(endowment(date) for date in dates if date > -1e-9) / frequency
+
+    at_death, _ = quad(lambda time: endowment(time) * (0.0006 + 0.000022 * 1.105 ** (age + time)), 0, left)
+    unit = policy["sum_insured"] * (at_death + endowment(left) + 0.0015 * annuity_due(1))
+    premium = 12 * policy["monthly_premium"]
+    alpha = policy["zillmer_rate"] * premium * policy["term"] if elapsed == 0 else 0
+    return float((1 + policy.get("bonus_units", 0)) * unit + alpha - 0.96 * premium * annuity_due(12))
+
+
+def test_the_german_reserve_is_the_zillmerised_one() -> None:
+    valued, policies = result("german_endowment"), policies_of("german_endowment")
+    reserves = valued.policy_table()["technical_reserve"].to_numpy() / [policy["count"] for policy in policies]
+    assert reserves == pytest.approx([zillmerised_reserve(policy) for policy in policies], abs=0.01)
+    assert warnings_of(valued) == {"negative_reserve": ["sold-today"]}
+    assert 0 < valued.values.bonus_standard_error < 0.03 * valued.values.bonus

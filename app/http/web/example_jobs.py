@@ -33,6 +33,17 @@ EXAMPLES = {
     "joint_life": Example(
         title="Joint-life pensions", description="Pensions in payment, of which 60% continues to a surviving spouse."
     ),
+    "german_endowment": Example(
+        title="German endowments",
+        description="Monthly premiums, Zillmer, collection and administration costs, and a surrender fee.",
+    ),
+    "danish_pension": Example(
+        title="Danish pensions",
+        description="Disability after a waiting period, a spouse's pension, and bonus on a newer basis than the 3%.",
+    ),
+    "french_savings": Example(
+        title="French savings", description="A fund in euros with a guaranteed rate, and entry and yearly charges."
+    ),
     "sensitivities": Example(
         title="Sensitivities",
         description="A few of the fund's pensions under shocks to mortality, lapses, interest rates and equity.",

@@ -6,11 +6,13 @@ import numpy as np
 
 from withprofit.arrays import Floats, Mask
 from withprofit.planning.slips.estimate import RoughValues
+from withprofit.planning.slips.policies import has_bonus
 from withprofit.planning.slips.sample import Sample, basis_pointer, ids
 from withprofit.planning.slips.states import DEAD, DISABLED, dead_states
 from withprofit.portfolio.product import ALWAYS
 from withprofit.schema import formula
 from withprofit.schema.contract import Transition
+from withprofit.schema.parse import pointer
 from withprofit.schema.result import Notice
 from withprofit.schema.slips import as_fraction, slip
 
@@ -41,6 +43,26 @@ def interest_slips(sample: Sample, basis: str, interest: float | str) -> Iterato
         doubt = f"comes to {value:.4g}, a guarantee of only {value:.3%} a year"
         advice = f"If it was divided by 100 twice, write {100 * value:.4g}."
         yield slip("interest_implausible", f"{where}/interest", doubt, advice, ids(sample.cohort, tiny))
+
+
+def bonus_basis_slips(sample: Sample) -> Iterator[Notice]:
+    """A bonus basis with nothing to price, or that guarantees more than the contract's own."""
+    tariff = sample.tariff
+    where, name = pointer("products", tariff.name, "bonus_basis"), tariff.product.bonus_basis
+    if not has_bonus(tariff):
+        doubt = f"is {name!r}, but no payment is part of the bonus stream, so there is no unit to price on it"
+        yield slip("bonus_basis_unused", where, doubt, 'Set "bonus": true on the benefits that bonus increases.')
+        return
+    unit_rate, _ = sample.read(tariff.unit_basis.interest, ALWAYS)
+    contract_rate, _ = sample.read(tariff.technical.interest, ALWAYS)
+    # The margin lets 0.03 pass beside log(1.03).
+    if (higher := np.asarray((unit_rate > contract_rate + 1e-3).all(axis=0))).any():
+        doubt = (
+            f"is {name!r}, whose interest of {unit_rate[0, higher][0]:.4g} is above the contract's "
+            f"{contract_rate[0, higher][0]:.4g}, so each unit bought carries a higher guarantee than the contract"
+        )
+        advice = "The contract's own basis is `technical_basis`, and the newer one `bonus_basis`: swap them if need be."
+        yield slip("bonus_basis_rate_higher", where, doubt, advice, ids(sample.cohort, higher))
 
 
 def transition_slips(sample: Sample, basis: str, transitions: Sequence[Transition]) -> Iterator[Notice]:

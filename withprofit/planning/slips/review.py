@@ -4,7 +4,17 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from withprofit.planning.slips import ages, bases, entries, management, payments, states
+from withprofit.planning.slips import (
+    ages,
+    bases,
+    durations,
+    entries,
+    instalments,
+    loadings,
+    management,
+    payments,
+    states,
+)
 from withprofit.planning.slips.economy import economy_slips
 from withprofit.planning.slips.estimate import RoughValues
 from withprofit.planning.slips.notices import bounded
@@ -51,6 +61,7 @@ def _product_slips(technical: RoughValues, market: RoughValues | None) -> Iterat
     yield from bases.interest_slips(sample, "technical", sample.tariff.technical.interest)
     if bonus_basis := sample.tariff.bonus_basis:
         yield from bases.interest_slips(sample, "bonus", bonus_basis.interest)
+        yield from bases.bonus_basis_slips(sample)
         estimates["bonus"] = RoughValues(sample, bonus_basis.transitions)
     for basis, estimate in estimates.items():
         yield from bases.transition_slips(sample, basis, estimate.transitions)
@@ -58,6 +69,7 @@ def _product_slips(technical: RoughValues, market: RoughValues | None) -> Iterat
         yield from states.mortality_gaps(estimate, basis)
     if market:
         yield from bases.bases_differ(technical, market)
+        yield from loadings.charge_slips(sample)
     yield from bases.option_slips(sample)
     yield from states.state_slips(sample.whole, has_market=market is not None)
     yield from entries.rate_entry_slips(sample.cohort)
@@ -69,6 +81,12 @@ def _product_slips(technical: RoughValues, market: RoughValues | None) -> Iterat
     yield from payments.indexation_slips(sample)
     yield from payments.annuity_slips(market or technical)
     yield from payments.scale_slips(technical)
+    yield from instalments.amount_slips(technical)
+    yield from instalments.date_slips(sample.whole)
+    yield from loadings.loading_slips(sample.whole)
+    yield from loadings.loading_payment_slips(technical)
+    yield from loadings.unscaled_loadings(sample.whole)
+    yield from durations.duration_slips(sample.cohort)
     yield from policy_slips(sample.whole)
 
 

@@ -7,7 +7,7 @@ import pytest
 
 import withprofit
 from examples import portfolio as generator
-from tests.edits import edited, portfolio, problems_of, warnings_of
+from tests.edits import edited, example, portfolio, problems_of, warnings_of
 from tests.requests import CURVE, HULL_WHITE, MIX, SMITH_WILSON_CURVE, VASICEK, savings
 from withprofit.pipeline.export_scenarios import write_scenarios
 
@@ -88,6 +88,26 @@ def test_a_shock_to_one_of_an_entrys_states():
     transitions += [entry | {"from": "disabled"} for entry in transitions if entry["to"] == "dead"]
     assert_equal(row.values, withprofit.value(request).values)
     assert row.change.guaranteed < -100
+
+
+def test_factors_scale_called_tables_and_durations_and_leave_the_tariff_alone():
+    def danish(changes=None):
+        return example("danish_pension", {"/run/step": 0.25, "/products/pension/payments/5": fee} | (changes or {}))
+
+    fee = {"name": "fee", "type": "loading", "in": "active", "amount": 900}
+    request = danish()
+    by_hand = scaled(request, f"{MARKET}/transitions/1", 0.5)
+    by_hand |= scaled(request, "/products/pension/payments/4", 1.1, "amount")
+    for index in (3, 4):
+        by_hand |= scaled(request, f"{MARKET}/transitions/{index}", 0.8)
+    transitions = [{"to": "dead", "factor": 0.8}, {"to": "active", "factor": 0.5}]
+    result = withprofit.value(
+        request | {"sensitivities": [{"name": "all", "transitions": transitions, "expenses": 1.1}]}
+    )
+    [row] = result.sensitivities
+    assert_equal(row.values, withprofit.value(danish(by_hand)).values)
+    assert row.values.technical_reserve == pytest.approx(result.values.technical_reserve, rel=1e-9)
+    assert row.change.guaranteed > 0.005 * result.values.guaranteed
 
 
 def test_other_management_and_model():

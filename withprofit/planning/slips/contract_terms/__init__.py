@@ -1,0 +1,1 @@
+"""Slips in instalments, in loadings and charges, and in durations."""

@@ -4,17 +4,8 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from withprofit.planning.slips import (
-    ages,
-    bases,
-    durations,
-    entries,
-    instalments,
-    loadings,
-    management,
-    payments,
-    states,
-)
+from withprofit.planning.slips import ages, bases, entries, management, payments, states
+from withprofit.planning.slips.contract_terms import durations, instalments, loadings
 from withprofit.planning.slips.economy import economy_slips
 from withprofit.planning.slips.estimate import RoughValues
 from withprofit.planning.slips.notices import bounded

@@ -101,6 +101,11 @@ SOUND = {
     "a monthly annuity in arrears": textbook([{"in": "alive", "frequency": 12, "timing": "arrears"}], MAKEHAM, age=65),
     "a sum at the end of the year of death": textbook([DIES | {"amount": "1.05^(t - ceil(t))"}], MAKEHAM, age=65),
     "an annuity certain from death": certain("< 10"),
+    "select mortality": textbook(
+        [{"in": "alive"}],
+        [DIES | {"rate": f"0.9^(2 - time_in_state) * ({MAKEHAM[0]['rate']})"}],
+        durations={"alive": 2},
+    ),
     "a first year's commission": textbook([FIRST_YEAR, RENEWAL, DIES], MAKEHAM),
     "a solved premium with a charge on the sum": one_german(ALPHA_ON_SUM, solve_premium=True),
     "no surrender value for two years": german({CHARGE: "if(age - entry_age < 2, 1, 0.02)"}),

@@ -130,7 +130,7 @@ def _when(payment: Payment) -> str:
     states = " or ".join(payment.paying_states)
     match payment.kind:
         case PaymentKind.RATE:
-            event = f"yearly while {states}"
+            event = f"a yearly amount, continuously while {states}"
         case PaymentKind.LUMP_SUM:
             event = f"at age {_word(payment.at_age)} if {states}"
         case PaymentKind.TRANSITION_SUM:

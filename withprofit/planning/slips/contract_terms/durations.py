@@ -27,7 +27,10 @@ _BEFORE_END = 1e-6
 
 @dataclass(frozen=True)
 class _Reading:
-    """A formula that reads `time_in_state` in one state, at the last time at which it applies. Arrays are by policy."""
+    """A formula that reads `time_in_state` in one state, at one time. Arrays are by policy.
+
+    That is the first time at which a spell can be five years past its limit, or the nearest at which it applies.
+    """
 
     cohort: Cohort
     use: Use
@@ -42,7 +45,8 @@ class _Reading:
     def of(cls, cohort: Cohort, use: Use, state: str) -> Self:
         product, entry = cohort.tariff.product, use.window
         times = times_of(entry).amount_read(cohort) if isinstance(entry, Payment) else read_throughout(cohort, entry)
-        time = np.where(times.is_read, np.maximum(times.last - _BEFORE_END, times.first), 0.0)
+        past_limit = np.minimum(product.durations[state] + _YEARS_PAST_LIMIT[-1], times.last - _BEFORE_END)
+        time = np.where(times.is_read, np.maximum(past_limit, times.first), 0.0)
         so_far = np.where(cohort.policies.state == product.states.index(state), cohort.time_in_state, 0.0)
         return cls(
             cohort=cohort,

@@ -8,7 +8,7 @@ import pytest
 
 from withprofit.liabilities.durations.spells import ENTERING, Spells, SpellStates, SpellValues
 from withprofit.liabilities.pooling_kernels import KERNEL_ROWS, add_kernel, policy_bonus
-from withprofit.liabilities.solve import Grids, StateValues
+from withprofit.liabilities.solve import Grids, StateValues, split_purchases
 from withprofit.liabilities.solver.states import StateSpace
 from withprofit.management.dividends.affine import AffineDefinition
 from withprofit.projection.engines.affine import AffineCredit, AffineEngine, AffineRule, Dividend
@@ -127,6 +127,16 @@ def test_kernel_and_policy_bonus(grids):
     assert_close(kernel, expected)
     weights = np.random.default_rng(2).random((STEPS + 3, STEPS + 3))
     assert_close(policy_bonus(grids, weights), policy_bonus(dense, weights))
+
+
+@pytest.mark.parametrize("state_dependent", [True, False])
+def test_purchases_are_split_for_a_bonus_basis(grids, state_dependent):
+    split, dense = (split_purchases(each, state_dependent) for each in (grids, as_matrices(grids)))
+    for part in ("predetermined", "accrued"):
+        kernel, expected = np.zeros((2, STEPS, KERNEL_ROWS, STEPS))
+        add_kernel(kernel, getattr(split, part))
+        add_kernel(expected, getattr(dense, part))
+        assert_close(kernel, expected)
 
 
 def statewise_engine(grids, state_dependent):

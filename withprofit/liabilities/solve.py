@@ -105,11 +105,28 @@ def split_purchases(grids: Grids, state_dependent: bool) -> SplitGrids:
     """Part a batch's purchases by the reserve that makes them, since a bonus basis gives the two different rates."""
     earns_dividends = grids.space.is_live | (not state_dependent)
     accrued = _accrued_purchases(grids.probability, grids.unit_payments[:, LATE], earns_dividends, grids.bonus_units)
+    predetermined_spells, accrued_spells = [], []
+    for spells in grids.spells:
+        accrued.units[spells.steps - 1, :, spells.policy] = 0  # it reads p at node K, but is bought in spell states
+        of_policy = _accrued_purchases(
+            spells.probability[..., None],
+            spells.unit_payments[:, LATE, :, None],
+            earns_dividends[spells.states.unit_state],
+            grids.bonus_units[[spells.policy]],
+        )
+        units, paid = of_policy.units[..., 0], of_policy.paid[:, 0]
+        accrued_spells.append(replace(spells, purchase=units, purchase_paid=paid))
+        predetermined_spells.append(
+            replace(spells, purchase=spells.purchase - units, purchase_paid=spells.purchase_paid - paid)
+        )
     return SplitGrids(
         predetermined=replace(
-            grids, purchase=grids.purchase - accrued.units, purchase_paid=grids.purchase_paid - accrued.paid
+            grids,
+            purchase=grids.purchase - accrued.units,
+            purchase_paid=grids.purchase_paid - accrued.paid,
+            spells=predetermined_spells,
         ),
-        accrued=replace(grids, purchase=accrued.units, purchase_paid=accrued.paid),
+        accrued=replace(grids, purchase=accrued.units, purchase_paid=accrued.paid, spells=accrued_spells),
     )
 
 

@@ -67,7 +67,9 @@ class ShapeFormula:
     def _at(self, shape: Shape, time: float) -> Any:
         if self.is_constant:
             return self.node
-        values = formula.evaluate(self.node, lambda name: time if name == "t" else getattr(shape, name))
+        values = formula.evaluate(
+            self.node, lambda name: time if name == "t" else getattr(shape, name), rounding=formula.LAST_BITS
+        )
         return finite_values(values, self.where, shape)
 
 

@@ -109,6 +109,8 @@ class _Size:
     detail: Detail
     rates: list[int]
     """The number of each group's technical rate."""
+    bonus_rates: list[int]
+    """The number of its units' rate."""
     policies: Ints
     states: Floats
     """The states that the solver carries, with their free-policy twins."""
@@ -148,6 +150,7 @@ class _Size:
             key_terms=economy.key_term_count,
             detail=detail,
             rates=[group.rate for group in groups],
+            bonus_rates=[group.bonus_rate for group in groups],
             policies=np.array([len(group.members) for group in groups]),
             states=np.array(states, float),
             steps=np.array([length.sum() for length in lengths]),
@@ -199,18 +202,20 @@ class _Size:
 def _statewise_cost(size: _Size, rule: AnyDividendDefinition) -> Cost:
     """The scenarios cost policies × steps × scenarios. The bare numbers are rough counts of operations and arrays."""
     per_policy_step = size.states * (size.states + size.key_terms + 8)  # multiply-adds in one scenario
-    arithmetic = _STREAMED * size.scenarios * (size.steps @ per_policy_step)
-    batch_overhead = _LOOP / 4 * size.blocks * size.longest.sum()
+    # A group whose units are credited at another rate is stepped twice: see `projection.engines.paired`.
+    passes = 1 + rule.declares_rate * np.not_equal(size.rates, size.bonus_rates)
+    arithmetic = _STREAMED * size.scenarios * ((passes * size.steps) @ per_policy_step)
+    batch_overhead = _LOOP / 4 * size.blocks * (passes * size.longest).sum()
     grids = (size.policies * size.longest) @ (per_policy_step + 16)
-    units = rule.statewise_cost * size.block_scenarios * (size.policies @ (size.states + 1))
+    units = rule.statewise_cost * size.block_scenarios * ((passes * size.policies) @ (size.states + 1))
     readings = _STREAMED * float(size.squared_steps @ per_policy_step) / 2
 
     per_spell_step = size.spell_states * (size.states + size.key_terms + 8)
-    spell_overhead = _SPELL_STEP * float(size.spell_steps.sum())
-    arithmetic += _STREAMED * size.scenarios * (size.spell_steps @ per_spell_step)
+    spell_overhead = _SPELL_STEP * float((passes * size.spell_steps).sum())
+    arithmetic += _STREAMED * size.scenarios * ((passes * size.spell_steps) @ per_spell_step)
     batch_overhead += size.blocks * spell_overhead
     grids += size.spell_steps @ (per_spell_step + 16 * size.spell_states)
-    units += rule.statewise_cost * size.block_scenarios * (size.spell_policies @ size.spell_states)
+    units += rule.statewise_cost * size.block_scenarios * ((passes * size.spell_policies) @ size.spell_states)
     readings += spell_overhead + _STREAMED * float((size.spell_steps * size.longest) @ per_spell_step) / 2
     return Cost(
         engine="statewise",
@@ -224,10 +229,10 @@ def _statewise_cost(size: _Size, rule: AnyDividendDefinition) -> Cost:
 
 def _pooled_cost(size: _Size, rule: AnyDividendDefinition) -> Cost:
     """The scenarios cost pools × steps² × scenarios, whatever the number of policies. The bare numbers are as above."""
-    longest_by_pool: dict[int, float] = {}
-    for rate, longest in zip(size.rates, size.longest, strict=True):
-        pool = 0 if rule.credits_all_alike else rate
-        longest_by_pool[pool] = max(longest_by_pool.get(pool, 0.0), longest)
+    longest_by_pool: dict[tuple[int, int], float] = {}  # by the rates at which a pool buys and grows
+    for rate, bonus_rate, longest in zip(size.rates, size.bonus_rates, size.longest, strict=True):
+        for pool in [(0, 0)] if rule.credits_all_alike else [(rate, bonus_rate), (bonus_rate, bonus_rate)]:
+            longest_by_pool[pool] = max(longest_by_pool.get(pool, 0.0), longest)
     pool_steps = np.array(list(longest_by_pool.values()))
 
     kernel_seconds = _MULTIPLIED * float(size.squared_steps @ size.states) / 4  # one pass over the policies

@@ -70,6 +70,8 @@ def read_portfolio(
         named.add(TIME_IN_STATE)
 
     stated = _stated_policies(business, source, named)
+    given = {*stated.columns, *business.tables}
+    uses = {name: [use for use in uses[name] if not use.has_default or use.node in given] for name in tariffs}
     problems = list(stated.problems)
     chosen = {name for name in stated.columns.get("product", []) if isinstance(name, str)}
     for name in sorted(chosen & tariffs.keys()):

@@ -30,6 +30,8 @@ class Use:
     node: formula.Node
     window: Window = ALWAYS
     is_age_limit: bool = False
+    has_default: bool = False
+    """Whether the formula is one name, which is built in where it is no policy field and no table."""
     states: tuple[str, ...] = ()
     """The states in which a rate, an amount or the surrender charge is read. Any other formula belongs to none."""
     text: float | str = ""

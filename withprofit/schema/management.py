@@ -5,15 +5,25 @@ All else that is known about a rule is in its definition, in `withprofit.managem
 
 from typing import Annotated, Any, Literal
 
-from pydantic import Field, PlainValidator, TypeAdapter
+from pydantic import AfterValidator, Field, PlainValidator, TypeAdapter
 
-from withprofit.schema.fields import AsConstant, Formula, RequestModel
+from withprofit.schema import fields, formula
+from withprofit.schema.fields import AsConstant, RequestModel
 
 SHAPE_NAMES = ("t", "short_rate", "assets", "technical_reserve", "guaranteed_value", "asset_return")
 """What every rule's formulas may read."""
 AFFINE_NAMES = ("technical_rate", "reserve", "free_reserve", "unit_reserve")
 """What those of `affine` may read as well, beside the policy's names."""
+BONUS_RATE = "bonus_rate"
+"""They may also read r† by this name, unless it is that of a policy field or a table."""
 
+
+def _calls_no_table(text: float | str) -> float | str:
+    formula.refuse_table_calls(formula.parse(text))
+    return text
+
+
+Formula = Annotated[fields.Formula, AfterValidator(_calls_no_table)]
 Amount = Annotated[float, Field(ge=-1e18, le=1e18), AsConstant]
 _FORMULA: TypeAdapter[float | str] = TypeAdapter(Formula)
 _BY_STATE = TypeAdapter(dict[str, Formula])

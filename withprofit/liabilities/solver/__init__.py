@@ -1,6 +1,8 @@
 """Thiele's and Kolmogorov's equations for a batch of policies. `liabilities.solve.build_grids` runs these in order.
 
     states                   which states have equations
+    switches                 where a formula jumps or bends
+    duration_breaks          those places in the time in a state
     break_points, mesh       each policy's pieces of time
     streams                  what a payment counts in, on the technical basis and in the cash flows
     coefficients             intensities and amounts on those pieces

@@ -21,7 +21,7 @@ from withprofit.portfolio.product import Tariff, Use
 from withprofit.schema import formula
 from withprofit.schema.contract import FREE_POLICY_PREFIX
 from withprofit.schema.fields import suggestion
-from withprofit.schema.management import AFFINE_NAMES, SHAPE_NAMES, Affine, ByState
+from withprofit.schema.management import AFFINE_NAMES, BONUS_RATE, SHAPE_NAMES, Affine, ByState
 from withprofit.schema.request import Request
 
 _RESERVE_CREDITED = {"delta0": "reserve", "delta1": "free_reserve", "delta2": "unit_reserve"}
@@ -68,7 +68,7 @@ class AffineDefinition(DividendDefinition[Affine]):
 
     def policy_uses(self, tariff: Tariff) -> list[Use]:
         return [
-            Use(self.where(*delta.path), name)
+            Use(self.where(*delta.path), name, has_default=name == BONUS_RATE)
             for delta in self._formulas()
             if delta.applies_to(tariff.product.states)
             for name in sorted(formula.names(formula.parse(delta.text)) - {*SHAPE_NAMES, *AFFINE_NAMES})
@@ -78,8 +78,9 @@ class AffineDefinition(DividendDefinition[Affine]):
         """A rate in percent. A formula's rate is what a reserve of 1 adds to its value."""
         for delta in self._formulas():
             reserve = _RESERVE_CREDITED[delta.field]
-            on_one = year.value(delta.text, technical_rate=_ORDINARY_TECHNICAL_RATE, **{reserve: 1.0})
-            on_none = year.value(delta.text, technical_rate=_ORDINARY_TECHNICAL_RATE, **{reserve: 0.0})
+            rates = dict.fromkeys(("technical_rate", BONUS_RATE), _ORDINARY_TECHNICAL_RATE)
+            on_one = year.value(delta.text, **rates, **{reserve: 1.0})
+            on_none = year.value(delta.text, **rates, **{reserve: 0.0})
             rate = on_one - on_none
             yield from high_rate_slips(rate, delta.path, f"credits {rate:.0%} of `{reserve}` in an ordinary year")
 
@@ -90,12 +91,13 @@ class AffineDefinition(DividendDefinition[Affine]):
         """
         delta = self._deltas()[field]
         if not isinstance(delta, dict):
-            return formula.evaluate(formula.parse(delta), lookup)
+            return formula.evaluate(formula.parse(delta), lookup, rounding=formula.LAST_BITS)
         texts = ChainMap(delta, {FREE_POLICY_PREFIX + name: text for name, text in delta.items()})
         values: Any = 0.0
         for text in dict.fromkeys(texts.values()):  # each different formula once
             applies = np.array([texts.get(state) == text for state in states])[:, None]
-            values = np.where(applies, formula.evaluate(formula.parse(text), lookup), values)
+            value = formula.evaluate(formula.parse(text), lookup, rounding=formula.LAST_BITS)
+            values = np.where(applies, value, values)
         return values
 
     def _deltas(self) -> dict[str, ByState]:

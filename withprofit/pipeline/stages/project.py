@@ -188,7 +188,7 @@ class _Projector:
         ]
         bonus_reserves = partial(reserves_of_units, statewise, self.batches.bonus_rates, plan.rates)
         return _Crediting(
-            rule=AffineRule(definition, engine, cohorts, self.guarantees, step),
+            rule=AffineRule(definition, engine, cohorts, self.batches.bonus_rates, self.guarantees, step),
             engine=engine,
             credited_rate=CreditedRate(self.guarantees, bonus_reserves, definition.declares_rate),
             statewise=statewise,

@@ -29,7 +29,7 @@ from withprofit.projection.engines.holdings import Holding
 from withprofit.projection.engines.statewise import StatewiseEngine
 from withprofit.projection.guarantees import Guarantees
 from withprofit.projection.readings import PAID, READINGS, WORTH
-from withprofit.schema.management import SHAPE_NAMES
+from withprofit.schema.management import BONUS_RATE, SHAPE_NAMES
 
 # Where in a step a formula reads the policy, as a share of the step.
 _JUST_AFTER_THE_NODE = 1e-9
@@ -72,7 +72,7 @@ def _by_policy(values: Floats) -> Floats:
 class AffineRule:
     """The behaviour of `affine` in one block: δ0, δ1 and δ2 for each policy, state and scenario.
 
-    `cohorts` has the policies of each of the engine's batches.
+    `cohorts` has the policies of each of the engine's batches, and `bonus_rates` the number of its r†.
     """
 
     rate_too_high = False
@@ -82,12 +82,14 @@ class AffineRule:
         definition: AffineDefinition,
         engine: "AffineEngine",
         cohorts: Sequence[Cohort],
+        bonus_rates: Sequence[int],
         guarantees: Guarantees,
         step: float,
     ) -> None:
         self.definition = definition
         self.engine = engine
         self.cohorts = cohorts
+        self.bonus_rates = bonus_rates
         self.basis = guarantees.rates
         self.step = step
         # The loop asks for each step's credit twice, with the same opening shape.
@@ -151,6 +153,8 @@ class AffineRule:
             "free_reserve": reserve * is_free_policy,
             "unit_reserve": _by_policy(values.unit_reserve[step]),
         }
+        if BONUS_RATE not in cohort.policies.numbers and BONUS_RATE not in cohort.tariff.tables:
+            affine_names[BONUS_RATE] = self.basis.technical_rates[step, self.bonus_rates[holding.batch_index]]
         time = (step + (_JUST_AFTER_THE_NODE if at_node else _MIDDLE)) * self.step
         policy_names = Scope(cohort, np.full(len(cohort.policies), time))
 

@@ -180,6 +180,12 @@ def test_the_surrender_value_is_net_of_the_charge_and_rho_is_not():
     assert policy.free_policy_factor[:10] == [1] * 10
 
 
+def test_a_mass_surrender_pays_todays_value_less_the_charge():
+    result = withprofit.value(endowment(0.2) | {"sensitivities": [{"name": "lapse", "mass_surrender": 0.4}]})
+    expected = 3 * (0.4 * 0.8 * math.exp(-10 * FORCE) + 0.6 * endowment_value(FORCE, 0.8))
+    assert result.sensitivities[0].values.guaranteed == pytest.approx(expected, rel=1e-9)
+
+
 def test_units_are_reserved_and_surrendered_on_the_bonus_basis():
     result = withprofit.value(endowment(0, bonus_basis="newer"))
     assert result.policies[0].technical_reserve == pytest.approx(math.exp(-10 * FORCE) + 2 * math.exp(-0.15), rel=1e-12)

@@ -13,11 +13,12 @@ from withprofit.errors import ValuationError
 from withprofit.jit import compiled_sums
 from withprofit.liabilities.durations.spells import Spells
 from withprofit.liabilities.solver.cash_flows import ACCRUED_BENEFITS, CATEGORIES, LATE
-from withprofit.liabilities.solver.coefficients import BENEFIT, PREMIUM, UNIT, Coefficients, OptionIntensities
+from withprofit.liabilities.solver.coefficients import Coefficients, OptionIntensities
 from withprofit.liabilities.solver.integrals import ReserveChecks, StepIntegrals
 from withprofit.liabilities.solver.kolmogorov import ForwardSolution, solve_forward
 from withprofit.liabilities.solver.mesh import Mesh, build_mesh
 from withprofit.liabilities.solver.states import COPIES, FIRST_STATE, FREE_POLICY, PREMIUM_PAYING, Detail, StateSpace
+from withprofit.liabilities.solver.streams import BENEFIT, PREMIUM, UNIT
 from withprofit.liabilities.solver.thiele import TechnicalReserves, solve_thiele
 from withprofit.liabilities.totals import MassSurrender, PolicyWarning, Totals
 from withprofit.portfolio.cohort import Cohort
@@ -141,7 +142,7 @@ def build_grids(cohort: Cohort, step: float, detail: Detail, state_dependent: bo
     options = coefficients.options()
 
     leaving_share = _mass_surrender_share(cohort, options, technical)
-    surrendered = _mass_surrender(cohort, technical, leaving_share)
+    surrendered = _mass_surrender(coefficients, technical, leaving_share)
     staying_share = 1 - leaving_share
     technical = replace(technical, today=staying_share * technical.today)
     count = staying_share * policies.count
@@ -187,9 +188,13 @@ def _mass_surrender_share(cohort: Cohort, options: OptionIntensities, technical:
     return np.where(can_surrender, cohort.tariff.mass_surrender, 0.0)
 
 
-def _mass_surrender(cohort: Cohort, technical: TechnicalReserves, share: Floats) -> MassSurrender:
-    """What leaves when this `share` of each policy surrenders at time 0. Each insured gets max(Ṽ*, 0) + Q(0)·V*†."""
-    value = technical.nodes[0, :, FIRST_STATE]  # axes: stream, policy
+def _mass_surrender(coefficients: Coefficients, technical: TechnicalReserves, share: Floats) -> MassSurrender:
+    """What leaves when this `share` of each policy surrenders at time 0.
+
+    Each insured gets (1 − charge)·(max(Ṽ*, 0) + Q(0)·V*†).
+    """
+    cohort = coefficients.cohort
+    value = technical.nodes[0, :, FIRST_STATE] * coefficients.surrender_share_today(share > 0)  # axes: stream, policy
     leaving = share * cohort.policies.count
     return MassSurrender(
         predetermined=float(leaving @ np.maximum(value[BENEFIT] - value[PREMIUM], 0)),

@@ -10,9 +10,6 @@ from withprofit.errors import ValuationError
 from withprofit.jit import compiled
 from withprofit.liabilities.solver.mesh import GAUSS_FRACTIONS, GAUSS_POINTS, Mesh, add_to_pieces, snap
 from withprofit.liabilities.solver.states import COPIES, FIRST_STATE, FREE_POLICY, PREMIUM_PAYING, StateSpace
-from withprofit.liabilities.solver.streams import BENEFIT as BENEFIT
-from withprofit.liabilities.solver.streams import PREMIUM as PREMIUM
-from withprofit.liabilities.solver.streams import UNIT as UNIT
 from withprofit.liabilities.solver.streams import cash_flow_streams, loading_factor, technical_streams
 from withprofit.portfolio.at_dates import read_at_dates
 from withprofit.portfolio.cohort import Cohort, Scope

@@ -11,19 +11,26 @@ import numpy as np
 from withprofit.arrays import Floats, Mask, ratio
 from withprofit.errors import ValuationError
 from withprofit.jit import compiled_sums
+from withprofit.liabilities.durations.joining import (
+    add_to_forward,
+    solve_spells,
+    start_after_spells,
+    with_spell_reserves,
+)
+from withprofit.liabilities.durations.solve import SpellSolution
 from withprofit.liabilities.durations.spells import Spells
 from withprofit.liabilities.solver.cash_flows import ACCRUED_BENEFITS, CATEGORIES, LATE
 from withprofit.liabilities.solver.coefficients import Coefficients, OptionIntensities
 from withprofit.liabilities.solver.integrals import ReserveChecks, StepIntegrals
-from withprofit.liabilities.solver.kolmogorov import ForwardSolution, solve_forward
+from withprofit.liabilities.solver.kolmogorov import ForwardSolution, solve_forward, start_today
 from withprofit.liabilities.solver.mesh import Mesh, build_mesh
 from withprofit.liabilities.solver.states import COPIES, FIRST_STATE, FREE_POLICY, PREMIUM_PAYING, Detail, StateSpace
 from withprofit.liabilities.solver.streams import BENEFIT, PREMIUM, UNIT
-from withprofit.liabilities.solver.thiele import TechnicalReserves, solve_thiele
+from withprofit.liabilities.solver.thiele import TechnicalReserves, solve_premiums, solve_streams
 from withprofit.liabilities.totals import MassSurrender, PolicyWarning, Totals
 from withprofit.portfolio.cohort import Cohort
 
-NUMERICS = 5
+NUMERICS = 6
 """Part of every cache key. Raise it with any change to what the grids or the kernels hold."""
 
 _ROUNDING = 1e-9  # as a share of a policy's reserve, integrated over its term
@@ -138,16 +145,21 @@ def build_grids(cohort: Cohort, step: float, detail: Detail, state_dependent: bo
     mesh = build_mesh(cohort, step)
     coefficients = Coefficients(cohort, mesh, space)
     payments = coefficients.payments()
-    technical = solve_thiele(coefficients, payments)
+    streams = solve_streams(coefficients, payments)
+    in_spells = solve_spells(coefficients, streams, detail, state_dependent)
+    technical = solve_premiums(policies, streams)
     options = coefficients.options()
 
-    leaving_share = _mass_surrender_share(cohort, options, technical)
+    leaving_share = _mass_surrender_share(cohort, options, technical, in_spells)
     surrendered = _mass_surrender(coefficients, technical, leaving_share)
     staying_share = 1 - leaving_share
     technical = replace(technical, today=staying_share * technical.today)
     count = staying_share * policies.count
 
-    forward, checks = solve_forward(coefficients, payments, options, technical, count, state_dependent)
+    start = start_today(coefficients, technical.state, count)
+    start_after_spells(start, in_spells)
+    forward, checks = solve_forward(coefficients, payments, options, technical, count, state_dependent, start)
+    add_to_forward(forward, checks, in_spells)
     overflows = ~np.isfinite(forward.integrals.total_reserve.sum(axis=0) + forward.probability[-1].sum(axis=0))
     if overflows.any():
         name = policies.id[overflows.argmax()]
@@ -159,6 +171,12 @@ def build_grids(cohort: Cohort, step: float, detail: Detail, state_dependent: bo
         purchases = _state_dependent_purchases(forward, means, space.is_live, policies.bonus_units)
     else:
         purchases = _state_independent_purchases(forward, means, policies.bonus_units)
+    totals = _totals(
+        cohort, forward, checks, technical, unit_reserve, means, surrendered, step, state_dependent, in_spells
+    )
+    for policy, solution in in_spells.items():
+        unit_reserve[: solution.spells.steps, :, policy] = 0
+        purchases.units[solution.spells.steps - 1, :, policy] = 0  # it reads p at node K, but is bought in spell states
     return Grids(
         space=space,
         transition=np.ascontiguousarray(forward.transition),
@@ -173,11 +191,14 @@ def build_grids(cohort: Cohort, step: float, detail: Detail, state_dependent: bo
         technical_reserve=technical.today,
         means=None if detail == "sums" else means,
         nodes=None if detail == "sums" else _at_nodes(forward, technical, unit_reserve),
-        totals=_totals(cohort, forward, checks, technical, unit_reserve, means, surrendered, step, state_dependent),
+        totals=with_spell_reserves(totals, in_spells, cohort.tariff.bonus_basis is not None),
+        spells=[solution.spells for solution in in_spells.values()],
     )
 
 
-def _mass_surrender_share(cohort: Cohort, options: OptionIntensities, technical: TechnicalReserves) -> Floats:
+def _mass_surrender_share(
+    cohort: Cohort, options: OptionIntensities, technical: TechnicalReserves, in_spells: dict[int, SpellSolution]
+) -> Floats:
     """The share of each policy that surrenders at time 0, as a sensitivity can ask for.
 
     A policy can surrender if it is in the first state, and its surrender intensity is positive just after time 0.
@@ -185,6 +206,8 @@ def _mass_surrender_share(cohort: Cohort, options: OptionIntensities, technical:
     by_copy = options.surrender[:, 0, 0]  # at the first Gauss point of the first piece
     intensity = np.where(cohort.policies.free_policy, by_copy[FREE_POLICY], by_copy[PREMIUM_PAYING])
     can_surrender: Mask = (technical.state == FIRST_STATE) & (intensity > 0)
+    for policy, solution in in_spells.items():
+        can_surrender[policy] = solution.can_surrender
     return np.where(can_surrender, cohort.tariff.mass_surrender, 0.0)
 
 
@@ -295,6 +318,7 @@ def _totals(
     surrendered: MassSurrender,
     step: float,
     state_dependent: bool,
+    in_spells: dict[int, SpellSolution],
 ) -> Totals:
     """The batch's sums over its policies, and the policies that each warning concerns."""
     policies = cohort.policies
@@ -307,10 +331,13 @@ def _totals(
     )
     reserve[0] = technical.today.sum()  # exactly 0 where premiums are solved for
     noise = _ROUNDING * np.abs(forward.integrals.total_reserve).sum(axis=0)
+    without_reserve = _has_bonus_without_reserve(forward, unit_reserve)
+    for policy, solution in in_spells.items():
+        without_reserve[policy] |= solution.has_bonus_without_reserve
     flagged: dict[PolicyWarning, Mask] = {
         "negative_reserve": checks.negative > noise,
         "reserve_without_bonus": checks.uncredited > noise,
-        "bonus_without_reserve": _has_bonus_without_reserve(forward, unit_reserve) & state_dependent,
+        "bonus_without_reserve": without_reserve & state_dependent,
     }
     on_bonus_basis = np.zeros(len(reserve))
     mean_on_bonus_basis = np.zeros(len(reserve) - 1)

@@ -5,12 +5,14 @@ import math
 import numpy as np
 
 from withprofit.arrays import Floats
+from withprofit.liabilities.durations.joining import follow_durations
 from withprofit.liabilities.solver.coefficients import Coefficients
 from withprofit.liabilities.solver.mesh import build_mesh
 from withprofit.liabilities.solver.states import FIRST_STATE, StateSpace
 from withprofit.liabilities.solver.streams import BENEFIT, PREMIUM, UNIT
-from withprofit.liabilities.solver.thiele import solve_thiele
+from withprofit.liabilities.solver.thiele import solve_premiums, solve_streams
 from withprofit.liabilities.totals import IDS_KEPT
+from withprofit.planning.duration_cost import check_solver_memory
 from withprofit.planning.portfolio import read_portfolio
 from withprofit.planning.slips.review import reserve_slips
 from withprofit.portfolio.cohort import Cohort
@@ -47,8 +49,9 @@ def technical_reserves(document: bytes, files: Files) -> Reserves:
 
     by_row: dict[int, PolicyReserves] = {}
     for cohort, rows in zip(portfolio.cohorts, portfolio.rows, strict=True):
+        check_solver_memory(cohort, step)
         for index, row in enumerate(rows.tolist()):
-            by_row[row] = _solve(Cohort(cohort.tariff, cohort.policies.take(np.array([index]))), step)
+            by_row[row] = _solve(cohort.only(index), step)
     policies = [by_row[row] for row in range(portfolio.size)]
     negative = [policy.id for policy in policies if _is_negative(policy)][:IDS_KEPT]
     notices = [Notice(code="negative_reserve", message=_NEGATIVE, policies=negative)] if negative else []
@@ -70,7 +73,9 @@ def _solve(cohort: Cohort, step: float) -> PolicyReserves:
     """
     space = StateSpace.of(cohort.tariff, "states")
     coefficients = Coefficients(cohort, build_mesh(cohort, step), space)
-    technical = solve_thiele(coefficients, coefficients.payments())
+    streams = solve_streams(coefficients, coefficients.payments())
+    follow_durations(coefficients, streams)
+    technical = solve_premiums(cohort.policies, streams)
     solved = technical.nodes[..., 0]  # axes: node, stream, state
     nodes = np.zeros((steps_to(cohort.horizon[0], step) + 1, *solved.shape[1:]))  # 0 from the term to the horizon
     nodes[: len(solved)] = solved
@@ -79,8 +84,10 @@ def _solve(cohort: Cohort, step: float) -> PolicyReserves:
     positive_reserve = np.maximum(reserves[:, FIRST_STATE], 0)
     with np.errstate(all="ignore"):
         factors = (positive_reserve / benefits[:, FIRST_STATE]).tolist()
-    time = np.arange(len(nodes)) * step
-    surrender_share = coefficients.surrender_share(time[:, None], is_used=positive_reserve[:, None] > 0)[:, 0]
+    time: Floats = step * np.arange(len(nodes), dtype=np.float64)
+    in_first_state = np.minimum(cohort.time_in_state + time, cohort.duration_limit) * (streams.state == FIRST_STATE)
+    is_used = positive_reserve[:, None] > 0
+    surrender_share = coefficients.surrender_share(time[:, None], is_used, in_first_state[:, None])[:, 0]
 
     def by_state(values: Floats) -> dict[str, list[float]]:
         return {state: values[:, space.names.index(state)].tolist() for state in cohort.tariff.product.states}

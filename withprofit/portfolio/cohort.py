@@ -73,11 +73,15 @@ class Scope:
 class Cohort:
     """Policies of one product, and the times at which its age limits fall for each. `today` is the scope at time 0."""
 
-    def __init__(self, tariff: Tariff, policies: Policies) -> None:
+    def __init__(self, tariff: Tariff, policies: Policies, decrements: dict[str, Decrement] | None = None) -> None:
         self.tariff = tariff
         self.policies = policies
-        self.decrements = {name: Decrement(table) for name, table in tariff.tables.items()}
+        self.decrements = decrements or {name: Decrement(table) for name, table in tariff.tables.items()}
         self.today = Scope(self, np.zeros(len(policies)))
+
+    def only(self, policy: int) -> "Cohort":
+        """The cohort of one of these policies."""
+        return Cohort(self.tariff, self.policies.take(np.array([policy])), self.decrements)
 
     @cached_property
     def time_in_state(self) -> Floats:

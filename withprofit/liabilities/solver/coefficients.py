@@ -177,7 +177,8 @@ class Coefficients:
             time_in_state = self._time_in_state(text, self.space.names[FIRST_STATE])
         charge = np.where(is_used, read_at_dates(self.cohort, formula.parse(text), time, None, time_in_state), 0.0)
         self._refuse_earliest(np.isnan(charge), charge, time, "the surrender charge", _CHARGE)
-        return 1 - np.clip(charge, 0, 1)
+        share: Floats = 1 - np.clip(charge, 0, 1)
+        return share
 
     def surrender_share_today(self, surrenders: Mask) -> Floats:
         """1 − charge by policy, at its own time in the state, for the policies that surrender at time 0."""

@@ -7,7 +7,7 @@ from withprofit.jit import compiled
 from withprofit.liabilities.solver.piece import Piece
 from withprofit.liabilities.solver.states import COPIES
 
-_SMALLEST_RESERVE = 1e-150  # dividing by less could overflow
+SMALLEST_RESERVE = 1e-150  # dividing by less could overflow
 
 
 class StepIntegrals(NamedTuple):
@@ -122,4 +122,4 @@ def add_integrals(
                 total_reserve[p] += bonus_units[p] * expected
                 gross_reserve[p] += expected
     for p in range(policies):
-        last_time[p] = max(last_time[p], piece_end[p] if gross_reserve[p] > _SMALLEST_RESERVE else 0.0)
+        last_time[p] = max(last_time[p], piece_end[p] if gross_reserve[p] > SMALLEST_RESERVE else 0.0)

@@ -1,0 +1,187 @@
+"""Solves each policy's first K steps, in which durations matter, between the Markov solver's two passes."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from withprofit.arrays import Floats, Ints
+from withprofit.liabilities.durations.backward import SlotReserves, empty_reserves, solve_backward
+from withprofit.liabilities.durations.forward import solve_forward
+from withprofit.liabilities.durations.piece import SURRENDER, SlotRates
+from withprofit.liabilities.durations.purchases import as_spells, has_bonus_without_reserve, node_values, step_means
+from withprofit.liabilities.durations.rates import BasisRates, PolicySlots
+from withprofit.liabilities.durations.reach import duration_end
+from withprofit.liabilities.durations.slot_flows import ForwardSettings, SlotTotals
+from withprofit.liabilities.durations.slots import AT_LIMIT, AT_PIECE_START, SINCE_TODAY, StateDurations, build_slots
+from withprofit.liabilities.durations.spells import Spells
+from withprofit.liabilities.durations.step_sums import MODIFIED, PLAIN, PROBABILITIES
+from withprofit.liabilities.durations.terms import charges_made, market_terms, technical_terms
+from withprofit.liabilities.durations.unit_steps import SpellLayout, unit_steps
+from withprofit.liabilities.solver.cash_flows import CATEGORIES, STEP_ENDS
+from withprofit.liabilities.solver.duration_breaks import duration_breaks
+from withprofit.liabilities.solver.mesh import GAUSS_POINTS, Mesh
+from withprofit.liabilities.solver.states import FIRST_STATE, FREE_POLICY, PREMIUM_PAYING, Detail, StateSpace
+from withprofit.liabilities.solver.streams import BENEFIT, PREMIUM, RESERVED_STREAMS, UNIT
+from withprofit.liabilities.solver.thiele import StreamReserves
+from withprofit.portfolio.cohort import Cohort
+from withprofit.schema.contract import PaymentKind, TechnicalBasis
+from withprofit.timeline import SAME_TIME
+
+
+@dataclass(frozen=True)
+class SpellSolution:
+    """One policy up to its node K. All but the first two fields are for the count that stays after a mass surrender."""
+
+    value_today: Floats
+    """Each stream's reserve for one insured in today's spell, at the stated premiums."""
+    can_surrender: bool
+    """Whether its surrender intensity is positive just after time 0."""
+    spells: Spells
+    totals: SlotTotals
+    mean_accrued_reserve: Floats
+    """The mean of Q(0)·V̄*† over each step."""
+    has_bonus_without_reserve: bool
+    probability: Floats
+    """p at node K, by unit state."""
+    modified: Floats
+    """p^ρ at node K, by copy state."""
+
+
+class DurationSolver:
+    """Goes on from `streams`, the Markov solver's reserves, which hold from each policy's node K on."""
+
+    def __init__(self, cohort: Cohort, mesh: Mesh, space: StateSpace, streams: StreamReserves) -> None:
+        self.cohort = cohort
+        self.space = space
+        self.streams = streams
+        read_in = {state for use in cohort.tariff.duration_uses for state in use.states} & set(
+            space.names[: space.live]
+        )
+        limits = {name: years for name, years in cohort.tariff.product.durations.items() if name in read_in}
+        self._layout = SpellLayout(space, limits, mesh.step)
+        self._limits = np.array([limits.get(name, 0.0) for name in space.names[: space.carried]])
+        self._breaks = {space.names.index(name): duration_breaks(cohort, name) for name in limits}
+
+        has_length = mesh.end > mesh.start
+        matters = has_length & (mesh.start < duration_end(cohort) - SAME_TIME)
+        self.steps: Ints = np.max(mesh.step_index + 1, axis=0, where=matters, initial=0)
+        """K, by policy."""
+        self._pieces = (has_length & (mesh.step_index < self.steps)).sum(axis=0)
+        most = max(1, self._pieces.max())
+        self._mesh = mesh._replace(start=mesh.start[:most], end=mesh.end[:most], step_index=mesh.step_index[:most])
+
+    def reserves(self, policy: int) -> Floats:
+        """The reserves at the nodes before K, at the stated premiums. Axes: node, stream, state.
+
+        In today's state they are those of today's spell, and in any other those of someone who enters it at the node.
+        """
+        policy_slots = self._slots(policy, entries=AT_PIECE_START + 1)
+        reserves = self._solve_backward(policy_slots)
+        state = self.streams.state[policy]
+        reserves.on_entering[:, :, state] = reserves.nodes[:, :, self._todays_slot(policy_slots)]
+        return reserves.on_entering
+
+    def solve(self, policy: int, detail: Detail, state_dependent: bool) -> SpellSolution:
+        """Both equations, for a policy whose K is at least 1 and whose state is carried."""
+        policies, layout, steps = self.cohort.policies, self._layout, int(self.steps[policy])
+        policy_slots = self._slots(policy, entries=GAUSS_POINTS)
+        slots, todays_slot = policy_slots.slots, self._todays_slot(policy_slots)
+        technical = self._solve_backward(policy_slots)
+        market = self._market.of_policy(policy_slots)
+        value_today = technical.nodes[0, :, todays_slot].copy()
+
+        copy = FREE_POLICY if policies.free_policy[policy] else PREMIUM_PAYING
+        can_surrender = (
+            self.streams.state[policy] == FIRST_STATE and _first_rate(market, SURRENDER + copy, todays_slot) > 0
+        )
+        probabilities = np.zeros((PROBABILITIES, int(slots.bounds[-1])))
+        count = policies.count[policy] * (1 - can_surrender * self.cohort.tariff.mass_surrender)
+        probabilities[[MODIFIED + copy, PLAIN + copy % layout.copies], todays_slot] = count
+        settings = self._settings(policy, value_today, state_dependent)
+        totals = SlotTotals(np.zeros((steps, STEP_ENDS, CATEGORIES)), *np.zeros((len(SlotTotals._fields) - 1, steps)))
+        by_group = layout.empty_sums(steps)
+        solve_forward(slots, market, technical, layout.groups, settings, probabilities, totals, by_group)
+
+        time_in_term = np.minimum(slots.end[-1] - np.arange(steps) * slots.step, slots.step)
+        unit = unit_steps(layout, by_group, time_in_term, settings.premium_scale)
+        spells = as_spells(policy, layout, unit, settings.bonus_units, state_dependent)
+        if detail != "sums":
+            nodes = node_values(layout, unit, by_group, settings.premium_scale)
+            spells = replace(spells, means=step_means(unit), nodes=nodes)
+        unit_reserve = np.einsum("kx,kx->k", unit.mean_probability, unit.mean_unit_reserve) * time_in_term / slots.step
+        last_unit_reserve = np.tile(self.streams.nodes[steps, UNIT, :, policy], layout.copies)
+        by_state = np.add.reduceat(probabilities, slots.bounds[:-1].astype(np.int64), axis=1)
+        return SpellSolution(
+            value_today=value_today,
+            can_surrender=bool(can_surrender),
+            spells=spells,
+            totals=totals,
+            mean_accrued_reserve=settings.bonus_units * unit_reserve,
+            has_bonus_without_reserve=has_bonus_without_reserve(layout.states, unit, last_unit_reserve),
+            probability=by_state[PLAIN : PLAIN + layout.copies].ravel(),
+            modified=by_state[MODIFIED:PLAIN].ravel(),
+        )
+
+    def _settings(self, policy: int, value_today: Floats, state_dependent: bool) -> ForwardSettings:
+        """The premiums are scaled as `thiele.solve_premiums` will scale them, or refuse to."""
+        policies = self.cohort.policies
+        is_solved = policies.solve_premium[policy] and value_today[PREMIUM] > 0
+        factor = value_today[BENEFIT] / value_today[PREMIUM] if is_solved else 1.0
+        at_dates = (PaymentKind.LUMP_SUM, PaymentKind.INSTALMENTS)
+        return ForwardSettings(
+            premium_scale=0.0 if policies.free_policy[policy] else float(factor),
+            bonus_units=float(policies.bonus_units[policy]),
+            unit_copies=self._layout.copies,
+            carries_surrendered=self.space.carried == len(self.space.names),
+            state_dependent=state_dependent,
+            has_lump_sums=any(payment.kind in at_dates for payment in self.cohort.tariff.product.payments),
+        )
+
+    def _slots(self, policy: int, entries: int) -> PolicySlots:
+        mesh, pieces = self._mesh, self._pieces[policy]
+        start, end = mesh.start[:pieces, policy].copy(), mesh.end[:pieces, policy].copy()
+        slots = build_slots(start, end, mesh.step_index[:pieces, policy].copy(), mesh.step, self._limits, entries)
+        durations = {}
+        for state, by_policy in self._breaks.items():
+            limit, breaks = self._limits[state], by_policy[:, policy]
+            today = self.cohort.time_in_state[policy] if state == self.streams.state[policy] else limit
+            durations[state] = StateDurations(slots, state, limit, today, breaks[~np.isnan(breaks)])
+        return PolicySlots(self.cohort, policy, slots, durations)
+
+    def _todays_slot(self, policy_slots: PolicySlots) -> int:
+        state = self.streams.state[policy_slots.policy]
+        return int(policy_slots.slots.bounds[state]) + (SINCE_TODAY if self._limits[state] > 0 else AT_LIMIT)
+
+    def _solve_backward(self, policy_slots: PolicySlots) -> SlotReserves:
+        slots, policy = policy_slots.slots, policy_slots.policy
+        terminal = self.streams.nodes[self.steps[policy], :, :, policy].copy()
+        reserves = empty_reserves(slots)
+        on_technical_basis = RESERVED_STREAMS if self._bonus_basis is None else UNIT
+        solve_backward(slots, self._technical.of_policy(policy_slots), terminal, 0, on_technical_basis, reserves)
+        if self._bonus_basis is not None:
+            solve_backward(slots, self._bonus_basis.of_policy(policy_slots), terminal, UNIT, UNIT + 1, reserves)
+        return reserves
+
+    def _basis_rates(self, basis: TechnicalBasis, name: str) -> BasisRates:
+        return BasisRates(self.cohort, self._mesh, technical_terms(self.cohort, self.space, basis, name))
+
+    @cached_property
+    def _technical(self) -> BasisRates:
+        return self._basis_rates(self.cohort.tariff.technical, "technical")
+
+    @cached_property
+    def _bonus_basis(self) -> BasisRates | None:
+        basis = self.cohort.tariff.bonus_basis
+        return None if basis is None else self._basis_rates(basis, "bonus basis's")
+
+    @cached_property
+    def _market(self) -> BasisRates:
+        return BasisRates(self.cohort, self._mesh, [*market_terms(self.cohort, self.space), *charges_made(self.cohort)])
+
+
+def _first_rate(rates: SlotRates, row: int, slot: int) -> float:
+    """A row of the first state at the first Gauss point after time 0, in one of its slots."""
+    common = rates.common[(rates.common_state == FIRST_STATE) & (rates.common_row == row), 0, 0]
+    by_slot = rates.by_slot[(rates.by_slot_state == FIRST_STATE) & (rates.by_slot_row == row), 0, 0, slot]
+    return float(common.sum() + by_slot.sum())

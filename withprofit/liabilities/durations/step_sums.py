@@ -1,0 +1,135 @@
+"""What the forward equation notes of each slot over a step, and how slots are taken together at the step's end.
+
+The slots that were entered in one step form a *group*. The groups are numbered as the spell states of one copy are,
+and after those comes one for each state, for those who enter it during the step at hand.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from withprofit.arrays import Floats, Ints
+from withprofit.jit import compiled
+from withprofit.liabilities.durations.slots import AT_LIMIT, RING, SINCE_TODAY, Slots
+from withprofit.liabilities.durations.spells import FIRST_LAG, TODAYS
+from withprofit.liabilities.solver.cash_flows import STEP_ENDS
+from withprofit.liabilities.solver.states import COPIES
+from withprofit.liabilities.solver.streams import RESERVED_STREAMS
+
+MODIFIED, PLAIN = 0, COPIES
+"""The probabilities that are carried are p^ρ for each copy, and then p for each copy of the unit stream."""
+PROBABILITIES = 2 * COPIES
+
+# The rows of a step's sums. A name for several rows is the first of them. These are added up over a group:
+OPENING = 0
+"""Each of the `PROBABILITIES` at the step's opening."""
+OCCUPANCY = OPENING + PROBABILITIES
+"""Its integral over the step."""
+# The rest are averaged over a group, by how many who entered at an even pace would be left in each slot.
+WEIGHT = OCCUPANCY + PROBABILITIES
+OPENING_RESERVE = WEIGHT + 1
+"""Each reserved stream's value at the step's opening."""
+RESERVE = OPENING_RESERVE + RESERVED_STREAMS
+"""Its integral over the time in which bonus can be bought."""
+OPEN_TIME = RESERVE + RESERVED_STREAMS
+CONVERTING = OPEN_TIME + 1
+"""The integral of the intensity of conversion to a free policy."""
+UNIT_ROWS = CONVERTING + 1
+"""For each copy of the unit stream, the rows below. They follow one unit until it first leaves its slot."""
+STAYS = 0
+UNIT_PAID = STAYS + 1
+"""For each end of the step."""
+FIRST_MOVE = UNIT_PAID + STEP_ENDS
+"""For each carried state, the probability of moving there."""
+
+_LEAST_WEIGHT = 1e-100
+
+
+class Groups(NamedTuple):
+    """The numbering of the groups. Axis: state."""
+
+    first_spell: Ints
+    """That of `SpellStates`."""
+    lags: Ints
+    """0 for a state with no duration."""
+    entering: Ints
+
+
+class SlotHistory(NamedTuple):
+    """What decides a slot's group and its weight there. Axis: slot."""
+
+    entry_step: Ints
+    left: Floats
+    """How many are left of those who entered at the pace of 1 a year."""
+    group: Ints
+
+
+@compiled
+def unit_rows(copy: int, states: int) -> int:
+    """The first row of a copy's unit. For the copy after the last, that is the number of rows."""
+    return UNIT_ROWS + copy * (FIRST_MOVE + states)
+
+
+@compiled
+def open_step(
+    sums: Floats, history: SlotHistory, slots: Slots, groups: Groups, step: int, probabilities: Floats, reserves: Floats
+) -> None:
+    """Start a step's `sums` (row, slot), from the `probabilities` and `reserves` (either, slot) at its opening."""
+    rows, slot_count = sums.shape
+    states = len(groups.lags)
+    entry_step, left, group = history.entry_step, history.left, history.group
+    for row in range(OCCUPANCY, rows):
+        for c in range(slot_count):
+            sums[row, c] = 0.0
+    for row in range(PROBABILITIES):
+        for c in range(slot_count):
+            sums[OPENING + row, c] = probabilities[row, c]
+    for stream in range(RESERVED_STREAMS):
+        for c in range(slot_count):
+            sums[OPENING_RESERVE + stream, c] = reserves[stream, c]
+    for row in range(UNIT_ROWS + STAYS, rows, FIRST_MOVE + states):
+        for c in range(slot_count):
+            sums[row, c] = 1.0
+
+    for state in range(states):
+        first, lags, first_spell = np.int64(slots.bounds[state]), groups.lags[state], groups.first_spell[state]
+        group[first + AT_LIMIT] = state
+        sums[WEIGHT, first + AT_LIMIT] = 1.0
+        group[first + SINCE_TODAY] = first_spell + TODAYS if lags > 0 else state
+        sums[WEIGHT, first + SINCE_TODAY] = 1.0 if lags > 0 else 0.0
+        for c in range(first + RING, np.int64(slots.bounds[state + 1])):
+            lag = step - 1 - entry_step[c]
+            # A slot that is empty or has reached the limit may be reused within the step, so it gets no weight.
+            group[c] = first_spell + FIRST_LAG + lag if lag < lags else state
+            sums[WEIGHT, c] = max(left[c], _LEAST_WEIGHT) if lag < lags else 0.0
+
+
+@compiled
+def reuse_slot(sums: Floats, probabilities: Floats, slot: int, at_limit: int) -> None:
+    """Move a slot's last occupants to that of those at the limit, and clear its sums."""
+    for row in range(PROBABILITIES):
+        probabilities[row, at_limit] += probabilities[row, slot]
+        probabilities[row, slot] = 0.0
+    for row in range(WEIGHT):
+        sums[row, at_limit] += sums[row, slot]
+    for row in range(len(sums)):
+        sums[row, slot] = 0.0
+
+
+@compiled
+def close_step(out: Floats, sums: Floats, history: SlotHistory, states: int) -> None:
+    """Take the slots together into `out` (group, row), which is 0 on entry."""
+    rows, slot_count = sums.shape
+    left, group = history.left, history.group
+    stays = rows - FIRST_MOVE - states + STAYS  # in the last copy, which is never converted
+    for c in range(slot_count):
+        weight, into = sums[WEIGHT, c], np.uint64(group[c])
+        for row in range(WEIGHT + 1):
+            out[into, row] += sums[row, c]
+        for row in range(np.uint64(WEIGHT + 1), np.uint64(rows)):
+            out[into, row] += weight * sums[row, c]
+        left[c] = weight * sums[stays, c]
+    for each in range(len(out)):
+        inverse = 1 / out[each, WEIGHT] if out[each, WEIGHT] > 0 else 0.0
+        for row in range(np.uint64(WEIGHT + 1), np.uint64(rows)):
+            out[each, row] *= inverse

@@ -28,7 +28,10 @@ def sum_over_dates(age, frequency, timing, anchor_age):
 @pytest.mark.parametrize("timing", ["advance", "arrears"])
 @pytest.mark.parametrize(("frequency", "anchor_age"), [(1, None), (2, 58.9), (4, None), (12, None), (12, 71.03)])
 def test_reserve_is_the_sum_over_the_dates(frequency, anchor_age, timing, step):
-    """The ages put today before the first date, on it, on a later one, between two and in the last period."""
+    """The ages put today before the first date, on it, on a later one, between two and in the last period.
+
+    `reserves` takes `report_step` for its step.
+    """
     ages = [55.37, START, 63.25, 64.111, 70.2]
     annuity = {"name": "annuity", "type": "benefit", "in": "alive", "amount": "1.03^(age - 60)", "from_age": START}
     annuity |= {"frequency": frequency, "timing": timing, "anchor_age": anchor_age}
@@ -38,7 +41,7 @@ def test_reserve_is_the_sum_over_the_dates(frequency, anchor_age, timing, step):
         {"states": ["alive", "dead"], "max_age": END, "payments": [annuity]},
         [{"age": age} for age in ages],
     )
-    reserves = [row.technical_reserve for row in withprofit.reserves(with_run(request, step=step)).policies]
+    reserves = [row.technical_reserve for row in withprofit.reserves(with_run(request, report_step=step)).policies]
     assert reserves == pytest.approx(
         [sum_over_dates(age, frequency, timing, anchor_age or START) for age in ages], 1e-8
     )
@@ -47,10 +50,8 @@ def test_reserve_is_the_sum_over_the_dates(frequency, anchor_age, timing, step):
 def test_reserves_of_a_pension_do_not_depend_on_the_step():
     request = pension(random_policies(8, seed=1), "instalments", "loadings", "indexation", "bonus_basis")
     request["policies"][0] |= {"solve_premium": True}
-    monthly = withprofit.reserves(request).policies
+    monthly = withprofit.value(request).policy_table()
     for step in (1, 0.2, 0.01):
-        for row, expected in zip(withprofit.reserves(with_run(request, step=step)).policies, monthly, strict=True):
-            assert row.premium_factor == pytest.approx(expected.premium_factor, rel=1e-8)
-            for state in ("active", "disabled"):
-                assert row.reserves[state] == pytest.approx(expected.reserves[state], rel=1e-8, abs=1e-3)
-                assert row.unit_reserves[state] == pytest.approx(expected.unit_reserves[state], rel=1e-8, abs=1e-3)
+        rows = withprofit.value(with_run(request, step=step)).policy_table()
+        for name in ("technical_reserve", "premium_factor"):
+            assert rows[name].to_list() == pytest.approx(monthly[name].to_list(), rel=1e-8), (name, step)

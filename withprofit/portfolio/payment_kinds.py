@@ -14,6 +14,7 @@ from typing import ClassVar, NamedTuple, Protocol, Self
 import numpy as np
 
 from withprofit.arrays import Floats, Mask
+from withprofit.jit import compiled
 from withprofit.portfolio.policies import Policies
 from withprofit.portfolio.product import Tariff
 from withprofit.schema.contract import DEFAULT_MAX_AGE, Payment, PaymentKind, Window
@@ -21,8 +22,8 @@ from withprofit.timeline import SAME_TIME
 
 _DUE_AT_MAX_AGE = 1e-10
 """A lump sum this little after `max_age` is at it, but for rounding, and is paid."""
-_AGE_DECIMALS = 4
-"""The age at an instalment is rounded to this many decimals where that only mends rounding: 35.2 + 30 is 65.2."""
+_ROUND_AGES_PER_YEAR = 10_000.0
+"""The age at an instalment is rounded to four decimals where that only mends rounding: 35.2 + 30 is 65.2."""
 _AFTER_LAST_IN_ADVANCE = 3 * SAME_TIME
 """An instalment in advance is paid as a piece of time starts, so the term must be distinctly later."""
 
@@ -167,8 +168,7 @@ class LumpSumTimes(PaymentTimes):
         yield NeverPaid(concerned=cohort.due(self.payment) > cohort.stop + SAME_TIME, reason="it is past `max_age`")
 
 
-@dataclass(frozen=True)
-class _Schedule:
+class _Schedule(NamedTuple):
     """The instalments still to be paid. They fall at the ages anchor + k / frequency, for k from `first` to `last`."""
 
     frequency: int
@@ -206,21 +206,40 @@ class _Schedule:
         return self.first <= self.last
 
     def age_at(self, number: Floats) -> Floats:
-        """The age at the instalment k = `number`. One that is on a limit equals it exactly."""
-        with np.errstate(invalid="ignore"):
-            age = self.anchor + number / self.frequency
-            rounded = age.round(_AGE_DECIMALS)
-            age = np.where(np.abs(age - rounded) < SAME_TIME / 2, rounded, age)
-        age = np.where(age <= self.youngest + SAME_TIME, self.youngest, age)
-        return np.where(age >= self.oldest - SAME_TIME, self.oldest, age)
+        """The age at one instalment of each policy, that with k = `number`."""
+        age: Floats = _ages_from(self, number, 1)[0]
+        return age
+
+
+@compiled
+def _ages_from(schedule: _Schedule, first: Floats, dates: int) -> Floats:
+    """The ages at some `dates`, from k = `first` on; NaN after the last. One that is on a limit equals it exactly.
+
+    The result has the axes date, policy.
+    """
+    frequency = schedule.frequency
+    anchor = schedule.anchor
+    last = schedule.last
+    youngest = schedule.youngest
+    oldest = schedule.oldest
+    ages = np.empty((dates, len(anchor)))
+    for date in range(dates):
+        for p in range(len(anchor)):
+            number = first[p] + date
+            age = anchor[p] + number / frequency
+            rounded = np.rint(age * _ROUND_AGES_PER_YEAR) / _ROUND_AGES_PER_YEAR
+            age = rounded if abs(age - rounded) < SAME_TIME / 2 else age
+            age = youngest[p] if age <= youngest[p] + SAME_TIME else age
+            age = oldest[p] if age >= oldest[p] - SAME_TIME else age
+            ages[date, p] = age if number <= last[p] else np.nan
+    return ages
 
 
 def instalment_ages(cohort: CohortTimes, payment: Payment) -> Floats:
     """The age at each instalment still to be paid, in order. Axes: date, policy. A policy with fewer ends in NaN."""
     schedule = _Schedule.of(cohort, payment)
     most = int(np.max(schedule.last - schedule.first + 1, where=schedule.has_any, initial=0))
-    number = schedule.first + np.arange(most)[:, None]
-    return np.where(number <= schedule.last, schedule.age_at(number), np.nan)
+    return _ages_from(schedule, schedule.first, most)
 
 
 def instalment_dates(cohort: CohortTimes, payment: Payment) -> Floats:

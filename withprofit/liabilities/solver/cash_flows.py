@@ -8,7 +8,7 @@ times the count, with premiums negative. The row `CATEGORIES + i` is what one bo
 the step in the unit state i.
 """
 
-from withprofit.arrays import Floats
+from withprofit.arrays import Floats, Mask
 from withprofit.jit import compiled
 from withprofit.liabilities.solver.coefficients import PaymentEntries, fill_zeros
 from withprofit.liabilities.solver.mesh import GAUSS_POINTS
@@ -25,7 +25,7 @@ PREMIUMS, BENEFITS, SURRENDERS, EXPENSES, ACCRUED_BENEFITS, ACCRUED_SURRENDERS =
 
 @compiled
 def add_continuous_payments(
-    out: Floats, paid: Floats, current: Piece, transition_weights: Floats, surrender: Floats, piece: int
+    out: Floats, paid: Floats, current: Piece, has_rate: Mask, transition_weights: Floats, surrender: Floats, piece: int
 ) -> None:
     """Add the piece's rates, transition sums and surrender values to `out` (end, row, policy).
 
@@ -39,7 +39,7 @@ def add_continuous_payments(
 
     `transition_weights` (Gauss point, from, to, policy) are the quadrature weights of p_ij from the step's opening,
     for a piece of length 1. `surrender` is σ, from `Coefficients.surrender_payout`. `paid` (Gauss point, row, policy)
-    is working memory.
+    is working memory. `has_rate` is that of `Payments`: what is 0 for every policy is skipped.
     """
     length = current.length
     step_share = current.step_share
@@ -53,33 +53,46 @@ def add_continuous_payments(
     _, states, policies = unit_reserves.shape
     _, unit_states, _ = occupancy.shape
 
+    surrenders = 0
+    for copy in range(COPIES):
+        for point in range(GAUSS_POINTS):
+            for p in range(policies):
+                surrenders += surrender[copy, point, piece, p] != 0
+
     fill_zeros(paid.reshape(-1))
     for point in range(GAUSS_POINTS):
         for j in range(states):
-            for p in range(policies):
-                paid[point, PREMIUMS, p] -= premium_scale[p] * modified[point, j, p] * rates[PREMIUM, point, j, p]
-            for p in range(policies):
-                in_either_copy = modified[point, j, p] + modified[point, states + j, p]
-                paid[point, BENEFITS, p] += in_either_copy * rates[BENEFIT, point, j, p]
-        for copy in range(COPIES):
-            first = copy * states + FIRST_STATE
-            for p in range(policies):
-                surrender_value = max(reserves[point, first, p], 0.0)
-                paid[point, SURRENDERS, p] += (
-                    modified[point, first, p] * surrender[copy, point, piece, p] * surrender_value
-                )
+            if has_rate[PREMIUM, j]:
+                for p in range(policies):
+                    paid[point, PREMIUMS, p] -= premium_scale[p] * modified[point, j, p] * rates[PREMIUM, point, j, p]
+            if has_rate[BENEFIT, j]:
+                for p in range(policies):
+                    in_either_copy = modified[point, j, p] + modified[point, states + j, p]
+                    paid[point, BENEFITS, p] += in_either_copy * rates[BENEFIT, point, j, p]
+        if surrenders > 0:
+            for copy in range(COPIES):
+                first = copy * states + FIRST_STATE
+                for p in range(policies):
+                    surrender_value = max(reserves[point, first, p], 0.0)
+                    paid[point, SURRENDERS, p] += (
+                        modified[point, first, p] * surrender[copy, point, piece, p] * surrender_value
+                    )
 
         for k in range(unit_states):
             copy, j = divmod(k, states)
-            for p in range(policies):
-                paid[point, EXPENSES, p] += occupancy[point, k, p] * rates[EXPENSE, point, j, p]
-            for p in range(policies):
-                paid[point, ACCRUED_BENEFITS, p] += bonus_units[p] * occupancy[point, k, p] * rates[UNIT, point, j, p]
-            for i in range(unit_states):
+            if has_rate[EXPENSE, j]:
                 for p in range(policies):
-                    years = transition_weights[point, i, k, p] * length[p]
-                    paid[point, CATEGORIES + i, p] += years * rates[UNIT, point, j, p]
-            if j == FIRST_STATE:
+                    paid[point, EXPENSES, p] += occupancy[point, k, p] * rates[EXPENSE, point, j, p]
+            if has_rate[UNIT, j]:
+                for p in range(policies):
+                    paid[point, ACCRUED_BENEFITS, p] += (
+                        bonus_units[p] * occupancy[point, k, p] * rates[UNIT, point, j, p]
+                    )
+                for i in range(unit_states):
+                    for p in range(policies):
+                        years = transition_weights[point, i, k, p] * length[p]
+                        paid[point, CATEGORIES + i, p] += years * rates[UNIT, point, j, p]
+            if j == FIRST_STATE and surrenders > 0:
                 for p in range(policies):
                     surrender_rate = surrender[copy, point, piece, p] * unit_reserves[point, FIRST_STATE, p]
                     paid[point, ACCRUED_SURRENDERS, p] += bonus_units[p] * occupancy[point, k, p] * surrender_rate

@@ -10,7 +10,7 @@ from withprofit.errors import ValuationError
 from withprofit.jit import compiled
 from withprofit.liabilities.solver.mesh import GAUSS_FRACTIONS, GAUSS_POINTS, Mesh, add_to_pieces, snap
 from withprofit.liabilities.solver.states import COPIES, FIRST_STATE, FREE_POLICY, PREMIUM_PAYING, StateSpace
-from withprofit.liabilities.solver.streams import cash_flow_streams, loading_factor, technical_streams
+from withprofit.liabilities.solver.streams import STREAMS, cash_flow_streams, loading_factor, technical_streams
 from withprofit.portfolio.at_dates import read_at_dates
 from withprofit.portfolio.cohort import Cohort, Scope
 from withprofit.portfolio.payment_kinds import instalment_ages
@@ -79,6 +79,8 @@ class Payments(NamedTuple):
 
     rates: PaymentEntries
     transition_sums: PaymentEntries
+    has_rate: Mask
+    """Where there is a rate or a transition sum. Elsewhere `payment_rates` is 0. Axes: stream, state."""
     due_at_start: PaymentEntries
     """Instalments in advance, which are paid as a piece starts."""
     due_at_end: PaymentEntries
@@ -200,11 +202,15 @@ class Coefficients:
                 self._add_instalments(due_amounts[number], payment, time_in_state)
 
         def side(streams: Callable[[Payment], set[int]], amounts: Floats, due_amounts: Floats) -> Payments:
+            rates = self._entries(continuous, streams, lambda payment: payment.kind is PaymentKind.RATE)
+            transition_sums = self._entries(continuous, streams, lambda payment: payment.kind is not PaymentKind.RATE)
+            has_rate = np.zeros((STREAMS, len(self.space.names)), bool)
+            has_rate[rates.stream, rates.state] = True
+            has_rate[transition_sums.stream, transition_sums.state] = True
             return Payments(
-                rates=self._entries(continuous, streams, lambda payment: payment.kind is PaymentKind.RATE),
-                transition_sums=self._entries(
-                    continuous, streams, lambda payment: payment.kind is not PaymentKind.RATE
-                ),
+                rates=rates,
+                transition_sums=transition_sums,
+                has_rate=has_rate,
                 due_at_start=self._entries(due, streams, _is_in_advance),
                 due_at_end=self._entries(due, streams, lambda payment: not _is_in_advance(payment)),
                 amounts=amounts,
@@ -263,16 +269,14 @@ class Coefficients:
         assert payment.frequency is not None
         ages = instalment_ages(self.cohort, payment)
         dates = ages - self.cohort.policies.age
-        is_date = ~np.isnan(dates)
-        amounts = read_at_dates(
-            self.cohort,
-            formula.parse(payment.amount),
-            np.where(is_date, dates, 0.0),
-            np.where(is_date, ages, self.cohort.policies.age),
-            time_in_state,
-        )
+        node = formula.parse(payment.amount)
+        read = slice(None) if self.cohort.tariff.varies(node) else slice(1)  # a constant is read at the first date
+        is_date = ~np.isnan(dates[read])
+        time = np.where(is_date, dates[read], 0.0)
+        age = np.where(is_date, ages[read], self.cohort.policies.age)
+        amounts = read_at_dates(self.cohort, node, time, age, time_in_state)
         invalid = _NOT_NEGATIVE.excludes(amounts) & is_date
-        self._refuse_earliest(invalid, amounts, dates, f"the amount of {payment.name!r}", _NOT_NEGATIVE)
+        self._refuse_earliest(invalid, amounts, time, f"the amount of {payment.name!r}", _NOT_NEGATIVE)
         add_to_pieces(total, self.mesh, dates, amounts / payment.frequency, at_start=_is_in_advance(payment))
 
     def _lump_amounts(self, payment: Payment, time_in_state: float) -> Floats:
@@ -386,15 +390,21 @@ def _add_where_open(
 def payment_rates(out: Floats, payments: Payments, intensities: Intensities, piece: int) -> None:
     """The expected rate of payment b_j + Σ_k μ_jk·b_jk in one piece, as in (2.4), (2.9) and (2.13).
 
-    Axes of `out`: stream, Gauss point, state, policy.
+    Axes of `out`: stream, Gauss point, state, policy. It must be 0 already where the payments have no rate.
     """
     rates = payments.rates
     sums = payments.transition_sums
     amounts = payments.amounts
     moves = intensities.move
     mu = intensities.values
-    policies = out.shape[-1]
-    fill_zeros(out.reshape(-1))
+    has_rate = payments.has_rate
+    _, _, states, policies = out.shape
+    for stream in range(STREAMS):
+        for j in range(states):
+            if has_rate[stream, j]:
+                for point in range(GAUSS_POINTS):
+                    for p in range(policies):
+                        out[stream, point, j, p] = 0.0
     for entry in range(len(rates.stream)):
         stream = rates.stream[entry]
         j = rates.state[entry]

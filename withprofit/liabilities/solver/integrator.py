@@ -186,6 +186,7 @@ def _sum_series(
             flat_weights[1, i] = 0.0
 
     inverse_factorial = 1.0
+    waiting = (0.0, 0.0, 0.0)  # the factors of a summand not yet added: for X, and for the two quadrature weights
     for n in range(summands):
         new = n % _KEPT_COEFFICIENTS
         if n > 0:
@@ -208,8 +209,16 @@ def _sum_series(
         # The integrals of yⁿ / n! against the Gauss points' Lagrange polynomials, ½ ∓ √3·(x − ½), are mean ∓ moment.
         mean = inverse_factorial * width / (2 * (n + 1))
         moment = inverse_factorial * ROOT_3 * width * (offset / (n + 1) + width / (n + 2))
+        # Summands are added two at a time, which halves the passes over the sums. An even one waits for the next.
+        if n % 2 == 0 and n < summands - 1:
+            waiting = (inverse_factorial, mean - moment, mean + moment)
+            continue
+        waiting_x, waiting_first, waiting_second = waiting
+        waiting = (0.0, 0.0, 0.0)
+        before = (n - 1) % _KEPT_COEFFICIENTS
         for i in range(entries):
+            previous = flat_series[before, i]
             coefficient = flat_series[new, i]
-            flat_x[i] += inverse_factorial * coefficient
-            flat_weights[0, i] += (mean - moment) * coefficient
-            flat_weights[1, i] += (mean + moment) * coefficient
+            flat_x[i] = flat_x[i] + waiting_x * previous + inverse_factorial * coefficient
+            flat_weights[0, i] = flat_weights[0, i] + waiting_first * previous + (mean - moment) * coefficient
+            flat_weights[1, i] = flat_weights[1, i] + waiting_second * previous + (mean + moment) * coefficient

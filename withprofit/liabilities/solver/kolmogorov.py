@@ -26,7 +26,7 @@ from withprofit.liabilities.solver.coefficients import (
 )
 from withprofit.liabilities.solver.integrals import IntegralsMemory, ReserveChecks, StepIntegrals, add_integrals
 from withprofit.liabilities.solver.integrator import LinearEquation, advance, linear_equation
-from withprofit.liabilities.solver.mesh import GAUSS_FRACTIONS, GAUSS_POINTS, Mesh
+from withprofit.liabilities.solver.mesh import GAUSS_FRACTIONS, GAUSS_POINTS, Mesh, store_at_nodes
 from withprofit.liabilities.solver.piece import PIECE_END, PIECE_START, Piece
 from withprofit.liabilities.solver.states import COPIES, FIRST_STATE, FREE_POLICY, PREMIUM_PAYING, StateSpace
 from withprofit.liabilities.solver.streams import BENEFIT, PREMIUM, STREAMS, UNIT
@@ -254,6 +254,7 @@ def _solve_forwards(
     options = inputs.options
     surrender_payout = inputs.surrender_payout
     payments = inputs.payments
+    has_rate = payments.has_rate
     due_at_start = payments.due_at_start
     due_at_end = payments.due_at_end
     due_amounts = payments.due_amounts
@@ -291,14 +292,15 @@ def _solve_forwards(
         # Where a step opens, its sums start at 0 and its transition matrix at I.
         for p in range(policies):
             continues[p] = piece > 0 and step_index[piece, p] == step_index[piece - 1, p]
-        _enter_start(probability, modified, start, continues, step_index[piece])
-        for row in range(storage.probability_rows, len(latest_rows)):
-            for p in range(policies):
-                latest_rows[row, p] *= continues[p]
-        for j in range(unit_states):
-            for p in range(policies):
-                transition[j, j, p] += 1 - continues[p]
-                opening[j, p] = continues[p] * opening[j, p] + (1 - continues[p]) * probability[j, p]
+        if not continues.all():
+            _enter_start(probability, modified, start, continues, step_index[piece])
+            for row in range(storage.probability_rows, len(latest_rows)):
+                for p in range(policies):
+                    latest_rows[row, p] *= continues[p]
+            for j in range(unit_states):
+                for p in range(policies):
+                    transition[j, j, p] += 1 - continues[p]
+                    opening[j, p] = continues[p] * opening[j, p] + (1 - continues[p]) * probability[j, p]
 
         # Read the piece's coefficients.
         _read_times(length, current.step_share, mesh, piece)
@@ -346,7 +348,7 @@ def _solve_forwards(
                     modified_occupancy[point, k, p] = modified_weights[point, 0, k, p] * length[p]
 
         # Add the piece to its step.
-        add_continuous_payments(step_payments, paid, current, transition_weights, surrender_payout, piece)
+        add_continuous_payments(step_payments, paid, current, has_rate, transition_weights, surrender_payout, piece)
         if len(due_at_end.stream) > 0:
             add_due_payments(
                 step_payments,
@@ -362,11 +364,7 @@ def _solve_forwards(
             )
         add_integrals(integrals, checks, current, end[piece], memory, inputs.state_dependent)
 
-        # Every piece writes to its step's closing node, and the step's last piece does so last. An unsigned index
-        # spares Numba's test for a negative one.
-        for row in range(len(latest_rows)):
-            for p in range(policies):
-                rows_by_node[np.uint64(step_index[piece, p] + 1), row, p] = latest_rows[row, p]
+        store_at_nodes(rows_by_node, latest_rows, 0, step_index, piece, closing=True)
 
 
 @compiled

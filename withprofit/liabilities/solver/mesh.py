@@ -14,7 +14,7 @@ from withprofit.jit import compiled
 from withprofit.liabilities.solver.break_points import break_points
 from withprofit.portfolio.cohort import Cohort
 from withprofit.portfolio.payment_kinds import instalment_dates
-from withprofit.schema.contract import PaymentKind
+from withprofit.schema.contract import Payment, PaymentKind
 from withprofit.timeline import SAME_TIME, steps_to
 
 LONGEST_CELL = 1 / 12
@@ -47,10 +47,17 @@ class Mesh(NamedTuple):
 
 def snap(times: Floats, cell: float) -> Floats:
     """Times made equal where only rounding parts them from each other, or from the edge of a cell."""
-    with np.errstate(all="ignore"):
-        nearest_edge = np.rint(times / cell) * cell
-        rounded = np.rint(times * _TICKS_PER_YEAR) / _TICKS_PER_YEAR
-        return np.where(np.abs(times - nearest_edge) < SAME_TIME, nearest_edge, rounded)
+    return _snap(np.ravel(times), cell).reshape(np.shape(times))
+
+
+@compiled
+def _snap(times: Floats, cell: float) -> Floats:
+    snapped = np.empty(len(times))
+    for i in range(len(times)):
+        nearest_edge = np.rint(times[i] / cell) * cell
+        rounded = np.rint(times[i] * _TICKS_PER_YEAR) / _TICKS_PER_YEAR
+        snapped[i] = nearest_edge if abs(times[i] - nearest_edge) < SAME_TIME else rounded
+    return snapped
 
 
 def build_mesh(cohort: Cohort, step: float) -> Mesh:
@@ -60,17 +67,28 @@ def build_mesh(cohort: Cohort, step: float) -> Mesh:
     cell = step / cells_per_step
     edges = np.arange(steps * cells_per_step + 1.0) * cell
     term = np.minimum(snap(cohort.term, cell), edges[-1])
-    in_instalments = [payment for payment in cohort.tariff.product.payments if payment.kind is PaymentKind.INSTALMENTS]
-    found = [break_points(cohort, edges), *(instalment_dates(cohort, payment) for payment in in_instalments)]
-    breaks = np.sort(snap(np.vstack(found), cell).T)
+    found = [break_points(cohort, edges), *(instalment_dates(cohort, payment) for payment in _schedules(cohort))]
+    breaks = snap(np.hstack([times.T for times in found]), cell)
+    breaks.sort()
     times, step_index = _split_cells(edges, cells_per_step, breaks, term)
     return Mesh(start=times[:-1], end=times[1:], step_index=step_index, step=step, steps=steps, cell=cell)
+
+
+def _schedules(cohort: Cohort) -> list[Payment]:
+    """The payments in instalments, with only one of those that have the same dates."""
+    by_dates = {
+        (payment.frequency, payment.timing, payment.anchor_age, payment.from_age, payment.until_age): payment
+        for payment in cohort.tariff.product.payments
+        if payment.kind is PaymentKind.INSTALMENTS
+    }
+    return list(by_dates.values())
 
 
 def add_to_pieces(total: Floats, mesh: Mesh, dates: Floats, amounts: Floats, at_start: bool) -> None:
     """Add each amount to `total` (piece, policy), in the piece that starts, or else ends, at its date.
 
     `dates` and `amounts` have the axes date, policy. The dates are break points of the mesh, in order and then NaN.
+    Amounts that are constant in time may have one date only.
     """
     _add_to_pieces(total, mesh.end, np.minimum(snap(dates, mesh.cell), mesh.end[-1]), amounts, at_start)
 
@@ -79,6 +97,7 @@ def add_to_pieces(total: Floats, mesh: Mesh, dates: Floats, amounts: Floats, at_
 def _add_to_pieces(total: Floats, end: Floats, dates: Floats, amounts: Floats, at_start: bool) -> None:
     """Give each date to the first piece that ends after it, or else at it. So each is given to just one."""
     pieces, policies = end.shape
+    is_constant = len(amounts) == 1
     next_date = np.zeros(policies, np.int64)
     for piece in range(pieces):
         for p in range(policies):
@@ -86,9 +105,35 @@ def _add_to_pieces(total: Floats, end: Floats, dates: Floats, amounts: Floats, a
             while date < len(dates) and (
                 dates[date, p] < end[piece, p] if at_start else dates[date, p] <= end[piece, p]
             ):
-                total[piece, p] += amounts[date, p]
+                total[piece, p] += amounts[0 if is_constant else date, p]
                 date += 1
             next_date[p] = date
+
+
+@compiled
+def store_at_nodes(by_node: Floats, rows: Floats, first_row: int, step_index: Ints, piece: int, closing: bool) -> None:
+    """Copy `rows` (row, policy) to `by_node` (node, row, policy), from its `first_row` on, where a piece meets a node.
+
+    That is the node at which the piece's step closes, for the policies whose step ends with this piece; or, if not
+    `closing`, the node at which it opens, for those whose step begins with it.
+    """
+    pieces, policies = step_index.shape
+    neighbour = piece + 1 if closing else piece - 1
+    node_size = by_node.shape[1] * policies
+    has_neighbour = 0 <= neighbour < pieces
+    # Unsigned indices spare Numba's test for a negative one.
+    source = np.empty(policies, np.uint64)
+    target = np.empty(policies, np.uint64)
+    count = 0
+    for p in range(policies):
+        source[count] = p
+        target[count] = (step_index[piece, p] + closing) * node_size + p
+        count += not has_neighbour or step_index[neighbour, p] != step_index[piece, p]
+    flat = by_node.reshape(-1)
+    for row in range(len(rows)):
+        offset = np.uint64((first_row + row) * policies)
+        for i in range(count):
+            flat[target[i] + offset] = rows[row, source[i]]
 
 
 @compiled
@@ -102,7 +147,7 @@ def _split_cells(edges: Floats, cells_per_step: int, breaks: Floats, term: Float
     most_pieces = cells + break_count
     times = np.empty((most_pieces + 1, policies))
     step_index = np.empty((most_pieces, policies), np.int64)
-    pieces = 0
+    own_pieces = np.empty(policies, np.int64)
     for p in range(policies):
         times[0, p] = 0.0
         piece = 0
@@ -119,8 +164,10 @@ def _split_cells(edges: Floats, cells_per_step: int, breaks: Floats, term: Float
             times[piece + 1, p] = cell_end
             step_index[piece, p] = step
             piece += 1
-        pieces = max(pieces, piece)
-        for padding in range(piece, most_pieces):
+        own_pieces[p] = piece
+    pieces = own_pieces.max()
+    for p in range(policies):
+        for padding in range(own_pieces[p], pieces):
             times[padding + 1, p] = term[p]
-            step_index[padding, p] = step_index[piece - 1, p]
+            step_index[padding, p] = step_index[padding - 1, p]
     return times[: pieces + 1], step_index[:pieces]

@@ -24,7 +24,7 @@ from withprofit.liabilities.solver.coefficients import (
     payment_rates,
 )
 from withprofit.liabilities.solver.integrator import LinearEquation, advance, linear_equation
-from withprofit.liabilities.solver.mesh import GAUSS_FRACTIONS, GAUSS_POINTS, ROOT_3, Mesh
+from withprofit.liabilities.solver.mesh import GAUSS_FRACTIONS, GAUSS_POINTS, ROOT_3, Mesh, store_at_nodes
 from withprofit.liabilities.solver.streams import BENEFIT, PREMIUM, RESERVED_STREAMS, STREAMS, UNIT
 from withprofit.portfolio.policies import Policies
 from withprofit.schema.contract import TechnicalBasis
@@ -78,19 +78,27 @@ def solve_streams(coefficients: Coefficients, payments: PaymentSides) -> StreamR
     nodes = np.zeros((mesh.steps + 1, RESERVED_STREAMS, states, len(policies)))
     at_gauss_points = np.empty((len(mesh.start), RESERVED_STREAMS, GAUSS_POINTS, states, len(policies)))
 
-    def solve(streams: list[int], basis: TechnicalBasis, name: str) -> None:
+    def solve(streams: range, basis: TechnicalBasis, name: str) -> None:
         intensities = coefficients.intensities(basis.transitions, name)
         interest = coefficients.interest(basis, name)
         equation = linear_equation(intensities.move[:states, :states] != NO_MOVE, rows=states, policies=len(policies))
         _solve_backwards(
-            mesh, interest, intensities, payments.technical, np.array(streams), equation, nodes, at_gauss_points
+            mesh,
+            interest,
+            intensities,
+            payments.technical,
+            streams.start,
+            streams.stop,
+            equation,
+            nodes,
+            at_gauss_points,
         )
 
     if tariff.bonus_basis is None:
-        solve([BENEFIT, PREMIUM, UNIT], tariff.technical, "technical")
+        solve(range(RESERVED_STREAMS), tariff.technical, "technical")
     else:
-        solve([BENEFIT, PREMIUM], tariff.technical, "technical")
-        solve([UNIT], tariff.bonus_basis, "bonus basis's")
+        solve(range(BENEFIT, UNIT), tariff.technical, "technical")
+        solve(range(UNIT, RESERVED_STREAMS), tariff.bonus_basis, "bonus basis's")
     overflows = ~(np.abs(nodes).max(axis=(0, 1, 2)) < _LARGEST_RESERVE)
     if overflows.any():
         name = policies.id[overflows.argmax()]
@@ -134,25 +142,30 @@ def _solve_backwards(
     interest: Floats,
     intensities: Intensities,
     payments: Payments,
-    streams: Ints,
+    first_stream: int,
+    end_stream: int,
     equation: LinearEquation,
     nodes: Floats,
     at_gauss_points: Floats,
 ) -> None:
-    """Fill the `nodes` and `at_gauss_points` of `TechnicalReserves` for some `streams`, from the last piece back.
+    """Fill the `nodes` and `at_gauss_points` of `TechnicalReserves`, from the last piece to the first.
 
     On a piece from s to t, with M the intensity matrix and c_j = b_j + Σ_k μ*_jk·b_jk, (2.4) has the solution
 
         V(s) = due at s + D(t)·(V(t) + due at t) + ∫ D(u)·c(u) du,      D′ = D·(M − r*),      D(s) = I
 
     Instalments in advance are due at s, and lump sums and instalments in arrears at t.
+    The streams solved are those from `first_stream` up to, but not including, `end_stream`.
     D is the discounted transition matrix. `interest` is r*, with the axes Gauss point, piece, policy.
     """
     start = mesh.start
     end = mesh.end
     step_index = mesh.step_index
+    has_rate = payments.has_rate
     due_at_start = payments.due_at_start
     due_at_end = payments.due_at_end
+    has_due_at_start = len(due_at_start.stream) > 0
+    has_due_at_end = len(due_at_end.stream) > 0
     due_amounts = payments.due_amounts
     generator = equation.generator
     quadrature_weights = equation.quadrature_weights
@@ -165,9 +178,11 @@ def _solve_backwards(
     length = np.zeros(policies)
     curvature = np.zeros(policies)
     damping = np.zeros(policies)
+    rows_by_node = nodes.reshape(len(nodes), -1, policies)  # a row is a stream in a state
     for piece in range(len(start) - 1, -1, -1):
         at_start, at_end = at_end, at_start  # this piece ends where the one just solved starts
-        _add_due(at_end, due_at_end, due_amounts, piece)
+        if has_due_at_end:
+            _add_due(at_end, due_at_end, due_amounts, piece)
 
         for p in range(policies):
             length[p] = end[piece, p] - start[piece, p]
@@ -182,24 +197,35 @@ def _solve_backwards(
         advance(discounted, equation)
 
         payment_rates(rates, payments, intensities, piece)
-        for stream in streams:
+        for stream in range(first_stream, end_stream):
             for j in range(states):
                 for p in range(policies):
                     at_start[stream, j, p] = 0.0
                 for k in range(states):
+                    if not has_rate[stream, k]:
+                        for p in range(policies):
+                            at_start[stream, j, p] += discounted[j, k, p] * at_end[stream, k, p]
+                        continue
                     for p in range(policies):
                         paid = quadrature_weights[0, j, k, p] * rates[stream, 0, k, p]
                         paid += quadrature_weights[1, j, k, p] * rates[stream, 1, k, p]
                         at_start[stream, j, p] += discounted[j, k, p] * at_end[stream, k, p] + length[p] * paid
-        _interpolate(at_gauss_points[piece], streams, at_start, at_end, rates, equation, length, curvature, damping)
-        _add_due(at_start, due_at_start, due_amounts, piece)
-
-        # Every piece writes to its step's opening node, and the step's first piece does so last. An unsigned index
-        # spares Numba's test for a negative one.
-        for stream in streams:
-            for j in range(states):
-                for p in range(policies):
-                    nodes[np.uint64(step_index[piece, p]), stream, j, p] = at_start[stream, j, p]
+        _interpolate(
+            at_gauss_points[piece],
+            first_stream,
+            end_stream,
+            at_start,
+            at_end,
+            rates,
+            equation,
+            length,
+            curvature,
+            damping,
+        )
+        if has_due_at_start:
+            _add_due(at_start, due_at_start, due_amounts, piece)
+        solved_rows = at_start[first_stream:end_stream].reshape(-1, policies)
+        store_at_nodes(rows_by_node, solved_rows, first_stream * states, step_index, piece, closing=False)
 
 
 @compiled
@@ -216,7 +242,8 @@ def _add_due(reserves: Floats, entries: PaymentEntries, due_amounts: Floats, pie
 @compiled
 def _interpolate(
     out: Floats,
-    streams: Ints,
+    first_stream: int,
+    end_stream: int,
     at_start: Floats,
     at_end: Floats,
     rates: Floats,
@@ -241,7 +268,7 @@ def _interpolate(
     earlier, later = GAUSS_FRACTIONS  # each is 1 less the other
     for p in range(policies):
         damping[p] = (ROOT_3 / 12) / (1 + largest_entry[p] * largest_entry[p])
-    for stream in streams:
+    for stream in range(first_stream, end_stream):
         for j in range(states):
             for p in range(policies):
                 curvature[p] = length[p] * (rates[stream, 1, j, p] - rates[stream, 0, j, p])

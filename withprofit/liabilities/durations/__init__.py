@@ -8,7 +8,8 @@ Durations are followed for one policy at a time, and only for as long as some fo
 with every duration at its limit, takes over from there. `solve.DurationSolver` runs these in order:
 
     reach               how long durations matter
-    slots               the entry times, and the durations at which formulas are read
+    slots               the entry times
+    state_durations     the durations at which formulas are read, and `policy_slots` reads them
     terms, rates        intensities and amounts by slot
     backward, forward   Thiele's and Kolmogorov's equations
     piece               what the two share: one piece for all slots

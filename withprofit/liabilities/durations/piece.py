@@ -53,9 +53,15 @@ class SlotRates(NamedTuple):
     common: Floats
     """The part that is the same in all of a state's slots. Axes: entry, piece, Gauss point."""
     by_slot_state: Ints
+    """This and the next three have an entry for each part that reads the duration."""
     by_slot_row: Ints
-    by_slot: Floats
-    """The parts that read the duration. Axes: entry, piece, Gauss point, slot of the state."""
+    by_slot_reading: Ints
+    by_slot_factor: Floats
+    readings: Floats
+    """The values of those formulas. Axes: reading, piece, Gauss point, slot of the state."""
+    first_piece: Ints
+    """By reading: it applies from this piece up to `end_piece`, and `readings` means nothing elsewhere."""
+    end_piece: Ints
 
 
 @compiled
@@ -63,19 +69,20 @@ def fill_rates(out: Floats, rates: SlotRates, slots: Slots, piece: int) -> None:
     """Fill a piece's rates (row, Gauss point, slot). Rows that a state does not have are left as they are, at 0."""
     bounds = slots.bounds
     common = rates.common
-    by_slot = rates.by_slot
+    readings = rates.readings
     for entry in range(len(common)):
         state, row = rates.common_state[entry], rates.common_row[entry]
         for point in range(GAUSS_POINTS):
             value = common[entry, piece, point]
             for c in range(bounds[state], bounds[state + 1]):
                 out[row, point, c] = value
-    for entry in range(len(by_slot)):
-        state, row = rates.by_slot_state[entry], rates.by_slot_row[entry]
-        first = bounds[state]
-        for point in range(GAUSS_POINTS):
-            for c in range(bounds[state + 1] - first):
-                out[row, point, first + c] += by_slot[entry, piece, point, c]
+    for entry in range(len(rates.by_slot_row)):
+        state, row, reading = rates.by_slot_state[entry], rates.by_slot_row[entry], rates.by_slot_reading[entry]
+        first, factor = bounds[state], rates.by_slot_factor[entry]
+        if rates.first_piece[reading] <= piece < rates.end_piece[reading]:
+            for point in range(GAUSS_POINTS):
+                for c in range(bounds[state + 1] - first):
+                    out[row, point, first + c] += factor * readings[reading, piece, point, c]
 
 
 @compiled

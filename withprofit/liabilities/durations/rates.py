@@ -5,18 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from withprofit.arrays import Floats, Ints, Mask
-from withprofit.errors import ValuationError
 from withprofit.liabilities.durations.piece import AT_END, AT_START, SURRENDER_CHARGE, SlotRates
-from withprofit.liabilities.durations.slots import Slots, StateDurations
+from withprofit.liabilities.durations.policy_slots import PolicySlots
 from withprofit.liabilities.durations.terms import Term
 from withprofit.liabilities.solver.mesh import GAUSS_FRACTIONS, GAUSS_POINTS, Mesh, add_to_pieces, snap
 from withprofit.portfolio.at_dates import read_at_dates
 from withprofit.portfolio.cohort import Cohort, Scope
 from withprofit.portfolio.payment_kinds import instalment_ages
 from withprofit.schema.contract import Payment, PaymentKind
-
-_LARGEST_VALUE = 1e100
-_CHARGE_ROUNDING = 1e-8
 
 
 @dataclass(frozen=True)
@@ -27,65 +23,6 @@ class _SlotTerm:
     applies: Mask
     due_age: Floats | None
     """The age at the payment's date, for a lump sum or instalments."""
-
-
-class PolicySlots:
-    """One policy's slots, and the scopes in which formulas are read there. Its bases share what these compute."""
-
-    def __init__(self, cohort: Cohort, policy: int, slots: Slots, durations: dict[int, StateDurations]) -> None:
-        self.cohort = cohort.only(policy)
-        self.policy = policy
-        self.slots = slots
-        self.durations = durations
-        self._scopes: dict[tuple[int, int, int], Scope] = {}
-
-    def read(self, term: Term, first: int, last: int, out: Floats) -> None:
-        """Fill `out` (piece, Gauss point, slot) with a rate, in the pieces from `first` up to `last`."""
-        durations = self.durations[term.state]
-        key = (term.state, first, last)
-        if key not in self._scopes:
-            times = durations.gauss_times[first:last, :, None]
-            self._scopes[key] = Scope(self.cohort, times, time_in_state=durations.at_gauss_points[first:last])
-        scope = self._scopes[key]
-        out[:] = self._checked(term, scope(term.node), scope("t"), durations.at_gauss_points[first:last])
-        durations.continue_before_entry(out, first)
-
-        crossings = durations.crossings
-        within = (crossings.piece >= first) & (crossings.piece < last)
-        if within.any():
-            time, duration = crossings.time[within], crossings.duration[within]
-            values = Scope(self.cohort, time, time_in_state=duration)(term.node)
-            parts = np.einsum("cgn,cn->cg", crossings.weights[within], self._checked(term, values, time, duration))
-            piece, slot = crossings.piece[within] - first, crossings.slot[within]
-            out[piece, :, slot] = 0.0
-            for point in range(GAUSS_POINTS):
-                np.add.at(out[:, point], (piece, slot), parts[:, point])
-
-    def read_due(self, term: Term, pieces: Ints, ages: Floats) -> Floats:
-        """A payment's amount at its dates, which are at these ages in these pieces. Axes: date, slot."""
-        dates = ages - self.cohort.policies.age
-        durations = self.durations[term.state].at_dates(pieces, dates)
-        time = np.broadcast_to(dates[:, None], durations.shape)
-        return self._checked(
-            term, read_at_dates(self.cohort, term.node, time, ages[:, None], durations), time, durations
-        )
-
-    def _checked(self, term: Term, values: Floats, time: Floats, duration: Floats) -> Floats:
-        """The values, if they are within their bounds. `duration` has their shape."""
-        if term.rows == [SURRENDER_CHARGE]:  # `charges_made` checks it where it is used
-            return np.clip(np.nan_to_num(values), 0, 1)
-        least, most = (0.0, _LARGEST_VALUE) if term.rows else (-_CHARGE_ROUNDING, 1 + _CHARGE_ROUNDING)
-        if values.min() >= least and values.max() <= most:
-            return values
-        first = np.unravel_index(np.argmax(~((values >= least) & (values <= most))), values.shape)
-        name = self.cohort.policies.id[0]
-        age = self.cohort.policies.age[0] + np.broadcast_to(time, values.shape)[first]
-        bounds = "finite and not negative" if term.rows else "between 0 and 1 (write 3% as 0.03)"
-        raise ValuationError(
-            f"Policy {name!r}: {term.what} is {values[first]:.6g} at age {age:.2f}, where `time_in_state` is "
-            f"{duration[first]:.2f}. It must be {bounds}; mend the formula, or limit it with `min` and `max`.",
-            name,
-        )
 
 
 class BasisRates:
@@ -114,33 +51,29 @@ class BasisRates:
 
     def of_policy(self, policy_slots: PolicySlots) -> SlotRates:
         """The rates of one policy, in the pieces that its slots have."""
-        policy, slots = policy_slots.policy, policy_slots.slots
-        pieces, widths = len(slots.start), np.diff(slots.bounds).tolist()
-        by_slot = np.zeros((len(self._by_slot_row) + 1, pieces, GAUSS_POINTS, max(widths)))  # the last is for checks
-        entry = 0
+        policy, pieces = policy_slots.policy, len(policy_slots.slots.start)
+        readings, factors = [], []
         for each in self._by_slot:
-            term = each.term
-            values = by_slot[entry if term.rows else -1, :, :, : widths[term.state]]
-            applies_in = np.flatnonzero(each.applies[:pieces, policy])
-            if len(applies_in) > 0:
-                first, last = int(applies_in[0]), int(applies_in[-1]) + 1
-                if term.due is None or each.due_age is None:
-                    policy_slots.read(term, first, last, values[first:last])
-                else:
-                    amounts = policy_slots.read_due(term, applies_in, each.due_age[applies_in, policy])
-                    values[applies_in, _side(term.due)] = amounts / (term.due.frequency or 1)
-                if term.factor is not None:
-                    values *= term.factor[policy]
-                for other in range(1, len(term.rows)):
-                    by_slot[entry + other] = by_slot[entry]
-            entry += len(term.rows)
+            term, applies_in = each.term, np.flatnonzero(each.applies[:pieces, policy])
+            factor = 1.0 if term.factor is None else term.factor[policy]
+            if term.due is None or each.due_age is None:
+                reading = policy_slots.read(term, applies_in)
+            else:
+                reading = policy_slots.read_due(term, applies_in, each.due_age[applies_in, policy], _side(term.due))
+                factor /= term.due.frequency or 1
+            readings += [reading] * len(term.rows)
+            factors += [factor] * len(term.rows)
         return SlotRates(
             common_state=self._common_state,
             common_row=self._common_row,
             common=np.ascontiguousarray(self._common[policy, :, :pieces]),
             by_slot_state=self._by_slot_state,
             by_slot_row=self._by_slot_row,
-            by_slot=by_slot[:-1],
+            by_slot_reading=np.array(readings, np.int64),
+            by_slot_factor=np.array(factors, np.float64),
+            readings=policy_slots.readings,
+            first_piece=policy_slots.first_piece,
+            end_piece=policy_slots.end_piece,
         )
 
 

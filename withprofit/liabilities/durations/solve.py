@@ -9,14 +9,16 @@ from withprofit.arrays import Floats, Ints
 from withprofit.liabilities.durations.backward import SlotReserves, empty_reserves, solve_backward
 from withprofit.liabilities.durations.forward import solve_forward
 from withprofit.liabilities.durations.piece import SURRENDER, SlotRates
+from withprofit.liabilities.durations.policy_slots import PolicySlots
 from withprofit.liabilities.durations.purchases import as_spells, has_bonus_without_reserve, node_values, step_means
-from withprofit.liabilities.durations.rates import BasisRates, PolicySlots
+from withprofit.liabilities.durations.rates import BasisRates
 from withprofit.liabilities.durations.reach import duration_end
 from withprofit.liabilities.durations.slot_flows import ForwardSettings, SlotTotals
-from withprofit.liabilities.durations.slots import AT_LIMIT, AT_PIECE_START, SINCE_TODAY, StateDurations, build_slots
+from withprofit.liabilities.durations.slots import AT_LIMIT, AT_PIECE_START, SINCE_TODAY, build_slots
 from withprofit.liabilities.durations.spells import Spells
+from withprofit.liabilities.durations.state_durations import StateDurations
 from withprofit.liabilities.durations.step_sums import MODIFIED, PLAIN, PROBABILITIES
-from withprofit.liabilities.durations.terms import charges_made, market_terms, technical_terms
+from withprofit.liabilities.durations.terms import Term, charges_made, market_terms, technical_terms
 from withprofit.liabilities.durations.unit_steps import SpellLayout, unit_steps
 from withprofit.liabilities.solver.cash_flows import CATEGORIES, STEP_ENDS
 from withprofit.liabilities.solver.duration_breaks import duration_breaks
@@ -25,7 +27,7 @@ from withprofit.liabilities.solver.states import FIRST_STATE, FREE_POLICY, PREMI
 from withprofit.liabilities.solver.streams import BENEFIT, PREMIUM, RESERVED_STREAMS, UNIT
 from withprofit.liabilities.solver.thiele import StreamReserves
 from withprofit.portfolio.cohort import Cohort
-from withprofit.schema.contract import PaymentKind, TechnicalBasis
+from withprofit.schema.contract import PaymentKind
 from withprofit.timeline import SAME_TIME
 
 
@@ -70,6 +72,15 @@ class DurationSolver:
         self._pieces = (has_length & (mesh.step_index < self.steps)).sum(axis=0)
         most = max(1, self._pieces.max())
         self._mesh = mesh._replace(start=mesh.start[:most], end=mesh.end[:most], step_index=mesh.step_index[:most])
+
+        tariff = cohort.tariff
+        self._technical_terms = technical_terms(cohort, space, tariff.technical, "technical")
+        self._bonus_terms: list[Term] = []
+        if tariff.bonus_basis is not None:
+            self._bonus_terms = technical_terms(cohort, space, tariff.bonus_basis, "bonus basis's")
+        self._market_terms = [*market_terms(cohort, space), *charges_made(cohort)]
+        terms = [*self._technical_terms, *self._bonus_terms, *self._market_terms]
+        self._most_readings = sum(tariff.reads_duration(term.node) for term in terms)
 
     def reserves(self, policy: int) -> Floats:
         """The reserves at the nodes before K, at the stated premiums. Axes: node, stream, state.
@@ -147,7 +158,7 @@ class DurationSolver:
             limit, breaks = self._limits[state], by_policy[:, policy]
             today = self.cohort.time_in_state[policy] if state == self.streams.state[policy] else limit
             durations[state] = StateDurations(slots, state, limit, today, breaks[~np.isnan(breaks)])
-        return PolicySlots(self.cohort, policy, slots, durations)
+        return PolicySlots(self.cohort, policy, slots, durations, self._most_readings)
 
     def _todays_slot(self, policy_slots: PolicySlots) -> int:
         state = self.streams.state[policy_slots.policy]
@@ -163,25 +174,22 @@ class DurationSolver:
             solve_backward(slots, self._bonus_basis.of_policy(policy_slots), terminal, UNIT, UNIT + 1, reserves)
         return reserves
 
-    def _basis_rates(self, basis: TechnicalBasis, name: str) -> BasisRates:
-        return BasisRates(self.cohort, self._mesh, technical_terms(self.cohort, self.space, basis, name))
-
     @cached_property
     def _technical(self) -> BasisRates:
-        return self._basis_rates(self.cohort.tariff.technical, "technical")
+        return BasisRates(self.cohort, self._mesh, self._technical_terms)
 
     @cached_property
     def _bonus_basis(self) -> BasisRates | None:
-        basis = self.cohort.tariff.bonus_basis
-        return None if basis is None else self._basis_rates(basis, "bonus basis's")
+        return BasisRates(self.cohort, self._mesh, self._bonus_terms) if self._bonus_terms else None
 
     @cached_property
     def _market(self) -> BasisRates:
-        return BasisRates(self.cohort, self._mesh, [*market_terms(self.cohort, self.space), *charges_made(self.cohort)])
+        return BasisRates(self.cohort, self._mesh, self._market_terms)
 
 
 def _first_rate(rates: SlotRates, row: int, slot: int) -> float:
     """A row of the first state at the first Gauss point after time 0, in one of its slots."""
     common = rates.common[(rates.common_state == FIRST_STATE) & (rates.common_row == row), 0, 0]
-    by_slot = rates.by_slot[(rates.by_slot_state == FIRST_STATE) & (rates.by_slot_row == row), 0, 0, slot]
-    return float(common.sum() + by_slot.sum())
+    readings = rates.by_slot_reading[(rates.by_slot_state == FIRST_STATE) & (rates.by_slot_row == row)]
+    applying = readings[(rates.first_piece[readings] == 0) & (rates.end_piece[readings] > 0)]
+    return float(common.sum() + rates.readings[applying, 0, 0, slot].sum())

@@ -118,17 +118,26 @@ def reuse_slot(sums: Floats, probabilities: Floats, slot: int, at_limit: int) ->
 
 @compiled
 def close_step(out: Floats, sums: Floats, history: SlotHistory, states: int) -> None:
-    """Take the slots together into `out` (group, row), which is 0 on entry."""
+    """Take the slots together into `out` (group, row), which is 0 on entry. `sums` is overwritten."""
     rows, slot_count = sums.shape
     left, group = history.left, history.group
     stays = rows - FIRST_MOVE - states + STAYS  # in the last copy, which is never converted
+    for row in range(WEIGHT + 1, rows):
+        for c in range(slot_count):
+            sums[row, c] *= sums[WEIGHT, c]
     for c in range(slot_count):
-        weight, into = sums[WEIGHT, c], np.uint64(group[c])
-        for row in range(WEIGHT + 1):
-            out[into, row] += sums[row, c]
-        for row in range(np.uint64(WEIGHT + 1), np.uint64(rows)):
-            out[into, row] += weight * sums[row, c]
-        left[c] = weight * sums[stays, c]
+        left[c] = sums[stays, c]
+    slot = np.uint64(0)
+    while slot < slot_count:
+        into, following = np.uint64(group[slot]), slot + np.uint64(1)
+        if following < slot_count and group[following] == group[slot]:  # as a piece's two slots are
+            for row in range(rows):
+                out[into, row] += sums[row, slot] + sums[row, following]
+            following += np.uint64(1)
+        else:
+            for row in range(rows):
+                out[into, row] += sums[row, slot]
+        slot = following
     for each in range(len(out)):
         inverse = 1 / out[each, WEIGHT] if out[each, WEIGHT] > 0 else 0.0
         for row in range(np.uint64(WEIGHT + 1), np.uint64(rows)):

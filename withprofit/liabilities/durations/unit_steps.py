@@ -170,9 +170,11 @@ def _fill_transitions(out: UnitSteps, by_group: Floats, numbering: Numbering, en
     passing = np.zeros((states, states))
     for k in range(steps):
         _fill_arrivals(arrivals, passing, by_group[k], entering)
+        converts_on_return = -math.expm1(-by_group[k, entering[FIRST_STATE], CONVERTING])
         for x in range(spell_states):
             group, own_copy = group_of[x], copy_of[x]
-            converts = -math.expm1(-by_group[k, group, CONVERTING]) if own_copy < copies - 1 else 0.0
+            converting = by_group[k, group, CONVERTING] if own_copy < copies - 1 else 0.0
+            converts = -math.expm1(-converting) if converting != 0 else 0.0
             for copy in range(own_copy, copies if converts != 0 else own_copy + 1):
                 rows = unit_rows(copy, states)
                 share = 1 - converts / 2 if copy == own_copy else converts / 2
@@ -188,7 +190,7 @@ def _fill_transitions(out: UnitSteps, by_group: Floats, numbering: Numbering, en
                 converted[k, x] += converts / 2 * by_group[k, group, rows + STAYS]
             stay[k, x] = (1 - converts) * by_group[k, group, unit_rows(own_copy, states) + STAYS]
             if own_copy < copies - 1:  # those who come back to the first state may convert there
-                back = moves[k, FIRST_STATE, x] * -math.expm1(-by_group[k, entering[FIRST_STATE], CONVERTING])
+                back = moves[k, FIRST_STATE, x] * converts_on_return
                 moves[k, FIRST_STATE, x] -= back
                 moves[k, states + FIRST_STATE, x] += back
 

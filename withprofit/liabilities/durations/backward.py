@@ -25,7 +25,7 @@ from withprofit.liabilities.durations.piece import (
     fill_weights,
     solve_passing,
 )
-from withprofit.liabilities.durations.slots import AT_LIMIT, AT_PIECE_START, Slots
+from withprofit.liabilities.durations.slots import AT_LIMIT, AT_PIECE_START, SlotLayout
 from withprofit.liabilities.solver.mesh import GAUSS_FRACTIONS, GAUSS_POINTS, ROOT_3
 from withprofit.liabilities.solver.streams import RESERVED_STREAMS
 
@@ -41,7 +41,7 @@ class SlotReserves(NamedTuple):
     """V_j(t, 0), if the slots have the entry `AT_PIECE_START`. Axes: node before the last, stream, state."""
 
 
-def empty_reserves(slots: Slots) -> SlotReserves:
+def empty_reserves(slots: SlotLayout) -> SlotReserves:
     """Room for the reserves."""
     steps, slot_count = int(slots.step_index[-1]) + 1, int(slots.bounds[-1])
     return SlotReserves(
@@ -53,7 +53,7 @@ def empty_reserves(slots: Slots) -> SlotReserves:
 
 @compiled
 def solve_backward(
-    slots: Slots, basis: SlotRates, terminal: Floats, first_stream: int, end_stream: int, out: SlotReserves
+    slots: SlotLayout, basis: SlotRates, terminal: Floats, first_stream: int, end_stream: int, out: SlotReserves
 ) -> None:
     """Fill `out` for the streams from `first_stream` up to `end_stream`, which share this basis.
 

@@ -34,7 +34,7 @@ from withprofit.liabilities.durations.slot_flows import (
     add_reserves,
     add_unit,
 )
-from withprofit.liabilities.durations.slots import AT_LIMIT, Slots
+from withprofit.liabilities.durations.slots import AT_LIMIT, SlotLayout
 from withprofit.liabilities.durations.step_sums import (
     CONVERTING,
     PLAIN,
@@ -60,7 +60,7 @@ _NEVER = -(2**40)
 
 @compiled
 def solve_forward(
-    slots: Slots,
+    slots: SlotLayout,
     market: SlotRates,
     technical: SlotReserves,
     groups: Groups,
@@ -71,7 +71,7 @@ def solve_forward(
 ) -> None:
     """Carry `probabilities` (which one, slot) from time 0 to the last node, and fill `totals` and `by_group`.
 
-    `by_group` has the axes node, group, row of `step_sums`, and is 0 on entry. Of the last node, only the probabilities
+    `by_group` has the axes node, row of `step_sums`, group, and is 0 on entry. Of the last node, only the probabilities
     mean anything.
     """
     states = len(slots.ring_pieces)
@@ -91,7 +91,7 @@ def solve_forward(
     passing = np.zeros((GAUSS_POINTS * states, GAUSS_POINTS * states))
     inflow = np.zeros((1, GAUSS_POINTS * states))
     shares = np.zeros(GAUSS_POINTS)
-    sums = np.zeros((by_group.shape[2], slot_count))
+    sums = np.zeros((by_group.shape[1], slot_count))
     history = SlotHistory(
         entry_step=np.full(slot_count, _NEVER), left=np.zeros(slot_count), group=np.zeros(slot_count, np.int64)
     )
@@ -148,10 +148,10 @@ def solve_forward(
             end_share = min(slots.end[piece] / slots.step - step, 1.0)
             add_lump_sums(flows, sums, probabilities, rates, AT_END, end_share, settings)
         if piece + 1 == pieces or step != slots.step_index[piece + 1]:
-            close_step(by_group[step], sums, history, states)
+            close_step(by_group[step], sums, history, groups)
     last_node = len(by_group) - 1
     open_step(sums, history, slots, groups, last_node, probabilities, technical.nodes[-1])
-    close_step(by_group[last_node], sums, history, states)
+    close_step(by_group[last_node], sums, history, groups)
 
 
 @compiled

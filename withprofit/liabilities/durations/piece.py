@@ -16,7 +16,7 @@ import numpy as np
 
 from withprofit.arrays import Floats, Ints
 from withprofit.jit import compiled
-from withprofit.liabilities.durations.slots import RING, Slots
+from withprofit.liabilities.durations.slots import RING, SlotLayout
 from withprofit.liabilities.solver.mesh import GAUSS_FRACTIONS, GAUSS_POINTS, ROOT_3
 from withprofit.liabilities.solver.states import COPIES
 from withprofit.liabilities.solver.streams import STREAMS
@@ -65,7 +65,7 @@ class SlotRates(NamedTuple):
 
 
 @compiled
-def fill_rates(out: Floats, rates: SlotRates, slots: Slots, piece: int) -> None:
+def fill_rates(out: Floats, rates: SlotRates, slots: SlotLayout, piece: int) -> None:
     """Fill a piece's rates (row, Gauss point, slot). Rows that a state does not have are left as they are, at 0."""
     bounds = slots.bounds
     common = rates.common
@@ -86,7 +86,7 @@ def fill_rates(out: Floats, rates: SlotRates, slots: Slots, piece: int) -> None:
 
 
 @compiled
-def fill_newest(newest: Ints, slots: Slots, piece: int) -> None:
+def fill_newest(newest: Ints, slots: SlotLayout, piece: int) -> None:
     """By state, the slot of those who enter at the piece's first Gauss point. That of the second follows it."""
     for state in range(len(newest)):
         newest[state] = np.int64(slots.bounds[state]) + RING + slots.entries * (piece % slots.ring_pieces[state])

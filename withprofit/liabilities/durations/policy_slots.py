@@ -7,7 +7,7 @@ import numpy as np
 from withprofit.arrays import Floats, Ints
 from withprofit.errors import ValuationError
 from withprofit.liabilities.durations.piece import SURRENDER_CHARGE
-from withprofit.liabilities.durations.slots import Slots
+from withprofit.liabilities.durations.slots import SlotLayout
 from withprofit.liabilities.durations.state_durations import StateDurations
 from withprofit.liabilities.durations.terms import Term
 from withprofit.liabilities.solver.mesh import GAUSS_POINTS
@@ -22,7 +22,7 @@ class PolicySlots:
     """One policy's slots, and the `readings`, `first_piece` and `end_piece` of `SlotRates`, which its bases share."""
 
     def __init__(
-        self, cohort: Cohort, policy: int, slots: Slots, durations: dict[int, StateDurations], most_readings: int
+        self, cohort: Cohort, policy: int, slots: SlotLayout, durations: dict[int, StateDurations], most_readings: int
     ) -> None:
         self.cohort = cohort.only(policy)
         self.policy = policy

@@ -76,11 +76,11 @@ def step_means(unit: UnitSteps) -> SpellValues:
 def node_values(layout: SpellLayout, unit: UnitSteps, by_group: Floats, premium_scale: float) -> SpellValues:
     """The `nodes` of `Spells`, where the copies are not merged."""
     copy, group = layout.numbering.copy, layout.numbering.group
-    premiums = premium_scale * (copy == PREMIUM_PAYING) * by_group[:-1, group, OPENING_RESERVE + PREMIUM]
+    premiums = premium_scale * (copy == PREMIUM_PAYING) * by_group[:-1, OPENING_RESERVE + PREMIUM, group]
     return SpellValues(
         probability=unit.probability[:-1],
-        modified=np.ascontiguousarray(by_group[:-1, group, OPENING + MODIFIED + copy]),
-        reserve=np.ascontiguousarray(by_group[:-1, group, OPENING_RESERVE + BENEFIT] - premiums),
+        modified=np.ascontiguousarray(by_group[:-1, OPENING + MODIFIED + copy, group]),
+        reserve=np.ascontiguousarray(by_group[:-1, OPENING_RESERVE + BENEFIT, group] - premiums),
         unit_reserve=unit.unit_reserve,
     )
 

@@ -24,7 +24,7 @@ AT_PIECE_START = GAUSS_POINTS
 """A third entry in each piece, where the reserve on entering at a node is asked for. It holds no probability."""
 
 
-class Slots(NamedTuple):
+class SlotLayout(NamedTuple):
     """The pieces and the slots, as the compiled functions take them."""
 
     start: Floats
@@ -40,7 +40,7 @@ class Slots(NamedTuple):
     """The slots that each piece has in a ring."""
 
 
-def build_slots(start: Floats, end: Floats, step_index: Ints, step: float, limits: Floats, entries: int) -> Slots:
+def build_slots(start: Floats, end: Floats, step_index: Ints, step: float, limits: Floats, entries: int) -> SlotLayout:
     """The slots of some pieces. `limits` has each state's limit on the duration, or 0 if it has none."""
     pieces = np.arange(len(start))
     ring_pieces = np.zeros(len(limits), np.int64)
@@ -49,4 +49,4 @@ def build_slots(start: Floats, end: Floats, step_index: Ints, step: float, limit
         oldest = np.searchsorted(step_index, step_index - lags)  # the first piece that each piece must still follow
         ring_pieces[state] = (pieces - oldest).max() + 1
     bounds = np.cumsum([0, *(RING + entries * ring_pieces)]).astype(np.uint64)
-    return Slots(start, end, step_index, step, bounds, ring_pieces, entries)
+    return SlotLayout(start, end, step_index, step, bounds, ring_pieces, entries)

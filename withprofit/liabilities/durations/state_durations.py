@@ -8,7 +8,7 @@ import numpy as np
 
 from withprofit.arrays import Floats, Ints
 from withprofit.jit import compiled
-from withprofit.liabilities.durations.slots import AT_LIMIT, AT_PIECE_START, RING, SINCE_TODAY, Slots
+from withprofit.liabilities.durations.slots import AT_LIMIT, AT_PIECE_START, RING, SINCE_TODAY, SlotLayout
 from withprofit.liabilities.solver.mesh import GAUSS_FRACTIONS, GAUSS_POINTS, ROOT_3
 from withprofit.timeline import SAME_TIME
 
@@ -41,7 +41,7 @@ class Crossings(NamedTuple):
 class StateDurations:
     """One state's slots for one policy."""
 
-    slots: Slots
+    slots: SlotLayout
     state: int
     limit: float
     today: float
@@ -81,14 +81,14 @@ class StateDurations:
 
 
 @compiled
-def _entry_time(slots: Slots, piece: int, entry: int) -> float:
+def _entry_time(slots: SlotLayout, piece: int, entry: int) -> float:
     fraction = 0.0 if entry == AT_PIECE_START else GAUSS_FRACTIONS[entry]
     time: float = slots.start[piece] + fraction * (slots.end[piece] - slots.start[piece])
     return time
 
 
 @compiled
-def _newest(slots: Slots, state: int, piece: int) -> int:
+def _newest(slots: SlotLayout, state: int, piece: int) -> int:
     """The slot of those who enter at a piece's first Gauss point. That of the second follows it."""
     slot: int = RING + slots.entries * (piece % slots.ring_pieces[state])
     return slot
@@ -96,7 +96,7 @@ def _newest(slots: Slots, state: int, piece: int) -> int:
 
 @compiled
 def _durations(
-    slots: Slots, state: int, pieces: Ints, times: Floats, today: float, least: float, limit: float
+    slots: SlotLayout, state: int, pieces: Ints, times: Floats, today: float, least: float, limit: float
 ) -> Floats:
     """The durations at `times` (piece, time in it), within `least` and `limit`. Axes: piece, time in it, slot."""
     entered = np.full(RING + slots.entries * slots.ring_pieces[state], -np.inf)
@@ -118,7 +118,7 @@ def _durations(
 
 
 @compiled
-def _crossings(slots: Slots, state: int, breaks: Floats) -> Crossings:
+def _crossings(slots: SlotLayout, state: int, breaks: Floats) -> Crossings:
     """Each crossing takes the part since the break before it, and a piece's last one also the part after it."""
     start, end = slots.start, slots.end
     most = len(start) * slots.entries * len(breaks)
@@ -157,7 +157,7 @@ def _mend(
     values: Floats,
     first_piece: int,
     end_piece: int,
-    slots: Slots,
+    slots: SlotLayout,
     state: int,
     first_break: float,
     crossings: Crossings,

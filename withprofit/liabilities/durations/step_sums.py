@@ -10,11 +10,11 @@ import numpy as np
 
 from withprofit.arrays import Floats, Ints
 from withprofit.jit import compiled
-from withprofit.liabilities.durations.slots import AT_LIMIT, RING, SINCE_TODAY, Slots
+from withprofit.liabilities.durations.slots import AT_LIMIT, RING, SINCE_TODAY, SlotLayout
 from withprofit.liabilities.durations.spells import FIRST_LAG, TODAYS
 from withprofit.liabilities.solver.cash_flows import STEP_ENDS
-from withprofit.liabilities.solver.states import COPIES
-from withprofit.liabilities.solver.streams import RESERVED_STREAMS
+from withprofit.liabilities.solver.states import COPIES, FREE_POLICY, PREMIUM_PAYING
+from withprofit.liabilities.solver.streams import BENEFIT, PREMIUM, RESERVED_STREAMS
 
 MODIFIED, PLAIN = 0, COPIES
 """The probabilities that are carried are p^ρ for each copy, and then p for each copy of the unit stream."""
@@ -53,6 +53,8 @@ class Groups(NamedTuple):
     lags: Ints
     """0 for a state with no duration."""
     entering: Ints
+    rows: Ints
+    """Not by state: the rows that are taken together. The others are left 0."""
 
 
 class SlotHistory(NamedTuple):
@@ -70,9 +72,25 @@ def unit_rows(copy: int, states: int) -> int:
     return UNIT_ROWS + copy * (FIRST_MOVE + states)
 
 
+def rows_needed(unit_copies: int, states: int) -> Ints:
+    """All rows but `WEIGHT`. Merged copies need fewer: they have one p, and serve no affine rule."""
+    unused = [WEIGHT]
+    if unit_copies == 1:
+        unused += [OPENING + MODIFIED + PREMIUM_PAYING, OPENING + MODIFIED + FREE_POLICY, CONVERTING]
+        unused += [OPENING + PLAIN + FREE_POLICY, OCCUPANCY + PLAIN + FREE_POLICY]
+        unused += [OPENING_RESERVE + BENEFIT, OPENING_RESERVE + PREMIUM]
+    return np.setdiff1d(np.arange(unit_rows(unit_copies, states)), unused)
+
+
 @compiled
 def open_step(
-    sums: Floats, history: SlotHistory, slots: Slots, groups: Groups, step: int, probabilities: Floats, reserves: Floats
+    sums: Floats,
+    history: SlotHistory,
+    slots: SlotLayout,
+    groups: Groups,
+    step: int,
+    probabilities: Floats,
+    reserves: Floats,
 ) -> None:
     """Start a step's `sums` (row, slot), from the `probabilities` and `reserves` (either, slot) at its opening."""
     rows, slot_count = sums.shape
@@ -117,28 +135,22 @@ def reuse_slot(sums: Floats, probabilities: Floats, slot: int, at_limit: int) ->
 
 
 @compiled
-def close_step(out: Floats, sums: Floats, history: SlotHistory, states: int) -> None:
-    """Take the slots together into `out` (group, row), which is 0 on entry. `sums` is overwritten."""
+def close_step(out: Floats, sums: Floats, history: SlotHistory, groups: Groups) -> None:
+    """Take the slots together into `out` (row, group), which is 0 on entry. The weights in `sums` become shares."""
     rows, slot_count = sums.shape
     left, group = history.left, history.group
-    stays = rows - FIRST_MOVE - states + STAYS  # in the last copy, which is never converted
-    for row in range(WEIGHT + 1, rows):
-        for c in range(slot_count):
-            sums[row, c] *= sums[WEIGHT, c]
+    stays = rows - FIRST_MOVE - len(groups.lags) + STAYS  # in the last copy, which is never converted
     for c in range(slot_count):
-        left[c] = sums[stays, c]
-    slot = np.uint64(0)
-    while slot < slot_count:
-        into, following = np.uint64(group[slot]), slot + np.uint64(1)
-        if following < slot_count and group[following] == group[slot]:  # as a piece's two slots are
-            for row in range(rows):
-                out[into, row] += sums[row, slot] + sums[row, following]
-            following += np.uint64(1)
-        else:
-            for row in range(rows):
-                out[into, row] += sums[row, slot]
-        slot = following
-    for each in range(len(out)):
-        inverse = 1 / out[each, WEIGHT] if out[each, WEIGHT] > 0 else 0.0
-        for row in range(np.uint64(WEIGHT + 1), np.uint64(rows)):
-            out[each, row] *= inverse
+        left[c] = sums[WEIGHT, c] * sums[stays, c]
+    for c in range(slot_count):
+        out[WEIGHT, np.uint64(group[c])] += sums[WEIGHT, c]
+    for c in range(slot_count):
+        sums[WEIGHT, c] /= max(out[WEIGHT, np.uint64(group[c])], _LEAST_WEIGHT)
+    for row in groups.rows:
+        if row > WEIGHT:
+            for c in range(slot_count):
+                sums[row, c] *= sums[WEIGHT, c]
+        for pair in range(slot_count // 2):  # so that a group's two additions do not wait for each other
+            out[row, np.uint64(group[2 * pair])] += sums[row, 2 * pair]
+        for pair in range(slot_count // 2):
+            out[row, np.uint64(group[2 * pair + 1])] += sums[row, 2 * pair + 1]

@@ -28,6 +28,7 @@ from withprofit.liabilities.durations.step_sums import (
     STAYS,
     UNIT_PAID,
     Groups,
+    rows_needed,
     unit_rows,
 )
 from withprofit.liabilities.solver.cash_flows import STEP_ENDS
@@ -75,7 +76,12 @@ class SpellLayout:
         one_copy = self._one_copy
         lags = np.maximum(np.bincount(one_copy.unit_state) - 1 - FIRST_LAG, 0)
         entering = len(one_copy.unit_state) + np.arange(self.space.carried)
-        return Groups(first_spell=one_copy.first_spell, lags=lags, entering=entering)
+        return Groups(
+            first_spell=one_copy.first_spell,
+            lags=lags,
+            entering=entering,
+            rows=rows_needed(self.copies, self.space.carried),
+        )
 
     @cached_property
     def numbering(self) -> Numbering:
@@ -95,7 +101,7 @@ class SpellLayout:
 
     def empty_sums(self, steps: int) -> Floats:
         """Room for the `by_group` of the forward equation."""
-        return np.zeros((steps + 1, int(self.groups.entering[-1]) + 1, unit_rows(self.copies, self.space.carried)))
+        return np.zeros((steps + 1, unit_rows(self.copies, self.space.carried), int(self.groups.entering[-1]) + 1))
 
 
 class UnitSteps(NamedTuple):
@@ -116,7 +122,7 @@ class UnitSteps(NamedTuple):
 
 
 def unit_steps(layout: SpellLayout, by_group: Floats, time_in_term: Floats, premium_scale: float) -> UnitSteps:
-    """A unit's steps, from `by_group` (node, group, row). `time_in_term` is each step's part within the term."""
+    """A unit's steps, from `by_group` (node, row, group). `time_in_term` is each step's part within the term."""
     steps, spell_states, unit_states = len(by_group) - 1, len(layout.states.older), len(layout.states.landing)
     out = UnitSteps(
         stay=np.zeros((steps, spell_states)),
@@ -146,11 +152,11 @@ def _fill_arrivals(arrivals: Floats, passing: Floats, sums: Floats, entering: In
     for copy in range(len(arrivals)):
         rows = unit_rows(copy, states)
         for state in range(states):
-            arrivals[copy, state, state] = sums[entering[state], rows + STAYS]
+            arrivals[copy, state, state] = sums[rows + STAYS, entering[state]]
             for end in range(STEP_ENDS):
-                arrivals[copy, states + end, state] = sums[entering[state], rows + UNIT_PAID + end]
+                arrivals[copy, states + end, state] = sums[rows + UNIT_PAID + end, entering[state]]
             for target in range(states):
-                passing[state, target] = sums[entering[state], rows + FIRST_MOVE + target]
+                passing[state, target] = sums[rows + FIRST_MOVE + target, entering[state]]
         solve_passing(passing, arrivals[copy])
 
 
@@ -170,25 +176,25 @@ def _fill_transitions(out: UnitSteps, by_group: Floats, numbering: Numbering, en
     passing = np.zeros((states, states))
     for k in range(steps):
         _fill_arrivals(arrivals, passing, by_group[k], entering)
-        converts_on_return = -math.expm1(-by_group[k, entering[FIRST_STATE], CONVERTING])
+        converts_on_return = -math.expm1(-by_group[k, CONVERTING, entering[FIRST_STATE]])
         for x in range(spell_states):
-            group, own_copy = group_of[x], copy_of[x]
-            converting = by_group[k, group, CONVERTING] if own_copy < copies - 1 else 0.0
+            group, own_copy = np.uint64(group_of[x]), copy_of[x]
+            converting = by_group[k, CONVERTING, group] if own_copy < copies - 1 else 0.0
             converts = -math.expm1(-converting) if converting != 0 else 0.0
             for copy in range(own_copy, copies if converts != 0 else own_copy + 1):
                 rows = unit_rows(copy, states)
                 share = 1 - converts / 2 if copy == own_copy else converts / 2
                 for end in range(STEP_ENDS):
-                    unit_payments[k, end, x] += share * by_group[k, group, rows + UNIT_PAID + end]
+                    unit_payments[k, end, x] += share * by_group[k, rows + UNIT_PAID + end, group]
                 for state in range(states):
-                    moving = share * by_group[k, group, rows + FIRST_MOVE + state]
+                    moving = share * by_group[k, rows + FIRST_MOVE + state, group]
                     if moving != 0:
                         for target in range(states):
                             moves[k, copy * states + target, x] += moving * arrivals[copy, target, state]
                         for end in range(STEP_ENDS):
                             unit_payments[k, end, x] += moving * arrivals[copy, states + end, state]
-                converted[k, x] += converts / 2 * by_group[k, group, rows + STAYS]
-            stay[k, x] = (1 - converts) * by_group[k, group, unit_rows(own_copy, states) + STAYS]
+                converted[k, x] += converts / 2 * by_group[k, rows + STAYS, group]
+            stay[k, x] = (1 - converts) * by_group[k, unit_rows(own_copy, states) + STAYS, group]
             if own_copy < copies - 1:  # those who come back to the first state may convert there
                 back = moves[k, FIRST_STATE, x] * converts_on_return
                 moves[k, FIRST_STATE, x] -= back
@@ -208,26 +214,26 @@ def _fill_values(
     is_merged = unit_states == len(entering)
     for k in range(steps + 1):
         for x in range(spell_states):
-            probability[k, x] = by_group[k, group_of[x], OPENING + PLAIN + copy_of[x]]
+            probability[k, x] = by_group[k, OPENING + PLAIN + copy_of[x], group_of[x]]
     for k in range(steps):
         per_time = 1 / time_in_term[k]
         for x in range(spell_states):
             group, copy = group_of[x], copy_of[x]
-            plain = by_group[k, group, OCCUPANCY + PLAIN + copy]
-            paying = by_group[k, group, OCCUPANCY + MODIFIED + PREMIUM_PAYING]
-            free = by_group[k, group, OCCUPANCY + MODIFIED + FREE_POLICY]
+            plain = by_group[k, OCCUPANCY + PLAIN + copy, group]
+            paying = by_group[k, OCCUPANCY + MODIFIED + PREMIUM_PAYING, group]
+            free = by_group[k, OCCUPANCY + MODIFIED + FREE_POLICY, group]
             if has_no_duration[x]:
-                plain += by_group[k, entering[group], OCCUPANCY + PLAIN + copy]
-                paying += by_group[k, entering[group], OCCUPANCY + MODIFIED + PREMIUM_PAYING]
-                free += by_group[k, entering[group], OCCUPANCY + MODIFIED + FREE_POLICY]
+                plain += by_group[k, OCCUPANCY + PLAIN + copy, entering[group]]
+                paying += by_group[k, OCCUPANCY + MODIFIED + PREMIUM_PAYING, entering[group]]
+                free += by_group[k, OCCUPANCY + MODIFIED + FREE_POLICY, entering[group]]
             paying = paying if copy == PREMIUM_PAYING else 0.0
             free = free if copy == FREE_POLICY or is_merged else 0.0
-            unit_reserve[k, x] = by_group[k, group, OPENING_RESERVE + UNIT]
+            unit_reserve[k, x] = by_group[k, OPENING_RESERVE + UNIT, group]
             mean_probability[k, x] = plain * per_time
             mean_modified[k, x] = (paying + free) * per_time
-            if by_group[k, group, OPEN_TIME] > 0:
-                per_open_time = 1 / by_group[k, group, OPEN_TIME]
+            if by_group[k, OPEN_TIME, group] > 0:
+                per_open_time = 1 / by_group[k, OPEN_TIME, group]
                 paying_share = paying / (paying + free) if paying + free > 0 else 1.0 * (copy == PREMIUM_PAYING)
-                premiums = paying_share * premium_scale * by_group[k, group, RESERVE + PREMIUM]
-                mean_reserve[k, x] = (by_group[k, group, RESERVE + BENEFIT] - premiums) * per_open_time
-                mean_unit_reserve[k, x] = by_group[k, group, RESERVE + UNIT] * per_open_time
+                premiums = paying_share * premium_scale * by_group[k, RESERVE + PREMIUM, group]
+                mean_reserve[k, x] = (by_group[k, RESERVE + BENEFIT, group] - premiums) * per_open_time
+                mean_unit_reserve[k, x] = by_group[k, RESERVE + UNIT, group] * per_open_time

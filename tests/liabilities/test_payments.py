@@ -123,6 +123,11 @@ def test_a_jump_on_an_instalments_date_is_not_moved_by_rounding(amount, timing, 
     )
 
 
+def test_an_anchor_far_away_gives_the_same_dates():
+    (policy,) = reserves(request([{"frequency": 1, "until_age": 53, "anchor_age": "1e18"}]))
+    assert policy.technical_reserve == pytest.approx(sum(math.exp(-FORCE * t) for t in range(3)), rel=1e-12)
+
+
 def test_loadings_count_in_the_reserve_and_are_not_paid():
     payments = [
         {"type": "premium", "frequency": 1, "loading": "fee"},

@@ -192,6 +192,7 @@ class _Schedule(NamedTuple):
         youngest = np.maximum(cohort.age_limit(payment.from_age, -np.inf), age)
         oldest = np.minimum(cohort.age_limit(payment.until_age, np.inf), max_age)
         with np.errstate(invalid="ignore"):  # an age limit that is not finite is refused later, by name
+            anchor = anchor % 1  # the same dates, with no digits lost to an anchor that is far away
             if payment.timing == "advance":
                 first = np.ceil((youngest - anchor - SAME_TIME) * frequency)
                 last = np.ceil((oldest - anchor - SAME_TIME) * frequency) - 1

@@ -145,11 +145,13 @@ class Coefficients:
     def options(self) -> OptionIntensities:
         """The options' intensities. A free policy surrenders like any other, unless the basis says otherwise."""
         market = self.cohort.tariff.market
-        free_surrender = market.surrender if market.free_policy_surrender is None else market.free_policy_surrender
         surrender = np.zeros((COPIES, *self.time.shape))
         conversion = np.zeros(self.time.shape)
         self._add_option(surrender[PREMIUM_PAYING], market.surrender, "surrender")
-        self._add_option(surrender[FREE_POLICY], free_surrender, "free_policy_surrender")
+        if market.free_policy_surrender is None:
+            surrender[FREE_POLICY] = surrender[PREMIUM_PAYING]
+        else:
+            self._add_option(surrender[FREE_POLICY], market.free_policy_surrender, "free_policy_surrender")
         self._add_option(conversion, market.free_policy, "free_policy")
         return OptionIntensities(surrender=surrender, conversion=conversion)
 

@@ -99,7 +99,7 @@ def solve_streams(coefficients: Coefficients, payments: PaymentSides) -> StreamR
     else:
         solve(range(BENEFIT, UNIT), tariff.technical, "technical")
         solve(range(UNIT, RESERVED_STREAMS), tariff.bonus_basis, "bonus basis's")
-    overflows = ~(np.abs(nodes).max(axis=(0, 1, 2)) < _LARGEST_RESERVE)
+    overflows = ~(nodes.max(axis=(0, 1, 2)) < _LARGEST_RESERVE)  # no stream's reserve is negative
     if overflows.any():
         name = policies.id[overflows.argmax()]
         raise ValuationError(f"Policy {name!r}: its reserves overflow. Check its amounts and interest.", name)

@@ -51,10 +51,7 @@ def assert_values(transitions, product, policies, closed_forms):
 
 @pytest.mark.parametrize("frequency", [None, 12], ids=["continuous", "monthly"])
 @pytest.mark.parametrize(("wait", "limit"), [(0.25, 1), (0.3, 1), (0.1, 1), (0.04, 1), (0.25, 0.25), (0.3, 0.3)])
-def test_waiting_period(wait, limit, frequency, request):
-    if wait < 1 / 12 and frequency is None:
-        reason = "A continuous benefit whose wait is shorter than a piece is 1.1e-3 too high here."
-        request.applymarker(pytest.mark.xfail(reason=reason, raises=AssertionError, strict=True))
+def test_waiting_period(wait, limit, frequency):
     amount = f"time_in_state >= {wait}"
     benefit = {"name": "benefit", "type": "benefit", "in": "disabled", "amount": amount, "frequency": frequency}
     product = {

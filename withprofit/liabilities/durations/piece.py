@@ -120,6 +120,19 @@ def entry_weights(z0: float, z1: float, at_first: float, at_second: float) -> tu
 
 
 @compiled
+def values_after_entry(entry: int, integral: float, moment: float) -> tuple[float, float]:
+    """The two values that stand for a formula in the piece of entry, for those who enter at the Gauss point `entry`.
+
+    From the entry on it has this `integral` and first `moment` in the duration. To first order in z the weights are
+    a − z·A·a, with a the column `entry` of A. So the values f solve a·f = integral and (A·a)·f = moment.
+    """
+    a0, a1 = (_A_DIAGONAL, _A_BELOW) if entry == 0 else (_A_ABOVE, _A_DIAGONAL)
+    b0, b1 = _A_DIAGONAL * a0 + _A_ABOVE * a1, _A_BELOW * a0 + _A_DIAGONAL * a1
+    determinant = a0 * b1 - a1 * b0
+    return (b1 * integral - a1 * moment) / determinant, (a0 * moment - b0 * integral) / determinant
+
+
+@compiled
 def _weights_by_substeps(z0: float, z1: float) -> tuple[float, float, float]:
     """The two weights and what stays, for 1 at the start of a piece in which the intensity is large."""
     mean, slope = (z0 + z1) / 2, ROOT_3 * (z1 - z0)

@@ -8,6 +8,7 @@ import numpy as np
 
 from withprofit.arrays import Floats, Ints
 from withprofit.jit import compiled
+from withprofit.liabilities.durations.piece import values_after_entry
 from withprofit.liabilities.durations.slots import AT_LIMIT, AT_PIECE_START, RING, SINCE_TODAY, SlotLayout
 from withprofit.liabilities.solver.mesh import GAUSS_FRACTIONS, GAUSS_POINTS, ROOT_3
 from withprofit.timeline import SAME_TIME
@@ -25,7 +26,7 @@ class Crossings(NamedTuple):
 
         value at Gauss point g = 2·∫ f(x)·ℓ_g(x) dx,      ℓ_g(x) = ½ ∓ √3·(x − ½)
 
-    with x the fraction of the piece. In the piece of entry, both are the mean from the entry on.
+    with x the fraction of the piece. In the piece of entry they are `piece.values_after_entry`.
     """
 
     piece: Ints
@@ -144,10 +145,14 @@ def _crossings(slots: SlotLayout, state: int, breaks: Floats) -> Crossings:
                     opens, closes = (before, crossing) if point < GAUSS_POINTS else (crossing, after)
                     at = opens + GAUSS_FRACTIONS[point % GAUSS_POINTS] * (closes - opens)
                     time[found, point], duration[found, point] = at, min(at - entered, breaks[-1])
-                    share = (closes - opens) / (end[piece] - max(start[piece], entered))
-                    fraction = (at - start[piece]) / (end[piece] - start[piece])
-                    tilt = 0.0 if entered > start[piece] else ROOT_3 * (fraction - 0.5)
-                    weights[found, 0, point], weights[found, 1, point] = (0.5 - tilt) * share, (0.5 + tilt) * share
+                    length = end[piece] - start[piece]
+                    share = (closes - opens) / length
+                    if entered > start[piece]:
+                        first, second = values_after_entry(entry, share / 2, share / 2 * (at - entered) / length)
+                    else:
+                        tilt = ROOT_3 * ((at - start[piece]) / length - 0.5)
+                        first, second = (0.5 - tilt) * share, (0.5 + tilt) * share
+                    weights[found, 0, point], weights[found, 1, point] = first, second
                 found += 1
     return Crossings(pieces[:found], slot[:found], time[:found], duration[:found], weights[:found])
 

@@ -8,8 +8,8 @@ import pytest
 from tests.edits import edited, problems_of
 from withprofit import pipeline
 from withprofit.liabilities.durations.reach import duration_end
-from withprofit.liabilities.durations.spells import SpellStates
 from withprofit.liabilities.solver.states import StateSpace
+from withprofit.liabilities.spells.states import SpellStates
 from withprofit.planning import cost, planner
 from withprofit.planning.duration_cost import spell_state_count
 

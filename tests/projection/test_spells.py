@@ -6,10 +6,10 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from withprofit.liabilities.durations.spells import ENTERING, Spells, SpellStates, SpellValues
 from withprofit.liabilities.pooling_kernels import KERNEL_ROWS, add_kernel, policy_bonus
 from withprofit.liabilities.solve import Grids, StateValues, split_purchases
 from withprofit.liabilities.solver.states import StateSpace
+from withprofit.liabilities.spells.states import ENTERING, Spells, SpellStates, SpellValues
 from withprofit.management.dividends.affine import AffineDefinition
 from withprofit.projection.engines.affine import AffineCredit, AffineEngine, AffineRule, Dividend
 from withprofit.projection.engines.statewise import StatewiseEngine, unit_readings

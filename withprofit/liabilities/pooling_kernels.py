@@ -28,10 +28,10 @@ import numpy as np
 
 from withprofit.arrays import Floats
 from withprofit.jit import compiled, compiled_sums
-from withprofit.liabilities.durations.kernels import add_spell_bonus, add_spell_kernels
 from withprofit.liabilities.kernel_rows import DUE, KERNEL_ROWS, PAID, TECHNICAL
 from withprofit.liabilities.solve import Grids
 from withprofit.liabilities.solver.cash_flows import EARLY, LATE
+from withprofit.liabilities.spells.kernels import add_spell_bonus, add_spell_kernels
 
 __all__ = ["DUE", "KERNEL_ROWS", "PAID", "TECHNICAL", "add_kernel", "pack_kernel", "policy_bonus", "unpack_kernel"]
 

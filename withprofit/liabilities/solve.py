@@ -18,7 +18,6 @@ from withprofit.liabilities.durations.joining import (
     with_spell_reserves,
 )
 from withprofit.liabilities.durations.solve import SpellSolution
-from withprofit.liabilities.durations.spells import Spells
 from withprofit.liabilities.solver.cash_flows import ACCRUED_BENEFITS, CATEGORIES, LATE
 from withprofit.liabilities.solver.coefficients import Coefficients, OptionIntensities
 from withprofit.liabilities.solver.integrals import ReserveChecks, StepIntegrals
@@ -27,6 +26,7 @@ from withprofit.liabilities.solver.mesh import Mesh, build_mesh
 from withprofit.liabilities.solver.states import COPIES, FIRST_STATE, FREE_POLICY, PREMIUM_PAYING, Detail, StateSpace
 from withprofit.liabilities.solver.streams import BENEFIT, PREMIUM, UNIT
 from withprofit.liabilities.solver.thiele import TechnicalReserves, solve_premiums, solve_streams
+from withprofit.liabilities.spells.states import Spells
 from withprofit.liabilities.totals import MassSurrender, PolicyWarning, Totals
 from withprofit.portfolio.cohort import Cohort
 

@@ -11,9 +11,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from withprofit.arrays import Floats, Ints
-from withprofit.liabilities.durations.spells import SpellStates
 from withprofit.liabilities.solve import NUMERICS
 from withprofit.liabilities.solver.states import Detail, StateSpace
+from withprofit.liabilities.spells.states import SpellStates
 from withprofit.planning.portfolio import Portfolio
 from withprofit.portfolio.cohort import Cohort, Scope
 from withprofit.portfolio.policies import MALE, Policies

@@ -4,9 +4,9 @@ import numpy as np
 
 from withprofit.arrays import Floats
 from withprofit.liabilities.durations.reach import duration_end
-from withprofit.liabilities.durations.spells import FIRST_LAG, lag_count
 from withprofit.liabilities.solver.mesh import LONGEST_CELL
 from withprofit.liabilities.solver.states import COPIES
+from withprofit.liabilities.spells.states import FIRST_LAG, lag_count
 from withprofit.portfolio.cohort import Cohort
 from withprofit.portfolio.product import Tariff
 from withprofit.schema import limits

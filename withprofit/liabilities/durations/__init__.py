@@ -18,7 +18,7 @@ with every duration at its limit, takes over from there. `solve.DurationSolver` 
     unit_steps          a bonus unit over each step
     purchases           what crediting the reserve buys
 
-`joining` puts the result into the batch's arrays. The engines take it as `spells`, with `transition` and `kernels`.
+`joining` puts the result into the batch's arrays. The package `spells` has it as the engines take it.
 
 The slot is the last axis of every array, and `c` the innermost loop. Other axes are named as in `solver`.
 """

@@ -52,7 +52,7 @@ def empty_reserves(slots: SlotLayout) -> SlotReserves:
 
 
 @compiled
-def solve_backward(
+def solve_slots_backward(
     slots: SlotLayout, basis: SlotRates, terminal: Floats, first_stream: int, end_stream: int, out: SlotReserves
 ) -> None:
     """Fill `out` for the streams from `first_stream` up to `end_stream`, which share this basis.

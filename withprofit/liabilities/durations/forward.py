@@ -59,7 +59,7 @@ _NEVER = -(2**40)
 
 
 @compiled
-def solve_forward(
+def solve_slots_forward(
     slots: SlotLayout,
     market: SlotRates,
     technical: SlotReserves,

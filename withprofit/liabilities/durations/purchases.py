@@ -7,12 +7,12 @@ import numpy as np
 
 from withprofit.arrays import Floats, Ints, ratio
 from withprofit.jit import compiled
-from withprofit.liabilities.durations.spells import Spells, SpellStates, SpellValues
 from withprofit.liabilities.durations.step_sums import MODIFIED, OPENING, OPENING_RESERVE
 from withprofit.liabilities.durations.unit_steps import SpellLayout, UnitSteps
 from withprofit.liabilities.solver.cash_flows import LATE
 from withprofit.liabilities.solver.states import PREMIUM_PAYING
 from withprofit.liabilities.solver.streams import BENEFIT, PREMIUM
+from withprofit.liabilities.spells.states import Spells, SpellStates, SpellValues
 
 
 def as_spells(policy: int, layout: SpellLayout, unit: UnitSteps, bonus_units: float, state_dependent: bool) -> Spells:

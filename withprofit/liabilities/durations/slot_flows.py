@@ -16,7 +16,7 @@ from withprofit.liabilities.durations.step_sums import (
     OCCUPANCY,
     OPEN_TIME,
     PLAIN,
-    RESERVE,
+    RESERVE_INTEGRAL,
     STAYS,
     UNIT_PAID,
     unit_rows,
@@ -214,7 +214,9 @@ def add_reserves(
     for stream in range(RESERVED_STREAMS):
         for c in range(slot_count):
             open_time = length if elsewhere + reserves[UNIT, 0, c] > 0 else 0.0
-            sums[RESERVE + stream, c] += open_time * (reserves[stream, 0, c] + reserves[stream, 1, c]) / GAUSS_POINTS
+            sums[RESERVE_INTEGRAL + stream, c] += (
+                open_time * (reserves[stream, 0, c] + reserves[stream, 1, c]) / GAUSS_POINTS
+            )
 
     predetermined = negative = uncredited = units = 0.0
     for c in range(slot_count):

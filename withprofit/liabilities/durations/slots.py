@@ -16,8 +16,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from withprofit.arrays import Floats, Ints
-from withprofit.liabilities.durations.spells import lag_count
 from withprofit.liabilities.solver.mesh import GAUSS_POINTS
+from withprofit.liabilities.spells.states import lag_count
 
 AT_LIMIT, SINCE_TODAY, RING = range(3)
 AT_PIECE_START = GAUSS_POINTS

@@ -6,8 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from withprofit.arrays import Floats, Ints
-from withprofit.liabilities.durations.backward import SlotReserves, empty_reserves, solve_backward
-from withprofit.liabilities.durations.forward import solve_forward
+from withprofit.liabilities.durations.backward import SlotReserves, empty_reserves, solve_slots_backward
+from withprofit.liabilities.durations.forward import solve_slots_forward
 from withprofit.liabilities.durations.piece import SURRENDER, SlotRates
 from withprofit.liabilities.durations.policy_slots import PolicySlots
 from withprofit.liabilities.durations.purchases import as_spells, has_bonus_without_reserve, node_values, step_means
@@ -15,7 +15,6 @@ from withprofit.liabilities.durations.rates import BasisRates
 from withprofit.liabilities.durations.reach import duration_end
 from withprofit.liabilities.durations.slot_flows import ForwardSettings, SlotTotals
 from withprofit.liabilities.durations.slots import AT_LIMIT, AT_PIECE_START, SINCE_TODAY, build_slots
-from withprofit.liabilities.durations.spells import Spells
 from withprofit.liabilities.durations.state_durations import StateDurations
 from withprofit.liabilities.durations.step_sums import MODIFIED, PLAIN, PROBABILITIES
 from withprofit.liabilities.durations.terms import Term, charges_made, market_terms, technical_terms
@@ -26,6 +25,7 @@ from withprofit.liabilities.solver.mesh import GAUSS_POINTS, Mesh
 from withprofit.liabilities.solver.states import FIRST_STATE, FREE_POLICY, PREMIUM_PAYING, Detail, StateSpace
 from withprofit.liabilities.solver.streams import BENEFIT, PREMIUM, RESERVED_STREAMS, UNIT
 from withprofit.liabilities.solver.thiele import StreamReserves
+from withprofit.liabilities.spells.states import Spells
 from withprofit.portfolio.cohort import Cohort
 from withprofit.schema.contract import PaymentKind
 from withprofit.timeline import SAME_TIME
@@ -112,7 +112,7 @@ class DurationSolver:
         settings = self._settings(policy, value_today, state_dependent)
         totals = SlotTotals(np.zeros((steps, STEP_ENDS, CATEGORIES)), *np.zeros((len(SlotTotals._fields) - 1, steps)))
         by_group = layout.empty_sums(steps)
-        solve_forward(slots, market, technical, layout.groups, settings, probabilities, totals, by_group)
+        solve_slots_forward(slots, market, technical, layout.groups, settings, probabilities, totals, by_group)
 
         time_in_term = np.minimum(slots.end[-1] - np.arange(steps) * slots.step, slots.step)
         unit = unit_steps(layout, by_group, time_in_term, settings.premium_scale)
@@ -169,9 +169,9 @@ class DurationSolver:
         terminal = self.streams.nodes[self.steps[policy], :, :, policy].copy()
         reserves = empty_reserves(slots)
         on_technical_basis = RESERVED_STREAMS if self._bonus_basis is None else UNIT
-        solve_backward(slots, self._technical.of_policy(policy_slots), terminal, 0, on_technical_basis, reserves)
+        solve_slots_backward(slots, self._technical.of_policy(policy_slots), terminal, 0, on_technical_basis, reserves)
         if self._bonus_basis is not None:
-            solve_backward(slots, self._bonus_basis.of_policy(policy_slots), terminal, UNIT, UNIT + 1, reserves)
+            solve_slots_backward(slots, self._bonus_basis.of_policy(policy_slots), terminal, UNIT, UNIT + 1, reserves)
         return reserves
 
     @cached_property

@@ -11,10 +11,10 @@ import numpy as np
 from withprofit.arrays import Floats, Ints
 from withprofit.jit import compiled
 from withprofit.liabilities.durations.slots import AT_LIMIT, RING, SINCE_TODAY, SlotLayout
-from withprofit.liabilities.durations.spells import FIRST_LAG, TODAYS
 from withprofit.liabilities.solver.cash_flows import STEP_ENDS
 from withprofit.liabilities.solver.states import COPIES, FREE_POLICY, PREMIUM_PAYING
 from withprofit.liabilities.solver.streams import BENEFIT, PREMIUM, RESERVED_STREAMS
+from withprofit.liabilities.spells.states import FIRST_LAG, TODAYS
 
 MODIFIED, PLAIN = 0, COPIES
 """The probabilities that are carried are p^ρ for each copy, and then p for each copy of the unit stream."""
@@ -29,9 +29,9 @@ OCCUPANCY = OPENING + PROBABILITIES
 WEIGHT = OCCUPANCY + PROBABILITIES
 OPENING_RESERVE = WEIGHT + 1
 """Each reserved stream's value at the step's opening."""
-RESERVE = OPENING_RESERVE + RESERVED_STREAMS
+RESERVE_INTEGRAL = OPENING_RESERVE + RESERVED_STREAMS
 """Its integral over the time in which bonus can be bought."""
-OPEN_TIME = RESERVE + RESERVED_STREAMS
+OPEN_TIME = RESERVE_INTEGRAL + RESERVED_STREAMS
 CONVERTING = OPEN_TIME + 1
 """The integral of the intensity of conversion to a free policy."""
 UNIT_ROWS = CONVERTING + 1

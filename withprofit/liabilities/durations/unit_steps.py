@@ -14,7 +14,6 @@ import numpy as np
 from withprofit.arrays import Floats, Ints, Mask
 from withprofit.jit import compiled
 from withprofit.liabilities.durations.piece import solve_passing
-from withprofit.liabilities.durations.spells import ENTERING, FIRST_LAG, SpellStates
 from withprofit.liabilities.durations.step_sums import (
     CONVERTING,
     FIRST_MOVE,
@@ -24,7 +23,7 @@ from withprofit.liabilities.durations.step_sums import (
     OPENING,
     OPENING_RESERVE,
     PLAIN,
-    RESERVE,
+    RESERVE_INTEGRAL,
     STAYS,
     UNIT_PAID,
     Groups,
@@ -35,6 +34,7 @@ from withprofit.liabilities.solver.cash_flows import STEP_ENDS
 from withprofit.liabilities.solver.coefficients import fill_zeros
 from withprofit.liabilities.solver.states import FIRST_STATE, FREE_POLICY, PREMIUM_PAYING, StateSpace
 from withprofit.liabilities.solver.streams import BENEFIT, PREMIUM, UNIT
+from withprofit.liabilities.spells.states import ENTERING, FIRST_LAG, SpellStates
 
 
 class Numbering(NamedTuple):
@@ -234,6 +234,6 @@ def _fill_values(
             if by_group[k, OPEN_TIME, group] > 0:
                 per_open_time = 1 / by_group[k, OPEN_TIME, group]
                 paying_share = paying / (paying + free) if paying + free > 0 else 1.0 * (copy == PREMIUM_PAYING)
-                premiums = paying_share * premium_scale * by_group[k, RESERVE + PREMIUM, group]
-                mean_reserve[k, x] = (by_group[k, RESERVE + BENEFIT, group] - premiums) * per_open_time
-                mean_unit_reserve[k, x] = by_group[k, RESERVE + UNIT, group] * per_open_time
+                premiums = paying_share * premium_scale * by_group[k, RESERVE_INTEGRAL + PREMIUM, group]
+                mean_reserve[k, x] = (by_group[k, RESERVE_INTEGRAL + BENEFIT, group] - premiums) * per_open_time
+                mean_unit_reserve[k, x] = by_group[k, RESERVE_INTEGRAL + UNIT, group] * per_open_time

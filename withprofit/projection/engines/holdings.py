@@ -6,9 +6,9 @@ from typing import Self
 import numpy as np
 
 from withprofit.arrays import Floats, Ints
-from withprofit.liabilities.durations.spells import Spells, SpellValues
-from withprofit.liabilities.durations.transition import carry_forward, one_step_older
 from withprofit.liabilities.solve import StateValues
+from withprofit.liabilities.spells.states import Spells, SpellValues
+from withprofit.liabilities.spells.transition import carry_forward, one_step_older
 from withprofit.projection.engines.spell_units import SpellBonus
 from withprofit.projection.engines.statewise import BatchBonus
 

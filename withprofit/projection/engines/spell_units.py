@@ -1,6 +1,6 @@
 """The statewise engine's work on one policy's first K steps, while its units are in spell states.
 
-The equations are those of `statewise`, with the spell state for the state. `liabilities.durations.spells` describes
+The equations are those of `statewise`, with the spell state for the state. `liabilities.spells.states` describes
 the spell states, and what the batch's own grids hold meanwhile.
 """
 
@@ -10,10 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from withprofit.arrays import Floats, Mask
-from withprofit.liabilities.durations.spells import Spells
-from withprofit.liabilities.durations.transition import carry_back, carry_forward, fold
 from withprofit.liabilities.solve import Grids
 from withprofit.liabilities.solver.cash_flows import EARLY, LATE
+from withprofit.liabilities.spells.states import Spells
+from withprofit.liabilities.spells.transition import carry_back, carry_forward, fold
 from withprofit.projection.readings import DUE, PAID, READINGS, TECHNICAL, WORTH
 
 

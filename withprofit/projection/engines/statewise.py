@@ -18,9 +18,9 @@ import numpy as np
 from withprofit.arrays import Floats, Ints, Mask
 from withprofit.economy.base import Market
 from withprofit.jit import compiled, compiled_sums
-from withprofit.liabilities.durations.transition import fold
 from withprofit.liabilities.solve import Grids
 from withprofit.liabilities.solver.cash_flows import EARLY, LATE
+from withprofit.liabilities.spells.transition import fold
 from withprofit.projection.engines.base import RateEngine
 from withprofit.projection.engines.spell_units import SpellBonus, spell_readings
 from withprofit.projection.readings import DUE, PAID, READINGS, TECHNICAL, WORTH

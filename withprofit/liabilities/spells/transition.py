@@ -1,13 +1,13 @@
 """The transition of `Spells` over one step, applied to a matrix with axes spell state, column.
 
-`spells` gives its equations. The columns are scenarios, or the nodes of a cash flow.
+`states` gives its equations. The columns are scenarios, or the nodes of a cash flow.
 """
 
 import numpy as np
 
 from withprofit.arrays import Floats, Ints
 from withprofit.jit import compiled
-from withprofit.liabilities.durations.spells import Spells, SpellStates
+from withprofit.liabilities.spells.states import Spells, SpellStates
 
 
 def carry_forward(spells: Spells, step: int, units: Floats) -> Floats:

@@ -1,6 +1,6 @@
 """The part of a kernel that lies in a policy's first K steps, while its units are in spell states.
 
-`pooling_kernels` defines the kernel, and `spells` the transition. Every purchase c(u) is carried forward at once, as a
+`pooling_kernels` defines the kernel, and `states` the transition. Every purchase c(u) is carried forward at once, as a
 matrix with a row for each spell state and a column for each u. A step changes few of its numbers:
 
 - Those who stay keep their row. Only its factor is multiplied, and it passes to the next lag.
@@ -16,9 +16,9 @@ import numpy as np
 
 from withprofit.arrays import Floats, Ints
 from withprofit.jit import compiled, compiled_sums
-from withprofit.liabilities.durations.spells import Spells
 from withprofit.liabilities.kernel_rows import DUE, KERNEL_ROWS, PAID, TECHNICAL
 from withprofit.liabilities.solver.cash_flows import EARLY, LATE
+from withprofit.liabilities.spells.states import Spells
 
 _ROWS_AT_ONCE = 8  # as many as the sum in `_add_policy_kernel` has summands
 _COLUMNS_AT_ONCE = 16  # a multiple of what the processor takes in one turn of a loop
@@ -176,7 +176,7 @@ def _age_rows(
     older: Ints,
     free_twin: Ints,
 ) -> None:
-    """The first two lines of the transition in `spells`, in place. `stay` and `converted` are one step's.
+    """The first two lines of the transition in `states`, in place. `stay` and `converted` are one step's.
 
     Both loops run from the last spell state to the first. So a twin has had its own `stay` before it is added to, and
     the next lag has been emptied before its row is taken in exchange.

@@ -3,7 +3,7 @@
 import numpy as np
 
 from withprofit.arrays import Floats
-from withprofit.liabilities.durations.reach import duration_end
+from withprofit.liabilities.solver.duration_reach import cell_parts, duration_end
 from withprofit.liabilities.solver.mesh import LONGEST_CELL
 from withprofit.liabilities.solver.states import COPIES
 from withprofit.liabilities.spells.states import FIRST_LAG, lag_count
@@ -13,6 +13,7 @@ from withprofit.schema import limits
 from withprofit.schema.parse import pointer, refuse
 
 _SOLVE = 15e-6 / 60  # seconds for a piece of one policy, for each cell within a limit
+_SAMPLED_POLICIES = 16  # whose intensities tell how short the pieces are
 _SOLVER_BYTES = 16 * 4 * 8  # for each piece, and each piece within a limit: 16 arrays, each with 4 numbers of 8 bytes
 
 
@@ -41,8 +42,12 @@ def check_solver_memory(cohort: Cohort, step: float) -> None:
         return
     ends = duration_end(cohort)
     longest = int(np.argmax(ends))
-    piece = min(step, LONGEST_CELL) / pieces_per_cell(tariff, step)
-    needed = _SOLVER_BYTES * (ends[longest] / piece) * (sum(tariff.product.durations.values()) / piece)
+    cell = min(step, LONGEST_CELL)
+    sample = np.unique([longest, *np.linspace(0, len(ends) - 1, _SAMPLED_POLICIES).astype(int)])
+    edges = np.arange(0, ends[longest] + 2 * cell, cell)
+    parts = cell_parts(Cohort(tariff, cohort.policies.take(sample)), edges) - 1 + pieces_per_cell(tariff, step)
+    pieces_within_limits = parts.max(initial=0) * sum(tariff.product.durations.values()) / cell
+    needed = _SOLVER_BYTES * parts.sum(axis=0).max() * pieces_within_limits
     if needed > limits.ENGINE_BYTES:
         remedies = [
             "a lower limit in `durations` (the years after which no formula changes with `time_in_state`)",

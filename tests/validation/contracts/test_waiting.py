@@ -29,10 +29,10 @@ def value_of(terms, start, interest, frequency):
     return sum(weight * np.exp(-(force + interest) * dates).sum() / frequency for weight, force in terms)
 
 
-def value_if_active(wait, interest, frequency):
+def value_if_active(wait, interest, frequency, ending=ENDING):
     """The probability of being paid at t is ∫ σ·exp(−σs)·exp(−ν(t − s)) ds, over disablements s before t − wait."""
-    scale = DISABLEMENT / (ENDING - DISABLEMENT)
-    terms = [(scale * math.exp(-(ENDING - DISABLEMENT) * wait), DISABLEMENT), (-scale, ENDING)]
+    scale = DISABLEMENT / (ending - DISABLEMENT)
+    terms = [(scale * math.exp(-(ending - DISABLEMENT) * wait), DISABLEMENT), (-scale, ending)]
     return value_of(terms, wait, interest, frequency)
 
 
@@ -86,3 +86,24 @@ def test_annuity_certain_for_ten_years_from_death():
 
     dead = [{"age": AGE, "state": "dead", "time_in_state": duration} for duration in (3.71, 12)]
     assert_values([move("alive", "dead", mortality)], product, [{"age": AGE}, *dead], closed_forms)
+
+
+def sickness(ending, wait):
+    transitions = [move("active", "disabled", DISABLEMENT), move("disabled", "ended", ending)]
+    benefit = {"name": "benefit", "type": "benefit", "in": "disabled", "amount": f"time_in_state >= {wait}"}
+    states = ["active", "disabled", "ended"]
+    product = {"states": states, "max_age": AGE + TERM, "durations": {"disabled": wait}, "payments": [benefit]}
+    technical = {"interest": TECHNICAL_RATE, "transitions": transitions}
+    return one_product(technical, {"transitions": transitions}, product, [{"age": AGE}], SHORT_RATE)
+
+
+@pytest.mark.parametrize(("ending", "wait"), [(12, 0.25), (26, 0.1), (52, 7 / 365)])
+def test_a_state_that_is_left_within_weeks_gets_shorter_pieces(ending, wait):
+    values = withprofit.value(sickness(ending, wait)).values
+    assert values.technical_reserve == pytest.approx(value_if_active(wait, TECHNICAL_RATE, None, ending), rel=TOLERANCE)
+    assert values.predetermined == pytest.approx(value_if_active(wait, SHORT_RATE, None, ending), rel=TOLERANCE)
+
+
+def test_a_state_that_is_left_within_a_day_asks_for_a_shorter_step():
+    with pytest.raises(withprofit.ValuationError, match=r"intensity of 400 a year.*`step` of at most 0\.02\b"):
+        withprofit.value(sickness(400, 0.01))

@@ -7,7 +7,6 @@ times is then followed in a *slot* of its own. That is Gauss quadrature over the
 Durations are followed for one policy at a time, and only for as long as some formula reads them. The Markov solver,
 with every duration at its limit, takes over from there. `solve.DurationSolver` runs these in order:
 
-    reach               how long durations matter
     slots               the entry times
     state_durations     the durations at which formulas are read, and `policy_slots` reads them
     terms, rates        intensities and amounts by slot

@@ -12,7 +12,6 @@ from withprofit.liabilities.durations.piece import SURRENDER, SlotRates
 from withprofit.liabilities.durations.policy_slots import PolicySlots
 from withprofit.liabilities.durations.purchases import as_spells, has_bonus_without_reserve, node_values, step_means
 from withprofit.liabilities.durations.rates import BasisRates
-from withprofit.liabilities.durations.reach import duration_end
 from withprofit.liabilities.durations.slot_flows import ForwardSettings, SlotTotals
 from withprofit.liabilities.durations.slots import AT_LIMIT, AT_PIECE_START, SINCE_TODAY, build_slots
 from withprofit.liabilities.durations.state_durations import StateDurations
@@ -21,6 +20,7 @@ from withprofit.liabilities.durations.terms import Term, charges_made, market_te
 from withprofit.liabilities.durations.unit_steps import SpellLayout, unit_steps
 from withprofit.liabilities.solver.cash_flows import CATEGORIES, STEP_ENDS
 from withprofit.liabilities.solver.duration_breaks import duration_breaks
+from withprofit.liabilities.solver.duration_reach import duration_end
 from withprofit.liabilities.solver.mesh import GAUSS_POINTS, Mesh
 from withprofit.liabilities.solver.states import FIRST_STATE, FREE_POLICY, PREMIUM_PAYING, Detail, StateSpace
 from withprofit.liabilities.solver.streams import BENEFIT, PREMIUM, RESERVED_STREAMS, UNIT

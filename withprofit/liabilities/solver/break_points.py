@@ -6,6 +6,7 @@ import numpy as np
 
 from withprofit.arrays import Floats
 from withprofit.liabilities.solver.duration_breaks import distinct_within, duration_breaks
+from withprofit.liabilities.solver.duration_reach import part_edges
 from withprofit.liabilities.solver.switches import Dependence, Line, Switch, crossings, dependence, switches
 from withprofit.portfolio.cohort import Cohort
 from withprofit.portfolio.payment_kinds import instalment_dates
@@ -33,6 +34,8 @@ def break_points(cohort: Cohort, nodes: Floats) -> Floats:
         found.append(crossings(at_entry, switch, nodes, found))
     for state in cohort.tariff.product.durations:
         found.extend(_spell_breaks(cohort, state, nodes, found))
+    if cohort.tariff.duration_uses:
+        found.append(part_edges(cohort, nodes))
     return np.vstack(found)
 
 

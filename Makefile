@@ -52,6 +52,7 @@ image: install
 bench: install
 	$(BIN)/python -m benchmarks.paper
 	$(BIN)/python -m benchmarks.portfolio
+	$(BIN)/python -m benchmarks.contracts
 
 lock:
 	$(BIN)/uv pip compile --quiet --universal --no-header --no-annotate --python-version 3.11 pyproject.toml -o requirements.txt

@@ -12,7 +12,7 @@ from withprofit.liabilities.solver.coefficients import Coefficients
 from withprofit.liabilities.solver.kolmogorov import ForwardStart, solve_forward
 from withprofit.liabilities.solver.mesh import build_mesh
 from withprofit.liabilities.solver.states import StateSpace
-from withprofit.liabilities.solver.thiele import solve_thiele
+from withprofit.liabilities.solver.thiele import solve_premiums, solve_streams
 from withprofit.planning.portfolio import read_portfolio
 from withprofit.readers.source import Source, no_files
 from withprofit.schema.request import Request
@@ -206,7 +206,7 @@ def coefficients_of(document, step):
 def test_the_markov_solver_reads_the_time_in_each_state_at_its_limit():
     payment = {"in": ["alive", "dead"], "amount": "time_in_state", "until_age": 60}
     coefficients = coefficients_of(request([payment], durations={"alive": 2, "dead": 5}), step=1)
-    today = solve_thiele(coefficients, coefficients.payments()).today
+    today = solve_premiums(coefficients.cohort.policies, solve_streams(coefficients, coefficients.payments())).today
     assert today == pytest.approx([5 * annuity(INTEREST, 10) - 3 * annuity(FORCE, 10)], rel=1e-12)
 
 
@@ -217,7 +217,8 @@ def test_a_forward_solution_can_start_at_any_node():
         request(payments, [{"age": 50}, {"age": 50}, {"age": 50.3}, {"age": 50}], market, max_age=53), step=0.5
     )
     sides = coefficients.payments()
-    inputs = (coefficients, sides, coefficients.options(), solve_thiele(coefficients, sides), np.ones(4), True)
+    technical = solve_premiums(coefficients.cohort.policies, solve_streams(coefficients, sides))
+    inputs = (coefficients, sides, coefficients.options(), technical, np.ones(4), True)
     whole, _ = solve_forward(*inputs)
     steps, policies = np.array([0, 2, 3, 6]), np.arange(4)
     start = ForwardStart(

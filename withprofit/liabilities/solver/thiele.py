@@ -62,13 +62,8 @@ class StreamReserves:
     """Each stream's reserve for one insured in today's state. Axes: stream, policy."""
 
 
-def solve_thiele(coefficients: Coefficients, payments: PaymentSides) -> TechnicalReserves:
-    """The reserves of a batch, with its premiums solved where asked. Fourth order in the mesh's cells."""
-    return solve_premiums(coefficients.cohort.policies, solve_streams(coefficients, payments))
-
-
 def solve_streams(coefficients: Coefficients, payments: PaymentSides) -> StreamReserves:
-    """The reserve of each stream, at the stated premiums."""
+    """The reserve of each stream, at the stated premiums. Fourth order in the mesh's cells."""
     mesh = coefficients.mesh
     space = coefficients.space
     tariff = coefficients.cohort.tariff

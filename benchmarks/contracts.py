@@ -5,6 +5,7 @@ Each job runs through the real service, as in `benchmarks.portfolio`, and is com
 
 import argparse
 import copy
+from collections.abc import Callable
 
 from benchmarks.machine import hardware
 from benchmarks.portfolio import WORKERS, Json, fresh_service, run
@@ -44,7 +45,11 @@ def main() -> None:
     parser.add_argument("--scenarios", type=int, default=10_000)
     arguments = parser.parse_args()
     print(f"{arguments.policies:,} policies, {arguments.scenarios:,} scenarios\n{hardware()}\n")
-    variants = {"continuous": copy.deepcopy, "monthly instalments": with_instalments, "a duration": with_duration}
+    variants: dict[str, Callable[[Json], Json]] = {
+        "continuous": copy.deepcopy,
+        "monthly instalments": with_instalments,
+        "a duration": with_duration,
+    }
     seconds = {}
     for name, variant in variants.items():
         with fresh_service(WORKERS) as service:  # so that no job finds another's kernels in the cache

@@ -205,6 +205,7 @@ class Policies:
 
     id = ("a", "b", "c", "d")
     age = np.array([30.0, 40.0, 50.0, 60.0])
+    numbers = ()
 
     def __len__(self):
         return len(self.id)
@@ -213,7 +214,9 @@ class Policies:
 def test_a_spell_state_takes_the_affine_formula_of_its_unit_state():
     grids = random_grids(np.random.default_rng(1), *CASES["two limits, two copies"])
     deltas = {"delta0": {"disabled": "age * reserve"}, "delta1": "free_reserve", "delta2": "short_rate * unit_reserve"}
-    cohort = SimpleNamespace(policies=Policies(), tariff=SimpleNamespace(product=SimpleNamespace(durations={})))
+    cohort = SimpleNamespace(
+        policies=Policies(), tariff=SimpleNamespace(product=SimpleNamespace(durations={}), tables={})
+    )
     guarantees = SimpleNamespace(rates=SimpleNamespace(technical_rates=np.zeros((STEPS, 1))))
     engine = AffineEngine(statewise_engine(grids, True), 0.25, True)
     rule = AffineRule(AffineDefinition(Affine(rule="affine", **deltas)), engine, [cohort], [0], guarantees, 0.25)

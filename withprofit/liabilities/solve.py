@@ -18,12 +18,13 @@ from withprofit.liabilities.durations.joining import (
     with_spell_reserves,
 )
 from withprofit.liabilities.durations.solve import SpellSolution
+from withprofit.liabilities.mass_surrender import mass_surrender_payout, mass_surrender_share
 from withprofit.liabilities.solver.cash_flows import ACCRUED_BENEFITS, CATEGORIES, LATE
-from withprofit.liabilities.solver.coefficients import Coefficients, OptionIntensities
+from withprofit.liabilities.solver.coefficients import Coefficients
 from withprofit.liabilities.solver.integrals import ReserveChecks, StepIntegrals
 from withprofit.liabilities.solver.kolmogorov import ForwardSolution, solve_forward, start_today
 from withprofit.liabilities.solver.mesh import Mesh, build_mesh
-from withprofit.liabilities.solver.states import COPIES, FIRST_STATE, FREE_POLICY, PREMIUM_PAYING, Detail, StateSpace
+from withprofit.liabilities.solver.states import COPIES, Detail, StateSpace
 from withprofit.liabilities.solver.streams import BENEFIT, PREMIUM, UNIT
 from withprofit.liabilities.solver.thiele import TechnicalReserves, solve_premiums, solve_streams
 from withprofit.liabilities.spells.states import Spells
@@ -150,8 +151,8 @@ def build_grids(cohort: Cohort, step: float, detail: Detail, state_dependent: bo
     technical = solve_premiums(policies, streams)
     options = coefficients.options()
 
-    leaving_share = _mass_surrender_share(cohort, options, technical, in_spells)
-    surrendered = _mass_surrender(coefficients, technical, leaving_share)
+    leaving_share = mass_surrender_share(cohort, options, technical, in_spells)
+    surrendered = mass_surrender_payout(coefficients, technical, leaving_share)
     staying_share = 1 - leaving_share
     technical = replace(technical, today=staying_share * technical.today)
     count = staying_share * policies.count
@@ -193,37 +194,6 @@ def build_grids(cohort: Cohort, step: float, detail: Detail, state_dependent: bo
         nodes=None if detail == "sums" else _at_nodes(forward, technical, unit_reserve),
         totals=with_spell_reserves(totals, in_spells, cohort.tariff.bonus_basis is not None),
         spells=[solution.spells for solution in in_spells.values()],
-    )
-
-
-def _mass_surrender_share(
-    cohort: Cohort, options: OptionIntensities, technical: TechnicalReserves, in_spells: dict[int, SpellSolution]
-) -> Floats:
-    """The share of each policy that surrenders at time 0, as a sensitivity can ask for.
-
-    A policy can surrender if it is in the first state, and its surrender intensity is positive just after time 0.
-    """
-    by_copy = options.surrender[:, 0, 0]  # at the first Gauss point of the first piece
-    intensity = np.where(cohort.policies.free_policy, by_copy[FREE_POLICY], by_copy[PREMIUM_PAYING])
-    can_surrender: Mask = (technical.state == FIRST_STATE) & (intensity > 0)
-    for policy, solution in in_spells.items():
-        can_surrender[policy] = solution.can_surrender
-    return np.where(can_surrender, cohort.tariff.mass_surrender, 0.0)
-
-
-def _mass_surrender(coefficients: Coefficients, technical: TechnicalReserves, share: Floats) -> MassSurrender:
-    """What leaves when this `share` of each policy surrenders at time 0.
-
-    Each insured gets (1 − charge)·(max(Ṽ*, 0) + Q(0)·V*†).
-    """
-    cohort = coefficients.cohort
-    value = technical.nodes[0, :, FIRST_STATE] * coefficients.surrender_share_today(share > 0)  # axes: stream, policy
-    leaving = share * cohort.policies.count
-    return MassSurrender(
-        predetermined=float(leaving @ np.maximum(value[BENEFIT] - value[PREMIUM], 0)),
-        accrued_bonus=float(leaving @ (cohort.policies.bonus_units * value[UNIT])),
-        technical_reserve=float(share @ technical.today),
-        count=float(leaving.sum()),
     )
 
 

@@ -356,6 +356,7 @@ class PolicyReserves(Output):
     """One policy on the technical basis, loadings included.
 
     A reserve at time t includes an instalment in advance that is due at t, and excludes one in arrears and a lump sum.
+    With `durations`, the policy's own state follows today's spell, and any other is that of someone who enters at t.
     """
 
     id: str

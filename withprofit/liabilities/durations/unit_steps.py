@@ -31,7 +31,7 @@ from withprofit.liabilities.durations.step_sums import (
     unit_rows,
 )
 from withprofit.liabilities.solver.cash_flows import STEP_ENDS
-from withprofit.liabilities.solver.coefficients import fill_zeros
+from withprofit.liabilities.solver.coefficient_arrays import fill_zeros
 from withprofit.liabilities.solver.states import FIRST_STATE, FREE_POLICY, PREMIUM_PAYING, StateSpace
 from withprofit.liabilities.solver.streams import BENEFIT, PREMIUM, UNIT
 from withprofit.liabilities.spells.states import ENTERING, FIRST_LAG, SpellStates

@@ -3,9 +3,10 @@
     states                   which states have equations
     switches                 where a formula jumps or bends
     duration_breaks          those places in the time in a state
+    duration_reach           how long durations matter, and how short the pieces must be until then
     break_points, mesh       each policy's pieces of time
     streams                  what a payment counts in, on the technical basis and in the cash flows
-    coefficients             intensities and amounts on those pieces
+    coefficients             intensities and amounts on those pieces, as the `coefficient_arrays`
     thiele                   the technical reserves, backwards in time
     kolmogorov               the probabilities, forwards in time
     cash_flows, integrals    what each piece adds to its step's payments and mean values

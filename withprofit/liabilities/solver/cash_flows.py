@@ -10,7 +10,7 @@ the step in the unit state i.
 
 from withprofit.arrays import Floats, Mask
 from withprofit.jit import compiled
-from withprofit.liabilities.solver.coefficients import PaymentEntries, fill_zeros
+from withprofit.liabilities.solver.coefficient_arrays import PaymentEntries, fill_zeros
 from withprofit.liabilities.solver.mesh import GAUSS_POINTS
 from withprofit.liabilities.solver.piece import Piece
 from withprofit.liabilities.solver.states import COPIES, FIRST_STATE

@@ -14,9 +14,8 @@ import numpy as np
 from withprofit.arrays import Floats, Ints, Mask
 from withprofit.jit import compiled
 from withprofit.liabilities.solver.cash_flows import CATEGORIES, STEP_ENDS, add_continuous_payments, add_due_payments
-from withprofit.liabilities.solver.coefficients import (
+from withprofit.liabilities.solver.coefficient_arrays import (
     NO_MOVE,
-    Coefficients,
     Intensities,
     OptionIntensities,
     Payments,
@@ -24,6 +23,7 @@ from withprofit.liabilities.solver.coefficients import (
     fill_generator,
     payment_rates,
 )
+from withprofit.liabilities.solver.coefficients import Coefficients
 from withprofit.liabilities.solver.integrals import IntegralsMemory, ReserveChecks, StepIntegrals, add_integrals
 from withprofit.liabilities.solver.integrator import LinearEquation, advance, linear_equation
 from withprofit.liabilities.solver.mesh import GAUSS_FRACTIONS, GAUSS_POINTS, Mesh, store_at_nodes

@@ -13,9 +13,8 @@ import numpy as np
 from withprofit.arrays import Floats, Ints
 from withprofit.errors import ValuationError
 from withprofit.jit import compiled
-from withprofit.liabilities.solver.coefficients import (
+from withprofit.liabilities.solver.coefficient_arrays import (
     NO_MOVE,
-    Coefficients,
     Intensities,
     PaymentEntries,
     Payments,
@@ -23,6 +22,7 @@ from withprofit.liabilities.solver.coefficients import (
     fill_generator,
     payment_rates,
 )
+from withprofit.liabilities.solver.coefficients import Coefficients
 from withprofit.liabilities.solver.integrator import LinearEquation, advance, linear_equation
 from withprofit.liabilities.solver.mesh import GAUSS_FRACTIONS, GAUSS_POINTS, ROOT_3, Mesh, store_at_nodes
 from withprofit.liabilities.solver.streams import BENEFIT, PREMIUM, RESERVED_STREAMS, STREAMS, UNIT

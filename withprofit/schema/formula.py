@@ -125,7 +125,10 @@ def _apply(operator: str, values: list[Any], rounding: float = ROUNDING) -> Any:
         return np.ceil(values[0] - rounding) + 0.0  # 0, and not −0
     if operator in COMPARISONS:
         # A comparison with NaN stays NaN, so that it cannot hide an undefined value.
-        return np.where(np.isnan(values[0]) | np.isnan(values[1]), np.nan, COMPARISONS[operator](*values))
+        holds = np.asarray(COMPARISONS[operator](*values), np.float64)
+        if np.isnan(values[0]).any() or np.isnan(values[1]).any():
+            return np.where(np.isnan(values[0]) | np.isnan(values[1]), np.nan, holds)
+        return holds
     if operator == "^" and isinstance(values[0], float) and values[0] > 0 and isinstance(values[1], np.ndarray):
         return np.exp(math.log(values[0]) * values[1])  # several times as fast as a power
     return (_ARITHMETIC.get(operator) or FUNCTIONS[operator])(*values)

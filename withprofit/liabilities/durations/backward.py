@@ -75,6 +75,7 @@ def solve_slots_backward(
     weights = np.zeros((GAUSS_POINTS, slot_count))
     paid = np.zeros((GAUSS_POINTS, slot_count))  # the piece's length times b_j + Σ_k μ*_jk·(b_jk + V_k(t, 0))
     stays = np.zeros(slot_count)
+    damping = np.zeros(slot_count)
     newest = np.zeros(states, np.int64)
     passing = np.zeros((GAUSS_POINTS * states, GAUSS_POINTS * states))
     on_entering = np.zeros((RESERVED_STREAMS, GAUSS_POINTS * states))
@@ -99,6 +100,8 @@ def solve_slots_backward(
                 on_entering[stream, entry] = length * in_piece + stays[c] * reserves[stream, c]
         fill_passing(passing, rates, weights, newest, length)
         solve_passing(passing, on_entering)
+        for c in range(slot_count):
+            damping[c] = (ROOT_3 / 12) / (1 + leaving[0, c] * leaving[0, c])
 
         for stream in range(first_stream, end_stream):
             for point in range(GAUSS_POINTS):
@@ -115,7 +118,7 @@ def solve_slots_backward(
                 first = later * at_start + earlier * at_end
                 second = earlier * at_start + later * at_end
                 curvature = (paid[1, c] - leaving[1, c] * second) - (paid[0, c] - leaving[0, c] * first)
-                bend = curvature * (ROOT_3 / 12) / (1 + leaving[0, c] * leaving[0, c])
+                bend = curvature * damping[c]
                 at_gauss_points[piece, stream, 0, c] = max(first + bend, 0.0)
                 at_gauss_points[piece, stream, 1, c] = max(second + bend, 0.0)
                 reserves[stream, c] = at_start + rates[LUMP_SUM + stream, AT_START, c]

@@ -6,6 +6,7 @@ spell: it moves probability to the same slot of the other copy, times ρ(t, u) f
 """
 
 import numpy as np
+from numpy.typing import NDArray
 
 from withprofit.arrays import Floats, Ints
 from withprofit.jit import compiled
@@ -48,6 +49,7 @@ from withprofit.liabilities.durations.step_sums import (
     reuse_slot,
     unit_rows,
 )
+from withprofit.liabilities.durations.unit_steps import Runs, UnitSteps, fill_probability, fill_transition, fill_values
 from withprofit.liabilities.solver.mesh import GAUSS_FRACTIONS, GAUSS_POINTS
 from withprofit.liabilities.solver.states import FIRST_STATE, FREE_POLICY, PREMIUM_PAYING
 from withprofit.liabilities.solver.streams import BENEFIT, PREMIUM
@@ -64,16 +66,13 @@ def solve_slots_forward(
     market: SlotRates,
     technical: SlotReserves,
     groups: Groups,
+    runs: Runs,
     settings: ForwardSettings,
     probabilities: Floats,
     totals: SlotTotals,
-    by_group: Floats,
+    unit: UnitSteps,
 ) -> None:
-    """Carry `probabilities` (which one, slot) from time 0 to the last node, and fill `totals` and `by_group`.
-
-    `by_group` has the axes node, row of `step_sums`, group, and is 0 on entry. Of the last node, only the probabilities
-    mean anything.
-    """
+    """Carry `probabilities` (which one, slot) from time 0 to the last node, and fill `totals` and `unit`."""
     states = len(slots.ring_pieces)
     slot_count = probabilities.shape[1]
     bounds = slots.bounds.astype(np.int64)
@@ -91,9 +90,13 @@ def solve_slots_forward(
     passing = np.zeros((GAUSS_POINTS * states, GAUSS_POINTS * states))
     inflow = np.zeros((1, GAUSS_POINTS * states))
     shares = np.zeros(GAUSS_POINTS)
-    sums = np.zeros((by_group.shape[1], slot_count))
+    sums = np.zeros((unit_rows(settings.unit_copies, states), slot_count))
+    by_group = np.zeros((len(sums), groups.count))
     history = SlotHistory(
-        entry_step=np.full(slot_count, _NEVER), left=np.zeros(slot_count), group=np.zeros(slot_count, np.int64)
+        entry_step=np.full(slot_count, _NEVER),
+        left=np.zeros(slot_count),
+        group=np.zeros(slot_count, np.int64),
+        by_pair=np.zeros(slot_count),
     )
 
     for piece in range(pieces):
@@ -131,7 +134,7 @@ def solve_slots_forward(
             _set_surrender_move(rates, copy, first_slots, settings)
             _advance(
                 probabilities[row], occupancy[row], leaving[copy], weights[copy], stays[copy], rates, newest, length,
-                converted, takes_converted, passing, inflow,
+                slots.bounds, converted, takes_converted, passing, inflow,
             )  # fmt: skip
 
         add_flows(flows, occupancy, rates, reserves, shares, length, first_slots, settings)
@@ -148,10 +151,15 @@ def solve_slots_forward(
             end_share = min(slots.end[piece] / slots.step - step, 1.0)
             add_lump_sums(flows, sums, probabilities, rates, AT_END, end_share, settings)
         if piece + 1 == pieces or step != slots.step_index[piece + 1]:
-            close_step(by_group[step], sums, history, groups)
-    last_node = len(by_group) - 1
+            close_step(by_group, sums, history, slots, groups)
+            time_in_term = min(slots.end[-1] - step * slots.step, slots.step)
+            fill_probability(unit, step, by_group, runs)
+            fill_transition(unit, step, by_group, runs, groups.entering)
+            fill_values(unit, step, by_group, runs, groups, time_in_term, settings.premium_scale)
+    last_node = len(unit.stay)
     open_step(sums, history, slots, groups, last_node, probabilities, technical.nodes[-1])
-    close_step(by_group[last_node], sums, history, groups)
+    close_step(by_group, sums, history, slots, groups)
+    fill_probability(unit, last_node, by_group, runs)
 
 
 @compiled
@@ -227,6 +235,7 @@ def _advance(
     rates: Floats,
     newest: Ints,
     length: float,
+    bounds: NDArray[np.uint64],
     converted: Floats,
     takes_converted: bool,
     passing: Floats,
@@ -250,9 +259,10 @@ def _advance(
     # The inflow to each state: first from those who were in a slot, and then also from those who pass through one.
     for target in range(states):
         at_first = at_second = 0.0
-        for c in range(slot_count):
-            at_first += occupancy[0, c] * rates[MOVE + target, 0, c]
-            at_second += occupancy[1, c] * rates[MOVE + target, 1, c]
+        for source in range(states):
+            for c in range(bounds[source], bounds[source if source == target else source + 1]):
+                at_first += occupancy[0, c] * rates[MOVE + target, 0, c]
+                at_second += occupancy[1, c] * rates[MOVE + target, 1, c]
         inflow[0, GAUSS_POINTS * target] = length * at_first
         inflow[0, GAUSS_POINTS * target + 1] = length * at_second
     fill_passing(passing.T, rates, weights, newest, length)

@@ -17,7 +17,7 @@ from withprofit.liabilities.durations.slots import AT_LIMIT, AT_PIECE_START, SIN
 from withprofit.liabilities.durations.state_durations import StateDurations
 from withprofit.liabilities.durations.step_sums import MODIFIED, PLAIN, PROBABILITIES
 from withprofit.liabilities.durations.terms import Term, charges_made, market_terms, technical_terms
-from withprofit.liabilities.durations.unit_steps import SpellLayout, unit_steps
+from withprofit.liabilities.durations.unit_steps import SpellLayout, empty_unit_steps
 from withprofit.liabilities.solver.cash_flows import CATEGORIES, STEP_ENDS
 from withprofit.liabilities.solver.duration_breaks import duration_breaks
 from withprofit.liabilities.solver.duration_reach import duration_end
@@ -111,15 +111,13 @@ class DurationSolver:
         probabilities[[MODIFIED + copy, PLAIN + copy % layout.copies], todays_slot] = count
         settings = self._settings(policy, value_today, state_dependent)
         totals = SlotTotals(np.zeros((steps, STEP_ENDS, CATEGORIES)), *np.zeros((len(SlotTotals._fields) - 1, steps)))
-        by_group = layout.empty_sums(steps)
-        solve_slots_forward(slots, market, technical, layout.groups, settings, probabilities, totals, by_group)
+        unit = empty_unit_steps(layout, steps)
+        solve_slots_forward(slots, market, technical, layout.groups, layout.runs, settings, probabilities, totals, unit)
 
         time_in_term = np.minimum(slots.end[-1] - np.arange(steps) * slots.step, slots.step)
-        unit = unit_steps(layout, by_group, time_in_term, settings.premium_scale)
         spells = as_spells(policy, layout, unit, settings.bonus_units, state_dependent)
         if detail != "sums":
-            nodes = node_values(layout, unit, by_group, settings.premium_scale)
-            spells = replace(spells, means=step_means(unit), nodes=nodes)
+            spells = replace(spells, means=step_means(unit), nodes=node_values(unit))
         unit_reserve = np.einsum("kx,kx->k", unit.mean_probability, unit.mean_unit_reserve) * time_in_term / slots.step
         last_unit_reserve = np.tile(self.streams.nodes[steps, UNIT, :, policy], layout.copies)
         by_state = np.add.reduceat(probabilities, slots.bounds[:-1].astype(np.int64), axis=1)

@@ -1,7 +1,7 @@
 """What the forward equation notes of each slot over a step, and how slots are taken together at the step's end.
 
 The slots that were entered in one step form a *group*. The groups are numbered as the spell states of one copy are,
-and after those comes one for each state, for those who enter it during the step at hand.
+and after those comes one for each state, for those who enter it during the step at hand if it has no duration.
 """
 
 from typing import NamedTuple
@@ -12,6 +12,7 @@ from withprofit.arrays import Floats, Ints
 from withprofit.jit import compiled
 from withprofit.liabilities.durations.slots import AT_LIMIT, RING, SINCE_TODAY, SlotLayout
 from withprofit.liabilities.solver.cash_flows import STEP_ENDS
+from withprofit.liabilities.solver.coefficient_arrays import fill_zeros
 from withprofit.liabilities.solver.states import COPIES, FREE_POLICY, PREMIUM_PAYING
 from withprofit.liabilities.solver.streams import BENEFIT, PREMIUM, RESERVED_STREAMS
 from withprofit.liabilities.spells.states import FIRST_LAG, TODAYS
@@ -55,6 +56,7 @@ class Groups(NamedTuple):
     entering: Ints
     rows: Ints
     """Not by state: the rows that are taken together. The others are left 0."""
+    count: int
 
 
 class SlotHistory(NamedTuple):
@@ -64,6 +66,8 @@ class SlotHistory(NamedTuple):
     left: Floats
     """How many are left of those who entered at the pace of 1 a year."""
     group: Ints
+    by_pair: Floats
+    """Working memory for `close_step`."""
 
 
 @compiled
@@ -115,7 +119,7 @@ def open_step(
         sums[WEIGHT, first + AT_LIMIT] = 1.0
         group[first + SINCE_TODAY] = first_spell + TODAYS if lags > 0 else state
         sums[WEIGHT, first + SINCE_TODAY] = 1.0 if lags > 0 else 0.0
-        for c in range(first + RING, np.int64(slots.bounds[state + 1])):
+        for c in range(np.uint64(first + RING), slots.bounds[state + 1]):
             lag = step - 1 - entry_step[c]
             # A slot that is empty or has reached the limit may be reused within the step, so it gets no weight.
             group[c] = first_spell + FIRST_LAG + lag if lag < lags else state
@@ -135,22 +139,38 @@ def reuse_slot(sums: Floats, probabilities: Floats, slot: int, at_limit: int) ->
 
 
 @compiled
-def close_step(out: Floats, sums: Floats, history: SlotHistory, groups: Groups) -> None:
-    """Take the slots together into `out` (row, group), which is 0 on entry. The weights in `sums` become shares."""
+def close_step(out: Floats, sums: Floats, history: SlotHistory, slots: SlotLayout, groups: Groups) -> None:
+    """Take the slots together into `out` (row, group). `sums` is overwritten."""
     rows, slot_count = sums.shape
-    left, group = history.left, history.group
+    left, group, by_pair, bounds = history.left, history.group, history.by_pair, slots.bounds
     stays = rows - FIRST_MOVE - len(groups.lags) + STAYS  # in the last copy, which is never converted
+    fill_zeros(out.reshape(-1))
     for c in range(slot_count):
         left[c] = sums[WEIGHT, c] * sums[stays, c]
-    for c in range(slot_count):
-        out[WEIGHT, np.uint64(group[c])] += sums[WEIGHT, c]
-    for c in range(slot_count):
-        sums[WEIGHT, c] /= max(out[WEIGHT, np.uint64(group[c])], _LEAST_WEIGHT)
+
+    # The two slots of a piece are in one group, and are added up first. A state's first two slots are not such a pair.
+    for state in range(len(groups.lags)):
+        for c in range(bounds[state], bounds[state] + np.uint64(RING)):
+            for row in groups.rows:
+                out[row, group[c]] += sums[row, c] * (sums[WEIGHT, c] if row > WEIGHT else 1.0)
+            out[WEIGHT, group[c]] += sums[WEIGHT, c]
+            for row in range(rows):
+                sums[row, c] = 0.0
+    pairs = slot_count // 2
     for row in groups.rows:
         if row > WEIGHT:
-            for c in range(slot_count):
-                sums[row, c] *= sums[WEIGHT, c]
-        for pair in range(slot_count // 2):  # so that a group's two additions do not wait for each other
-            out[row, np.uint64(group[2 * pair])] += sums[row, 2 * pair]
-        for pair in range(slot_count // 2):
-            out[row, np.uint64(group[2 * pair + 1])] += sums[row, 2 * pair + 1]
+            for pair in range(pairs):
+                first, second = 2 * pair, 2 * pair + 1
+                by_pair[pair] = sums[WEIGHT, first] * sums[row, first] + sums[WEIGHT, second] * sums[row, second]
+        else:
+            for pair in range(pairs):
+                by_pair[pair] = sums[row, 2 * pair] + sums[row, 2 * pair + 1]
+        for pair in range(pairs):
+            out[row, np.uint64(group[2 * pair])] += by_pair[pair]
+    for pair in range(pairs):
+        out[WEIGHT, np.uint64(group[2 * pair])] += sums[WEIGHT, 2 * pair] + sums[WEIGHT, 2 * pair + 1]
+    for each in range(out.shape[1]):
+        out[WEIGHT, each] = 1 / max(out[WEIGHT, each], _LEAST_WEIGHT)
+    for row in range(WEIGHT + 1, rows):
+        for each in range(out.shape[1]):
+            out[row, each] *= out[WEIGHT, each]

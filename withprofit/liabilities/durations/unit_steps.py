@@ -10,8 +10,9 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from withprofit.arrays import Floats, Ints, Mask
+from withprofit.arrays import Floats, Ints
 from withprofit.jit import compiled
 from withprofit.liabilities.durations.piece import solve_passing
 from withprofit.liabilities.durations.step_sums import (
@@ -23,6 +24,7 @@ from withprofit.liabilities.durations.step_sums import (
     OPENING,
     OPENING_RESERVE,
     PLAIN,
+    PROBABILITIES,
     RESERVE_INTEGRAL,
     STAYS,
     UNIT_PAID,
@@ -37,14 +39,14 @@ from withprofit.liabilities.solver.streams import BENEFIT, PREMIUM, UNIT
 from withprofit.liabilities.spells.states import ENTERING, FIRST_LAG, SpellStates
 
 
-class Numbering(NamedTuple):
-    """What each spell state is in the sums of the forward equation. Axis: spell state."""
+class Runs(NamedTuple):
+    """Runs of spell states that are one copy of consecutive groups: two for each copy. Axis: run."""
 
     copy: Ints
-    group: Ints
-    """For `ENTERING`, the group of those who enter its state."""
-    has_no_duration: Mask
-    """Whether it is a state with no duration, which also takes the group of those who enter it."""
+    first_spell_state: NDArray[np.uint64]
+    """Unsigned, so that loops vectorise."""
+    first_group: NDArray[np.uint64]
+    length: NDArray[np.uint64]
 
 
 @dataclass(frozen=True)
@@ -75,33 +77,24 @@ class SpellLayout:
         """The numbering of the groups."""
         one_copy = self._one_copy
         lags = np.maximum(np.bincount(one_copy.unit_state) - 1 - FIRST_LAG, 0)
-        entering = len(one_copy.unit_state) + np.arange(self.space.carried)
+        further = len(one_copy.unit_state) + np.arange(self.space.carried)
+        entering = np.where(lags > 0, one_copy.first_spell + ENTERING, further)
+        rows = rows_needed(self.copies, self.space.carried)
         return Groups(
-            first_spell=one_copy.first_spell,
-            lags=lags,
-            entering=entering,
-            rows=rows_needed(self.copies, self.space.carried),
+            first_spell=one_copy.first_spell, lags=lags, entering=entering, rows=rows, count=int(further[-1]) + 1
         )
 
     @cached_property
-    def numbering(self) -> Numbering:
-        """Each spell state's copy and group."""
-        states, groups = self.states, self.groups
-        copy, state = np.divmod(states.unit_state, self.space.carried)
-        numbers = np.arange(len(state))
-        is_spell = numbers >= len(states.landing)
-        place = numbers - states.first_spell[states.unit_state]
-        is_entering = is_spell & (place == ENTERING)
-        group = np.where(is_spell, groups.first_spell[state] + place, state)
-        return Numbering(
-            copy=copy,
-            group=np.where(is_entering, groups.entering[state], group),
-            has_no_duration=groups.lags[state] == 0,
+    def runs(self) -> Runs:
+        """Each copy's unit states, and then each copy's further spell states."""
+        states = self.space.carried
+        length = np.repeat([states, len(self._one_copy.unit_state) - states], self.copies).astype(np.uint64)
+        return Runs(
+            copy=np.tile(np.arange(self.copies), 2),
+            first_spell_state=length.cumsum() - length,
+            first_group=np.repeat([0, states], self.copies).astype(np.uint64),
+            length=length,
         )
-
-    def empty_sums(self, steps: int) -> Floats:
-        """Room for the `by_group` of the forward equation."""
-        return np.zeros((steps + 1, unit_rows(self.copies, self.space.carried), int(self.groups.entering[-1]) + 1))
 
 
 class UnitSteps(NamedTuple):
@@ -119,26 +112,29 @@ class UnitSteps(NamedTuple):
     """p^ρ. Merged copies are added up."""
     mean_reserve: Floats
     """Ṽ* or Ṽ*⁺, by copy. For merged copies it is their mean by p^ρ."""
+    node_modified: Floats
+    """This and the next are the same two at each step's opening. They have no steps where the copies are merged."""
+    node_reserve: Floats
 
 
-def unit_steps(layout: SpellLayout, by_group: Floats, time_in_term: Floats, premium_scale: float) -> UnitSteps:
-    """A unit's steps, from `by_group` (node, row, group). `time_in_term` is each step's part within the term."""
-    steps, spell_states, unit_states = len(by_group) - 1, len(layout.states.older), len(layout.states.landing)
-    out = UnitSteps(
-        stay=np.zeros((steps, spell_states)),
+def empty_unit_steps(layout: SpellLayout, steps: int) -> UnitSteps:
+    """Room for a unit's steps."""
+    spell_states, unit_states = len(layout.states.older), len(layout.states.landing)
+    nodes = 0 if layout.copies == 1 else steps
+    return UnitSteps(
+        stay=np.empty((steps, spell_states)),
         converted=np.zeros((steps, spell_states)),
         moves=np.zeros((steps, unit_states, spell_states)),
         unit_payments=np.zeros((steps, STEP_ENDS, spell_states)),
-        unit_reserve=np.zeros((steps, spell_states)),
-        probability=np.zeros((steps + 1, spell_states)),
-        mean_probability=np.zeros((steps, spell_states)),
-        mean_unit_reserve=np.zeros((steps, spell_states)),
-        mean_modified=np.zeros((steps, spell_states)),
-        mean_reserve=np.zeros((steps, spell_states)),
+        unit_reserve=np.empty((steps, spell_states)),
+        probability=np.empty((steps + 1, spell_states)),
+        mean_probability=np.empty((steps, spell_states)),
+        mean_unit_reserve=np.empty((steps, spell_states)),
+        mean_modified=np.empty((steps, spell_states)),
+        mean_reserve=np.empty((steps, spell_states)),
+        node_modified=np.empty((nodes, spell_states)),
+        node_reserve=np.empty((nodes, spell_states)),
     )
-    _fill_transitions(out, by_group, layout.numbering, layout.groups.entering)
-    _fill_values(out, by_group, layout.numbering, layout.groups.entering, time_in_term, premium_scale)
-    return out
 
 
 @compiled
@@ -161,79 +157,108 @@ def _fill_arrivals(arrivals: Floats, passing: Floats, sums: Floats, entering: In
 
 
 @compiled
-def _fill_transitions(out: UnitSteps, by_group: Floats, numbering: Numbering, entering: Ints) -> None:
-    """Fill `stay`, `converted`, `moves` and `unit_payments`.
+def fill_transition(out: UnitSteps, k: int, by_group: Floats, runs: Runs, entering: Ints) -> None:
+    """Fill `stay`, `converted`, `moves` and `unit_payments` in the step k, from its sums `by_group` (row, group).
 
     The premium-paying copy's rows are without conversion. Of its units the share c = 1 − exp(−∫φ) converts, and c/2
     counts as a free policy all through the step. So wherever the copies can be merged, they add up to the merged one.
     """
     stay, converted, moves, unit_payments = out.stay, out.converted, out.moves, out.unit_payments
-    copy_of, group_of = numbering.copy, numbering.group
-    steps, unit_states, spell_states = moves.shape
+    _, unit_states, spell_states = moves.shape
     states = len(entering)
     copies = unit_states // states
     arrivals = np.zeros((copies, states + STEP_ENDS, states))
     passing = np.zeros((states, states))
-    for k in range(steps):
-        _fill_arrivals(arrivals, passing, by_group[k], entering)
-        converts_on_return = -math.expm1(-by_group[k, CONVERTING, entering[FIRST_STATE]])
-        for x in range(spell_states):
-            group, own_copy = np.uint64(group_of[x]), copy_of[x]
-            converting = by_group[k, CONVERTING, group] if own_copy < copies - 1 else 0.0
-            converts = -math.expm1(-converting) if converting != 0 else 0.0
-            for copy in range(own_copy, copies if converts != 0 else own_copy + 1):
-                rows = unit_rows(copy, states)
-                share = 1 - converts / 2 if copy == own_copy else converts / 2
+    converts, share = np.zeros(spell_states), np.zeros(spell_states)
+    _fill_arrivals(arrivals, passing, by_group, entering)
+    for run in range(len(runs.copy)):
+        own_copy, x, group, length = (
+            runs.copy[run],
+            runs.first_spell_state[run],
+            runs.first_group[run],
+            runs.length[run],
+        )
+        can_convert = own_copy < copies - 1
+        for i in range(length if can_convert else np.uint64(0)):
+            converts[x + i] = -math.expm1(-by_group[CONVERTING, group + i])
+        for copy in range(own_copy, copies):
+            rows = unit_rows(copy, states)
+            for i in range(length):
+                share[i] = 1 - converts[x + i] / 2 if copy == own_copy else converts[x + i] / 2
+            for end in range(STEP_ENDS):
+                for i in range(length):
+                    unit_payments[k, end, x + i] += share[i] * by_group[rows + UNIT_PAID + end, group + i]
+            for state in range(states):
+                row = rows + FIRST_MOVE + state
+                for target in range(states):
+                    into, arriving = copy * states + target, arrivals[copy, target, state]
+                    for i in range(length):
+                        moves[k, into, x + i] += share[i] * by_group[row, group + i] * arriving
                 for end in range(STEP_ENDS):
-                    unit_payments[k, end, x] += share * by_group[k, rows + UNIT_PAID + end, group]
-                for state in range(states):
-                    moving = share * by_group[k, rows + FIRST_MOVE + state, group]
-                    if moving != 0:
-                        for target in range(states):
-                            moves[k, copy * states + target, x] += moving * arrivals[copy, target, state]
-                        for end in range(STEP_ENDS):
-                            unit_payments[k, end, x] += moving * arrivals[copy, states + end, state]
-                converted[k, x] += converts / 2 * by_group[k, rows + STAYS, group]
-            stay[k, x] = (1 - converts) * by_group[k, unit_rows(own_copy, states) + STAYS, group]
-            if own_copy < copies - 1:  # those who come back to the first state may convert there
-                back = moves[k, FIRST_STATE, x] * converts_on_return
-                moves[k, FIRST_STATE, x] -= back
-                moves[k, states + FIRST_STATE, x] += back
+                    paid = arrivals[copy, states + end, state]
+                    for i in range(length if paid != 0 else np.uint64(0)):
+                        unit_payments[k, end, x + i] += share[i] * by_group[row, group + i] * paid
+            for i in range(length if can_convert else np.uint64(0)):
+                converted[k, x + i] += converts[x + i] / 2 * by_group[rows + STAYS, group + i]
+        row = unit_rows(own_copy, states) + STAYS
+        for i in range(length):
+            stay[k, x + i] = (1 - converts[x + i]) * by_group[row, group + i]
+        if can_convert:  # those who come back to the first state may convert there
+            on_return = -math.expm1(-by_group[CONVERTING, entering[FIRST_STATE]])
+            for i in range(length):
+                moves[k, states + FIRST_STATE, x + i] += moves[k, FIRST_STATE, x + i] * on_return
+                moves[k, FIRST_STATE, x + i] *= 1 - on_return
 
 
 @compiled
-def _fill_values(
-    out: UnitSteps, by_group: Floats, numbering: Numbering, entering: Ints, time_in_term: Floats, premium_scale: float
+def fill_probability(out: UnitSteps, node: int, by_group: Floats, runs: Runs) -> None:
+    """Fill `probability` at a node, from the sums `by_group` of the step that opens there."""
+    probability = out.probability
+    for run in range(len(runs.copy)):
+        row, x, group = OPENING + PLAIN + runs.copy[run], runs.first_spell_state[run], runs.first_group[run]
+        for i in range(runs.length[run]):
+            probability[node, x + i] = by_group[row, group + i]
+
+
+@compiled
+def fill_values(
+    out: UnitSteps, k: int, by_group: Floats, runs: Runs, groups: Groups, time_in_term: float, premium_scale: float
 ) -> None:
-    """Fill the probabilities, the reserves and the means."""
-    probability, unit_reserve = out.probability, out.unit_reserve
+    """Fill the reserves and the means of the step k, of which `time_in_term` lies within the policy's term.
+
+    In `by_group`, each state with no duration takes in the occupancy of those who enter it.
+    """
+    unit_reserve, node_modified, node_reserve = out.unit_reserve, out.node_modified, out.node_reserve
     mean_probability, mean_unit_reserve = out.mean_probability, out.mean_unit_reserve
     mean_modified, mean_reserve = out.mean_modified, out.mean_reserve
-    copy_of, group_of, has_no_duration = numbering.copy, numbering.group, numbering.has_no_duration
-    steps, unit_states, spell_states = out.moves.shape
-    is_merged = unit_states == len(entering)
-    for k in range(steps + 1):
-        for x in range(spell_states):
-            probability[k, x] = by_group[k, OPENING + PLAIN + copy_of[x], group_of[x]]
-    for k in range(steps):
-        per_time = 1 / time_in_term[k]
-        for x in range(spell_states):
-            group, copy = group_of[x], copy_of[x]
-            plain = by_group[k, OCCUPANCY + PLAIN + copy, group]
-            paying = by_group[k, OCCUPANCY + MODIFIED + PREMIUM_PAYING, group]
-            free = by_group[k, OCCUPANCY + MODIFIED + FREE_POLICY, group]
-            if has_no_duration[x]:
-                plain += by_group[k, OCCUPANCY + PLAIN + copy, entering[group]]
-                paying += by_group[k, OCCUPANCY + MODIFIED + PREMIUM_PAYING, entering[group]]
-                free += by_group[k, OCCUPANCY + MODIFIED + FREE_POLICY, entering[group]]
-            paying = paying if copy == PREMIUM_PAYING else 0.0
-            free = free if copy == FREE_POLICY or is_merged else 0.0
-            unit_reserve[k, x] = by_group[k, OPENING_RESERVE + UNIT, group]
-            mean_probability[k, x] = plain * per_time
-            mean_modified[k, x] = (paying + free) * per_time
-            if by_group[k, OPEN_TIME, group] > 0:
-                per_open_time = 1 / by_group[k, OPEN_TIME, group]
-                paying_share = paying / (paying + free) if paying + free > 0 else 1.0 * (copy == PREMIUM_PAYING)
-                premiums = paying_share * premium_scale * by_group[k, RESERVE_INTEGRAL + PREMIUM, group]
-                mean_reserve[k, x] = (by_group[k, RESERVE_INTEGRAL + BENEFIT, group] - premiums) * per_open_time
-                mean_unit_reserve[k, x] = by_group[k, RESERVE_INTEGRAL + UNIT, group] * per_open_time
+    is_merged = out.moves.shape[1] == len(groups.lags)
+    per_time = 1 / time_in_term
+    for state in range(len(groups.lags)):
+        if groups.lags[state] == 0:
+            for row in range(OCCUPANCY, OCCUPANCY + PROBABILITIES):
+                by_group[row, state] += by_group[row, groups.entering[state]]
+    for run in range(len(runs.copy)):
+        copy, x, group, length = runs.copy[run], runs.first_spell_state[run], runs.first_group[run], runs.length[run]
+        has_paying = 1.0 if copy == PREMIUM_PAYING else 0.0
+        has_free = 1.0 if copy == FREE_POLICY or is_merged else 0.0
+        for i in range(length):
+            unit_reserve[k, x + i] = by_group[OPENING_RESERVE + UNIT, group + i]
+        for i in range(length):
+            mean_probability[k, x + i] = by_group[OCCUPANCY + PLAIN + copy, group + i] * per_time
+        for i in range(length):
+            open_time = by_group[OPEN_TIME, group + i]
+            unit = by_group[RESERVE_INTEGRAL + UNIT, group + i]
+            mean_unit_reserve[k, x + i] = unit / open_time if open_time > 0 else 0.0
+        for i in range(length):
+            paying = has_paying * by_group[OCCUPANCY + MODIFIED + PREMIUM_PAYING, group + i]
+            both = paying + has_free * by_group[OCCUPANCY + MODIFIED + FREE_POLICY, group + i]
+            paying_share = paying / both if both > 0 else has_paying
+            premiums = paying_share * premium_scale * by_group[RESERVE_INTEGRAL + PREMIUM, group + i]
+            reserve = by_group[RESERVE_INTEGRAL + BENEFIT, group + i] - premiums
+            open_time = by_group[OPEN_TIME, group + i]
+            mean_reserve[k, x + i] = reserve / open_time if open_time > 0 else 0.0
+            mean_modified[k, x + i] = both * per_time
+        for i in range(np.uint64(0) if is_merged else length):
+            premiums = has_paying * premium_scale * by_group[OPENING_RESERVE + PREMIUM, group + i]
+            node_reserve[k, x + i] = by_group[OPENING_RESERVE + BENEFIT, group + i] - premiums
+            node_modified[k, x + i] = by_group[OPENING + MODIFIED + copy, group + i]

@@ -14,6 +14,8 @@ def batch_sizes(durations, detail, step):
     """Of each chunk of 300 savers with 60 years to go."""
     request = savings(60, VASICEK, {"rule": "none"}, scenarios=2)
     request["products"]["savings"]["durations"] = durations
+    if durations:
+        request["products"]["savings"]["surrender_charge"] = "0.01 * (time_in_state < 5)"
     request["policies"] = [{"id": str(number), "product": "savings", "age": 50} for number in range(300)]
     [group] = Planner(json.dumps(request).encode(), no_files).groups
     return [[len(batch.policies) for batch in chunk.batches(step, detail)] for chunk in split(group, 300, step, detail)]

@@ -12,6 +12,7 @@ import numpy as np
 
 from withprofit.arrays import Floats, Ints
 from withprofit.liabilities.solve import NUMERICS
+from withprofit.liabilities.solver.duration_reach import duration_end
 from withprofit.liabilities.solver.states import Detail, StateSpace
 from withprofit.liabilities.spells.states import SpellStates
 from withprofit.planning.portfolio import Portfolio
@@ -40,7 +41,7 @@ class Chunk:
 
     def batches(self, step: float, detail: Detail) -> Iterator[Cohort]:
         """The policies in batches that are solved side by side."""
-        size = batch_size(self.tariff, Cohort(self.tariff, self.policies).term, step, detail)
+        size = batch_size(self.tariff, duration_end(Cohort(self.tariff, self.policies)), step, detail)
         for first in range(0, len(self.rows), size):
             yield Cohort(self.tariff, self.policies.take(np.arange(first, min(first + size, len(self.rows)))))
 
@@ -70,16 +71,16 @@ class RateGroup:
     bonus_rate: int
 
 
-def batch_size(tariff: Tariff, terms: Floats, step: float, detail: Detail) -> int:
+def batch_size(tariff: Tariff, duration_ends: Floats, step: float, detail: Detail) -> int:
     """Enough policies to fill the vector units, and few enough to stay in the processor's cache.
 
-    With `durations` it is also few enough for their spells to fit in memory, by the longest of their `terms`.
+    With `durations` it is also few enough for their spells to fit in memory, by the last of their `duration_ends`.
     """
     size = int(np.clip(1536 * step, 4, 128))
     if not tariff.product.durations:
         return size
     spell_states = SpellStates.of(StateSpace.of(tariff, detail), tariff.product.durations, step)
-    entries_per_policy = max(1, steps_to(terms.max(), step)) * len(spell_states.unit_state)
+    entries_per_policy = max(1, steps_to(duration_ends.max(), step)) * len(spell_states.unit_state)
     return max(1, min(size, _SPELL_ENTRIES // entries_per_policy))
 
 
@@ -143,7 +144,7 @@ def split(group: RateGroup, portfolio_size: int, step: float, detail: Detail) ->
     if detail == "sums":
         size = max(_POLICIES_PER_CHUNK, 2 * portfolio_size / _MOST_CHUNKS)
     else:
-        size = batch_size(cohort.tariff, cohort.term[members], step, detail)
+        size = batch_size(cohort.tariff, duration_end(cohort)[members], step, detail)
     buckets = 2 ** max(0, int(np.ceil(np.log2(len(members) / size))))
     hashes = np.array([zlib.crc32(cohort.policies.id[member].encode()) for member in members.tolist()])
     bucket = (hashes * _HASH_MULTIPLIER >> 16) % buckets

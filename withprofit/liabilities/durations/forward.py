@@ -90,8 +90,9 @@ def solve_slots_forward(
     passing = np.zeros((GAUSS_POINTS * states, GAUSS_POINTS * states))
     inflow = np.zeros((1, GAUSS_POINTS * states))
     shares = np.zeros(GAUSS_POINTS)
+    expected = np.zeros((PLAIN + 1, slot_count))
     sums = np.zeros((unit_rows(settings.unit_copies, states), slot_count))
-    by_group = np.zeros((len(sums), groups.count))
+    by_group = np.zeros((len(sums), groups.size))
     history = SlotHistory(
         entry_step=np.full(slot_count, _NEVER),
         left=np.zeros(slot_count),
@@ -138,7 +139,7 @@ def solve_slots_forward(
             )  # fmt: skip
 
         add_flows(flows, occupancy, rates, reserves, shares, length, first_slots, settings)
-        add_reserves(totals, sums, step, occupancy, reserves, length, slots.end[piece], settings)
+        add_reserves(totals, sums, step, occupancy, reserves, length, slots.end[piece], settings, expected)
         for copy in range(settings.unit_copies):
             way = _NOT_CONVERTING if copy == PREMIUM_PAYING and not is_merged else FREE_POLICY
             surrendering = PREMIUM_PAYING if way == _NOT_CONVERTING else FREE_POLICY

@@ -6,6 +6,7 @@ import numpy as np
 
 from withprofit.arrays import Floats, Ints
 from withprofit.errors import ValuationError
+from withprofit.jit import compiled
 from withprofit.liabilities.durations.piece import SURRENDER_CHARGE
 from withprofit.liabilities.durations.slots import SlotLayout
 from withprofit.liabilities.durations.state_durations import StateDurations
@@ -39,7 +40,9 @@ class PolicySlots:
         if is_new:
             durations, first, end = self._durations[term.state], int(pieces[0]), int(pieces[-1]) + 1
             time, duration = durations.gauss_times[first:end, :, None], durations.at_gauss_points[first:end]
-            self.readings[number, first:end, :, : duration.shape[-1]] = self._values(term, time, duration)
+            values = _as_used(term, Scope(self.cohort, time, time_in_state=duration)(term.node))
+            if _copy_counting_invalid(self.readings[number, first:end], values, *_bounds(term)) > 0:
+                raise self._error(term, values, time, duration)
             crossings = durations.crossings
             within = (crossings.piece >= first) & (crossings.piece < end)
             at_crossings = np.zeros(crossings.time.shape)
@@ -74,16 +77,19 @@ class PolicySlots:
 
     def _checked(self, term: Term, values: Floats, time: Floats, duration: Floats) -> Floats:
         """The values, if they are within their bounds."""
-        if _is_charge(term):  # `charges_made` checks it where it is used
-            return np.clip(np.nan_to_num(values), 0, 1)
-        least, most = (0.0, _LARGEST_VALUE) if term.rows else (-_CHARGE_ROUNDING, 1 + _CHARGE_ROUNDING)
-        if values.min() >= least and values.max() <= most:
-            return values
+        values = _as_used(term, values)
+        least, most = _bounds(term)
+        if not (values.min() >= least and values.max() <= most):
+            raise self._error(term, values, time, duration)
+        return values
+
+    def _error(self, term: Term, values: Floats, time: Floats, duration: Floats) -> ValuationError:
+        least, most = _bounds(term)
         values, time, duration = np.broadcast_arrays(values, time, duration)
         first = np.unravel_index(np.argmax(~((values >= least) & (values <= most))), values.shape)
         name, age = self.cohort.policies.id[0], self.cohort.policies.age[0] + time[first]
         bounds = "finite and not negative" if term.rows else "between 0 and 1 (write 3% as 0.03)"
-        raise ValuationError(
+        return ValuationError(
             f"Policy {name!r}: {term.what} is {values[first]:.6g} at age {age:.2f}, where `time_in_state` is "
             f"{duration[first]:.2f}. It must be {bounds}; mend the formula, or limit it with `min` and `max`.",
             name,
@@ -92,3 +98,27 @@ class PolicySlots:
 
 def _is_charge(term: Term) -> bool:
     return term.rows == [SURRENDER_CHARGE]
+
+
+def _as_used(term: Term, values: Floats) -> Floats:
+    """The surrender charge is kept within [0, 1]. `charges_made` checks it where it is used."""
+    return np.clip(np.nan_to_num(values), 0, 1) if _is_charge(term) else values
+
+
+def _bounds(term: Term) -> tuple[float, float]:
+    """The least and the most that a term may be."""
+    return (0.0, _LARGEST_VALUE) if term.rows else (-_CHARGE_ROUNDING, 1 + _CHARGE_ROUNDING)
+
+
+@compiled
+def _copy_counting_invalid(out: Floats, values: Floats, least: float, most: float) -> int:
+    """Copy `values` to the first slots of `out` (piece, Gauss point, slot), and count those out of bounds."""
+    pieces, points, slot_count = values.shape
+    invalid = 0
+    for piece in range(pieces):
+        for point in range(points):
+            for c in range(slot_count):
+                value = values[piece, point, c]
+                out[piece, point, c] = value
+                invalid += not ((value >= least) & (value <= most))
+    return invalid

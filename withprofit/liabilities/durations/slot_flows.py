@@ -31,6 +31,7 @@ from withprofit.liabilities.solver.cash_flows import (
     PREMIUMS,
     SURRENDERS,
 )
+from withprofit.liabilities.solver.coefficient_arrays import fill_zeros
 from withprofit.liabilities.solver.integrals import SMALLEST_RESERVE
 from withprofit.liabilities.solver.mesh import GAUSS_POINTS
 from withprofit.liabilities.solver.states import FREE_POLICY, PREMIUM_PAYING
@@ -201,8 +202,12 @@ def add_reserves(
     length: float,
     piece_end: float,
     settings: ForwardSettings,
+    expected: Floats,
 ) -> None:
-    """Add the piece to the step's integrals of the probabilities and the reserves, as `add_integrals` does."""
+    """Add the piece to the step's integrals of the probabilities and the reserves, as `add_integrals` does.
+
+    `expected` (which probability, slot) is working memory.
+    """
     slot_count = occupancy.shape[2]
     scale = settings.premium_scale
     elsewhere = _price_elsewhere(reserves[UNIT, 0], settings.state_dependent)
@@ -218,18 +223,28 @@ def add_reserves(
                 open_time * (reserves[stream, 0, c] + reserves[stream, 1, c]) / GAUSS_POINTS
             )
 
-    predetermined = negative = uncredited = units = 0.0
-    for c in range(slot_count):
-        paying = free = 0.0
-        for point in range(GAUSS_POINTS):
-            benefits = reserves[BENEFIT, point, c]
-            paying += occupancy[_PAYING, point, c] * (benefits - scale * reserves[PREMIUM, point, c])
-            free += occupancy[_FREE, point, c] * benefits
+    # The expected reserves by slot, in loops that vectorise, and then their sums.
+    fill_zeros(expected.reshape(-1))
+    for point in range(GAUSS_POINTS):
+        for c in range(slot_count):
+            reserve = reserves[BENEFIT, point, c] - scale * reserves[PREMIUM, point, c]
+            expected[_PAYING, c] += occupancy[_PAYING, point, c] * reserve
+        for c in range(slot_count):
+            expected[_FREE, c] += occupancy[_FREE, point, c] * reserves[BENEFIT, point, c]
+        for c in range(slot_count):
             plain = occupancy[PLAIN + PREMIUM_PAYING, point, c] + occupancy[PLAIN + FREE_POLICY, point, c]
-            units += plain * reserves[UNIT, point, c]
-        predetermined += paying + free
-        negative -= min(paying, 0.0)
-        uncredited += 0.0 if elsewhere + reserves[UNIT, 0, c] > 0 else max(paying, 0.0) + free
+            expected[PLAIN, c] += plain * reserves[UNIT, point, c]
+    predetermined = negative = uncredited = units = 0.0
+    unusual = 0
+    for c in range(slot_count):
+        unusual += (expected[_PAYING, c] < 0) | (elsewhere + reserves[UNIT, 0, c] <= 0)
+    for c in range(slot_count):
+        predetermined += expected[_PAYING, c] + expected[_FREE, c]
+        units += expected[PLAIN, c]
+    for c in range(slot_count if unusual > 0 else 0):
+        negative -= min(expected[_PAYING, c], 0.0)
+        if elsewhere + reserves[UNIT, 0, c] <= 0:
+            uncredited += max(expected[_PAYING, c], 0.0) + expected[_FREE, c]
     totals.reserve_integral[step] += length * (predetermined + settings.bonus_units * units)
     totals.negative[step] += length * negative
     totals.uncredited[step] += length * uncredited

@@ -42,7 +42,7 @@ class SpellSolution:
     spells: Spells
     totals: SlotTotals
     mean_accrued_reserve: Floats
-    """The mean of Q(0)·V̄*† over each step."""
+    """The mean of Q(0)·V̄*† over each step, if the product has a bonus basis."""
     has_bonus_without_reserve: bool
     probability: Floats
     """p at node K, by unit state."""
@@ -114,11 +114,13 @@ class DurationSolver:
         unit = empty_unit_steps(layout, steps)
         solve_slots_forward(slots, market, technical, layout.groups, layout.runs, settings, probabilities, totals, unit)
 
-        time_in_term = np.minimum(slots.end[-1] - np.arange(steps) * slots.step, slots.step)
         spells = as_spells(policy, layout, unit, settings.bonus_units, state_dependent)
         if detail != "sums":
             spells = replace(spells, means=step_means(unit), nodes=node_values(unit))
-        unit_reserve = np.einsum("kx,kx->k", unit.mean_probability, unit.mean_unit_reserve) * time_in_term / slots.step
+        unit_reserve = np.zeros(steps)
+        if self._bonus_terms:
+            share_in_term = np.minimum(slots.end[-1] / slots.step - np.arange(steps), 1)
+            unit_reserve = np.einsum("kx,kx->k", unit.mean_probability, unit.mean_unit_reserve) * share_in_term
         last_unit_reserve = np.tile(self.streams.nodes[steps, UNIT, :, policy], layout.copies)
         by_state = np.add.reduceat(probabilities, slots.bounds[:-1].astype(np.int64), axis=1)
         return SpellSolution(

@@ -56,7 +56,8 @@ class Groups(NamedTuple):
     entering: Ints
     rows: Ints
     """Not by state: the rows that are taken together. The others are left 0."""
-    count: int
+    size: int
+    """How many groups there are."""
 
 
 class SlotHistory(NamedTuple):

@@ -81,7 +81,7 @@ class SpellLayout:
         entering = np.where(lags > 0, one_copy.first_spell + ENTERING, further)
         rows = rows_needed(self.copies, self.space.carried)
         return Groups(
-            first_spell=one_copy.first_spell, lags=lags, entering=entering, rows=rows, count=int(further[-1]) + 1
+            first_spell=one_copy.first_spell, lags=lags, entering=entering, rows=rows, size=int(further[-1]) + 1
         )
 
     @cached_property

@@ -227,7 +227,7 @@ def test_market_and_management_shocks_reuse_the_grids():
         ({"curve_shift": {"terms": [1, 2], "shifts": [0.01]}}, "/curve_shift", "one for each"),
         ({"management": {"dividends": {"rule": "formula", "rate": "asets"}}}, "/management/dividends/rate", "'assets'"),
         (
-            {"management": {"dividends": {"rule": "affine", "delta0": "bonus_rate"}}},
+            {"management": {"dividends": {"rule": "affine", "delta0": "loyalty_rate"}}},
             "/management/dividends/delta0",
             "Unknown",
         ),

@@ -7,7 +7,7 @@ from withprofit.errors import Problem
 from withprofit.management.shape import ShapeFormula
 from withprofit.schema import formula
 from withprofit.schema.fields import RequestModel, suggestion
-from withprofit.schema.management import SHAPE_NAMES
+from withprofit.schema.management import SHAPE_NAMES, DeclaredRate
 from withprofit.schema.parse import pointer
 
 SettingsT = TypeVar("SettingsT", bound=RequestModel, covariant=True)
@@ -28,7 +28,7 @@ class RuleDefinition(Generic[SettingsT]):
 
     def shape_formulas(self) -> dict[str, float | str]:
         """The settings that are numbers or formulas of the shape, by name. Override it if not all are."""
-        return {field: text for field, text in self.settings if field != "rule"}
+        return {field: text for field, text in self.settings if field not in ("rule", *DeclaredRate.model_fields)}
 
     def shape_formula(self, field: str) -> ShapeFormula:
         """One of those settings, ready to evaluate."""

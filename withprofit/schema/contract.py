@@ -82,6 +82,15 @@ Transitions = Annotated[list[Transition], Field(max_length=limits.ENTRIES)]
 Rates = Annotated[list[Rate], Field(max_length=limits.ENTRIES)]
 
 
+class ExtraRate(Window):
+    """What is added to an intensity, in each scenario. It may be negative. Entries that apply together add up."""
+
+    rate: Formula
+    """Per year: a formula of the policy's names, the shape, `second_order_rate` and `technical_rate`."""
+    sex: Sex | None = None
+    """Applies to this sex alone. Policies on such a basis must state their sex."""
+
+
 class TechnicalBasis(RequestModel):
     """The first-order basis on which reserves are kept and bonus is bought."""
 
@@ -102,6 +111,8 @@ class MarketBasis(RequestModel):
     """The intensity of conversion to a free policy from the product's first state. Benefits are reduced by ρ."""
     free_policy_surrender: Rates | None = None
     """The intensity of surrender of a free policy. By default that of `surrender`."""
+    dynamic_surrender: Annotated[list[ExtraRate], Field(max_length=limits.ENTRIES)] = []
+    """Added to the surrender intensity, of free policies too. The total is never below 0."""
 
 
 class PaymentKind(Enum):
@@ -213,6 +224,13 @@ class Payment(Window):
         return self
 
 
+class Consolidation(RequestModel):
+    """Dividends first move the predetermined payments to the `bonus_basis`, and only then buy bonus."""
+
+    share: Annotated[Formula, AfterValidator(_share)]
+    """k(0): the share of the predetermined payments that is on that basis today. A formula from 0 to 1."""
+
+
 class Product(RequestModel):
     """A state space, its two bases and its payments."""
 
@@ -226,6 +244,8 @@ class Product(RequestModel):
     """Everything stops at this age, n. By default the product runs to its last payment, and to age 120 at most."""
     bonus_basis: Name | None = None
     """A key of `technical_bases`, on which bonus units are priced, reserved and surrendered, if not the product's."""
+    consolidation: Consolidation | None = None
+    """Needs a `bonus_basis`, and the state-independent model."""
     surrender_charge: Annotated[Formula, AfterValidator(_share)] = 0.0
     """The share of the surrender value, bonus units included, that the insurer keeps: a formula from 0 to 1."""
     durations: Annotated[dict[Name, Annotated[float, Field(gt=0, le=limits.AGE)]], Field(max_length=limits.STATES)] = {}

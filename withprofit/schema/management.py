@@ -65,7 +65,16 @@ class FixedRate(RequestModel):
     """The second-order rate r^δ, continuous: 0.04 for 4%."""
 
 
-class Participation(RequestModel):
+class DeclaredRate(RequestModel):
+    """What the rules share that may declare r^δ at regular times."""
+
+    every: Annotated[float, Field(gt=0, le=100), AsConstant] | None = None
+    """r^δ is set at t = 0, `every`, 2·`every`… years, and held in between. By default it is set continuously."""
+    initial_rate: Annotated[float, Field(ge=-1, le=1), AsConstant] | None = None
+    """With `every`: the rate declared before time 0, continuous. It is the first value of `previous_rate`."""
+
+
+class Participation(DeclaredRate):
     """r^δ = share × `asset_return`. A policy gets (r^δ − r*)⁺ on its technical reserve."""
 
     rule: Literal["participation"]
@@ -74,7 +83,7 @@ class Participation(RequestModel):
     """The share of the past year's log return that is credited: 0.8 for 80%."""
 
 
-class RateFormula(RequestModel):
+class RateFormula(DeclaredRate):
     """r^δ is any formula of the shape: the paper's Φ. A policy gets (r^δ − r*)⁺ on its technical reserve."""
 
     rule: Literal["formula"]
@@ -138,6 +147,24 @@ Investment = Hedge | Mix
 """Each has a line in `management.investment_rules`."""
 
 
+class Tax(RequestModel):
+    """A tax on the investment return, paid from the assets at t = 1, 2… and at the horizon."""
+
+    rate: Annotated[float, Field(ge=0, lt=1), AsConstant]
+    """The share of the year's return, less losses carried forward: 0.153 for Danish PAL."""
+
+
+class Owners(RequestModel):
+    """What the owners take from the fund, and what they pay into it."""
+
+    share: Annotated[float, Field(ge=0, lt=1), AsConstant] = 0.0
+    """For each unit of dividend or final bonus they take share / (1 − share): 0.1 for 90:10."""
+    fee: Formula = 0.0
+    """A formula of the shape: a yearly amount that they take continuously, 0 where negative."""
+    floor: Formula | None = None
+    """A formula of the shape. At t = 1, 2… they pay in what the assets lack of it."""
+
+
 class Management(RequestModel):
     """The assets today, and the rules by which they are shared and invested."""
 
@@ -147,3 +174,10 @@ class Management(RequestModel):
     """The dividend rule δ."""
     investment: Investment = Field(Hedge(rule="hedge"), discriminator="rule")
     """The investment rule η."""
+    final_bonus: Formula = 0.0
+    """θ, a formula of the shape, 0 where negative: the share that is paid on top of each benefit with `bonus`, each
+    payment of a unit and each surrender value. It is never guaranteed."""
+    tax: Tax = Tax(rate=0.0)
+    """The tax on the investment return."""
+    owners: Owners = Owners()
+    """The owners' share, fee and support."""

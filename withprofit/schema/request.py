@@ -77,8 +77,9 @@ class Run(RequestModel):
         list[Annotated[float, Field(ge=0, le=1000)]], Field(max_length=limits.CASH_FLOW_TIMES)
     ] = [0.0, 10.0, 25.0]
     """The times t, in years, from which to report the guaranteed cash flow Ā^g(t, ds). The nearest step is used."""
-    engine: Literal["auto", "statewise", "pooled"] = "auto"
-    """`statewise` costs policies × scenarios and `pooled` policies + scenarios. `auto` takes the cheaper."""
+    engine: Literal["auto", "statewise", "pooled", "sampled"] = "auto"
+    """`statewise` costs policies × scenarios and `pooled` policies + scenarios. `auto` takes the cheaper. `sampled`
+    estimates what does not pool from samples of the policies; `auto` takes it only where no exact engine has room."""
 
 
 class Business(RequestModel):

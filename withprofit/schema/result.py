@@ -11,7 +11,7 @@ from pydantic import BaseModel, ConfigDict, PrivateAttr
 
 from withprofit.errors import WithProfitError
 
-EngineName = Literal["statewise", "pooled"]
+EngineName = Literal["statewise", "pooled", "sampled"]
 
 
 class Output(BaseModel):
@@ -68,9 +68,9 @@ class Values(Output):
     accrued_bonus: float
     """Q(0)·V†(0): the market value of the bonus units held today."""
     guaranteed: float
-    """V̄^g(0): `predetermined` plus `accrued_bonus`."""
+    """V̄^g(0): `predetermined` plus `accrued_bonus` plus `behaviour`."""
     bonus: float
-    """V^b(0): the market value of future bonus."""
+    """V^b(0): the market value of future bonus, `final_bonus` included."""
     bonus_standard_error: float | None
     """The Monte Carlo standard error of `bonus`. Null when there are too few scenarios to tell."""
     total: float
@@ -81,6 +81,31 @@ class Values(Output):
     """The expected discounted assets left at the end."""
     time_value_of_options: float
     """`total`, less the total in the certainty-equivalent scenario, where every asset earns today's forward rates."""
+    behaviour: float = 0.0
+    """What dynamic surrender adds to the value of today's guaranteed payments. A part of `guaranteed`."""
+    behaviour_standard_error: float | None = 0.0
+    """The standard error of `behaviour`."""
+    final_bonus: float = 0.0
+    """The market value of the final bonus. A part of `bonus`."""
+    final_bonus_standard_error: float | None = 0.0
+    """The standard error of `final_bonus`."""
+    tax: float = 0.0
+    """The market value of the tax on the investment return."""
+    tax_standard_error: float | None = 0.0
+    """The standard error of `tax`."""
+    transfers: float = 0.0
+    """The market value of the owners' share and fee."""
+    transfers_standard_error: float | None = 0.0
+    """The standard error of `transfers`."""
+    injections: float = 0.0
+    """The market value of what the owners pay in."""
+    injections_standard_error: float | None = 0.0
+    """The standard error of `injections`."""
+    own_funds: float | None = None
+    """The initial assets less `guaranteed`, `bonus` and `tax`. Null in older results."""
+    sampling_error: float | None = None
+    """Of the `sampled` engine: the standard error that its samples of policies add to `total` or to `bonus`, whichever
+    is larger. Each standard error here includes its own. Null for an exact engine."""
 
 
 class MartingaleTest(Output):
@@ -170,7 +195,17 @@ class CashFlows(Output):
     expenses: list[float]
     """The insurer's expenses."""
     bonus: list[float]
-    """A^b(0, dt): the benefits and surrender values of future bonus."""
+    """A^b(0, dt): the benefits and surrender values of future bonus, `final_bonus` included."""
+    behaviour: list[float] | None = None
+    """What dynamic surrender adds to the payments that are guaranteed today. Null in older results."""
+    final_bonus: list[float] | None = None
+    """The final bonus. Null in older results."""
+    tax: list[float] | None = None
+    """The tax on the investment return. Null in older results."""
+    transfers: list[float] | None = None
+    """The owners' share and fee. Null in older results."""
+    injections: list[float] | None = None
+    """What the owners pay in, positive. Null in older results."""
 
 
 class StatePaths(Output):
@@ -246,9 +281,19 @@ class Change(Output):
     assets: float
     """The change in the market value of today's assets, u0."""
     own_funds: float
-    """The change in the assets less the guaranteed payments and the bonus."""
+    """The change in the assets less the guaranteed payments, the bonus and the tax."""
     standard_error: float | None
-    """The Monte Carlo standard error of the change in `bonus`, and so of those in `total` and `own_funds`."""
+    """The standard error of the change in `own_funds`. Without tax it is also that of the change in `total`."""
+    behaviour: float = 0.0
+    """The change in `behaviour`."""
+    final_bonus: float = 0.0
+    """The change in `final_bonus`."""
+    tax: float = 0.0
+    """The change in `tax`."""
+    transfers: float = 0.0
+    """The change in `transfers`."""
+    injections: float = 0.0
+    """The change in `injections`."""
 
 
 class SensitivityResult(Output):
@@ -271,6 +316,15 @@ class CacheUse(Output):
     """Chunks computed."""
 
 
+class SampleUse(Output):
+    """The samples of policies that the `sampled` engine projected one by one."""
+
+    samples: int
+    """The number of independent samples."""
+    policies: int
+    """The number of policies in all of them together."""
+
+
 class Provenance(Output):
     """Where the figures come from."""
 
@@ -288,6 +342,8 @@ class Provenance(Output):
     """The time from the start of each stage's first part to the end of its last."""
     cache: CacheUse
     """The use of the grid cache."""
+    sample: SampleUse | None = None
+    """Null unless the engine is `sampled`."""
 
 
 class Result(Output):

@@ -7,7 +7,7 @@ from pydantic import BeforeValidator, Field, TypeAdapter, model_validator
 from withprofit.schema import limits
 from withprofit.schema.economy import CurveTerms
 from withprofit.schema.fields import AsConstant, BonusModel, Name, RequestModel, States
-from withprofit.schema.management import Amount, Dividends, Investment
+from withprofit.schema.management import Amount, Dividends, Formula, Investment, Owners, Tax
 
 Factor = Annotated[float, Field(ge=0, le=1000), AsConstant]
 Shift = Annotated[float, Field(ge=-0.2, le=0.2), AsConstant]
@@ -55,6 +55,12 @@ class OtherManagement(RequestModel):
     """Another dividend rule."""
     investment: Annotated[Investment, Field(discriminator="rule")] | None = None
     """Another investment rule. A market shock in the same run hits what this one holds."""
+    final_bonus: Formula | None = None
+    """Another final bonus θ."""
+    tax: Tax | None = None
+    """Another tax."""
+    owners: Owners | None = None
+    """Other terms for the owners. A field that it leaves out keeps the request's value."""
 
 
 class Sensitivity(RequestModel):
@@ -66,6 +72,10 @@ class Sensitivity(RequestModel):
     """Shocks to the market basis's transitions."""
     surrender: Factor = 1.0
     """The factor on the surrender intensities, of free policies too."""
+    dynamic_surrender: Factor = 1.0
+    """The factor on the formulas of `dynamic_surrender`, which `surrender` leaves as they are."""
+    consolidation_share: Annotated[float, Field(ge=0, le=1), AsConstant] | None = None
+    """Another k(0) for every product with `consolidation`."""
     free_policy: Factor = 1.0
     """The factor on the intensity of conversion to a free policy."""
     expenses: Factor = 1.0

@@ -18,6 +18,7 @@ from withprofit.planning.duration_cost import (
     spell_solve_seconds,
     spell_state_count,
 )
+from withprofit.planning.pooling import unpooled_features
 from withprofit.schema import limits
 from withprofit.schema.parse import refuse
 from withprofit.schema.request import Request
@@ -63,31 +64,32 @@ def choose(
     """The preferred or else the cheaper engine, of those allowed that serve the rule and stay within the limits."""
     rule = dividend_definition(request.management.dividends)
     asked = request.run.engine
-    if asked != "auto" and asked not in rule.engines:
-        choices = " or ".join(repr(engine) for engine in ("auto", *rule.engines))
-        raise refuse("/run/engine", f"The {asked} engine cannot serve the rule `{rule.settings.rule}`; use {choices}.")
+    unpooled = unpooled_features(rule, (group.cohort.tariff for group in groups))
+    if asked == "pooled" and unpooled:
+        raise refuse(
+            "/run/engine",
+            f"The pooled engine cannot serve {' or '.join(unpooled)}, which needs a state for each policy and "
+            "scenario; use 'auto' or 'statewise'.",
+        )
     for cohort in {id(group.cohort): group.cohort for group in groups}.values():
         check_solver_memory(cohort, timeline.step)
     size = _Size.of(request, groups, timeline, economy)
-    costs = [
-        cost
-        for cost in (_statewise_cost(size, rule), _pooled_cost(size, rule))
-        if cost.engine in rule.engines and asked in ("auto", cost.engine)
-    ]
+    exact = [_statewise_cost(size, rule), *([] if unpooled else [_pooled_cost(size, rule)])]
+    costs = [cost for cost in exact if asked in ("auto", "sampled", cost.engine)]
     within = [cost for cost in costs if cost.memory <= limits.ENGINE_BYTES and cost.seconds <= limits.WORK_SECONDS]
     if not within:
-        raise refuse("/run", _past_the_limit(costs, rule, asked))
+        raise refuse("/run", _past_the_limit(costs, unpooled, asked))
     return min(within, key=lambda cost: (cost.engine != preferred, cost.seconds))
 
 
-def _past_the_limit(costs: list[Cost], rule: AnyDividendDefinition, asked: str) -> str:
+def _past_the_limit(costs: list[Cost], unpooled: list[str], asked: str) -> str:
     """Why no engine can run the valuation, and what to change."""
     reasons = "; ".join(
         f"the {cost.engine} engine would need {cost.memory / 1e9:,.1f} GB and {cost.seconds / 3600:,.1f} hours"
         for cost in costs
     )
-    if "pooled" not in rule.engines:
-        best_remedy = f"a rule other than `{rule.settings.rule}`, which opens the pooled engine"
+    if unpooled:
+        best_remedy = f"a request without {' and '.join(unpooled)}, which opens the pooled engine"
     elif asked != "auto":
         best_remedy = "`engine` 'auto'"
     else:

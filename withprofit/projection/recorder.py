@@ -29,9 +29,15 @@ from withprofit.projection.statistics.quantiles import Thinning
 from withprofit.schema.request import Run
 from withprofit.timeline import Timeline
 
-_VALUE_ROWS = 3
-BOUGHT, PAID_OUT, RESIDUAL = range(_VALUE_ROWS)
-"""The rows of `Outcome.values`: the bonus valued when it is bought, the same when it is paid, and the assets left."""
+FUND_PAYMENTS = ("behaviour", "final_bonus", "tax", "transfers", "injections")
+"""The payments that are neither guaranteed on the static intensities nor bought by a dividend, by their names in the
+result. Each is positive if it is paid from the assets, except that the injections are positive when paid into them."""
+BEHAVIOUR, FINAL_BONUS, TAX, TRANSFERS, INJECTIONS = range(len(FUND_PAYMENTS))
+"""The rows of `Outcome.payments`, and the first rows of `Outcome.values`."""
+_VALUE_ROWS = len(FUND_PAYMENTS) + 3
+BOUGHT, PAID_OUT, RESIDUAL = range(len(FUND_PAYMENTS), _VALUE_ROWS)
+"""The other rows of `Outcome.values`: the bonus that dividends buy, valued when it is bought; the same when it is paid;
+and the assets left."""
 
 UNITS_BY_STATE, PAYMENTS_BY_STATE = range(2)
 """The quantities in `Outcome.states`: p^Q, and what the bonus pays in the step that begins."""
@@ -54,11 +60,13 @@ class Outcome:
     scenarios: Ints
     """The numbers of the block's scenarios."""
     values: Floats
-    """Present values. Axes: row (`BOUGHT`, `PAID_OUT`, `RESIDUAL`), scenario."""
+    """Present values. Axes: row (`BEHAVIOUR` to `RESIDUAL`), scenario."""
     sums: Floats
     """The series, summed over the scenarios. Axes: series, time."""
     bonus: Floats
-    """The bonus payments, not discounted, summed over the scenarios. Axis: step."""
+    """The payments of the bonus that dividends buy, not discounted, summed over the scenarios. Axis: step."""
+    payments: Floats
+    """The `FUND_PAYMENTS`, not discounted, summed over the scenarios. Axes: row, step."""
     future: Floats
     """The bonus part of Ā^g(t, ds), summed over the scenarios. Axes: t of `run.cash_flow_times`, step."""
     paths: Floats
@@ -110,6 +118,7 @@ class Recorder:
             values=np.zeros((_VALUE_ROWS, len(scenarios))),
             sums=np.zeros((len(SERIES), times)),
             bonus=np.zeros(timeline.steps),
+            payments=np.zeros((len(FUND_PAYMENTS), timeline.steps)),
             future=np.zeros((len(self._cash_flow_nodes), timeline.steps)),
             paths=np.zeros((len(SERIES), times, len(self._path_columns))),
             states=[],
@@ -155,6 +164,13 @@ class Recorder:
             self.outcome.values, due, held, bought, opening_deflator, closing_deflator
         )
 
+    def record_payment(self, row: int, step: int, amounts: Floats, deflator: Floats) -> None:
+        """Add one of the `FUND_PAYMENTS`, made for a step at one of its two nodes. Axis of both arrays: scenario.
+
+        The `amounts` are not discounted, and `deflator` is that of the node.
+        """
+        self.outcome.payments[row, step] += _add_payment(self.outcome.values[row], amounts, deflator)
+
     def finish(self, residual: Floats, borrows: bool, rate_too_high: bool) -> None:
         """Complete the outcome with the discounted assets left at the end, and what the rules have to warn of."""
         self.outcome.values[RESIDUAL] = residual
@@ -174,6 +190,16 @@ class Recorder:
             if len(self._kept_ranks):
                 values.sort()
                 self.ordered[row, time] = values[self._kept_ranks]
+
+
+@compiled_sums
+def _add_payment(values: Floats, amounts: Floats, deflator: Floats) -> float:
+    """Add the discounted `amounts` to `values`, and return their sum, not discounted. Axis: scenario."""
+    total = 0.0
+    for i in range(len(amounts)):
+        values[i] += deflator[i] * amounts[i]
+        total += amounts[i]
+    return total
 
 
 @compiled_sums

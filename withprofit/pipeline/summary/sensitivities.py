@@ -55,13 +55,20 @@ def compare(base: RunSummary, shocked: RunSummary) -> SensitivityResult:
     after = shocked.values()
     change_in_assets = shocked.guarantees.assets - base.guarantees.assets
     change_in_total = after.total - before.total
+    change_in_tax = after.tax - before.tax
+    by_scenario = shocked.uncertain_liabilities - base.uncertain_liabilities
     change = Change(
         guaranteed=after.guaranteed - before.guaranteed,
         bonus=after.bonus - before.bonus,
         total=change_in_total,
         assets=change_in_assets,
-        own_funds=change_in_assets - change_in_total,
-        standard_error=estimate(shocked.bonus - base.bonus, base.economy.is_random).standard_error,
+        own_funds=change_in_assets - change_in_total - change_in_tax,
+        standard_error=estimate(by_scenario, base.economy.is_random).standard_error,
+        behaviour=after.behaviour - before.behaviour,
+        final_bonus=after.final_bonus - before.final_bonus,
+        tax=change_in_tax,
+        transfers=after.transfers - before.transfers,
+        injections=after.injections - before.injections,
     )
     return SensitivityResult(name=shocked.context.plan.shock.name, values=after, change=change)
 

@@ -17,7 +17,15 @@ from withprofit.liabilities.solver.cash_flows import (
 from withprofit.liabilities.solver.states import StateSpace
 from withprofit.pipeline.context import RunContext
 from withprofit.projection.guarantees import Guarantees
-from withprofit.projection.recorder import PAYMENTS_BY_STATE, UNITS_BY_STATE, Outcome, is_kept_whole, thinning
+from withprofit.projection.recorder import (
+    FINAL_BONUS,
+    FUND_PAYMENTS,
+    PAYMENTS_BY_STATE,
+    UNITS_BY_STATE,
+    Outcome,
+    is_kept_whole,
+    thinning,
+)
 from withprofit.projection.series import SERIES
 from withprofit.schema.result import CashFlows, Distribution, Path, Shape, StatePaths
 
@@ -45,17 +53,22 @@ def quantile_rank_error(context: RunContext) -> float:
 
 
 def expected_cash_flows(context: RunContext, guarantees: Guarantees, outcomes: Sequence[Outcome]) -> CashFlows:
-    """By period: today's guaranteed cash flow, the paper's (2.24), and the mean of A^b(0, dt), its Proposition 2.2."""
+    """By period: today's guaranteed cash flow, and the means of the bonus and of the fund's other payments.
+
+    The first is the paper's (2.24), and the bonus is A^b(0, dt) of its Proposition 2.2, plus the final bonus.
+    """
     timeline = context.plan.timeline
     guaranteed = timeline.by_period(guarantees.totals.flows.sum(axis=1)).T  # axes: category, period
     bonus = np.sum([outcome.bonus for outcome in outcomes], axis=0) / context.economy.scenarios
+    payments = np.sum([outcome.payments for outcome in outcomes], axis=0) / context.economy.scenarios
     return CashFlows(
         time=timeline.report_times[1:],
         premiums=guaranteed[PREMIUMS].tolist(),
         benefits=(guaranteed[BENEFITS] + guaranteed[ACCRUED_BENEFITS]).tolist(),
         surrenders=(guaranteed[SURRENDERS] + guaranteed[ACCRUED_SURRENDERS]).tolist(),
         expenses=guaranteed[EXPENSES].tolist(),
-        bonus=timeline.by_period(bonus).tolist(),
+        bonus=timeline.by_period(bonus + payments[FINAL_BONUS]).tolist(),
+        **dict(zip(FUND_PAYMENTS, timeline.by_period(payments.T).T.tolist(), strict=True)),
     )
 
 

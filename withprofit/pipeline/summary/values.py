@@ -6,22 +6,36 @@ from withprofit.arrays import Floats
 from withprofit.economy.base import block_count
 from withprofit.pipeline.context import RunContext
 from withprofit.projection.guarantees import Guarantees
-from withprofit.projection.recorder import BOUGHT, PAID_OUT, RESIDUAL, Outcome
+from withprofit.projection.recorder import (
+    BEHAVIOUR,
+    BOUGHT,
+    FINAL_BONUS,
+    FUND_PAYMENTS,
+    INJECTIONS,
+    PAID_OUT,
+    RESIDUAL,
+    TAX,
+    TRANSFERS,
+    Outcome,
+)
 from withprofit.projection.statistics.estimators import controlled, estimate, judge
 from withprofit.projection.statistics.martingale import martingale_tests
 from withprofit.schema.result import Checks, Values
 
 _GROSS_LEAK = 0.05
 """The leakage test must be able to fail on this share of the assets plus the present value of all payments."""
+_PAID_FROM_ASSETS = [PAID_OUT, BEHAVIOUR, FINAL_BONUS, TAX, TRANSFERS]
+"""The rows of `Outcome.values` that the assets pay for, beside today's guarantees."""
 
 
 class RunSummary:
     """One run, with its blocks put together.
 
-    `bonus` and `residual` have each scenario's V^b(0) and discounted assets left, after variance reduction. That moves
-    the mean of `bonus` by `adjustment`. `leakage` estimates, with no variance reduction, the mean of
+    `reduced` (row, scenario) is the outcomes' `values` after variance reduction, which moves each row's mean by its
+    entry in `adjustments`. `leakage` estimates, with no variance reduction, the mean of
 
-        initial assets − V°(0) − Q(0)·V†(0) − the bonus as it is paid − the residual
+        initial assets + injections − V°(0) − Q(0)·V†(0) − behaviour − the bonus as it is paid − the final bonus
+            − tax − transfers − the residual
 
     The `outcomes` are without their `values`, `prices` and `gains`, which are used up here.
     """
@@ -36,26 +50,49 @@ class RunSummary:
 
         plain = _take(self.outcomes, "values")
         beyond_guarantees = self.guarantees.assets - self.predetermined - self.accrued_bonus
-        self.leakage = estimate(beyond_guarantees - plain[PAID_OUT] - plain[RESIDUAL], self.economy.is_random)
+        beyond_payments = beyond_guarantees + plain[INJECTIONS] - plain[_PAID_FROM_ASSETS].sum(axis=0)
+        self.leakage = estimate(beyond_payments - plain[RESIDUAL], self.economy.is_random)
         self.martingale = martingale_tests(self.economy, context.plan.timeline, _take(self.outcomes, "prices"))
 
-        reduced = plain[[BOUGHT, RESIDUAL]]
+        plain_means = plain.mean(axis=1)
         gains = _take(self.outcomes, "gains")
         # Trading gains have the mean 0 only where prices are martingales.
         if self.economy.is_random and all(test.passed for test in self.martingale):
-            reduced = controlled(reduced, gains)
-        self.bonus, self.residual = reduced
-        self.adjustment = float(self.bonus.mean() - plain[BOUGHT].mean())
+            rows = [BOUGHT, RESIDUAL, *(row for row in range(len(FUND_PAYMENTS)) if plain[row].any())]
+            plain[rows] = controlled(plain[rows], gains)
+        self.reduced = plain
+        self.adjustments: Floats = self.reduced.mean(axis=1) - plain_means
+
+    @property
+    def bonus(self) -> Floats:
+        """Each scenario's V^b(0): what the dividends buy, and the final bonus."""
+        bonus: Floats = self.reduced[BOUGHT] + self.reduced[FINAL_BONUS]
+        return bonus
+
+    @property
+    def adjustment(self) -> float:
+        """By how much variance reduction moves V^b(0)."""
+        return float(self.adjustments[BOUGHT] + self.adjustments[FINAL_BONUS])
+
+    @property
+    def uncertain_liabilities(self) -> Floats:
+        """In each scenario, the part of what own funds are less by that is estimated: behaviour, bonus and tax."""
+        liabilities: Floats = self.reduced[BEHAVIOUR] + self.bonus + self.reduced[TAX]
+        return liabilities
 
     def values(self) -> Values:
-        """The values at time 0: V(0) = V°(0) + Q(0)·V†(0) + V^b(0), as in the paper's Section 2.5."""
+        """The values at time 0: V(0) = V°(0) + Q(0)·V†(0) + V^b(0), as in the paper's Section 2.5, plus behaviour."""
         totals = self.guarantees.totals
-        guaranteed = self.predetermined + self.accrued_bonus
-        bonus = estimate(self.bonus, self.economy.is_random)
-        if self.economy.is_random:
-            certainty_equivalent_bonus = self.context.read(Outcome, "outcome/certain").values[BOUGHT].item()
-        else:
-            certainty_equivalent_bonus = bonus.value
+        is_random = self.economy.is_random
+        bonus = estimate(self.bonus, is_random)
+        behaviour, final_bonus, tax, transfers, injections = (
+            estimate(self.reduced[row], is_random) for row in (BEHAVIOUR, FINAL_BONUS, TAX, TRANSFERS, INJECTIONS)
+        )
+        guaranteed = self.predetermined + self.accrued_bonus + behaviour.value
+        time_value = 0.0
+        if is_random:
+            certain = self.context.read(Outcome, "outcome/certain").values
+            time_value = bonus.value + behaviour.value - certain[[BOUGHT, FINAL_BONUS, BEHAVIOUR]].sum()
         return Values(
             predetermined=self.predetermined,
             accrued_bonus=self.accrued_bonus,
@@ -64,14 +101,26 @@ class RunSummary:
             bonus_standard_error=bonus.standard_error,
             total=guaranteed + bonus.value,
             technical_reserve=totals.reserve[0] + totals.mass_surrender.technical_reserve,
-            residual=self.residual.mean(),
-            time_value_of_options=bonus.value - certainty_equivalent_bonus,
+            residual=self.reduced[RESIDUAL].mean(),
+            time_value_of_options=time_value,
+            behaviour=behaviour.value,
+            behaviour_standard_error=behaviour.standard_error,
+            final_bonus=final_bonus.value,
+            final_bonus_standard_error=final_bonus.standard_error,
+            tax=tax.value,
+            tax_standard_error=tax.standard_error,
+            transfers=transfers.value,
+            transfers_standard_error=transfers.standard_error,
+            injections=injections.value,
+            injections_standard_error=injections.standard_error,
+            own_funds=self.guarantees.assets - guaranteed - bonus.value - tax.value,
         )
 
     def checks(self) -> Checks:
         """Leakage and the martingale tests. A leak is judged against the assets plus all payments, each as positive."""
         gross_payments = np.abs(self.guarantees.totals.flows).sum(axis=(1, 2)) @ self.guarantees.discount[1:]
-        size = abs(self.guarantees.assets) + gross_payments + abs(self.bonus.mean())
+        other_payments = np.abs(self.reduced[[BEHAVIOUR, TAX, TRANSFERS, INJECTIONS]].mean(axis=1)).sum()
+        size = abs(self.guarantees.assets) + gross_payments + abs(self.bonus.mean()) + other_payments
         verdict = judge(
             self.leakage,
             self.economy.scenarios,

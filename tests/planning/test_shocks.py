@@ -29,7 +29,9 @@ def shocked(request, **shock):
 
 
 def assert_equal(values, expected):
-    assert values.model_dump() == pytest.approx(expected.model_dump(), rel=1e-9, abs=1e-3)
+    assert values.model_dump(exclude_none=True) == pytest.approx(
+        expected.model_dump(exclude_none=True), rel=1e-9, abs=1e-3
+    )
 
 
 def scaled(request, where, factor, key="rate"):

@@ -7,14 +7,15 @@ from typing import TypeVar
 from withprofit.economy.kinds import kind_of
 from withprofit.errors import Problem
 from withprofit.portfolio.product import Tariff
-from withprofit.schema.contract import Rate, Transition
+from withprofit.schema.contract import Consolidation, ExtraRate, Rate, Transition
 from withprofit.schema.fields import suggestion
+from withprofit.schema.management import Management
 from withprofit.schema.parse import pointer
 from withprofit.schema.request import Request
 from withprofit.schema.result import Notice
-from withprofit.schema.sensitivities import Sensitivity, ShiftByTerm, TransitionShock
+from withprofit.schema.sensitivities import OtherManagement, Sensitivity, ShiftByTerm, TransitionShock
 
-RateT = TypeVar("RateT", bound=Rate)
+RateT = TypeVar("RateT", bound=Rate | ExtraRate)
 NO_SHOCK = Sensitivity(name="base")
 
 
@@ -23,9 +24,8 @@ def shocked_request(request: Request, shock: Sensitivity) -> tuple[Request, Shif
 
     The request has the shock's rules, model and quoted curve. It has no policies and no sensitivities.
     """
-    stated = {key: value for key, value in shock.management if value is not None}
     changes: dict[str, object] = {
-        "management": request.management.model_copy(update=stated),
+        "management": shocked_management(request.management, shock.management),
         "run": request.run.model_copy(update={"model": shock.model or request.run.model}),
         "policies": [],
         "sensitivities": [],
@@ -36,8 +36,17 @@ def shocked_request(request: Request, shock: Sensitivity) -> tuple[Request, Shif
     return request.model_copy(update=changes | {"economy": shifted.model}), shifted.scenario_shift
 
 
+def shocked_management(management: Management, other: OtherManagement) -> Management:
+    """The request's management with what a sensitivity states in its place. `owners` is replaced field by field."""
+    stated = {key: value for key, value in other if value is not None}
+    if other.owners is not None:
+        terms = {key: value for key, value in other.owners if key in other.owners.model_fields_set}
+        stated["owners"] = management.owners.model_copy(update=terms)
+    return management.model_copy(update=stated)
+
+
 def shocked_tariff(tariff: Tariff, shock: Sensitivity) -> Tariff:
-    """A tariff with the shock's factors in its market basis and expenses."""
+    """A tariff with the shock's factors in its market basis and expenses, and with its consolidated share."""
     market = tariff.market
     transitions = market.transitions
     for item in shock.transitions:
@@ -50,6 +59,7 @@ def shocked_tariff(tariff: Tariff, shock: Sensitivity) -> Tariff:
         "surrender": _scaled(market.surrender, shock.surrender),
         "free_policy": _scaled(market.free_policy, shock.free_policy),
         "free_policy_surrender": free_policy_surrender,
+        "dynamic_surrender": _scaled(market.dynamic_surrender, shock.dynamic_surrender),
     }
     payments = [
         payment.model_copy(update={"amount": _times(shock.expenses, payment.amount)})
@@ -58,6 +68,8 @@ def shocked_tariff(tariff: Tariff, shock: Sensitivity) -> Tariff:
         for payment in tariff.product.payments
     ]
     product = tariff.product.model_copy(update={"payments": payments})
+    if product.consolidation and shock.consolidation_share is not None:
+        product = product.model_copy(update={"consolidation": Consolidation(share=shock.consolidation_share)})
     return replace(tariff, market=market.model_copy(update=rates), product=product, mass_surrender=shock.mass_surrender)
 
 
@@ -110,6 +122,8 @@ def shock_notices(
     """Shocks that have nothing to act on, or that cannot be applied as they are stated."""
     present = {
         "surrender": any(tariff.market.surrender or tariff.market.free_policy_surrender for tariff in tariffs),
+        "dynamic_surrender": any(tariff.market.dynamic_surrender for tariff in tariffs),
+        "consolidation_share": any(tariff.product.consolidation for tariff in tariffs),
         "free_policy": any(tariff.market.free_policy for tariff in tariffs),
         "expenses": any(payment.type == "expense" for tariff in tariffs for payment in tariff.product.payments),
         "equity_shock": has_equity,

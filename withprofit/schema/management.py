@@ -5,7 +5,7 @@ All else that is known about a rule is in its definition, in `withprofit.managem
 
 from typing import Annotated, Any, Literal
 
-from pydantic import AfterValidator, Field, PlainValidator, TypeAdapter
+from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator, TypeAdapter
 
 from withprofit.schema import fields, formula
 from withprofit.schema.fields import AsConstant, RequestModel
@@ -154,10 +154,21 @@ class Tax(RequestModel):
     """The share of the year's return, less losses carried forward: 0.153 for Danish PAL."""
 
 
+def _not_in_percent(share: Any) -> Any:
+    """90 and 10 both stand for 90:10, so the advice gives the smaller part."""
+    if fields.is_number(share) and 1 < share < 100:
+        owners = min(share, 100 - share)
+        raise ValueError(
+            f"This is {share:g}. Give the owners' part as a fraction: for {100 - owners:g}:{owners:g}, write "
+            f"{owners / 100:.6g}."
+        )
+    return share
+
+
 class Owners(RequestModel):
     """What the owners take from the fund, and what they pay into it."""
 
-    share: Annotated[float, Field(ge=0, lt=1), AsConstant] = 0.0
+    share: Annotated[float, Field(ge=0, lt=1), BeforeValidator(_not_in_percent), AsConstant] = 0.0
     """For each unit of dividend or final bonus they take share / (1 − share): 0.1 for 90:10."""
     fee: Formula = 0.0
     """A formula of the shape: a yearly amount that they take continuously, 0 where negative."""

@@ -11,7 +11,7 @@ from pydantic_core import ErrorDetails
 
 from withprofit.errors import InvalidRequest, Problem
 from withprofit.schema import limits
-from withprofit.schema.fields import UnknownField, is_meant_as_file, suggestion
+from withprofit.schema.fields import UnknownField, is_meant_as_file, is_number, suggestion
 from withprofit.schema.files import INLINE
 
 ModelT = TypeVar("ModelT", bound=BaseModel)
@@ -120,7 +120,18 @@ def _problem(error: ErrorDetails, data: Any, prefix: tuple[str | int, ...]) -> P
         message = f"This text is past the limit of {context['max_length']:,} characters; shorten it."
     elif kind == "less_than_equal":
         message = f"This is past the limit of {context['le']:,.15g} on {_last_name(path)}; give that or less."
+    elif kind == "less_than":
+        message = f"This is {given}, and {_last_name(path)} must be below {context['lt']:,.15g}."
+    if kind in ("less_than", "less_than_equal", "greater_than_equal"):
+        message += _percent_advice(given, *context.values())
     return Problem(pointer=pointer(*path), message=message)
+
+
+def _percent_advice(given: Any, bound: float) -> str:
+    """A further sentence for a number that is past the bound of a fraction, and within it if read as a percentage."""
+    if is_number(given) and given * bound > 0 and abs(given) / 100 < abs(bound) <= 1:
+        return f" If it is in percent, write {given / 100:.6g}."
+    return ""
 
 
 def _places(error: ErrorDetails, data: Any) -> list[str | int]:

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from withprofit.errors import Problem
 from withprofit.management.dividends.registry import dividend_definition
 from withprofit.management.investment_rules import investment_definition
+from withprofit.planning.checks.combinations import combination_problems
 from withprofit.portfolio.product import Tariff, Use
 from withprofit.schema.management import Dividends, Management
 from withprofit.schema.request import Request
@@ -16,12 +17,14 @@ def dividend_uses(rule: Dividends | None, tariff: Tariff) -> list[Use]:
 
 
 def rule_problems(request: Request) -> Iterator[Problem]:
-    """Unknown states and names in the rules, and settings that the dividend rule cannot work with."""
+    """Unknown states and names in the rules, settings that the dividend rule cannot work with, and features that do
+    not go together."""
     dividends = dividend_definition(request.management.dividends)
     yield from dividends.unknown_states(request)
     yield from dividends.unknown_names()
     yield from investment_definition(request.management.investment).unknown_names()
     yield from dividends.problems(request)
+    yield from combination_problems(request)
 
 
 def investment_problems(management: Management, has_equity: bool) -> Iterator[Problem]:

@@ -14,7 +14,7 @@ _UP = re.compile(r"(?<![a-z])(up(?![a-z])|rise|rally|boom|higher|gain)|\+\d", re
 
 def shock_slips(where: str, shock: Sensitivity) -> Iterator[Notice]:
     """A change for a factor, a shift in the wrong unit, and a sign against the sensitivity's name."""
-    for key, low in (("surrender", 0.25), ("free_policy", 0.25), ("expenses", 0.4)):
+    for key, low in (("surrender", 0.25), ("dynamic_surrender", 0.2), ("free_policy", 0.25), ("expenses", 0.4)):
         yield from _factor_slips(f"{where}/{key}", getattr(shock, key), low)
     for index, item in enumerate(shock.transitions):
         place = f"{where}/transitions/{index}"

@@ -7,15 +7,21 @@ from rich import box
 from rich.console import Console
 from rich.table import Table
 
+from withprofit.report.fund_parts import FUND_PARTS
+
 _VALUE_LABELS = {
     "predetermined": "Predetermined payments, V°(0)",
     "accrued_bonus": "Bonus already bought",
+    "behaviour": FUND_PARTS["behaviour"].title,
     "guaranteed": "Guaranteed",
     "bonus": "Future bonus, V^b(0)",
+    "final_bonus": "Final bonus, in future bonus",
     "total": "Total",
     "time_value_of_options": "Time value of options, in the total",
     "technical_reserve": "Technical reserve",
+    **{name: FUND_PARTS[name].title for name in ("tax", "transfers", "injections")},
     "residual": "Assets left at the end",
+    "own_funds": "Own funds",
 }
 _BREAKDOWN_LABELS = {"guaranteed": "Guaranteed", "bonus": "Future bonus", "technical_reserve": "Technical reserve"}
 _CHANGE_LABELS = {
@@ -39,10 +45,13 @@ def show(result: dict[str, Any]) -> None:
     if 1 < len(policies) <= _MAX_POLICY_ROWS:
         console.print(_breakdown("Policy", ((row["id"], row) for row in policies)))
     if result["sensitivities"]:
-        console.print(_sensitivities(result["sensitivities"]))
+        _show_sensitivities(console, result["sensitivities"])
     for warning in result["warnings"]:
         ids = f" (policies: {', '.join(warning['policies'])})" if warning["policies"] else ""
         console.print(f"Warning: {warning['message']}{ids}", style="yellow")
+    if sample := result["provenance"].get("sample"):
+        error = _amount(result["values"]["sampling_error"])
+        console.print(f"Partly estimated from a sample of {sample['policies']:,} policies. Sampling error: {error}.")
     console.print(f"Engine: {result['provenance']['engine']}. --json prints the whole result.", style="dim")
 
 
@@ -63,8 +72,16 @@ def _values(result: dict[str, Any]) -> Table:
     values = result["values"]
     checks = result["checks"]
     table = _table("At the valuation date", ["Value", "Standard error"])
+    parts = [name for name in FUND_PARTS if values.get(name)]
+    errors = {name: values[f"{name}_standard_error"] for name in ("bonus", *parts)}
+    if "behaviour" in parts:
+        errors["guaranteed"] = errors["behaviour"]
+    else:
+        errors["total"] = errors["bonus"]
     for name, label in _VALUE_LABELS.items():
-        error = _amount(values["bonus_standard_error"]) if name in ("bonus", "total") else ""
+        if (name in FUND_PARTS and name not in parts) or (name == "own_funds" and not parts):
+            continue
+        error = _amount(errors[name]) if name in errors else ""
         table.add_row(label, _amount(values[name]), error, style="bold" if name == "total" else None)
     table.add_row("Leakage (should be near 0)", _amount(checks["leakage"]), _amount(checks["leakage_standard_error"]))
     return table
@@ -77,12 +94,20 @@ def _breakdown(heading: str, rows: Iterable[tuple[str, dict[str, Any]]]) -> Tabl
     return table
 
 
-def _sensitivities(rows: list[dict[str, Any]]) -> Table:
+def _show_sensitivities(console: Console, rows: list[dict[str, Any]]) -> None:
+    """The fund's parts that change have a table of their own."""
+    console.print(_changes(rows, _CHANGE_LABELS))
+    changed = [name for name in FUND_PARTS if any(row["change"].get(name) for row in rows)]
+    if changed:
+        console.print(_changes(rows, {name: FUND_PARTS[name].title.replace(" ", "\n", 1) for name in changed}))
+
+
+def _changes(rows: list[dict[str, Any]], labels: dict[str, str]) -> Table:
     """In whole units if the changes are large, so that five columns fit a terminal."""
-    table = _table("Change under", _CHANGE_LABELS.values())
-    places = 0 if max(abs(row["change"][name] or 0) for row in rows for name in _CHANGE_LABELS) > 1e4 else 2
+    table = _table("Change under", labels.values())
+    places = 0 if max(abs(row["change"][name] or 0) for row in rows for name in labels) > 1e4 else 2
     for row in rows:
-        table.add_row(row["name"], *(_amount(row["change"][name], places) for name in _CHANGE_LABELS))
+        table.add_row(row["name"], *(_amount(row["change"][name], places) for name in labels))
     return table
 
 

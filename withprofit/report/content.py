@@ -95,10 +95,15 @@ class Figure:
 
 @dataclass(frozen=True)
 class Balance:
-    """A whole against the signed parts that add up to it. Only the page draws it, so a table should repeat it."""
+    """A whole, and what is `added` to it, against the signed parts that add up to as much.
+
+    The figures `beside` them are in neither sum. Only the page draws it, so a table should repeat it.
+    """
 
     whole: Figure
     parts: Sequence[Figure]
+    added: Sequence[Figure] = ()
+    beside: Sequence[Figure] = ()
 
 
 @dataclass(frozen=True)

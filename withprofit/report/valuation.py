@@ -7,7 +7,7 @@ from typing import Self
 import polars as pl
 
 from withprofit.schema.request import Request
-from withprofit.schema.result import Result
+from withprofit.schema.result import Result, Values
 
 
 @dataclass(frozen=True)
@@ -37,7 +37,14 @@ class ReportInput:
             counted(self.result.provenance.scenarios, "scenario", "scenarios"),
             f"{request.run.model.replace('_', '-')} bonus",
         ]
+        if sample := self.result.provenance.sample:
+            facts.append(f"a sample of {counted(sample.policies, 'policy', 'policies')}")
         return " · ".join(facts)
+
+
+def own_funds(values: Values, assets: float) -> float:
+    """A run's own funds. An older result does not state them."""
+    return assets - values.total - values.tax if values.own_funds is None else values.own_funds
 
 
 def counted(number: int, one: str, many: str) -> str:

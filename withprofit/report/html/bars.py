@@ -61,15 +61,22 @@ def table_bars(table: ReportTable, bars: Bars) -> BarPlot:
 
 
 def waterfall(balance: Balance) -> BarPlot:
-    """Each part begins where the one above ends, so the last ends where the whole does, whatever their signs."""
-    figures = [balance.whole, *balance.parts]
-    starts = [0.0, *accumulate((part.amount for part in balance.parts[:-1]), initial=0.0)]
+    """The whole and what is added, end to end from 0; then the parts likewise. Both end at one place."""
+    sources = [balance.whole, *balance.added]
+    figures = [*sources, *balance.parts]
+    starts = [
+        start
+        for side in (sources, balance.parts)
+        for start in accumulate((figure.amount for figure in side[:-1]), initial=0.0)
+    ]
     places = formats.decimals(figure.amount for figure in figures)
     rows = []
     for figure, start in zip(figures, starts, strict=True):
         amount = formats.text(figure.amount, "amount", places)
         rows.append(BarRow(figure.name, amount, [[Bar(start, start + figure.amount, figure.colour, amount)]]))
     note = "Each part starts where the one above it ends. A negative part runs to the left."
+    if balance.added:
+        note = f"The first {len(sources)} bars pay for the rest, which start again at 0. {note}"
     return BarPlot(f"{balance.whole.name}, and where they go", rows, {}, note)
 
 

@@ -1,18 +1,18 @@
 """The report's sections, in order. A new one is a function of the `ReportInput`, and a line here."""
 
 from withprofit.report.content import Section
-from withprofit.report.sections import assumptions, checks, projection, sensitivities, values
+from withprofit.report.sections import assumptions, balance_sheet, checks, products, projection, sensitivities
 from withprofit.report.valuation import ReportInput
 
 
 def sections(valuation: ReportInput) -> list[Section]:
     """What both the page and the workbook show."""
     return [
-        values.balance_sheet(valuation),
+        balance_sheet.balance_sheet(valuation),
         projection.shape_section(valuation),
         projection.cash_flow_section(valuation),
         projection.one_scenario(valuation),
-        values.products(valuation),
+        products.products(valuation),
         *sensitivities.sensitivities(valuation),
         checks.checks(valuation),
         checks.warnings(valuation),

@@ -9,11 +9,13 @@ from pydantic import BaseModel
 from withprofit.report.content import CellValue, ReportTable, Section, TableColumn
 from withprofit.report.sections.files import files_table
 from withprofit.report.valuation import ReportInput
-from withprofit.schema.contract import Payment, PaymentKind, Rate, Window
+from withprofit.schema.contract import ExtraRate, Payment, PaymentKind, Rate, Window
+from withprofit.schema.management import Management
 from withprofit.schema.request import Request
 
 _LISTED = 8
 _FREQUENCIES: dict[int | None, str] = {1: "once a year", 2: "half-yearly", 4: "quarterly", 12: "monthly"}
+_OPTIONAL = ("final_bonus", "tax", "owners")
 _SETTINGS = [TableColumn("Setting"), TableColumn("Value", "formula")]
 
 _Row = list[CellValue]
@@ -27,11 +29,11 @@ def assumptions(valuation: ReportInput) -> Section:
     origin = {"version": provenance.version, "request_hash": provenance.request_hash, "seconds": provenance.seconds}
     interest = [[name, basis.interest] for name, basis in request.technical_bases.items()]
     tables = [
-        ReportTable("Management", _SETTINGS, list(_settings(request.management))),
-        ReportTable("Economy", _SETTINGS, list(_settings(request.economy))),
+        ReportTable("Management", _SETTINGS, list(settings(_management(request.management)))),
+        ReportTable("Economy", _SETTINGS, list(settings(request.economy))),
         files_table(valuation.result.files_read),
         *_curve(request),
-        _folded("Portfolio", _SETTINGS, list(_settings(portfolio))),
+        _folded("Portfolio", _SETTINGS, list(settings(portfolio))),
         _folded(
             "Products",
             _columns("Product", "States", "Technical basis", "Market basis", formula="Until age"),
@@ -42,9 +44,9 @@ def assumptions(valuation: ReportInput) -> Section:
         _folded("Technical interest", _columns("Basis", formula="Rate"), interest),
         _folded("Technical intensities", _INTENSITIES, list(_technical(request))),
         _folded("Market intensities", _INTENSITIES, list(_market(request))),
-        _folded("Tables", _SETTINGS, list(_settings(request.tables))),
-        _folded("Run", _SETTINGS, list(_settings(run))),
-        _folded("Provenance", _SETTINGS, list(_settings(origin))),
+        _folded("Tables", _SETTINGS, list(settings(request.tables))),
+        _folded("Run", _SETTINGS, list(settings(run))),
+        _folded("Provenance", _SETTINGS, list(settings(origin))),
     ]
     return Section("Assumptions", "What was valued, and how.", [table for table in tables if table.rows])
 
@@ -60,11 +62,17 @@ def _folded(title: str, columns: list[TableColumn], rows: list[Any]) -> ReportTa
     return ReportTable(title, columns, rows, folded=True)
 
 
-def _settings(item: Any, name: str = "") -> Iterator[_Row]:
+def _management(management: Management) -> dict[str, Any]:
+    """Its fields, without a final bonus, a tax or owners that the fund does not have."""
+    absent = [name for name in _OPTIONAL if getattr(management, name) == Management.model_fields[name].default]
+    return {name: value for name, value in management if name not in absent}
+
+
+def settings(item: Any, name: str = "") -> Iterator[_Row]:
     """A row for each leaf, with the field that chooses a model or rule first."""
     if isinstance(item, BaseModel | Mapping):
         for key, value in sorted(dict(item).items(), key=lambda pair: pair[0] not in ("model", "rule")):
-            yield from _settings(value, f"{name}.{key}" if name else key)
+            yield from settings(value, f"{name}.{key}" if name else key)
     elif isinstance(item, list):
         if item:
             yield [name, _listed(item)]
@@ -104,6 +112,8 @@ def _product_terms(request: Request) -> Iterator[_Row]:
     for name, product in request.products.items():
         if product.bonus_basis is not None:
             yield [name, "Bonus basis", product.bonus_basis]
+        if product.consolidation is not None:
+            yield [name, "Consolidation: the share on the bonus basis today, k(0)", product.consolidation.share]
         if product.surrender_charge != 0:
             yield [name, "Surrender charge, as a share of the surrender value", product.surrender_charge]
         for state, limit in product.durations.items():
@@ -151,7 +161,7 @@ def _age(age: float | str) -> str:
     return f"age {_word(age)}" if isinstance(age, float) else _word(age)
 
 
-def _intensity(basis: str, source: str, target: str, rate: Rate) -> _Row:
+def _intensity(basis: str, source: str, target: str, rate: Rate | ExtraRate) -> _Row:
     return [basis, source, target, ", ".join([*filter(None, [rate.sex]), *_ages(rate)]) or "always", rate.rate]
 
 
@@ -166,3 +176,5 @@ def _market(request: Request) -> Iterator[_Row]:
         yield from (_intensity(name, "first state", "surrendered", rate) for rate in basis.surrender)
         yield from (_intensity(name, "first state", "free policy", rate) for rate in basis.free_policy)
         yield from (_intensity(name, "free policy", "surrendered", rate) for rate in basis.free_policy_surrender or ())
+        for extra in basis.dynamic_surrender:
+            yield _intensity(name, "first state, free policy", "surrendered (dynamic, added)", extra)

@@ -10,11 +10,11 @@ from withprofit.report.content import (
     TableColumn,
 )
 from withprofit.report.valuation import ReportInput, counted
-from withprofit.schema.result import Checks, MartingaleTest
+from withprofit.schema.result import Checks, MartingaleTest, SampleUse, Values
 
 
 def checks(valuation: ReportInput) -> Section:
-    """The leakage test and the martingale tests."""
+    """The leakage test, the martingale tests, and the sample of policies if there was one."""
     checks = valuation.result.checks
     leakage = ReportTable(
         "Leakage test",
@@ -25,7 +25,7 @@ def checks(valuation: ReportInput) -> Section:
             TableColumn("Outcome", "verdict"),
         ],
         [["No money is made or lost", checks.leakage, checks.leakage_standard_error, _leakage_verdict(checks)]],
-        "The assets less guaranteed, bonus as paid and residual, with no variance reduction: 0 but for noise.",
+        _leakage_note(valuation.result.values),
     )
     tables = [leakage]
     verdicts = [_martingale_verdict(test) for test in checks.martingale]
@@ -42,6 +42,8 @@ def checks(valuation: ReportInput) -> Section:
                 folded=passed == len(checks.martingale),
             )
         )
+    if sample := valuation.result.provenance.sample:
+        tables.append(_sample_table(valuation, sample))
     lead = "Tests that the scenarios and the projection are market-consistent."
     if too_few or _leakage_verdict(checks) == TEST_TOO_FEW:
         lead += " “Too few to tell” means that with so few scenarios the test would not have failed on a gross error."
@@ -65,6 +67,25 @@ def warnings(valuation: ReportInput) -> Section:
     ]
     table = ReportTable(counted(len(rows), "warning", "warnings"), [TableColumn("Code"), TableColumn("Message")], rows)
     return Section("Warnings", "What a reader of the figures should know.", [table])
+
+
+def _leakage_note(values: Values) -> str:
+    sources = "assets and injections" if values.injections else "assets"
+    paid = "".join(f", {field}" for field in ("tax", "transfers") if getattr(values, field))
+    uses = f"guaranteed, bonus as paid{paid} and residual"
+    return f"The {sources} less {uses}, with no variance reduction: 0 but for noise."
+
+
+def _sample_table(valuation: ReportInput, sample: SampleUse) -> ReportTable:
+    counts = [TableColumn(title, "plain") for title in ("Policies", "In the samples", "Samples")]
+    return ReportTable(
+        "Sample of policies",
+        [*counts, TableColumn("Sampling error", "error")],
+        [[valuation.policies.height, sample.policies, sample.samples, valuation.result.values.sampling_error]],
+        "What needs a state for each policy and scenario is estimated from independent samples of the policies. The "
+        "sampling error is the standard error that this adds to the total or to future bonus, whichever is larger. "
+        "More scenarios do not remove it.",
+    )
 
 
 def _martingale_row(test: MartingaleTest) -> list[CellValue]:

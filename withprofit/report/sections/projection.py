@@ -21,8 +21,9 @@ from withprofit.report.content import (
     Style,
     TimeChart,
 )
+from withprofit.report.fund_parts import FUND_PARTS
 from withprofit.report.valuation import ReportInput
-from withprofit.schema.result import Path
+from withprofit.schema.result import CashFlows, Path
 
 _INK = "#18222e"
 _PRODUCTS_BY_STATE = 3
@@ -102,11 +103,14 @@ def cash_flow_section(valuation: ReportInput) -> Section:
         Series("Premiums", expected.premiums, ASSETS),
         Series("Benefits", expected.benefits, GUARANTEED),
         Series("Surrenders", expected.surrenders, SKY),
+        *_fund_series(expected, "behaviour"),
         Series("Expenses", expected.expenses, GREY),
         Series("Future bonus", expected.bonus, BONUS),
     ]
     net = Series("Net", [sum(amounts) for amounts in zip(*(kind.values for kind in kinds), strict=True)], _INK)
     note = "All but future bonus is guaranteed today."
+    if _fund_series(expected, "behaviour"):
+        note += " Dynamic surrender is the net change in those payments, as more or fewer policies surrender."
     charts = [TimeChart("Expected cash flows", expected.time, [net], stacks=kinds, note=note, periods=True)]
     lines = [
         Series(_seen_from(time), guaranteed[time], colour, within=(float(time) + 1e-9, math.inf))
@@ -115,9 +119,30 @@ def cash_flow_section(valuation: ReportInput) -> Section:
     if lines:
         note = "The mean of what is guaranteed by then. It grows as dividends buy bonus."
         charts.append(TimeChart("The guaranteed cash flow over time", expected.time, lines, note=note, periods=True))
+    charts += _fund_charts(expected)
     step = valuation.request.run.report_step
     period = "year" if step == 1 else f"period of {formats.text(step, 'years')} years"
     return Section("Cash flows", f"Expected amounts in each {period}, not discounted.", charts=charts)
+
+
+def _fund_series(expected: CashFlows, field: str, sign: float = 1.0) -> list[Series]:
+    """The cash flow of one of the fund's parts, unless it is 0 throughout or the result is older than it."""
+    amounts, part = getattr(expected, field) or [], FUND_PARTS[field]
+    return [Series(part.title, [sign * amount for amount in amounts], part.colour)] if any(amounts) else []
+
+
+def _fund_charts(expected: CashFlows) -> Iterator[TimeChart]:
+    for final in _fund_series(expected, "final_bonus"):
+        bought = [whole - part for whole, part in zip(expected.bonus, final.values, strict=True)]
+        stacks = [Series("Bought with dividends", bought, BONUS), final]
+        note = "The two add up to future bonus. The final bonus is never guaranteed."
+        yield TimeChart("Future bonus, by kind", expected.time, stacks=stacks, note=note, periods=True)
+    tax = _fund_series(expected, "tax")
+    owners = _fund_series(expected, "transfers") + _fund_series(expected, "injections", sign=-1.0)
+    if tax or owners:
+        title = "Tax and owners" if tax and owners else "Tax" if tax else "Owners"
+        note = "What leaves the assets is positive, and what the owners pay in negative." if owners else ""
+        yield TimeChart(title, expected.time, stacks=tax + owners, note=note, periods=True)
 
 
 def one_scenario(valuation: ReportInput) -> Section:

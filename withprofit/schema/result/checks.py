@@ -30,7 +30,8 @@ class Checks(Output):
     """Tests of the projection that can fail."""
 
     leakage: float
-    """Initial assets less guaranteed, bonus as paid and residual, with no variance reduction. Zero but for noise."""
+    """Initial assets and injections, less guaranteed, bonus as paid, tax, transfers and residual, with no variance
+    reduction. Zero but for noise."""
     leakage_standard_error: float | None
     """The Monte Carlo standard error of `leakage`."""
     leakage_passed: bool

@@ -44,7 +44,10 @@ class Shape(Output):
 
 
 class CashFlows(Output):
-    """Expected undiscounted amounts per period. The first four add up to today's guaranteed cash flow."""
+    """Expected undiscounted amounts per period.
+
+    Premiums, benefits, surrenders and expenses add up to today's guaranteed cash flow, before dynamic surrender.
+    """
 
     time: list[float]
     """The end of each period, in years. A period includes its end."""

@@ -57,9 +57,9 @@ class Share(Output):
     predetermined: float
     """V°(0)."""
     guaranteed: float
-    """V°(0) + Q(0)·V†(0)."""
+    """V°(0) + Q(0)·V†(0), plus their share of `behaviour`."""
     bonus: float
-    """V^b(0)."""
+    """V^b(0), the final bonus included."""
     technical_reserve: float
     """V*(0), bonus units held today included."""
 

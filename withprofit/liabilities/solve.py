@@ -11,6 +11,7 @@ import numpy as np
 from withprofit.arrays import Floats, Mask, ratio
 from withprofit.errors import ValuationError
 from withprofit.jit import compiled_sums
+from withprofit.liabilities.dated_benefits import dated_benefits
 from withprofit.liabilities.durations.joining import (
     add_to_forward,
     solve_spells,
@@ -31,7 +32,7 @@ from withprofit.liabilities.spells.states import Spells
 from withprofit.liabilities.totals import MassSurrender, PolicyWarning, Totals
 from withprofit.portfolio.cohort import Cohort
 
-NUMERICS = 6
+NUMERICS = 7
 """Part of every cache key. Raise it with any change to what the grids or the kernels hold."""
 
 _ROUNDING = 1e-9  # as a share of a policy's reserve, integrated over its term
@@ -172,8 +173,9 @@ def build_grids(cohort: Cohort, step: float, detail: Detail, state_dependent: bo
         purchases = _state_dependent_purchases(forward, means, space.is_live, policies.bonus_units)
     else:
         purchases = _state_independent_purchases(forward, means, policies.bonus_units)
+    dated = dated_benefits(forward.payments, mesh, payments.cash_flow)
     totals = _totals(
-        cohort, forward, checks, technical, unit_reserve, means, surrendered, step, state_dependent, in_spells
+        cohort, forward, checks, technical, unit_reserve, means, surrendered, dated, step, state_dependent, in_spells
     )
     for policy, solution in in_spells.items():
         unit_reserve[: solution.spells.steps, :, policy] = 0
@@ -286,6 +288,7 @@ def _totals(
     unit_reserve: Floats,
     means: StateValues,
     surrendered: MassSurrender,
+    dated: Floats,
     step: float,
     state_dependent: bool,
     in_spells: dict[int, SpellSolution],
@@ -317,6 +320,7 @@ def _totals(
         mean_on_bonus_basis = np.einsum("kjp,kjp,p->k", forward.integrals.occupancy, means.unit_reserve, units) / step
     return Totals(
         flows=np.einsum("kecp->kec", forward.payments[:, :, :CATEGORIES]),
+        dated_benefits=dated,
         reserve=reserve,
         creditable=creditable,
         mean_reserve=forward.integrals.total_reserve.sum(axis=1) / step,

@@ -46,6 +46,8 @@ class Totals:
 
     flows: Floats
     """The guaranteed cash flow Ā^g(0, ·) of (2.24). Axes: step, end of the step, category."""
+    dated_benefits: Floats
+    """The benefits in it that fall on dates, as `dated_benefits` gives them. Axes: step, date in the step."""
     reserve: Floats
     """The technical reserve V̄* of (3.1) and Proposition 3.2, by node."""
     creditable: Floats
@@ -69,6 +71,7 @@ class Totals:
         nodes = steps + 1
         return cls(
             flows=_padded_sum([part.flows for part in parts], steps),
+            dated_benefits=_padded_sum([part.dated_benefits for part in parts], steps),
             reserve=_padded_sum([part.reserve for part in parts], nodes),
             creditable=_padded_sum([part.creditable for part in parts], nodes),
             mean_reserve=_padded_sum([part.mean_reserve for part in parts], steps),
@@ -95,6 +98,7 @@ class Totals:
         return replace(
             self,
             flows=np.zeros_like(self.flows),
+            dated_benefits=np.zeros_like(self.dated_benefits),
             reserve=self.on_bonus_basis,
             creditable=self.on_bonus_basis,
             mean_reserve=self.mean_on_bonus_basis,

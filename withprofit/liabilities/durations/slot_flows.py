@@ -25,6 +25,7 @@ from withprofit.liabilities.solver.cash_flows import (
     ACCRUED_BENEFITS,
     ACCRUED_SURRENDERS,
     BENEFITS,
+    BENEFITS_WITH_BONUS,
     EARLY,
     EXPENSES,
     LATE,
@@ -35,7 +36,7 @@ from withprofit.liabilities.solver.coefficient_arrays import fill_zeros
 from withprofit.liabilities.solver.integrals import SMALLEST_RESERVE
 from withprofit.liabilities.solver.mesh import GAUSS_POINTS
 from withprofit.liabilities.solver.states import FREE_POLICY, PREMIUM_PAYING
-from withprofit.liabilities.solver.streams import BENEFIT, EXPENSE, PREMIUM, RESERVED_STREAMS, UNIT
+from withprofit.liabilities.solver.streams import BENEFIT, BENEFIT_WITH_BONUS, EXPENSE, PREMIUM, RESERVED_STREAMS, UNIT
 
 _PAYING, _FREE = MODIFIED + PREMIUM_PAYING, MODIFIED + FREE_POLICY
 
@@ -91,12 +92,13 @@ def add_flows(
     """Add the rates, transition sums and surrender values, (2.8), (2.9) and (2.13), to `flows` (end, category)."""
     scale, bonus_units = settings.premium_scale, settings.bonus_units
     for point in range(GAUSS_POINTS):
-        premiums = benefits = expenses = on_units = surrenders = surrendered_units = 0.0
+        premiums = benefits = with_bonus = expenses = on_units = surrenders = surrendered_units = 0.0
         for c in range(occupancy.shape[2]):
             plain = occupancy[PLAIN + PREMIUM_PAYING, point, c] + occupancy[PLAIN + FREE_POLICY, point, c]
             modified = occupancy[_PAYING, point, c] + occupancy[_FREE, point, c]
             premiums += occupancy[_PAYING, point, c] * rates[PAYMENT_RATE + PREMIUM, point, c]
             benefits += modified * rates[PAYMENT_RATE + BENEFIT, point, c]
+            with_bonus += modified * rates[PAYMENT_RATE + BENEFIT_WITH_BONUS, point, c]
             expenses += plain * rates[PAYMENT_RATE + EXPENSE, point, c]
             on_units += plain * rates[PAYMENT_RATE + UNIT, point, c]
         for c in range(first_slots):
@@ -112,6 +114,7 @@ def add_flows(
             surrendered_units += units * reserves[UNIT, point, c]
         _pay(flows, PREMIUMS, -length * scale * premiums, shares[point])
         _pay(flows, BENEFITS, length * benefits, shares[point])
+        _pay(flows, BENEFITS_WITH_BONUS, length * with_bonus, shares[point])
         _pay(flows, SURRENDERS, length * surrenders, shares[point])
         _pay(flows, EXPENSES, length * expenses, shares[point])
         _pay(flows, ACCRUED_BENEFITS, length * bonus_units * on_units, shares[point])
@@ -129,15 +132,18 @@ def add_lump_sums(
     settings: ForwardSettings,
 ) -> None:
     """Add the lump sums at one `side` of the piece to `flows` (end, category), and to what a unit is paid."""
-    premiums = benefits = expenses = on_units = 0.0
+    premiums = benefits = with_bonus = expenses = on_units = 0.0
     for c in range(probabilities.shape[1]):
         plain = probabilities[PLAIN + PREMIUM_PAYING, c] + probabilities[PLAIN + FREE_POLICY, c]
         premiums += probabilities[_PAYING, c] * rates[LUMP_SUM + PREMIUM, side, c]
-        benefits += (probabilities[_PAYING, c] + probabilities[_FREE, c]) * rates[LUMP_SUM + BENEFIT, side, c]
+        modified = probabilities[_PAYING, c] + probabilities[_FREE, c]
+        benefits += modified * rates[LUMP_SUM + BENEFIT, side, c]
+        with_bonus += modified * rates[LUMP_SUM + BENEFIT_WITH_BONUS, side, c]
         expenses += plain * rates[LUMP_SUM + EXPENSE, side, c]
         on_units += plain * rates[LUMP_SUM + UNIT, side, c]
     _pay(flows, PREMIUMS, -settings.premium_scale * premiums, late_share)
     _pay(flows, BENEFITS, benefits, late_share)
+    _pay(flows, BENEFITS_WITH_BONUS, with_bonus, late_share)
     _pay(flows, EXPENSES, expenses, late_share)
     _pay(flows, ACCRUED_BENEFITS, settings.bonus_units * on_units, late_share)
     for copy in range(settings.unit_copies):

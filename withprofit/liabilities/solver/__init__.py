@@ -19,7 +19,7 @@ Compiled functions bind a tuple's fields to local names first, since Numba count
 The axes have these names:
 
     Gauss point    0 or 1: the earlier or the later of the two times at which a piece is read
-    stream         BENEFIT, PREMIUM, UNIT (the bonus stream B†) or EXPENSE
+    stream         BENEFIT, PREMIUM, UNIT (the bonus stream B†), EXPENSE or BENEFIT_WITH_BONUS
     state          a carried state of `StateSpace`
     copy           PREMIUM_PAYING or FREE_POLICY
     copy state     a state in a copy, at the index copy·states + state

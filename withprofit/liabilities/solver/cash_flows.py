@@ -14,13 +14,16 @@ from withprofit.liabilities.solver.coefficient_arrays import PaymentEntries, fil
 from withprofit.liabilities.solver.mesh import GAUSS_POINTS
 from withprofit.liabilities.solver.piece import Piece
 from withprofit.liabilities.solver.states import COPIES, FIRST_STATE
-from withprofit.liabilities.solver.streams import BENEFIT, EXPENSE, PREMIUM, UNIT
+from withprofit.liabilities.solver.streams import BENEFIT, BENEFIT_WITH_BONUS, EXPENSE, PREMIUM, UNIT
 
 STEP_ENDS = 2
 EARLY, LATE = range(STEP_ENDS)
-CATEGORIES = 6
-PREMIUMS, BENEFITS, SURRENDERS, EXPENSES, ACCRUED_BENEFITS, ACCRUED_SURRENDERS = range(CATEGORIES)
-"""The first four are the predetermined payments and the expenses. The accrued ones are paid on today's bonus units."""
+CATEGORIES = 7
+PREMIUMS, EXPENSES, BENEFITS, BENEFITS_WITH_BONUS, SURRENDERS, ACCRUED_BENEFITS, ACCRUED_SURRENDERS = range(CATEGORIES)
+"""The first five are the predetermined payments and the expenses. The accrued ones are paid on today's bonus units.
+`BENEFITS` are those without `bonus`, so that each payment is in one category."""
+WITH_FINAL_BONUS = slice(BENEFITS_WITH_BONUS, CATEGORIES)
+"""The categories on which a final bonus is paid."""
 
 
 @compiled
@@ -65,10 +68,11 @@ def add_continuous_payments(
             if has_rate[PREMIUM, j]:
                 for p in range(policies):
                     paid[point, PREMIUMS, p] -= premium_scale[p] * modified[point, j, p] * rates[PREMIUM, point, j, p]
-            if has_rate[BENEFIT, j]:
-                for p in range(policies):
-                    in_either_copy = modified[point, j, p] + modified[point, states + j, p]
-                    paid[point, BENEFITS, p] += in_either_copy * rates[BENEFIT, point, j, p]
+            for stream, category in ((BENEFIT, BENEFITS), (BENEFIT_WITH_BONUS, BENEFITS_WITH_BONUS)):
+                if has_rate[stream, j]:
+                    for p in range(policies):
+                        in_either_copy = modified[point, j, p] + modified[point, states + j, p]
+                        paid[point, category, p] += in_either_copy * rates[stream, point, j, p]
         if surrenders > 0:
             for copy in range(COPIES):
                 first = copy * states + FIRST_STATE
@@ -143,8 +147,8 @@ def add_due_payments(
         if policies_due == 0:
             continue
 
-        if stream == BENEFIT:
-            category = BENEFITS
+        if stream in (BENEFIT, BENEFIT_WITH_BONUS):
+            category = BENEFITS if stream == BENEFIT else BENEFITS_WITH_BONUS
             for p in range(policies):
                 expected[p] = (modified[j, p] + modified[states + j, p]) * amount[p]
         elif stream == PREMIUM:

@@ -7,9 +7,10 @@ from withprofit.portfolio.cohort import Cohort
 from withprofit.schema import formula
 from withprofit.schema.contract import Payment
 
-STREAMS = 4
-BENEFIT, PREMIUM, UNIT, EXPENSE = range(STREAMS)
-"""B° is the benefits less the premiums, and `UNIT` is B†, what one bonus unit pays."""
+STREAMS = 5
+BENEFIT, PREMIUM, UNIT, EXPENSE, BENEFIT_WITH_BONUS = range(STREAMS)
+"""B° is the benefits less the premiums, and `UNIT` is B†, what one bonus unit pays. In the cash flows, but not in the
+reserves, a benefit with `bonus` is in `BENEFIT_WITH_BONUS` in place of `BENEFIT`: a final bonus is paid on it."""
 RESERVED_STREAMS = 3
 """The first three streams have a technical reserve. Expenses have none."""
 
@@ -23,6 +24,8 @@ def technical_streams(payment: Payment) -> set[int]:
 
 def cash_flow_streams(payment: Payment) -> set[int]:
     """The streams in which a payment is made, at its amount. One of the type `loading` is never made."""
+    if payment.type == "benefit" and payment.bonus:
+        return {BENEFIT_WITH_BONUS, UNIT}
     return set() if payment.type == "loading" else _streams(payment)
 
 

@@ -10,6 +10,7 @@ from withprofit.liabilities.solver.cash_flows import (
     ACCRUED_BENEFITS,
     ACCRUED_SURRENDERS,
     BENEFITS,
+    BENEFITS_WITH_BONUS,
     EXPENSES,
     PREMIUMS,
     SURRENDERS,
@@ -64,7 +65,7 @@ def expected_cash_flows(context: RunContext, guarantees: Guarantees, outcomes: S
     return CashFlows(
         time=timeline.report_times[1:],
         premiums=guaranteed[PREMIUMS].tolist(),
-        benefits=(guaranteed[BENEFITS] + guaranteed[ACCRUED_BENEFITS]).tolist(),
+        benefits=guaranteed[[BENEFITS, BENEFITS_WITH_BONUS, ACCRUED_BENEFITS]].sum(axis=0).tolist(),
         surrenders=(guaranteed[SURRENDERS] + guaranteed[ACCRUED_SURRENDERS]).tolist(),
         expenses=guaranteed[EXPENSES].tolist(),
         bonus=timeline.by_period(bonus + payments[FINAL_BONUS]).tolist(),

@@ -117,7 +117,9 @@ def test_what_neither_engine_can_serve_is_refused_with_a_remedy():
     request = generator.request(5_000, step=0.005)
     assert "a longer `step`" in problems_of(request)["/run"]
     request["run"]["step"], request["management"]["dividends"] = 1 / 12, {"rule": "affine"}
-    assert "without the rule `affine`" in problems_of(request)["/run"]
+    assert engine_of(request) == "sampled"
+    request["run"]["engine"] = "statewise"
+    assert "`engine` 'sampled'" in problems_of(request)["/run"]
 
 
 def test_changing_one_policy_recomputes_one_chunk(monkeypatch):

@@ -86,6 +86,7 @@ class Stream(IntEnum):
     SHORT_RATE = 0
     EQUITY = 1
     BRIDGE = 2
+    POLICIES = 3
 
 
 def random_stream(seed: int, block: int, stream: Stream) -> np.random.Generator:

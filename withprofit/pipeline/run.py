@@ -17,6 +17,7 @@ from withprofit.pipeline.context import Blobs, RunContext
 from withprofit.pipeline.stages.allocate import allocate, weigh
 from withprofit.pipeline.stages.precompute import merge, precompute
 from withprofit.pipeline.stages.project import project
+from withprofit.pipeline.stages.sample import draw, profile, project_sampled
 from withprofit.pipeline.stages.summarise import Log, summarise
 from withprofit.planning.planner import Planner
 from withprofit.planning.schedule import Schedule
@@ -30,7 +31,7 @@ VERSION = 5
 
 _PLANNING_STAGE = 0
 _WORK: dict[str, Callable[[RunContext], Blobs]] = {
-    work.__name__: work for work in (precompute, merge, project, weigh, allocate, summarise)
+    work.__name__: work for work in (precompute, merge, project, weigh, allocate, summarise, profile, draw)
 }
 _NO_RULES = PythonRules()
 _thread_pools = cache(ThreadpoolController)
@@ -66,6 +67,8 @@ def run_part(stage: int, part: int, workspace: Workspace, python_rules: PythonRu
 def _work(context: RunContext) -> Blobs:
     """Do a part's task. Its blobs are named under its run's number, but for the job's result."""
     work = _WORK[context.task.work]
+    if work is project and context.plan.sample:
+        work = project_sampled
     run = context.task.run
     try:
         blobs = work(context)

@@ -1,6 +1,6 @@
 """What a valuation will take, and so which engine is to run it (docs/method.md, "The two engines")."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -18,7 +18,9 @@ from withprofit.planning.duration_cost import (
     spell_solve_seconds,
     spell_state_count,
 )
-from withprofit.planning.pooling import unpooled_features
+from withprofit.planning.plan import SamplePlan
+from withprofit.planning.pooling import pooled_request, unpooled_features
+from withprofit.projection.series import SERIES
 from withprofit.schema import limits
 from withprofit.schema.parse import refuse
 from withprofit.schema.request import Request
@@ -34,6 +36,10 @@ _MULTIPLIED = 6e-11  # a multiply-add in a matrix product
 _KERNEL_ENTRY = 2e-8  # storing and adding up an entry of a group's kernel
 _SPELL_STEP = 5e-5  # a step of one policy in its spell states, in the statewise engine, without the arithmetic
 
+_SAMPLES = 8
+_SAMPLE_POLICIES = (64, 192)
+"""The fewest and the most policies in a sample. Between them, it has three for each product and rate."""
+
 _BYTES_PER_NUMBER = 8
 _KEPT_STEPS = 100_000
 """Up to this many steps of policies, their grids are cached and serve either engine.
@@ -43,7 +49,7 @@ A step in spell states counts once more for each spell state of a unit state."""
 
 @dataclass(frozen=True)
 class Cost:
-    """One way to run a valuation: the seconds of three of its stages, and the bytes that its engine holds."""
+    """One way to run a valuation: the seconds of its main stages, and the bytes that its engine holds."""
 
     engine: EngineName
     detail: Detail
@@ -51,17 +57,28 @@ class Cost:
     project: float
     allocate: float
     memory: float
+    profile: float = 0.0
+    sample: SamplePlan | None = None
+
+    @property
+    def has_room(self) -> bool:
+        """Whether it is within the limits."""
+        return self.memory <= limits.ENGINE_BYTES and self.seconds <= limits.WORK_SECONDS
 
     @property
     def seconds(self) -> float:
         """All the work."""
-        return self.precompute + self.project + self.allocate
+        return self.precompute + self.project + self.allocate + self.profile
 
 
 def choose(
     request: Request, groups: list[RateGroup], timeline: Timeline, economy: Economy, preferred: EngineName | None
 ) -> Cost:
-    """The preferred or else the cheaper engine, of those allowed that serve the rule and stay within the limits."""
+    """The preferred or else the cheaper engine, of those allowed that serve the rule and stay within the limits.
+
+    The sampled engine runs only what does not pool: if it is asked for, unless its samples would hold the whole
+    portfolio, and under `auto` if no exact engine has room.
+    """
     rule = dividend_definition(request.management.dividends)
     asked = request.run.engine
     unpooled = unpooled_features(rule, (group.cohort.tariff for group in groups))
@@ -69,14 +86,20 @@ def choose(
         raise refuse(
             "/run/engine",
             f"The pooled engine cannot serve {' or '.join(unpooled)}, which needs a state for each policy and "
-            "scenario; use 'auto' or 'statewise'.",
+            "scenario; use 'auto', 'statewise' or 'sampled'.",
         )
     for cohort in {id(group.cohort): group.cohort for group in groups}.values():
         check_solver_memory(cohort, timeline.step)
     size = _Size.of(request, groups, timeline, economy)
     exact = [_statewise_cost(size, rule), *([] if unpooled else [_pooled_cost(size, rule)])]
     costs = [cost for cost in exact if asked in ("auto", "sampled", cost.engine)]
-    within = [cost for cost in costs if cost.memory <= limits.ENGINE_BYTES and cost.seconds <= limits.WORK_SECONDS]
+    within = [cost for cost in costs if cost.has_room]
+    if unpooled and asked != "statewise":
+        sample = _sample_plan(groups)
+        is_wanted = asked == "sampled" and size.policies.sum() > sample.samples * sample.policies
+        if is_wanted or not within:
+            costs = [*([] if is_wanted else costs), _sampled_cost(size, request, sample)]
+            within = [cost for cost in costs if cost.has_room]
     if not within:
         raise refuse("/run", _past_the_limit(costs, unpooled, asked))
     return min(within, key=lambda cost: (cost.engine != preferred, cost.seconds))
@@ -88,13 +111,13 @@ def _past_the_limit(costs: list[Cost], unpooled: list[str], asked: str) -> str:
         f"the {cost.engine} engine would need {cost.memory / 1e9:,.1f} GB and {cost.seconds / 3600:,.1f} hours"
         for cost in costs
     )
-    if unpooled:
-        best_remedy = f"a request without {' and '.join(unpooled)}, which opens the pooled engine"
-    elif asked != "auto":
-        best_remedy = "`engine` 'auto'"
+    if asked in ("auto", "sampled"):
+        remedies = ["fewer different technical rates", *(["a longer `report_step`"] if unpooled else [])]
+    elif unpooled:
+        remedies = [f"`engine` 'sampled', which estimates the effect of {' and '.join(unpooled)} from samples"]
     else:
-        best_remedy = "fewer different technical rates"
-    remedies = [best_remedy, "a longer `step`", "fewer `scenarios`", "fewer policies (merge like ones with `count`)"]
+        remedies = ["`engine` 'auto'"]
+    remedies += ["a longer `step`", "fewer `scenarios`", "fewer policies (merge like ones with `count`)"]
     return (
         f"This is past the limit on estimated work, of {limits.ENGINE_BYTES / 1e9:g} GB and "
         f"{limits.WORK_SECONDS / 3600:g} hours: {reasons}. Use {', or '.join(remedies)}."
@@ -172,6 +195,22 @@ class _Size:
             spell_solve_seconds=sum(
                 spell_solve_seconds(tariff, end, timeline.step) for tariff, end in zip(group_tariffs, ends, strict=True)
             ),
+        )
+
+    def of_sample(self, policies: int) -> Self:
+        """The counts of a sample that has its share of each group, and at least one policy of it."""
+        share = np.minimum(np.maximum(policies / self.policies.sum(), 1 / self.policies), 1)
+        share *= min(1, 1.5 * policies / (share @ self.policies))  # where there are too many groups for that
+        return replace(
+            self,
+            detail="policies",
+            policies=np.ceil(share * self.policies).astype(np.int64),
+            steps=share * self.steps,
+            squared_steps=share * self.squared_steps,
+            spell_policies=np.ceil(share * self.spell_policies).astype(np.int64),
+            spell_steps=share * self.spell_steps,
+            squared_spell_steps=share * self.squared_spell_steps,
+            spell_solve_seconds=float(share.mean()) * self.spell_solve_seconds,
         )
 
     @property
@@ -252,4 +291,27 @@ def _pooled_cost(size: _Size, rule: AnyDividendDefinition) -> Cost:
         project=size.timeline.steps * size.step_seconds + float(engine_seconds),
         allocate=size.solve_seconds + kernel_seconds + spell_seconds,
         memory=_BYTES_PER_NUMBER * float(kernels + size.block_scenarios * per_scenario),
+    )
+
+
+def _sample_plan(groups: list[RateGroup]) -> SamplePlan:
+    return SamplePlan(samples=_SAMPLES, policies=int(np.clip(3 * len(groups), *_SAMPLE_POLICIES)))
+
+
+def _sampled_cost(size: _Size, request: Request, sample: SamplePlan) -> Cost:
+    """The pooled engine on all the policies. In each block, each sample is solved and projected twice, in turn."""
+    pooled_rule = dividend_definition(pooled_request(request).management.dividends)
+    pooled = _pooled_cost(size, pooled_rule)
+    of_sample = size.of_sample(sample.policies)
+    runs = [
+        _statewise_cost(of_sample, rule) for rule in (dividend_definition(request.management.dividends), pooled_rule)
+    ]
+    whole_series = 4 * len(SERIES) * (size.timeline.periods + 1) * size.block_scenarios
+    return replace(
+        pooled,
+        engine="sampled",
+        project=pooled.project + sample.samples * sum(run.project + (size.blocks + 1) * run.precompute for run in runs),
+        profile=size.solve_seconds / 2,
+        memory=max(pooled.memory, *(run.memory for run in runs)) + _BYTES_PER_NUMBER * whole_series,
+        sample=sample,
     )

@@ -10,6 +10,7 @@ from withprofit.economy.scenario_file import ScenarioFileSummary
 from withprofit.liabilities.solver.states import Detail
 from withprofit.management.dividends.rate_pairs import RatePairs
 from withprofit.management.dividends.registry import AnyDividendDefinition, dividend_definition
+from withprofit.planning.pooling import pooled_request
 from withprofit.schema.request import Request
 from withprofit.schema.result import EngineName
 from withprofit.schema.sensitivities import Sensitivity, ShiftByTerm
@@ -33,6 +34,17 @@ class ChunkPlan:
 
 
 @dataclass(frozen=True)
+class SamplePlan:
+    """The samples of the sampled engine."""
+
+    samples: int
+    policies: int
+    """The most in each."""
+    drawn_by: int = 0
+    """The run that draws them: the base run if it is sampled, and else the sensitivity itself."""
+
+
+@dataclass(frozen=True)
 class Plan:
     """The first stage's output for one run."""
 
@@ -51,6 +63,8 @@ class Plan:
     """Each r* and r†, with axes step, technical rate."""
     outline: ScenarioFileSummary | None
     """Of the scenario file, if the economy is one."""
+    sample: SamplePlan | None = None
+    """None unless the engine is the sampled one."""
 
     @property
     def state_dependent(self) -> bool:
@@ -59,13 +73,14 @@ class Plan:
 
     @property
     def is_pooled(self) -> bool:
-        """Whether the pooled engine runs, and not the statewise one."""
-        return self.engine == "pooled"
+        """Whether the chunks are projected on the pooled engine, as the sampled engine's are too."""
+        return self.engine != "statewise"
 
     @property
     def dividends(self) -> AnyDividendDefinition:
-        """The definition of the run's dividend rule."""
-        return dividend_definition(self.request.management.dividends)
+        """The definition of the rule under which the chunks are projected."""
+        request = pooled_request(self.request) if self.sample else self.request
+        return dividend_definition(request.management.dividends)
 
     def is_paired(self, chunk: ChunkPlan) -> bool:
         """Whether the rule credits a chunk's predetermined reserve and its units with different fractions."""

@@ -86,7 +86,7 @@ class Planner:
             policies=self.portfolio.size,
             scenarios=self.economy.scenarios,
             steps=self.timeline.steps,
-            engine=base.cost.engine,
+            engine="sampled" if request.run.engine == "sampled" else base.cost.engine,
             estimated_seconds=round(self._estimated_seconds(), 2),
             request_hash=_request_hash(data, source),
             files=list(source.digests),
@@ -126,9 +126,10 @@ class Planner:
         base, *sensitivities = self.runs
 
         def extra_seconds(run: _Run) -> float:
+            profile = 0.0 if base.cost.sample else run.cost.profile
             if run.grids_key() == base.grids_key():
-                return run.cost.project
-            return run.cost.project + run.cost.precompute
+                return run.cost.project + profile
+            return run.cost.project + run.cost.precompute + profile
 
         seconds = base.cost.seconds + sum(extra_seconds(run) for run in sensitivities)
         if seconds > limits.WORK_SECONDS:
@@ -144,7 +145,7 @@ class Planner:
         rates = technical_rates(self.groups, self.timeline)
         plans: list[Plan] = []
         chunk_plans: dict[bytes, list[ChunkPlan]] = {}
-        for run in self.runs:
+        for index, run in enumerate(self.runs):
             grids_key = run.grids_key()
             if grids_key not in chunk_plans:
                 chunks = list(self._chunks(run))
@@ -160,6 +161,7 @@ class Planner:
                 chunks=chunk_plans[grids_key],
                 technical_rates=rates,
                 outline=self._scenario_file.summary if self._scenario_file else None,
+                sample=run.cost.sample and replace(run.cost.sample, drawn_by=0 if self.runs[0].cost.sample else index),
             )
             plans.append(plan)
         blobs["schedule"] = pack(schedule(self.checked, plans, [run.cost for run in self.runs]))

@@ -22,6 +22,7 @@ _SHORTEST_PART = 0.25  # seconds
 _LEAST_SECONDS = 0.02
 _PLAN_SECONDS_PER_POLICY = 1e-5
 _SUMMARY_SECONDS_PER_POLICY = 1e-6
+_DRAW_SECONDS_PER_POLICY = 1e-5
 _MERGE_SHARE = 0.01  # of the time to precompute
 
 
@@ -95,7 +96,7 @@ def _all_work(checked: Checked, plans: Sequence[Plan], costs: Sequence[Cost]) ->
 
 
 def _valuing(runs: Sequence[int], checked: Checked, plans: Sequence[Plan], costs: Sequence[Cost]) -> Iterator[_Work]:
-    """The three stages that value some runs side by side."""
+    """The stages that value some runs side by side: three, and two more for those that draw samples."""
     for run in runs:
         # The statewise engine prices its units anew in each run, even on the base run's grids.
         reuses_base = run != _BASE_RUN and plans[run].is_pooled and plans[run].chunks == plans[_BASE_RUN].chunks
@@ -104,6 +105,11 @@ def _valuing(runs: Sequence[int], checked: Checked, plans: Sequence[Plan], costs
             yield _Work("precompute", run, seconds, _parts_for_chunks(plans[run], seconds))
     for run in runs:
         yield _Work("merge", run, _MERGE_SHARE * costs[run].precompute)
+    drawing = [run for run in runs if (sample := plans[run].sample) and sample.drawn_by == run]
+    for run in drawing:
+        yield _Work("profile", run, costs[run].profile, _parts_for_chunks(plans[run], costs[run].profile))
+    for run in drawing:
+        yield _Work("draw", run, _DRAW_SECONDS_PER_POLICY * checked.policies)
     for run in runs:
         most = _MOST_POOLED_PARTS if plans[run].is_pooled else _MOST_PARTS
         yield _Work("project", run, costs[run].project, min(block_count(checked.scenarios), most))

@@ -62,7 +62,7 @@ def project(context: RunContext) -> Blobs:
             bonus_weights = [total + more for total, more in zip(bonus_weights, projected.bonus_weights, strict=True)]
         else:
             bonus_weights = projected.bonus_weights
-    if is_base_run:  # a sensitivity has no values by policy
+    if is_base_run and bonus_weights:  # a sensitivity has no values by policy
         blobs |= _bonus_weight_blobs(context, bonus_weights)
     return blobs
 
@@ -146,7 +146,7 @@ class _Projector:
             crediting = self._crediting_a_fraction(definition, len(scenarios))
         investments = build_investments(request.management.investment, context.python_rules, timeline.step)
         controls = Controls(guarantees, context.economy, len(scenarios), in_use=investments.shares is not None)
-        by_state = crediting.statewise.by_state if crediting.statewise else None
+        by_state = crediting.statewise.by_state if crediting.statewise and self.plan.detail == "states" else None
         recorder = Recorder(
             request.run, timeline, context.economy, scenarios, kept_ranks, controls, crediting.credited_rate, by_state
         )

@@ -9,6 +9,8 @@ import polars as pl
 
 from withprofit.arrays import ratio
 from withprofit.pipeline.context import Blobs, RunContext
+from withprofit.pipeline.sampling.estimates import SamplingErrors, policy_shares
+from withprofit.pipeline.sampling.samples import read_samples
 from withprofit.pipeline.stages.allocate import policy_figures
 from withprofit.pipeline.summary.notices import run_notices, sensitivity_notices
 from withprofit.pipeline.summary.sensitivities import compare
@@ -16,7 +18,17 @@ from withprofit.pipeline.summary.shapes import expected_cash_flows, projected_sh
 from withprofit.pipeline.summary.values import RunSummary
 from withprofit.planning.slips.management import ASSETS_CODE, shortfall_slips
 from withprofit.schema import limits
-from withprofit.schema.result import CacheUse, PolicyValues, Provenance, Result, Share
+from withprofit.schema.result import (
+    CacheUse,
+    Notice,
+    PolicyValues,
+    Provenance,
+    Result,
+    SampleUse,
+    SensitivityResult,
+    Share,
+    Values,
+)
 from withprofit.version import __version__
 
 _PARQUET_GROUP_ROWS = 20_000
@@ -35,16 +47,23 @@ def summarise(context: RunContext) -> Blobs:
     """The blobs "result", as JSON, and "policies", as Parquet. It holds one sensitivity in memory at a time."""
     request = context.plan.request
     base = RunSummary(context)
-    values = base.values()
+    errors = SamplingErrors.of(context)
+    values = _with_sampling_error(context, base.values(), errors)
     base_notices = run_notices(base)
-    warnings = [*base_notices, *context.schedule.checked.warnings]
+    warnings = [*_sample_notices(context, values), *base_notices, *context.schedule.checked.warnings]
     if all(notice.code != ASSETS_CODE for notice in warnings):
         warnings += shortfall_slips(request.management, values.technical_reserve, values.guaranteed)
 
     sensitivities = []
     for run in range(1, context.schedule.runs):
         shocked = RunSummary(context.for_run(run))
-        sensitivities.append(compare(base, shocked))
+        row, own_errors = compare(base, shocked), SamplingErrors.of(shocked.context)
+        own_values = _with_sampling_error(shocked.context, row.values, own_errors)
+        sensitivities.append(
+            SensitivityResult(name=row.name, values=own_values, change=own_errors.in_change(row.change, errors))
+        )
+        if own_errors.drawn_by == run:
+            warnings += (notice.within(row.name) for notice in _sample_notices(shocked.context, own_values))
         warnings += sensitivity_notices(shocked, base_notices)
         context.tick(run / context.schedule.runs)
 
@@ -69,6 +88,46 @@ def summarise(context: RunContext) -> Blobs:
     return {"result": result.model_dump_json().encode(), "policies": parquet.getvalue()}
 
 
+def _is_sampled(context: RunContext) -> bool:
+    """Whether a run is the sampled engine's, which it also is where that was asked for and needed no sample."""
+    return "sampled" in (context.plan.engine, context.plan.request.run.engine)
+
+
+def _with_sampling_error(context: RunContext, values: Values, errors: SamplingErrors) -> Values:
+    return errors.in_values(values) if _is_sampled(context) else values
+
+
+def _sample_use(context: RunContext) -> SampleUse:
+    """Of a run of the sampled engine. A policy that is in several samples counts once."""
+    if context.plan.sample:
+        samples = read_samples(context)
+        return SampleUse(samples=len(samples), policies=len({index for one in samples for index in one.indices}))
+    if context.plan.is_pooled:
+        return SampleUse(samples=0, policies=0)
+    return SampleUse(samples=1, policies=context.schedule.checked.policies)
+
+
+def _sample_notices(context: RunContext, values: Values) -> list[Notice]:
+    """That a run used samples, and how large; or that it was asked to, and needed none."""
+    if not _is_sampled(context):
+        return []
+    if context.plan.sample is None:
+        reason = (
+            "all that the base run needs pools, so the pooled engine valued every policy"
+            if context.plan.is_pooled
+            else "the portfolio is no larger than the samples would be, so the statewise engine valued every policy"
+        )
+        return [Notice(code="sample_not_needed", message=f"The sampling error is 0: {reason}.")]
+    use = _sample_use(context)
+    message = (
+        f"What does not pool was estimated from {use.samples} samples, which hold {use.policies:,} of the "
+        f"{context.schedule.checked.policies:,} policies. The sampling error is {values.sampling_error:,.2f}, and the "
+        "standard errors include it. Each policy's and each product's share of that estimate is fitted, and is less "
+        "certain than the total."
+    )
+    return [Notice(code="sample_used", message=message)]
+
+
 def _policy_table(context: RunContext, adjustment: float) -> pl.DataFrame:
     """Every policy's values, in the order of the request.
 
@@ -85,6 +144,8 @@ def _policy_table(context: RunContext, adjustment: float) -> pl.DataFrame:
         products += [chunk.tariff.name] * len(chunk.rows)
         rows_in_request.append(chunk.rows)
     figures = policy_figures(context)
+    if context.plan.sample:
+        figures |= {figure: figures[figure] + share for figure, share in policy_shares(context).items()}
     sizes = np.abs(figures["bonus"])
     figures["bonus"] = figures["bonus"] + ratio(adjustment * sizes, sizes.sum())
     columns: dict[str, Any] = {"id": ids, "product": products, **figures}
@@ -121,4 +182,5 @@ def _provenance(context: RunContext) -> Provenance:
         step=context.plan.timeline.step,
         seconds=seconds,
         cache=CacheUse(hits=hits, misses=len(always_found) - hits),
+        sample=_sample_use(context) if _is_sampled(context) else None,
     )

@@ -36,7 +36,8 @@ def value(
 
     `dividends` and `investment` take the place of the request's rules. Each is called with the `Shape` at every node
     in turn, for a block of scenarios, and returns r^δ, or the shares in equity and bonds. Every block gets its own
-    deep copy, so an object can remember the path.
+    deep copy, so an object can remember the path. If the request's dividend rule has `every`, `dividends` is called
+    only at those times, and the shape has `previous_rate`.
 
     `progress` is called now and then with the stage and the fraction done. Raises `InvalidRequest` before any work,
     or `ValuationError` during it.
@@ -71,12 +72,16 @@ def _with_placeholder_rules(document: bytes, python_rules: PythonRules) -> bytes
     data = load_json(document)
     if isinstance(data, dict) and isinstance(management := data.setdefault("management", {}), dict):
         if python_rules.dividends:
-            management["dividends"] = {"rule": "formula", "rate": 0}
+            declared = _stated(management.get("dividends"), "every", "initial_rate")
+            management["dividends"] = {"rule": "formula", "rate": 0, **declared}
         if python_rules.investment:
-            stated = management.get("investment")
-            term = {"bond_term": stated["bond_term"]} if isinstance(stated, dict) and "bond_term" in stated else {}
-            management["investment"] = {"rule": "mix", **term}
+            management["investment"] = {"rule": "mix", **_stated(management.get("investment"), "bond_term")}
     return json.dumps(data).encode()
+
+
+def _stated(rule: Any, *settings: str) -> dict[str, Any]:
+    """Those of some settings that the request's rule states, which hold for the Python rule too."""
+    return {name: rule[name] for name in settings if name in rule} if isinstance(rule, dict) else {}
 
 
 def _json_value(item: Any) -> Any:

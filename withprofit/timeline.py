@@ -26,15 +26,21 @@ class Timeline:
     step: float
     steps_per_period: int
     periods: int
+    horizon: float = math.inf
+    """When the business ends, if that is before the last node."""
 
     @classmethod
-    def covering(cls, horizon: float, step: float, report_step: float) -> Self:
-        """The timeline with the longest step that is no longer than `step`, give or take its rounding."""
-        steps_per_period = math.ceil(report_step / step * (1 - _STEP_ROUNDING))
+    def covering(cls, horizon: float, step: float, report_step: float, multiple: int = 1) -> Self:
+        """The timeline with the longest step that is no longer than `step`, give or take its rounding.
+
+        The number of steps in a period is a multiple of `multiple`.
+        """
+        steps_per_period = multiple * math.ceil(report_step / step * (1 - _STEP_ROUNDING) / multiple)
         return cls(
             step=report_step / steps_per_period,
             steps_per_period=steps_per_period,
             periods=steps_to(horizon, report_step),
+            horizon=horizon,
         )
 
     @property
@@ -51,6 +57,18 @@ class Timeline:
     def report_times(self) -> list[float]:
         """Time 0 and the end of every period."""
         return [round(time, 10) for time in self.nodes[:: self.steps_per_period].tolist()]
+
+    @property
+    def horizon_node(self) -> int:
+        """The first node that is not before the horizon."""
+        return steps_to(min(self.horizon, self.steps * self.step), self.step)
+
+    def share_before_horizon(self, step: int) -> float:
+        """The share of a step that lies before the horizon: exactly 1 or 0, unless the horizon is within it."""
+        years_left = self.horizon - step * self.step
+        if years_left > self.step - SAME_TIME:
+            return 1.0
+        return years_left / self.step if years_left > SAME_TIME else 0.0
 
     def node_at(self, time: float) -> int:
         """The node nearest to a time."""

@@ -220,7 +220,7 @@ def test_a_spell_state_takes_the_affine_formula_of_its_unit_state():
     guarantees = SimpleNamespace(rates=SimpleNamespace(technical_rates=np.zeros((STEPS, 1))))
     engine = AffineEngine(statewise_engine(grids, True), 0.25, True)
     rule = AffineRule(AffineDefinition(Affine(rule="affine", **deltas)), engine, [cohort], [0], guarantees, 0.25)
-    shape, step = SimpleNamespace(short_rate=np.array([0.01, 0.02, 0.03])), 3
+    shape, step = SimpleNamespace(short_rate=np.array([0.01, 0.02, 0.03]), read_call=None), 3
     _, *dividends = rule.credit(step, shape, shape, None).opening
     for spells, dividend in zip([grids.spells[0], grids.spells[2]], dividends, strict=True):
         names, means = np.array(grids.space.unit_states)[spells.states.unit_state], spells.means

@@ -74,7 +74,9 @@ def policy_bonus(grids: Grids, weights: Floats) -> Floats:
         V^b(0) = Σ_k Σ_u W[k, u] · (kernel[k, PAID, u] + kernel[k, DUE, u])
 
     The kernel is that of the one policy. It is never stored: its two factors are multiplied straight into the sum.
+    With a final bonus the two rows have different weights, and W has a first axis for them.
     """
+    weights = weights.reshape(-1, *weights.shape[-2:])
     steps, states, policies = grids.purchase.shape
     forward = np.empty((steps, states, policies))
     bonus = np.zeros(policies)
@@ -95,9 +97,10 @@ def policy_bonus(grids: Grids, weights: Floats) -> Floats:
             bonus=bonus,
         )
         older = forward[:first].reshape(first, states * policies)
-        weighted = (weights[first:end, :first] @ older).reshape(-1, policies)  # k and state, policy
-        payments = (backward[:, PAID] + backward[:, DUE]).reshape(-1, policies)
-        bonus += np.einsum("ip,ip->p", weighted, payments)
+        by_row = [backward[:, PAID], backward[:, DUE]] if len(weights) > 1 else [backward[:, PAID] + backward[:, DUE]]
+        for row_weights, payments in zip(weights, by_row, strict=True):
+            weighted = (row_weights[first:end, :first] @ older).reshape(-1, policies)  # k and state, policy
+            bonus += np.einsum("ip,ip->p", weighted, payments.reshape(-1, policies))
         _carry_forward(forward[:first], across_span, np.empty((states, policies)))
     return bonus
 
@@ -185,8 +188,9 @@ def _bonus_within_span(
 ) -> Floats:
     """Go through the span that starts at step `first`, and add to `bonus` the summands whose u is within it.
 
-    The sum is that of `policy_bonus`. `bonus_weights` has axes k, u, and `bonus` the axis policy. The other arrays and
-    the result are as in `_kernel_within_span`, but `backward` has no row `TECHNICAL`.
+    The sum is that of `policy_bonus`. `bonus_weights` has axes row, k, u, where one row may serve for both, and
+    `bonus` the axis policy. The other arrays and the result are as in `_kernel_within_span`, but `backward` has no
+    row `TECHNICAL`.
     """
     steps, states, policies = purchase.shape
     across = _identity(states, policies)
@@ -208,11 +212,11 @@ def _bonus_within_span(
                     for p in range(policies):
                         backward[i, row, j, p] += across[j, m, p] * amount[m, p]
                 for u in range(purchases):
-                    weight = bonus_weights[k, first + u]
+                    weight = bonus_weights[row % len(bonus_weights), k, first + u]
                     for p in range(policies):
                         bonus[p] += weight * forward[u, j, p] * amount[j, p]
         for p in range(policies):
-            bonus[p] += bonus_weights[k, k] * purchase_paid[k, p]
+            bonus[p] += bonus_weights[PAID, k, k] * purchase_paid[k, p]
     return across
 
 

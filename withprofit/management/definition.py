@@ -7,10 +7,14 @@ from withprofit.errors import Problem
 from withprofit.management.shape import ShapeFormula
 from withprofit.schema import formula
 from withprofit.schema.fields import RequestModel, suggestion
-from withprofit.schema.management import SHAPE_NAMES, DeclaredRate
+from withprofit.schema.management import PREVIOUS_RATE, SHAPE_NAMES, YEAR, ZERO_RATE, DeclaredRate
 from withprofit.schema.parse import pointer
 
 SettingsT = TypeVar("SettingsT", bound=RequestModel, covariant=True)
+_ADVICE = {
+    ZERO_RATE: "Give `zero_rate` its term in years, as in zero_rate(10).",
+    PREVIOUS_RATE: "Only the dividend rules 'formula' and 'participation' have it, with `every`.",
+}
 
 
 class RuleDefinition(Generic[SettingsT]):
@@ -18,6 +22,8 @@ class RuleDefinition(Generic[SettingsT]):
 
     section: ClassVar[str]
     """The field of `management` that holds the settings."""
+    further_names: ClassVar[tuple[str, ...]] = ()
+    """What its formulas may read beside the shape."""
 
     def __init__(self, settings: SettingsT) -> None:
         self.settings = settings
@@ -37,6 +43,12 @@ class RuleDefinition(Generic[SettingsT]):
     def unknown_names(self) -> Iterator[Problem]:
         """A problem for each name in those formulas that the shape does not have."""
         for field, text in self.shape_formulas().items():
-            for name in sorted(formula.names(formula.parse(text)) - set(SHAPE_NAMES)):
-                message = f"Unknown name {name!r}: this formula sees the shape. {suggestion(name, SHAPE_NAMES)}"
-                yield Problem(pointer=self.where(field), message=message)
+            yield from shape_formula_problems(text, self.where(field), self.further_names)
+
+
+def shape_formula_problems(text: float | str, where: str, further_names: tuple[str, ...] = ()) -> Iterator[Problem]:
+    """A problem for each name in a formula that is neither the shape's nor one of `further_names`."""
+    known = (*SHAPE_NAMES, YEAR, *further_names)
+    for name in sorted(formula.plain_names(formula.parse(text)) - set(known)):
+        advice = _ADVICE.get(name) or suggestion(name, known)
+        yield Problem(pointer=where, message=f"Unknown name {name!r}: this formula sees the shape. {advice}")

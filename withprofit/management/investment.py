@@ -65,15 +65,18 @@ class Investments:
         self.borrows = False
         """Whether the rule has borrowed or sold short."""
 
-    def rebalance(self, shape: Shape, due: Any, trades: bool = True) -> Floats:
+    def rebalance(self, shape: Shape, due: Any, trades: bool = True, other_payments: Any = None) -> Floats:
         """The amounts that the rule asks for, with axes asset, scenario. They are bought if the market `trades`.
 
         amount = share · (U − V̄^g)⁺ with the hedge, and else share · (U − due)⁺, where `due` is paid at this node.
+        `other_payments`, such as a final bonus, are taken from U first.
         """
         assert self.shares is not None
         equity, bonds = self.shares(shape)
         self.borrows |= bool(np.min(equity) < 0 or np.min(bonds) < 0 or np.max(equity + bonds) > ALL_OF_THE_ASSETS)
         set_aside = shape.guaranteed_value if self.hedges else due
+        if other_payments is not None:
+            set_aside = set_aside + other_payments
         to_invest = np.maximum(shape.assets - set_aside, 0)
         self.target = _Holdings(np.array([equity * to_invest, bonds * to_invest]))
         if trades:

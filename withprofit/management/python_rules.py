@@ -27,16 +27,10 @@ class PythonRules:
     dividends: Callable[[Shape], Any] | None = None
     investment: Shares | None = None
 
-    def rate(self) -> Callable[[Shape], Declared]:
-        """The caller's r^δ, for a new block. It is the same on both sides of a node."""
-        rule = copy.deepcopy(self.dividends)
-        assert rule is not None
-
-        def declare(shape: Shape) -> Declared:
-            rate = _checked(rule(_copy_of(shape)), shape, "The dividend rule's rate")
-            return Declared(before=rate, after=rate)
-
-        return declare
+    def rate(self) -> "PythonRate":
+        """The caller's r^δ, for a new block."""
+        assert self.dividends is not None
+        return PythonRate(self.dividends)
 
     def shares(self) -> Shares:
         """The caller's shares in equity and bonds, for a new block."""
@@ -48,6 +42,26 @@ class PythonRules:
             return equity, bonds
 
         return shares
+
+
+class PythonRate:
+    """A deep copy of a caller's rule for r^δ."""
+
+    def __init__(self, rule: Callable[[Shape], Any]) -> None:
+        self._rule = copy.deepcopy(rule)
+
+    def at(self, shape: Shape) -> Floats:
+        """The rate at a node."""
+        return _checked(self._rule(_copy_of(shape)), shape, "The dividend rule's rate")
+
+    def around(self, shape: Shape) -> Declared:
+        """That rate, on both sides of the node."""
+        rate = self.at(shape)
+        return Declared(before=rate, after=rate)
+
+    def on_trial(self, shape: Shape) -> Floats:
+        """The rate that a further copy gives, so that the rule itself does not remember having been asked."""
+        return PythonRate(self._rule).at(shape)
 
 
 def _copy_of(shape: Shape) -> Shape:

@@ -42,14 +42,22 @@ class OrdinaryYear:
     reserve: float
 
     def value(self, text: float | str, **further_names: float) -> float:
-        """A formula's value. It is NaN, which passes every threshold, if the formula reads a policy."""
+        """A formula's value. It is NaN, which passes every threshold, if the formula reads a policy or the year.
+
+        Every zero rate is the short rate.
+        """
         names = {
             "t": 1.0,
             "short_rate": 0.03,
+            "previous_rate": 0.03,
             "asset_return": 0.04,
             "assets": 1.1 * self.reserve,
             "technical_reserve": self.reserve,
             "guaranteed_value": self.reserve,
             **further_names,
         }
-        return float(formula.evaluate(formula.parse(text), lambda name: np.float64(names.get(name, np.nan))))
+
+        def lookup(name: str) -> np.float64:
+            return np.float64(names.get(name, np.nan))
+
+        return float(formula.evaluate(formula.parse(text), lookup, lambda name, term: lookup("short_rate")))

@@ -46,6 +46,7 @@ class Carried:
     """The fund at a step's closing node, before the step's dividend and before the payments at that node."""
 
     time: float
+    valuation_year: float | None
     market: Market
     guaranteed_today: Floats
     held: Floats
@@ -60,7 +61,9 @@ class Carried:
     """The mean of V̄* over the step."""
 
 
-def initial_balance(guarantees: Guarantees, market: Market, asset_return: Callable[[], Floats]) -> FundBalance:
+def initial_balance(
+    guarantees: Guarantees, market: Market, asset_return: Callable[[], Floats], valuation_year: float | None
+) -> FundBalance:
     """The fund at time 0, when no bonus has been bought."""
     scenarios = len(market.deflator)
     guaranteed_today = guarantees.readings[0]
@@ -71,6 +74,8 @@ def initial_balance(guarantees: Guarantees, market: Market, asset_return: Callab
         technical_reserve=np.full(scenarios, guaranteed_today[TECHNICAL]),
         guaranteed_value=guaranteed_today[WORTH:] @ market.factors,
         _asset_return=asset_return,
+        _bond=market.bond,
+        valuation_year=valuation_year,
     )
     return FundBalance(
         shape=shape,
@@ -113,6 +118,7 @@ def carry(
     mean_reserve = _mean_reserve(guarantees.totals.mean_reserve[step], balance.bonus_reserve, balance.bonus_due, held)
     return Carried(
         time=closing_time,
+        valuation_year=shape.valuation_year,
         market=closing,
         guaranteed_today=guaranteed_today,
         held=held,
@@ -138,7 +144,16 @@ def closing_shape(carried: Carried, bought: Floats, asset_return: Callable[[], F
         technical_reserve,
         guaranteed_value,
     )
-    return Shape(carried.time, carried.market.short_rate, assets, technical_reserve, guaranteed_value, asset_return)
+    return Shape(
+        t=carried.time,
+        short_rate=carried.market.short_rate,
+        assets=assets,
+        technical_reserve=technical_reserve,
+        guaranteed_value=guaranteed_value,
+        _asset_return=asset_return,
+        _bond=carried.market.bond,
+        valuation_year=carried.valuation_year,
+    )
 
 
 def closing_balance(carried: Carried, bought: Floats, asset_return: Callable[[], Floats]) -> FundBalance:

@@ -8,9 +8,12 @@ This is the procedure of the paper's Sections 3.3 and 4.4, in the three steps of
 3. The dividend is settled from both declarations, and the payments at the closing node are made.
 
 That is second order in the step. Step k runs from node k to node k + 1. The arithmetic is in `balance`.
+`fund_payments` adds the final bonus and the owners' share and fee to each of the three. At a year's end `year_end` then
+takes the tax and applies the floor, and the rule declares on what is left.
 """
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -19,14 +22,17 @@ import numpy as np
 from withprofit.arrays import Floats
 from withprofit.economy.base import Market
 from withprofit.management.dividends import Declared, DividendRule
+from withprofit.management.fund_rules import FundRules
 from withprofit.management.investment import BONDS, EQUITY, Gains, Investments
 from withprofit.projection.balance import Carried, carry, closing_balance, closing_shape, initial_balance
 from withprofit.projection.engines.base import Engine
+from withprofit.projection.fund_payments import FundPayments
 from withprofit.projection.guarantees import Guarantees
 from withprofit.projection.readings import PAID
 from withprofit.projection.recorder import Recorder
 from withprofit.projection.returns import ReturnHistory
 from withprofit.projection.series import OverStep
+from withprofit.projection.year_end import YearEnds
 from withprofit.timeline import Timeline
 
 
@@ -39,12 +45,15 @@ def project_block(
     investments: Investments,
     recorder: Recorder,
     tick: Callable[[float], None],
+    fund_rules: FundRules,
+    by_policy: bool,
 ) -> None:
     """Run a block, and leave its outcome in the `recorder`.
 
     `markets` gives the market at each node in turn. `tick` is told the fraction of the steps that are done.
+    Without `by_policy`, the engine's bonus weights leave the final bonus out.
     """
-    fund = _Fund(guarantees, timeline, next(markets), engine, rule, investments, recorder)
+    fund = _Fund(guarantees, timeline, next(markets), engine, rule, investments, recorder, fund_rules, by_policy)
     for step in range(timeline.steps):
         fund.record_node(step)
         carried = fund.earn_return(step, closing=next(markets))
@@ -75,6 +84,8 @@ class _Fund:
         rule: DividendRule[Any],
         investments: Investments,
         recorder: Recorder,
+        fund_rules: FundRules,
+        by_policy: bool,
     ) -> None:
         self.guarantees = guarantees
         self.timeline = timeline
@@ -85,26 +96,41 @@ class _Fund:
         self.returns = ReturnHistory(market.short_rate, timeline.step)
         zeros = np.zeros((len((EQUITY, BONDS)), len(market.deflator)))
         self.no_gains = Gains(held=zeros, target=zeros)
+        self.payments = None
+        if fund_rules.pays_in_steps:
+            self.payments = FundPayments(fund_rules, guarantees, timeline, engine, recorder, by_policy)
+        self.year_ends = YearEnds(fund_rules, timeline, recorder) if fund_rules.has_year_ends else None
 
         self.market = market
-        self.balance = initial_balance(guarantees, market, self._asset_return(node=0))
+        self.balance = initial_balance(guarantees, market, self._asset_return(node=0), fund_rules.valuation_year)
+        if self.payments:
+            self.balance.shape = self.payments.on_mass_surrender(self.balance.shape, market)
         self.declared_at_opening = rule.declare(self.balance.shape).after
 
     def earn_return(self, step: int, closing: Market) -> Carried:
         """Step 1: pay what is due, invest the rest, and carry the assets and the bonus to the closing node."""
-        gains = self._invest(step, closing) if self.investments.shares else self.no_gains
+        if self.payments:
+            self.payments.before_advance(step)
+        held = self.engine.advance(step, closing)
+        balance, other_payments = self.balance, None
+        if self.payments:
+            other_payments = self.payments.open_step(step, balance, held, self.market)
+            balance = replace(balance, shape=replace(balance.shape, assets=balance.shape.assets - other_payments))
+        gains = self._invest(step, closing, other_payments) if self.investments.shares else self.no_gains
         carried = carry(
-            self.balance,
+            balance,
             self.guarantees,
             step,
             closing_time=(step + 1) * self.timeline.step,
             opening=self.market,
             closing=closing,
-            held=self.engine.advance(step, closing),
+            held=held,
             gains=gains,
             hedges=self.investments.hedges,
         )
         self.returns.add(carried.growth)
+        if self.year_ends:
+            self.year_ends.add_return(carried.assets - (balance.shape.assets - balance.due))
         if self.investments.shares:
             self.recorder.controls.add(gains.held, carried.guarantee_gain)
         if self._is_reported(step):
@@ -115,12 +141,19 @@ class _Fund:
     def foresee_dividend(self, step: int, carried: Carried) -> Declared:
         """Step 2: what the rule declares at the closing node, had its opening declaration held all through the step."""
         credit = self.rule.credit(step, self.declared_at_opening, self.declared_at_opening, carried.mean_reserve)
-        foreseen = closing_shape(carried, self.engine.quote(credit), self._asset_return(step + 1))
+        quoted = self.engine.quote(credit)
+        foreseen = closing_shape(carried, quoted, self._asset_return(step + 1))
+        if self.payments:
+            foreseen = self.payments.foresee(carried, foreseen, quoted)
+        if self.year_ends and self.year_ends.closes(step):  # what holds after the node is declared in `_end_year`
+            return Declared(before=self.rule.declare_before(foreseen), after=None)
         return self.rule.declare(foreseen)
 
     def settle(self, step: int, carried: Carried, declared: Declared) -> None:
         """Step 3: buy bonus with the dividend that both declarations give, and make the closing node's payments."""
         credit = self.rule.credit(step, self.declared_at_opening, declared.before, carried.mean_reserve)
+        if self.payments:
+            self.payments.before_buy(credit, carried.market.deflator)
         bought = self.engine.buy(credit)
         self.recorder.record_bonus(
             step,
@@ -130,9 +163,16 @@ class _Fund:
             opening_deflator=self.market.deflator,
             closing_deflator=carried.market.deflator,
         )
-        self.market = carried.market
+        if self.payments:
+            taken = self.payments.settle(carried, bought)
+            carried.assets -= taken.total
+            if self.year_ends:
+                self.year_ends.add_return(-taken.interest)
         self.balance = closing_balance(carried, bought, self._asset_return(step + 1))
         self.declared_at_opening = declared.after
+        if self.year_ends and self.year_ends.closes(step):
+            self._end_year(self.year_ends, step, carried.market)
+        self.market = carried.market
 
     def record_node(self, node: int) -> None:
         """Give the recorder what it keeps of the node that the fund is at."""
@@ -147,9 +187,16 @@ class _Fund:
         self.recorder.record_future_cash_flow(node, self.engine)
         self.recorder.record_prices(node, self.market)
 
-    def _invest(self, step: int, closing: Market) -> Gains:
+    def _end_year(self, year_ends: YearEnds, step: int, closing: Market) -> None:
+        """The tax, the floor, and then the new rate."""
+        self.balance.shape = year_ends.settle(step, self.balance.shape, self.market.deflator, closing.deflator)
+        self.declared_at_opening = self.rule.declare(self.balance.shape).after
+        if self.payments:
+            self.payments.after_year_end()
+
+    def _invest(self, step: int, closing: Market, other_payments: Floats | None) -> Gains:
         """Rebalance at the opening node, and return what equity and bonds gain over the step."""
-        self.investments.rebalance(self.balance.shape, self.balance.due, self.market.trades)
+        self.investments.rebalance(self.balance.shape, self.balance.due, self.market.trades, other_payments)
         if self.market.trades:
             self.recorder.controls.trade(step, self.balance.shape)
         return self.investments.gains(self.market, closing)

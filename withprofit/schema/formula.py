@@ -170,9 +170,14 @@ def called_tables(node: Node) -> set[str]:
     return {reading.name for reading in readings(node) if reading.age is not None}
 
 
-def refuse_table_calls(node: Node) -> None:
-    """Raise a `FormulaError` if a tree calls a table, for a formula that stands where none can be read."""
-    if called := called_tables(node):
+def plain_names(node: Node) -> set[str]:
+    """The names that a tree reads without calling them."""
+    return {reading.name for reading in readings(node) if reading.age is None}
+
+
+def refuse_table_calls(node: Node, but: str = "") -> None:
+    """Raise a `FormulaError` if a tree calls any name `but` one, for a formula that can read no table."""
+    if called := called_tables(node) - {but}:
         raise _no_tables_here(min(called))
 
 
@@ -189,7 +194,8 @@ def no_such_function(name: str) -> str:
 
 def _no_tables_here(name: str) -> FormulaError:
     return FormulaError(
-        f"{no_such_function(name)} A table can be called with an age only in the formulas of a product or a basis."
+        f"{no_such_function(name)} A table can be called with an age only in the formulas of a product or a basis, "
+        "and `zero_rate` with a term only in a formula of the shape."
     )
 
 

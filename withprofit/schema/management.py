@@ -12,14 +12,41 @@ from withprofit.schema.fields import AsConstant, RequestModel
 
 SHAPE_NAMES = ("t", "short_rate", "assets", "technical_reserve", "guaranteed_value", "asset_return")
 """What every rule's formulas may read."""
+YEAR = "year"
+"""They may also read the calendar time, in a request with a valuation date."""
+ZERO_RATE = "zero_rate"
+"""And they may call this with a constant term, for the scenario's continuous zero-coupon rate."""
+PREVIOUS_RATE = "previous_rate"
+"""A rule with `every` may read the rate that it last declared."""
+LONGEST_TERM = 150
+"""Of a zero rate, in years."""
 AFFINE_NAMES = ("technical_rate", "reserve", "free_reserve", "unit_reserve")
 """What those of `affine` may read as well, beside the policy's names."""
 BONUS_RATE = "bonus_rate"
 """They may also read r† by this name, unless it is that of a policy field or a table."""
 
 
+def zero_rate_terms(node: formula.Node) -> list[float]:
+    """The term of each `zero_rate(n)` in a formula. Raises a `FormulaError` for one that cannot be read."""
+    terms = []
+    for reading in formula.readings(node):
+        if reading.name != ZERO_RATE or reading.age is None:
+            continue
+        if not isinstance(reading.age, float):
+            raise formula.FormulaError("The term of `zero_rate` is a constant number of years, as in zero_rate(10).")
+        if not 0 < reading.age <= LONGEST_TERM:
+            raise formula.FormulaError(
+                f"The term of `zero_rate` is in years, above 0 and at most {LONGEST_TERM}, but is {reading.age:g}. "
+                "The rate for the term 0 is `short_rate`."
+            )
+        terms.append(reading.age)
+    return terms
+
+
 def _calls_no_table(text: float | str) -> float | str:
-    formula.refuse_table_calls(formula.parse(text))
+    node = formula.parse(text)
+    formula.refuse_table_calls(node, but=ZERO_RATE)
+    zero_rate_terms(node)
     return text
 
 
@@ -192,3 +219,16 @@ class Management(RequestModel):
     """The tax on the investment return."""
     owners: Owners = Owners()
     """The owners' share, fee and support."""
+
+    @property
+    def longest_term(self) -> float:
+        """The longest term, in years, of a bond that is held or a zero rate that is read."""
+        nodes = map(formula.parse, _texts(self.model_dump()))
+        return max([self.investment.longest_bond, *(term for node in nodes for term in zero_rate_terms(node))])
+
+
+def _texts(settings: Any) -> list[str]:
+    """All the text in some nested settings: their formulas, and the names of the rules."""
+    if isinstance(settings, dict):
+        return [text for value in settings.values() for text in _texts(value)]
+    return [settings] if isinstance(settings, str) else []

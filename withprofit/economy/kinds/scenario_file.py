@@ -52,9 +52,8 @@ def _file_notices(
     request: Request, summary: ScenarioFileSummary, timeline: Timeline, last_payment: float
 ) -> Iterator[Notice]:
     """Where the valuation has to go beyond what the file says."""
-    rule = request.management.investment
     longest = summary.terms[-1]
-    needed = max(last_payment, rule.longest_bond)
+    needed = max(last_payment, request.management.longest_term)
     if longest < needed - FILE_TIME_ROUNDING:
         yield Notice(
             code="curve_extrapolated",

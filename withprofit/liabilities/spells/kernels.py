@@ -40,7 +40,7 @@ def add_spell_kernels(kernel: Floats, all_spells: Sequence[Spells], purchase: Fl
 def add_spell_bonus(bonus: Floats, all_spells: Sequence[Spells], purchase: Floats, weights: Floats) -> Floats:
     """Add the same entries' part of V^b(0) to `bonus`, by policy, and return the same purchases.
 
-    `weights` are the bonus weights, with axes k, u.
+    `weights` are the bonus weights, with axes row, k, u. One row may serve for both `PAID` and `DUE`.
     """
     purchase = purchase.copy()
     steps = max(spells.steps for spells in all_spells)
@@ -71,12 +71,13 @@ def _add_kernel_of(spells: Spells, kernel: Floats) -> Floats:
 
 @compiled_sums
 def _weigh_and_clear(payments: Floats, weights: Floats) -> float:
-    """Σ_k Σ_row Σ_{u ≤ k} weights[k, u] · payments[k, row, u]. `payments` is left 0."""
+    """Σ_k Σ_row Σ_{u ≤ k} weights[row, k, u] · payments[k, row, u]. `payments` is left 0."""
     total = 0.0
     for k in range(len(payments)):
         for row in range(payments.shape[1]):
+            of_row = weights[row % len(weights), k]
             for u in range(k + 1):
-                total += weights[k, u] * payments[k, row, u]
+                total += of_row[u] * payments[k, row, u]
             for u in range(k + 1):
                 payments[k, row, u] = 0.0
     return total

@@ -71,7 +71,7 @@ class AffineDefinition(DividendDefinition[Affine]):
             Use(self.where(*delta.path), name, has_default=name == BONUS_RATE)
             for delta in self._formulas()
             if delta.applies_to(tariff.product.states)
-            for name in sorted(formula.names(formula.parse(delta.text)) - {*SHAPE_NAMES, *AFFINE_NAMES})
+            for name in sorted(formula.plain_names(formula.parse(delta.text)) - {*SHAPE_NAMES, *AFFINE_NAMES})
         ]
 
     def slips(self, year: OrdinaryYear, lowest_technical_rate: float) -> Iterator[RuleSlip]:
@@ -84,19 +84,22 @@ class AffineDefinition(DividendDefinition[Affine]):
             rate = on_one - on_none
             yield from high_rate_slips(rate, delta.path, f"credits {rate:.0%} of `{reserve}` in an ordinary year")
 
-    def evaluate(self, field: str, states: list[str], lookup: Callable[[str], Any]) -> Any:
+    def evaluate(
+        self, field: str, states: list[str], lookup: Callable[[str], Any], read_call: formula.ReadTable
+    ) -> Any:
         """The δ in `field`. It broadcasts to the axes policy, state, scenario, as must the values of `lookup`.
 
         A state's formula serves its free-policy twin too, unless the twin has one. A state with none gets 0.
+        `read_call` gives the zero rates.
         """
         delta = self._deltas()[field]
         if not isinstance(delta, dict):
-            return formula.evaluate(formula.parse(delta), lookup, rounding=formula.LAST_BITS)
+            return formula.evaluate(formula.parse(delta), lookup, read_call, rounding=formula.LAST_BITS)
         texts = ChainMap(delta, {FREE_POLICY_PREFIX + name: text for name, text in delta.items()})
         values: Any = 0.0
         for text in dict.fromkeys(texts.values()):  # each different formula once
             applies = np.array([texts.get(state) == text for state in states])[:, None]
-            value = formula.evaluate(formula.parse(text), lookup, rounding=formula.LAST_BITS)
+            value = formula.evaluate(formula.parse(text), lookup, read_call, rounding=formula.LAST_BITS)
             values = np.where(applies, value, values)
         return values
 

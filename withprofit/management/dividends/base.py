@@ -58,6 +58,12 @@ class DividendRule(Protocol[_CreditT]):
     def declare(self, shape: Shape) -> Declared:
         """What the rule sets at a node, such as a rate or an amount. The loop calls it once at each node, in order."""
 
+    def declare_before(self, shape: Shape) -> Any:
+        """What it sets for the step that ends at a node, where tax or an injection is still to change the `shape`.
+
+        The loop then calls `declare` with the changed shape, and uses only its `after`.
+        """
+
     def credit(self, step: int, opening: Any, closing: Any, mean_reserve: Floats) -> _CreditT:
         """What to credit for a step, from what was declared at its `opening` and its `closing`.
 

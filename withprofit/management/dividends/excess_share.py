@@ -70,6 +70,10 @@ class ExcessShareRule:
         before = after if kappa.before is kappa.after else kappa.before * excess
         return Declared(before=before, after=after)
 
+    def declare_before(self, shape: Shape) -> Any:
+        """The amount per year up to a node."""
+        return self.declare(shape).before
+
     def credit(self, step: int, opening: Any, closing: Any, mean_reserve: Floats) -> Floats:
         """The step's amount over its mean reserve. Axes: the one pool, scenario."""
         return _share_of_reserve(opening, closing, self.basis.years_with_reserve[step] / 2, mean_reserve)

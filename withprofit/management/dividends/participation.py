@@ -3,7 +3,8 @@
 from collections.abc import Iterator
 
 from withprofit.errors import Problem
-from withprofit.management.dividends.base import CreditingBasis, FractionDefinition
+from withprofit.management.dividends.base import CreditingBasis
+from withprofit.management.dividends.held_rate import DeclaredRateDefinition
 from withprofit.management.dividends.second_order_rate import SecondOrderRate, percent_problems
 from withprofit.management.python_rules import PythonRules
 from withprofit.management.shape import Declared, Shape
@@ -15,7 +16,7 @@ _DOUBTFULLY_HIGH_SHARE = 1.25
 _DOUBTFULLY_LOW_SHARE = 0.25
 
 
-class ParticipationDefinition(FractionDefinition[Participation]):
+class ParticipationDefinition(DeclaredRateDefinition[Participation]):
     """The share may itself be a formula of the shape."""
 
     def problems(self, request: Request) -> Iterator[Problem]:
@@ -34,6 +35,8 @@ class ParticipationDefinition(FractionDefinition[Participation]):
 
     def build(self, basis: CreditingBasis, step: float, python_rules: PythonRules) -> SecondOrderRate:
         share_formula = self.shape_formula("share")
+        if self.settings.every:
+            return self.held(lambda shape: share_formula.at(shape) * shape.asset_return, basis, step)
 
         def rate(shape: Shape) -> Declared:
             share = share_formula.around(shape)

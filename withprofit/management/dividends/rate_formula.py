@@ -3,7 +3,8 @@
 from collections.abc import Iterator
 
 from withprofit.errors import Problem
-from withprofit.management.dividends.base import CreditingBasis, FractionDefinition
+from withprofit.management.dividends.base import CreditingBasis
+from withprofit.management.dividends.held_rate import DeclaredRateDefinition
 from withprofit.management.dividends.second_order_rate import SecondOrderRate, declared_rate_slips, percent_problems
 from withprofit.management.python_rules import PythonRules
 from withprofit.management.slips import OrdinaryYear, RuleSlip
@@ -11,7 +12,7 @@ from withprofit.schema.management import RateFormula
 from withprofit.schema.request import Request
 
 
-class RateFormulaDefinition(FractionDefinition[RateFormula]):
+class RateFormulaDefinition(DeclaredRateDefinition[RateFormula]):
     """A caller's Python rule takes the place of the formula."""
 
     def problems(self, request: Request) -> Iterator[Problem]:
@@ -21,6 +22,8 @@ class RateFormulaDefinition(FractionDefinition[RateFormula]):
         return declared_rate_slips(year.value(self.settings.rate))
 
     def build(self, basis: CreditingBasis, step: float, python_rules: PythonRules) -> SecondOrderRate:
-        if python_rules.dividends:
-            return SecondOrderRate(python_rules.rate(), basis, step, remembers=True)
-        return SecondOrderRate(self.shape_formula("rate").around, basis, step)
+        python_rate = python_rules.rate() if python_rules.dividends else None
+        rate = python_rate or self.shape_formula("rate")
+        if self.settings.every:
+            return self.held(rate.at, basis, step)
+        return SecondOrderRate(rate.around, basis, step, python_rate.on_trial if python_rate else None)

@@ -26,22 +26,31 @@ _PLAUSIBLE_RATE = 0.15
 class SecondOrderRate:
     """Every policy gets (r^δ − r*)⁺ on its technical reserve. `rate` gives r^δ at a node.
 
-    A `rate` that `remembers` the path is called only once at each node.
+    A `rate` that remembers the path is called only once at each node. It then needs `on_trial`, which gives r^δ and
+    remembers nothing.
     """
 
     def __init__(
-        self, rate: Callable[[Shape], Declared], basis: CreditingBasis, step: float, remembers: bool = False
+        self,
+        rate: Callable[[Shape], Declared],
+        basis: CreditingBasis,
+        step: float,
+        on_trial: Callable[[Shape], Any] | None = None,
     ) -> None:
         self.rate = rate
+        self.on_trial = on_trial
         self.basis = basis
         self.step = step
-        self.remembers = remembers
         self.technical_rates = basis.technical_rates[:, :, None]  # axes: step, rate, and one for the scenarios
         self.rate_too_high = False
 
     def declare(self, shape: Shape) -> Declared:
         """r^δ: a number, or one per scenario."""
         return self.rate(shape)
+
+    def declare_before(self, shape: Shape) -> Any:
+        """r^δ up to a node."""
+        return self.on_trial(shape) if self.on_trial else self.rate(shape).before
 
     def credit(self, step: int, opening: Any, closing: Any, mean_reserve: Floats) -> Floats:
         """The fraction exp(∫(r^δ − r*)⁺) − 1, with the trapezoid rule for the integral. Axes: pool, scenario.
@@ -62,7 +71,7 @@ class SecondOrderRate:
 
     def report(self, step: int, opening: Any, shape: Shape, creditable: Floats) -> ReportedDividends:
         """The dividends are the sum over the rates of (r^δ − r*)⁺ times their `creditable` reserve."""
-        rate = opening if self.remembers else self.declare(shape).after
+        rate = opening if self.on_trial else self.declare(shape).after
         per_year = (np.maximum(rate - self.technical_rates[step], 0) * creditable).sum(axis=0)
         return ReportedDividends(per_year=per_year, second_order_rate=rate)
 

@@ -10,6 +10,8 @@ import numpy as np
 from withprofit.arrays import Floats
 from withprofit.liabilities.pooling_kernels import policy_bonus
 from withprofit.liabilities.solve import Grids, split_purchases
+from withprofit.liabilities.solver.cash_flows import WITH_FINAL_BONUS
+from withprofit.management.fund_rules import FundRules
 from withprofit.pipeline.context import Blobs, RunContext
 from withprofit.serialization import pack
 
@@ -18,14 +20,19 @@ POLICY_FIGURES = ("predetermined", "guaranteed", "bonus", "technical_reserve", "
 
 
 def weigh(context: RunContext) -> Blobs:
-    """Each pool's bonus weights W: the mean discounted price that is paid for each of a kernel's payments."""
-    return {f"weights/{pool}": pack(_mean_bonus_weights(context, pool)) for pool in range(context.plan.pools)}
+    """Each pool's bonus weights W: the mean discounted price that is paid for each of a kernel's payments.
+
+    With a final bonus, one more entry follows the pools': the mean discounted θ, by step and end.
+    """
+    entries = range(context.plan.pools + _has_final_bonus(context))
+    return {f"weights/{index}": pack(_mean_bonus_weights(context, index)) for index in entries}
 
 
 def allocate(context: RunContext) -> Blobs:
     """A second pass over this part's chunks, which gives each chunk's figures. Axes: figure, policy."""
     plan = context.plan
     blobs = {}
+    final_bonus = context.array(f"weights/{plan.pools}") if _has_final_bonus(context) else None
     for index in context.items_of_part(len(plan.chunks)):
         chunk = plan.chunks[index]
         pool, accrued_pool = plan.pool(chunk), plan.accrued_pool(chunk)
@@ -38,6 +45,8 @@ def allocate(context: RunContext) -> Blobs:
                 bonus += policy_bonus(split.accrued, weights[accrued_pool])
             else:
                 bonus = policy_bonus(grids, weights[pool])
+            if final_bonus is not None:  # on today's guarantees; k is the step, e its end, c the category
+                bonus += np.einsum("ke,kecp->p", final_bonus[: len(grids.flows)], grids.flows[:, :, WITH_FINAL_BONUS])
             batches.append(_figures(context, grids, bonus))
         blobs[f"rows/{index}"] = pack(np.hstack(batches))
     return blobs
@@ -54,6 +63,10 @@ def policy_figures(context: RunContext) -> dict[str, Floats]:
     figures = dict(zip(POLICY_FIGURES, without_bonus, strict=True))
     figures["bonus"] = _mean_bonus_weights(context, 0)
     return figures
+
+
+def _has_final_bonus(context: RunContext) -> bool:
+    return FundRules.of(context.plan.request).final_bonus is not None
 
 
 def _mean_bonus_weights(context: RunContext, index: int) -> Floats:

@@ -17,6 +17,7 @@ from withprofit.management import build_investments
 from withprofit.management.dividends import DividendRule
 from withprofit.management.dividends.affine import AffineDefinition
 from withprofit.management.dividends.base import FractionDefinition
+from withprofit.management.fund_rules import FundRules
 from withprofit.pipeline.context import Blobs, RunContext
 from withprofit.projection import loop
 from withprofit.projection.credited_rate import CreditedRate, reserves_of_units, without_bonus
@@ -152,7 +153,16 @@ class _Projector:
         )
         with np.errstate(all="ignore"):
             loop.project_block(
-                guarantees, timeline, markets, crediting.engine, crediting.rule, investments, recorder, context.tick
+                guarantees,
+                timeline,
+                markets,
+                crediting.engine,
+                crediting.rule,
+                investments,
+                recorder,
+                context.tick,
+                FundRules.of(request),
+                by_policy=context.task.run == 0,
             )
         if not (np.abs(recorder.outcome.values).max() < _OVERFLOW and np.isfinite(recorder.outcome.sums).all()):
             raise ValuationError(

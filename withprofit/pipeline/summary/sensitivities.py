@@ -4,6 +4,7 @@ import numpy as np
 
 from withprofit.economy.certainty_equivalent import certain_markets
 from withprofit.management import build_investments
+from withprofit.management.fund_rules import FundRules
 from withprofit.management.investment import BONDS, EQUITY
 from withprofit.management.shape import Shape
 from withprofit.pipeline.context import RunContext
@@ -34,14 +35,16 @@ def assets_today(context: RunContext) -> float:
     if investments.hedges:
         gain = sum(guarantees.values(context.discount)) - guaranteed
     if investments.shares:
-        short_rate = next(certain_markets(base.economy, plan.timeline)).short_rate
+        market = next(certain_markets(base.economy, plan.timeline))
         before_shock = Shape(  # a block of one scenario
             t=0.0,
-            short_rate=short_rate,
+            short_rate=market.short_rate,
             assets=np.array([management.initial_assets], dtype=np.float64),
             technical_reserve=np.array([guarantees.totals.reserve[0]]),
             guaranteed_value=np.array([guaranteed]),
-            _asset_return=lambda: short_rate,
+            _asset_return=lambda: market.short_rate,
+            _bond=market.bond,
+            valuation_year=FundRules.of(plan.request).valuation_year,
         )
         held = investments.rebalance(before_shock, due=0.0)[:, 0]
         bond_return = _bond_price(context, investments.bond_term) / _bond_price(base, investments.bond_term) - 1

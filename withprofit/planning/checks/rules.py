@@ -4,10 +4,12 @@ from collections.abc import Iterator
 
 from withprofit.errors import Problem
 from withprofit.management.dividends.registry import dividend_definition
+from withprofit.management.fund_rules import fund_formulas, fund_problems
 from withprofit.management.investment_rules import investment_definition
 from withprofit.planning.checks.combinations import combination_problems
 from withprofit.portfolio.product import Tariff, Use
-from withprofit.schema.management import Dividends, Management
+from withprofit.schema import formula
+from withprofit.schema.management import YEAR, Dividends, Management
 from withprofit.schema.request import Request
 
 
@@ -23,8 +25,21 @@ def rule_problems(request: Request) -> Iterator[Problem]:
     yield from dividends.unknown_states(request)
     yield from dividends.unknown_names()
     yield from investment_definition(request.management.investment).unknown_names()
+    yield from fund_problems(request.management)
+    yield from _year_problems(request)
     yield from dividends.problems(request)
     yield from combination_problems(request)
+
+
+def _year_problems(request: Request) -> Iterator[Problem]:
+    """Formulas of the shape that read `year` in a request with no valuation date."""
+    management = request.management
+    formulas = fund_formulas(management)
+    for rule in (dividend_definition(management.dividends), investment_definition(management.investment)):
+        formulas |= {rule.where(field): text for field, text in rule.shape_formulas().items()}
+    for where, text in formulas.items():
+        if request.valuation_date is None and YEAR in formula.names(formula.parse(text)):
+            yield Problem(pointer=where, message="`year` needs a `valuation_date`; add one to the request.")
 
 
 def investment_problems(management: Management, has_equity: bool) -> Iterator[Problem]:

@@ -100,6 +100,10 @@ class AffineRule:
         """The shape itself: the formulas need a step as well."""
         return Declared(before=shape, after=shape)
 
+    def declare_before(self, shape: Shape) -> Shape:
+        """The shape itself."""
+        return shape
+
     def credit(self, step: int, opening: Shape, closing: Shape, mean_reserve: Floats) -> AffineCredit:
         """The dividends by each of the two shapes."""
         if self._evaluated_step != step:
@@ -131,7 +135,7 @@ class AffineRule:
         buys = self._buys(holding, _by_policy(values.unit_reserve[step]))
 
         def delta(field: str) -> Floats:
-            evaluated = np.where(buys, self.definition.evaluate(field, states, lookup), 0.0)
+            evaluated = np.where(buys, self.definition.evaluate(field, states, lookup, shape.read_call), 0.0)
             return _finite_delta(
                 evaluated, self.definition.where(field), cohort.policies.id[holding.policies], states, shape
             )
@@ -200,6 +204,8 @@ class AffineEngine:
         self.state_dependent = state_dependent
         self.future_cash_flow = statewise.future_cash_flow
         self.bonus_weights = statewise.bonus_weights
+        self.note_payments = statewise.note_payments
+        self._final_bonus_price: Floats | None = None  # the deflator times θ, at the current step's close
         self.holdings: list[Holding] = []
         for index, batch in enumerate(statewise.batches):
             self.holdings.append(Holding.of_batch(batch, index))
@@ -236,11 +242,19 @@ class AffineEngine:
         for index, holding in enumerate(self.running(self.statewise.step)):
             purchase = self._purchase(holding, self.opening_units[index], credit.opening[index], credit.closing[index])
             worth = self._add_reading(reading, holding, purchase, self.prices[index])
+            if self._final_bonus_price is not None:
+                holding.batch.bonus_weights[holding.policies] += self._paid(holding, purchase) @ self._final_bonus_price
             holding.units[:] += purchase.at_closing
             holding.batch.bonus_weights[holding.policies] += worth @ self.statewise.deflator
         for batch in self.statewise.batches:
             batch.end_spells(self.statewise.step + 1)
         return reading
+
+    def weigh_final_bonus(self, prices: Floats, credit: AffineCredit) -> None:
+        """Add the step's final bonus to each policy's weight. That on the step's own purchase is left to `buy`."""
+        for batch in self.statewise.running(self.statewise.step):
+            batch.weigh_final_bonus_held(self.statewise.step, prices)
+        self._final_bonus_price = prices[LATE]
 
     def reserves(self) -> Floats:
         """Zero: the loop hands this to the rule's `report`, and `affine` reads the units themselves."""
@@ -249,10 +263,15 @@ class AffineEngine:
     def _empty_reading(self) -> Floats:
         return np.zeros((READINGS, len(self.statewise.deflator)))
 
+    def _paid(self, holding: Holding, purchase: _Purchase) -> Floats:
+        """What a purchase is paid at the close of its own step. Axes: policy, scenario."""
+        paid: Floats = (holding.unit_payments[self.statewise.step, LATE].T[:, None] @ purchase.at_opening)[:, 0]
+        return paid
+
     def _add_reading(self, reading: Floats, holding: Holding, purchase: _Purchase, price: Floats) -> Floats:
         """Add a purchase to a reading, and return its market value with the axes policy, scenario."""
         step = self.statewise.step
-        paid = (holding.unit_payments[step, LATE].T[:, None] @ purchase.at_opening)[:, 0]
+        paid = self._paid(holding, purchase)
         worth: Floats = paid + np.einsum("pjn,pjn->pn", purchase.at_closing, price)
         reading[:WORTH] += (holding.readings[step + 1, :, :WORTH] @ purchase.at_closing).sum(axis=0)
         reading[PAID] += paid.sum(axis=0)

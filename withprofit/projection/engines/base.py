@@ -39,6 +39,15 @@ class Engine(Protocol[StepDividendT]):
     def buy(self, credit: StepDividendT) -> Floats:
         """Add the bonus that this dividend buys, and return the reading of that addition."""
 
+    def note_payments(self, step: int) -> None:
+        """Before `advance`, if `weigh_final_bonus` is to follow: keep what it needs of the step's opening."""
+
+    def weigh_final_bonus(self, prices: Floats, credit: StepDividendT) -> None:
+        """Just before `buy`: add the step's final bonus to the bonus weights, that on today's guarantees too.
+
+        `prices` is the deflator times θ. Axes: end of the step, scenario.
+        """
+
     def reserves(self) -> Floats:
         """Σ count Σ_j q_j·V*†_j, the technical reserve of the bonus at the current node.
 

@@ -49,6 +49,9 @@ class PairedEngine(StatewiseEngine):
         self.first_buyer = len(batches)
         self.holders = [buyer.holder for buyer in buyers]
 
+    def _holders(self) -> list[BatchBonus]:
+        return [batch for batch in self.batches[: self.first_buyer] if batch.is_running(self.step)]
+
     def _credit(self, fraction: Floats) -> None:
         super()._credit(fraction)
         for buyer, holder in zip(self.batches[self.first_buyer :], self.holders, strict=True):

@@ -26,6 +26,7 @@ import numpy as np
 from withprofit.arrays import Floats
 from withprofit.economy.base import Market
 from withprofit.jit import compiled
+from withprofit.liabilities.solver.cash_flows import EARLY, LATE, STEP_ENDS
 from withprofit.management.dividends.rate_pairs import RatePairs
 from withprofit.projection.engines.base import RateEngine
 from withprofit.projection.readings import DUE, PAID, TECHNICAL, WORTH
@@ -58,6 +59,8 @@ class PooledEngine(RateEngine):
         self.steps = steps
         self.step = 0
         self.market: Market
+        self.final_bonus_weights: Floats | None = None
+        """The deflator times θ, summed over the scenarios. Axes: step, end."""
 
     def advance(self, step: int, market: Market) -> Floats:
         """The reading of the bonus at the end of a step, before its dividend. Axes: row, scenario."""
@@ -85,6 +88,20 @@ class PooledEngine(RateEngine):
             reserves[self.first_pair :] += self._extra_growth(self.fraction) * self.held[self.first_pair :, TECHNICAL]
         return self.pairs.by_rate(reserves)
 
+    def note_payments(self, step: int) -> None:
+        """Nothing: y does not change before the dividend."""
+
+    def weigh_final_bonus(self, prices: Floats, credit: Floats) -> None:
+        """Keep the `prices` (end, scenario) of the step's final bonus, for each pool to weigh as it is credited."""
+        if self.final_bonus_weights is None:
+            self.final_bonus_weights = np.zeros((self.steps, STEP_ENDS))
+            for pool in self.pools:
+                pool.final_bonus = _FinalBonusWeights(pool.steps, prices.shape[1])
+        self.final_bonus_weights[self.step] = prices.sum(axis=1)
+        for pool in self.pools:
+            assert pool.final_bonus is not None
+            pool.final_bonus.prices = prices
+
     def _extra_growth(self, fraction: Floats) -> Floats:
         """f† − f: what the bonus held in a pair's pool earns beyond that pool's own fraction. Axes: pair, scenario."""
         return fraction[self.pairs.bonus] - fraction[self.first_pair :]
@@ -107,8 +124,44 @@ class PooledEngine(RateEngine):
         return cash_flow
 
     def bonus_weights(self) -> list[Floats]:
-        """The bonus weights W[k, u] of each pool, summed over the scenarios. See `_Pool._add_bonus_weights`."""
-        return [pool.bonus_weights for pool in self.pools]
+        """The bonus weights W[k, u] of each pool, summed over the scenarios. See `_Pool._add_bonus_weights`.
+
+        With a final bonus, each has a first axis for the kernel's rows `PAID` and `DUE`, and the `final_bonus_weights`
+        follow those of the pools.
+        """
+        if self.final_bonus_weights is None:
+            return [pool.bonus_weights for pool in self.pools]
+        by_pool = [pool.bonus_weights + pool.final_bonus.weights for pool in self.pools if pool.final_bonus]
+        return [*by_pool, self.final_bonus_weights]
+
+
+class _FinalBonusWeights:
+    """What the final bonus adds to one pool's bonus weights. With y as it stands after the dividend of step k,
+
+        weights[PAID, k, u] = Σ_scenario (deflator·θ at the close of step k) · y[u]
+        weights[DUE, k, u]  = Σ_scenario (deflator·θ at the opening of step k + 1) · y[u]
+
+    `prices` (end, scenario) are those of the step at hand. The spans are those of `_Pool`.
+    """
+
+    def __init__(self, steps: int, scenarios: int) -> None:
+        self.prices = np.zeros((STEP_ENDS, scenarios))
+        self.weights = np.zeros((DUE + 1, steps, steps))
+        self._older_prices = np.zeros((STEP_ENDS, _SPAN_STEPS, scenarios))
+
+    def add(self, end: int, step: int, first: int, y: Floats, growth: Floats) -> None:
+        """Add one end of a step for the recent u, and note it for the older. `y` is as it stands at that end."""
+        np.multiply(self.prices[end], growth, out=self._older_prices[end, step - first])
+        if end == LATE:
+            self.weights[PAID, step, first : step + 1] = y[first : step + 1] @ self.prices[end]
+        elif step > first:
+            self.weights[DUE, step - 1, first:step] = y[first:step] @ self.prices[end]
+
+    def end_span(self, first: int, end: int, y: Floats) -> None:
+        """Add the span's steps for the older u, whose `y` is as it was when the span began."""
+        if first > 0:
+            self.weights[PAID, first:end, :first] = self._older_prices[LATE, : end - first] @ y[:first].T
+            self.weights[DUE, first - 1 : end - 1, :first] = self._older_prices[EARLY, : end - first] @ y[:first].T
 
 
 class _Pool:
@@ -146,6 +199,7 @@ class _Pool:
         self.older_prices = np.zeros((_SPAN_STEPS, self.key_terms, scenarios))  # i, key term, scenario
         self.recent_costs = np.zeros((_SPAN_STEPS, self.key_terms, _SPAN_STEPS))  # i, key term, u − first
         self.bonus_weights = np.zeros((self.steps, self.steps) if allocate else (0, 0))  # k, u
+        self.final_bonus: _FinalBonusWeights | None = None
 
     def read(self, step: int, factors: Floats, held: Floats, full_purchase: Floats) -> None:
         """Fill the readings `held` and `full_purchase` (row, scenario) at the end of a step.
@@ -164,10 +218,14 @@ class _Pool:
         """y ← y·(1 + f), and y[step] = f, or the `purchase_fraction` of a pair's pool. `fraction` is f, by scenario."""
         if self.allocate:
             self._note_prices(step, fraction, market, purchase_fraction)
+        if self.final_bonus:
+            self.final_bonus.add(EARLY, step, self.first, self.y, self.growth)
         factor = 1 + fraction
         self.y[self.first : step] *= factor
         self.y[step] = fraction if purchase_fraction is None else purchase_fraction
         self.growth *= factor
+        if self.final_bonus:
+            self.final_bonus.add(LATE, step, self.first, self.y, self.growth)
         if step + 1 == self.end:
             self._end_span()
 
@@ -211,6 +269,8 @@ class _Pool:
         """Bring the older y up to date, so that all steps so far can count as older."""
         if self.allocate:
             self._add_bonus_weights()
+        if self.final_bonus:
+            self.final_bonus.end_span(self.first, self.end, self.y)
         self.y[: self.first] *= self.growth
         self.growth[...] = 1
         self.first = self.end

@@ -19,7 +19,7 @@ from withprofit.arrays import Floats, Ints, Mask
 from withprofit.economy.base import Market
 from withprofit.jit import compiled, compiled_sums
 from withprofit.liabilities.solve import Grids
-from withprofit.liabilities.solver.cash_flows import EARLY, LATE
+from withprofit.liabilities.solver.cash_flows import EARLY, LATE, WITH_FINAL_BONUS
 from withprofit.liabilities.spells.transition import fold
 from withprofit.projection.engines.base import RateEngine
 from withprofit.projection.engines.spell_units import SpellBonus, spell_readings
@@ -83,6 +83,8 @@ class BatchBonus:
     """The bonus weights. By policy: the discounted market value of all its purchases, summed over the scenarios."""
     in_spells: list[SpellBonus] = field(default_factory=list)
     """The bonus of the policies whose units are still in spell states."""
+    payments: Floats = field(default_factory=lambda: np.zeros(0))
+    """Set by `note_payments`: what the units held at the step's opening pay in it. Axes: policy, end, scenario."""
 
     def is_running(self, step: int) -> bool:
         """Whether the batch has payments in or after a step."""
@@ -94,6 +96,23 @@ class BatchBonus:
             if bonus.spells.steps == node:
                 self.units[bonus.spells.policy] += fold(bonus.spells.states, bonus.units)
         self.in_spells = [bonus for bonus in self.in_spells if bonus.spells.steps > node]
+
+    def note_payments(self, step: int) -> None:
+        """Set `payments`, while the units are those of the step's opening."""
+        self.payments = self.grids.unit_payments[step].transpose(2, 0, 1) @ self.units
+        for bonus in self.in_spells:
+            self.payments[bonus.spells.policy] += bonus.spells.unit_payments[step] @ bonus.units
+
+    def weigh_final_bonus_held(self, step: int, prices: Floats) -> None:
+        """Add the final bonus on `payments` and on today's guarantees. `prices` has the axes end, scenario."""
+        self.bonus_weights += self.payments.reshape(len(self.payments), -1) @ prices.ravel()
+        self.bonus_weights += prices.sum(axis=1) @ self.grids.flows[step, :, WITH_FINAL_BONUS].sum(axis=1)
+
+    def weigh_final_bonus_bought(self, step: int, prices: Floats) -> None:
+        """Add that on what the step's purchase is paid at once. `prices` (scenario) are times the credited fraction."""
+        self.bonus_weights += self.payments[:, LATE] @ prices + self.grids.purchase_paid[step] * prices.sum()
+        for bonus in self.in_spells:
+            self.bonus_weights[bonus.spells.policy] += bonus.spells.purchase_paid[step] * prices.sum()
 
     def reserve(self, node: int) -> Floats:
         """Σ q_j·V*†_j over the policies and states, at the current node. Axis: scenario."""
@@ -184,6 +203,22 @@ class StatewiseEngine(RateEngine):
     def running(self, step: int) -> list[BatchBonus]:
         """The batches with payments in or after a step."""
         return [batch for batch in self.batches if batch.is_running(step)]
+
+    def note_payments(self, step: int) -> None:
+        """Keep what each policy's bonus pays in the step that begins."""
+        for batch in self.running(step):
+            batch.note_payments(step)
+
+    def weigh_final_bonus(self, prices: Floats, credit: Floats) -> None:
+        """Add the step's final bonus to each policy's weight. `prices` (end, scenario) is the deflator times θ."""
+        for batch in self._holders():
+            batch.weigh_final_bonus_held(self.step, prices)
+        for batch in self._running:
+            batch.weigh_final_bonus_bought(self.step, prices[LATE] * credit[batch.pool])
+
+    def _holders(self) -> list[BatchBonus]:
+        """The running batches that hold units. Each policy is in one of them."""
+        return self._running
 
     def _credit(self, fraction: Floats) -> None:
         for batch in self._running:

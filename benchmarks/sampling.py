@@ -66,7 +66,9 @@ def compare(request: Json, seeds: int) -> bool:
     print(f"behaviour {exact.behaviour:,.0f}", flush=True)
     sampled, seconds = timed(lambda: [value(engine="sampled", seed=seed).values for seed in range(seeds)])
     errors = np.array([values.sampling_error for values in sampled])
-    print(f"  sampled, {seconds / seeds:.0f} s: the mean stated error is {errors.mean() / exact.bonus:.4%} of the bonus")
+    print(
+        f"  sampled, {seconds / seeds:.0f} s: the mean stated error is {errors.mean() / exact.bonus:.4%} of the bonus"
+    )
     is_met = True
     for name, limit in LIMITS.items():
         misses = np.array([getattr(values, name) - getattr(exact, name) for values in sampled])

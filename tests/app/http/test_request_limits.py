@@ -133,7 +133,10 @@ CASES = [
     Case(
         "WORK_SECONDS",
         lambda _: first_refused(
-            lambda n: AFFINE | {"/policies": policies(140), "/run": {"scenarios": n, "step": 0.01, "engine": "statewise"}}, 10**6
+            lambda n: (
+                AFFINE | {"/policies": policies(140), "/run": {"scenarios": n, "step": 0.01, "engine": "statewise"}}
+            ),
+            10**6,
         ),
         "estimated work, of .* 24 hours: .* 24.0 hours",
     ),

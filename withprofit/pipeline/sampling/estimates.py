@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 from scipy.special import ndtr, stdtrit
 
-from withprofit.arrays import Floats, Ints, ratio
+from withprofit.arrays import Floats, ratio
 from withprofit.economy.base import block_count
 from withprofit.pipeline.context import RunContext
 from withprofit.pipeline.sampling.profiles import Profiles
@@ -106,7 +106,8 @@ def policy_shares(context: RunContext) -> dict[str, Floats]:
     """What the features add to each policy's `SHARED_OUT` figures, chunk after chunk. They add up to the totals.
 
     The sampled policies' effects y are regressed on those sums x of their profiles that drive the figure. A policy gets
-    x·β. What that leaves of a product's effect, the mean over the samples of Σ w·y, is shared in proportion to |x·β|.
+    x·β. The samples' mean of Σ w·(y − x·β) in a product is shared among its policies in proportion to |x·β|, and so
+    among all policies is what is then left of the total.
     """
     chunks = context.plan.chunks
     samples, effects = read_samples(context), read_effects(context)
@@ -130,10 +131,14 @@ def policy_shares(context: RunContext) -> dict[str, Floats]:
         sizes.append(profiles.sizes)
     product_of_chunk = np.unique([chunk.product for chunk in chunks], return_inverse=True)[1]
     product = np.repeat(product_of_chunk, [len(part) for part in sizes])
-    return {
-        figure: _adding_up(of_all, np.concatenate(sizes), product, product[indices], of_samples / len(samples))
-        for figure, of_all, of_samples in zip(SHARED_OUT, np.concatenate(fitted).T, weighted_effects, strict=True)
-    }
+    shares = {}
+    for figure, of_all, of_sampled in zip(SHARED_OUT, np.concatenate(fitted).T, weighted_effects, strict=True):
+        unexplained = (of_sampled - weights * of_all[indices]) / len(samples)
+        keys = np.abs(of_all) if of_all.any() else np.concatenate(sizes)
+        by_product = np.bincount(product[indices], unexplained, product.max() + 1)
+        share = of_all + by_product[product] * ratio(keys, np.bincount(product, keys)[product])
+        shares[figure] = share + (of_sampled.sum() / len(samples) - share.sum()) * ratio(keys, keys.sum())
+    return shares
 
 
 def _slopes(sums: Floats, weights: Floats, weighted_effects: Floats) -> Floats:
@@ -142,19 +147,3 @@ def _slopes(sums: Floats, weights: Floats, weighted_effects: Floats) -> Floats:
     normal = (sums.T * weights * scale) @ sums
     ridge = _RIDGE * np.trace(normal) * np.eye(len(normal))
     return np.asarray(np.linalg.lstsq(normal + ridge, sums.T @ (scale * weighted_effects))[0])
-
-
-def _adding_up(fitted: Floats, sizes: Floats, product: Ints, product_of_sampled: Ints, of_sampled: Floats) -> Floats:
-    """`fitted` by policy, moved so that each product that every sample can hold has its sampled total."""
-    shares = fitted.copy()
-    for number in np.unique(product_of_sampled):
-        members = product == number
-        rest = of_sampled[product_of_sampled == number].sum() - fitted[members].sum()
-        shares[members] += _spread(rest, fitted[members], sizes[members])
-    return shares + _spread(of_sampled.sum() - shares.sum(), shares, sizes)
-
-
-def _spread(amount: float, fitted: Floats, sizes: Floats) -> Floats:
-    """An amount in proportion to |`fitted`|, or if that is 0 throughout, to the `sizes`."""
-    keys = np.abs(fitted) if fitted.any() else sizes
-    return amount * ratio(keys, keys.sum())

@@ -112,12 +112,11 @@ def _sample_notices(context: RunContext, values: Values) -> list[Notice]:
     if not _is_sampled(context):
         return []
     if context.plan.sample is None:
-        reason = (
-            "all that the base run needs pools, so the pooled engine valued every policy"
-            if context.plan.is_pooled
-            else "the portfolio is no larger than the samples would be, so the statewise engine valued every policy"
+        message = (
+            f"The {context.plan.engine} engine valued every policy, so the sampling error is 0. Samples are drawn only "
+            "for what does not pool, and only from a portfolio that is larger than they are."
         )
-        return [Notice(code="sample_not_needed", message=f"The sampling error is 0: {reason}.")]
+        return [Notice(code="sample_not_needed", message=message)]
     use = _sample_use(context)
     message = (
         f"What does not pool was estimated from {use.samples} samples, which hold {use.policies:,} of the "

@@ -1,13 +1,17 @@
 """How much of a step's payments has been made when its final bonus is set (docs/method.md, "Final bonus").
 
-θ is read on the shape just before the payment that it is paid on. Let T be a step's net payments, E the part of them
-that goes to its opening node, and O its benefits and surrender values. Of O, the amount d_b falls on the date b, when
-the share s_b of the step has passed, and the rest is spread evenly. Then the mean unit of O comes after
+θ is read on the shape just before the payment that it is paid on. Of a step's benefits and surrender values O, the
+amount d_b falls on the date b, when the share s_b of the step has passed, and the rest is spread. With w_b = d_b / O,
+the mean unit of O comes after the share
 
-    made = (1 − Σ_b w_b)·E + Σ_b w_b·(Σ_{a < b} d_a + s_b·(T − Σ_a d_a)),        w_b = d_b / O
+    φ = (1 − Σ_b w_b²) / 2
 
-of today's guaranteed payments, and after the share (1 − Σ_b w_b²) / 2 of any payments that fall as O does. That share
-is ½ where all is spread evenly, and 0 for a single lump sum. These equations are not the paper's.
+of O, and of any payments that fall as O does. That is ½ where all is spread, and 0 for a single lump sum. Let C be the
+step's premiums and expenses, and E the part of them that goes to its opening node. Then it comes after
+
+    made = φ·O + (1 − Σ_b w_b)·E + Σ_b w_b·s_b·C
+
+of today's guaranteed payments. These equations are not the paper's.
 """
 
 from dataclasses import dataclass
@@ -43,14 +47,16 @@ class PaymentTiming:
         benefits = totals.flows[:, :, BENEFITS:].sum(axis=2)
         dated = totals.dated_benefits
         weights = ratio(dated, benefits.sum(axis=1, keepdims=True))
-        spread = net.sum(axis=1) - dated.sum(axis=1)
-        before_date = np.cumsum(dated, axis=1) - dated + np.outer(spread, np.linspace(0, 1, DATES))
+        share_made = (1 - (weights**2).sum(axis=1)) / 2
+        others = net - benefits
+        others_made = (1 - weights.sum(axis=1)) * others[:, EARLY]
+        others_made += weights @ np.linspace(0, 1, DATES) * others.sum(axis=1)
         on_node = np.empty_like(benefits)
         on_node[:, EARLY], on_node[:, LATE] = dated[:, 0], dated[:, -1]
         return cls(
             net=net,
             with_final_bonus=totals.flows[:, :, WITH_FINAL_BONUS].sum(axis=2),
-            made=(1 - weights.sum(axis=1)) * net[:, EARLY] + (weights * before_date).sum(axis=1),
-            share_made=(1 - (weights**2).sum(axis=1)) / 2,
+            made=share_made * benefits.sum(axis=1) + others_made,
+            share_made=share_made,
             share_on_node=np.minimum(ratio(on_node, benefits), 1),
         )

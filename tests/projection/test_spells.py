@@ -12,7 +12,8 @@ from withprofit.liabilities.solver.states import StateSpace
 from withprofit.liabilities.spells.states import ENTERING, Spells, SpellStates, SpellValues
 from withprofit.management.dividends.affine import AffineDefinition
 from withprofit.projection.engines.affine import AffineCredit, AffineEngine, AffineRule, Dividend
-from withprofit.projection.engines.statewise import StatewiseEngine, unit_readings
+from withprofit.projection.engines.statewise import StatewiseEngine
+from withprofit.projection.engines.unit_readings import unit_readings
 from withprofit.schema.management import Affine
 from withprofit.serialization import pack, unpack
 

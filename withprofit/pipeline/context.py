@@ -11,6 +11,7 @@ from withprofit.arrays import Floats
 from withprofit.economy.base import Economy
 from withprofit.economy.file_economy import FileScenarios
 from withprofit.economy.kinds import build_economy
+from withprofit.liabilities.consolidation import build_consolidating_grids
 from withprofit.liabilities.pooling_kernels import KERNEL_ROWS, add_kernel, pack_kernel
 from withprofit.liabilities.solve import Grids, build_grids, split_purchases
 from withprofit.liabilities.totals import Totals
@@ -135,7 +136,10 @@ class RunContext:
         for cohort in chunk.batches(plan.timeline.step, plan.detail):
             self.tick(solved / len(chunk.rows))
             solved += len(cohort.policies)
-            yield build_grids(cohort, plan.timeline.step, plan.detail, plan.state_dependent)
+            if cohort.tariff.product.consolidation:
+                yield build_consolidating_grids(cohort, plan.timeline.step, plan.detail)
+            else:
+                yield build_grids(cohort, plan.timeline.step, plan.detail, plan.state_dependent)
 
     def _add_up(self, index: int) -> Sums:
         totals: list[Totals] = []

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from withprofit.arrays import Floats
+from withprofit.liabilities.consolidation import consolidated_today
 from withprofit.liabilities.durations.joining import follow_durations
 from withprofit.liabilities.solver.coefficients import Coefficients
 from withprofit.liabilities.solver.mesh import build_mesh
@@ -92,10 +93,13 @@ def _solve(cohort: Cohort, step: float) -> PolicyReserves:
     def by_state(values: Floats) -> dict[str, list[float]]:
         return {state: values[:, space.names.index(state)].tolist() for state in cohort.tariff.product.states}
 
+    today = technical.today
+    if cohort.tariff.product.consolidation and cohort.tariff.bonus_basis:
+        today = today + consolidated_today(cohort, technical.premium_factor, step)
     return PolicyReserves(
         id=cohort.policies.id[0],
         premium_factor=technical.premium_factor[0],
-        technical_reserve=technical.today[0],
+        technical_reserve=today[0],
         time=[round(node * step, 10) for node in range(len(nodes))],
         reserves=by_state(reserves),
         benefit_reserves=by_state(benefits),

@@ -22,12 +22,8 @@ def unpooled_features(rule: AnyDividendDefinition, tariffs: Iterable[Tariff]) ->
 
 
 def pooled_tariff(tariff: Tariff) -> Tariff:
-    """A tariff without its `unpooled_fields`."""
-    return replace(
-        tariff,
-        market=tariff.market.model_copy(update={"dynamic_surrender": []}),
-        product=tariff.product.model_copy(update={"consolidation": None}),
-    )
+    """A tariff that the statewise engine values as the pooled engine values the given one."""
+    return replace(tariff, market=tariff.market.model_copy(update={"dynamic_surrender": []}), keeps_share=True)
 
 
 def pooled_request(request: Request) -> Request:

@@ -14,7 +14,7 @@ from withprofit.portfolio.payment_kinds import times_of
 from withprofit.portfolio.policies import SEXES, Policies
 from withprofit.portfolio.product import Tariff
 from withprofit.schema import formula
-from withprofit.schema.contract import DEFAULT_MAX_AGE, TIME_IN_STATE, Payment, Rate, Window
+from withprofit.schema.contract import DEFAULT_MAX_AGE, TIME_IN_STATE, ExtraRate, Payment, Rate, Window
 from withprofit.schema.tables import ENTRY_AGE
 
 
@@ -48,10 +48,10 @@ class Scope:
             if isinstance(node, str):
                 self._values[node] = self._value_of_name(node)
             else:
-                self._values[node] = formula.evaluate(node, self, self._table_at, self._rounding)
+                self._values[node] = formula.evaluate(node, self, self.table_at, self._rounding)
         return self._values[node]
 
-    def _table_at(self, name: str, age: Any) -> Floats:
+    def table_at(self, name: str, age: Any) -> Floats:
         """A table at another age than the insured's, in the same calendar year. The entry age is shifted alike."""
         age, own_age = np.broadcast_arrays(age, self("age"))
         is_defined = np.isfinite(age)
@@ -101,7 +101,7 @@ class Cohort:
 
     def concerns(self, window: Window) -> Mask:
         """The policies to which an entry applies: all, unless it is an intensity for one sex."""
-        if isinstance(window, Rate) and window.sex:
+        if isinstance(window, Rate | ExtraRate) and window.sex:
             return np.equal(self.policies.sex, SEXES.index(window.sex))
         return np.ones(len(self.policies), bool)
 

@@ -7,7 +7,17 @@ from typing import Self
 
 from withprofit.portfolio.policies import decimal_year
 from withprofit.schema import formula
-from withprofit.schema.contract import TIME_IN_STATE, MarketBasis, Product, Rate, TechnicalBasis, Transition, Window
+from withprofit.schema.contract import (
+    TIME_IN_STATE,
+    ExtraRate,
+    MarketBasis,
+    Product,
+    Rate,
+    TechnicalBasis,
+    Transition,
+    Window,
+)
+from withprofit.schema.management import SCENARIO_NAMES, ZERO_RATE
 from withprofit.schema.parse import pointer
 from withprofit.schema.request import Business
 from withprofit.schema.tables import ENTRY_AGE, Table
@@ -23,7 +33,8 @@ _FORMULA_FIELDS = ("rate", "amount", "from_age", "until_age", "at_age", "anchor_
 class Use:
     """One use of a formula: its pointer in the request, its tree, and the entry that limits when it applies.
 
-    An age limit is read once, at time 0; any other formula runs with time.
+    An age limit is read once, at time 0; any other formula runs with time. A formula of dynamic surrender has a use for
+    each of its parts that needs no scenario.
     """
 
     pointer: str
@@ -45,7 +56,7 @@ class Use:
     @property
     def sex(self) -> str | None:
         """The sex to which the formula applies, if only to one."""
-        return self.window.sex if isinstance(self.window, Rate) else None
+        return self.window.sex if isinstance(self.window, Rate | ExtraRate) else None
 
 
 @dataclass(frozen=True)
@@ -63,6 +74,8 @@ class Tariff:
     """The basis of the bonus units, where the product names another than its technical one."""
     mass_surrender: float = 0.0
     """The share of the policies that a sensitivity has surrender at time 0."""
+    keeps_share: bool = False
+    """Whether a consolidated share stays at k(0) and all dividends buy units, as on the pooled engine."""
 
     @classmethod
     def of(cls, business: Business, name: str, *, technical_only: bool = False) -> Self:
@@ -115,6 +128,9 @@ class Tariff:
         if self.product.surrender_charge != 0:
             charge = _use(self.product.surrender_charge, *product, "surrender_charge")
             uses.append(replace(charge, states=tuple(first_state)))
+        if self.product.consolidation:  # read once, as an age limit is
+            share = _use(self.product.consolidation.share, *product, "consolidation", "share")
+            uses.append(replace(share, is_age_limit=True))
         for key in MarketBasis.model_fields:
             for index, rate in enumerate(getattr(self.market, key) or []):
                 states = rate.source if isinstance(rate, Transition) else first_state
@@ -148,6 +164,19 @@ def _uses(entry: Window, states: list[str], *path: str | int) -> Iterator[Use]:
         if (text := getattr(entry, key, None)) is not None:
             is_age_limit = key.endswith("_age")
             read_in = () if is_age_limit else tuple(states)
-            yield replace(_use(text, *path, key), window=entry, is_age_limit=is_age_limit, states=read_in)
+            use = replace(_use(text, *path, key), window=entry, is_age_limit=is_age_limit, states=read_in)
+            if isinstance(entry, ExtraRate) and not is_age_limit:
+                yield from (replace(use, node=part) for part in _policy_parts(use.node))
+            else:
+                yield use
     if loading := getattr(entry, "loading", 0):  # read once, as an age limit is
         yield replace(_use(loading, *path, "loading"), window=entry, is_age_limit=True)
+
+
+def _policy_parts(node: formula.Node) -> Iterator[formula.Node]:
+    """The largest parts of a formula of dynamic surrender that read the policy, and nothing of the scenario."""
+    if formula.plain_names(node).isdisjoint(SCENARIO_NAMES) and ZERO_RATE not in formula.called_tables(node):
+        yield from [node] if formula.names(node) else []
+    elif isinstance(node, formula.Call) and (node.operator, node.arguments[0]) != (formula.TABLE_AT, ZERO_RATE):
+        for argument in node.arguments:
+            yield from _policy_parts(argument)

@@ -9,6 +9,9 @@ Three readings (see `withprofit.projection.readings`) describe a step's closing 
     held               of the bonus bought from time 0 to the step's opening; axes: row, scenario
     bought             of the bonus that the step's dividend buys; axes: row, scenario
 
+With dynamic surrender there is a fourth, `behaviour`, of what the extra surrenders so far add to the first. It has the
+axes of `held`.
+
 Any other array has the one axis scenario, unless its function says otherwise. D is the deflator, and a prime marks the
 closing node.
 """
@@ -39,6 +42,8 @@ class FundBalance:
     """The part of `due` that comes from the bonus bought since time 0."""
     bonus_reserve: Floats
     """The part of V̄* that comes from that bonus."""
+    behaviour: Floats | None = None
+    """The reading of what dynamic surrender has added to today's guarantees, if there is any."""
 
 
 @dataclass(slots=True)
@@ -50,6 +55,7 @@ class Carried:
     market: Market
     guaranteed_today: Floats
     held: Floats
+    behaviour: Floats | None
     assets: Floats
     worth_of_guaranteed_today: Floats
     """The market value, in each scenario, of what is left of the payments that were guaranteed at time 0."""
@@ -95,13 +101,17 @@ def carry(
     held: Floats,
     gains: Gains,
     hedges: bool,
+    behaviour: Floats | None,
 ) -> Carried:
     """Make the payments that are due, and let the assets earn their return until the closing node."""
     shape = balance.shape
     due = balance.due
     guaranteed_today = guarantees.readings[step + 1]
     worth = _price(guaranteed_today[WORTH:], closing.factors)
-    guarantee_gain = _guarantee_gain(shape.guaranteed_value, due, worth, held, opening.deflator, closing.deflator)
+    in_scenario = _with_behaviour(held, behaviour)
+    guarantee_gain = _guarantee_gain(
+        shape.guaranteed_value, due, worth, in_scenario, opening.deflator, closing.deflator
+    )
     assets = _assets_with_return(
         shape.assets, due, gains.held, hedges, guarantee_gain, opening.deflator, closing.deflator
     )
@@ -115,13 +125,20 @@ def carry(
         opening.deflator,
         closing.deflator,
     )
-    mean_reserve = _mean_reserve(guarantees.totals.mean_reserve[step], balance.bonus_reserve, balance.bonus_due, held)
+    opening_reserve, opening_due = balance.bonus_reserve, balance.bonus_due
+    if balance.behaviour is not None:
+        opening_reserve, opening_due = (
+            opening_reserve + balance.behaviour[TECHNICAL],
+            opening_due + balance.behaviour[DUE],
+        )
+    mean_reserve = _mean_reserve(guarantees.totals.mean_reserve[step], opening_reserve, opening_due, in_scenario)
     return Carried(
         time=closing_time,
         valuation_year=shape.valuation_year,
         market=closing,
         guaranteed_today=guaranteed_today,
         held=held,
+        behaviour=behaviour,
         assets=assets,
         worth_of_guaranteed_today=worth,
         guarantee_gain=guarantee_gain,
@@ -138,7 +155,7 @@ def closing_shape(carried: Carried, bought: Floats, asset_return: Callable[[], F
         carried.assets,
         carried.worth_of_guaranteed_today,
         carried.guaranteed_today,
-        carried.held,
+        _with_behaviour(carried.held, carried.behaviour),
         bought,
         assets,
         technical_reserve,
@@ -161,7 +178,14 @@ def closing_balance(carried: Carried, bought: Floats, asset_return: Callable[[],
     scenarios = len(carried.assets)
     due, bonus_due, bonus_reserve = np.empty(scenarios), np.empty(scenarios), np.empty(scenarios)
     _fill_bonus(carried.guaranteed_today, carried.held, bought, due, bonus_due, bonus_reserve)
-    return FundBalance(closing_shape(carried, bought, asset_return), due, bonus_due, bonus_reserve)
+    if carried.behaviour is not None:
+        due += carried.behaviour[DUE]
+    return FundBalance(closing_shape(carried, bought, asset_return), due, bonus_due, bonus_reserve, carried.behaviour)
+
+
+def _with_behaviour(held: Floats, behaviour: Floats | None) -> Floats:
+    """The reading of all that was guaranteed at the step's opening, and is not in `guaranteed_today`."""
+    return held if behaviour is None else held + behaviour
 
 
 @compiled

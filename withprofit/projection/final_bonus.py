@@ -8,7 +8,7 @@ are spread over the step get the midpoint rule. Every array has the one axis sce
 
 import math
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -27,6 +27,13 @@ def with_payments(shape: Shape, guaranteed: Any, other: Any) -> Shape:
         technical_reserve=shape.technical_reserve - guaranteed,
         guaranteed_value=shape.guaranteed_value - guaranteed,
     )
+
+
+class BehaviourPayments(NamedTuple):
+    """What dynamic surrender adds to today's guaranteed payments in a step. Axes of each: end, scenario."""
+
+    net: Floats
+    with_final_bonus: Floats
 
 
 class FinalBonus:
@@ -49,6 +56,7 @@ class FinalBonus:
         self._is_paid = False
         self._last_theta_holds = False
         self._made = self._made_on_top = self._due = np.zeros(scenarios)
+        self._guaranteed: Any = None  # today's guarantees that carry a final bonus, by end of the step
 
     def on_mass_surrender(self, shape: Shape) -> Floats:
         """θ(0) times what a mass surrender pays. `shape` is what it leaves, and θ is set on the shape before it."""
@@ -61,31 +69,44 @@ class FinalBonus:
         )
         return np.full(len(shape.assets), np.maximum(self.formula.at(before), 0) * paid)
 
+    def after(self, shape: Shape) -> Floats:
+        """θ for what is paid at a node before anything else."""
+        return np.full(len(shape.assets), np.maximum(self.formula.after(shape), 0))
+
     def forget(self) -> None:
         """The assets have jumped, so the last θ′ is no estimate of the next θ."""
         self._last_theta_holds = False
 
-    def open_step(self, step: int, shape: Shape, bonus_due: Floats, bonus_paid: Floats) -> None:
+    def open_step(
+        self, step: int, shape: Shape, bonus_due: Floats, bonus_paid: Floats, behaviour: BehaviourPayments | None
+    ) -> None:
         """Set θ and `at_opening`. The bonus held at the opening pays `bonus_due` and `bonus_paid` at the two nodes.
 
         The final bonus that is itself paid earlier in the step is estimated with the last θ′, or else a first θ.
         """
         timing, self._step = self.timing, step
         of_bonus = bonus_due + bonus_paid
-        base = timing.with_final_bonus[step].sum() + of_bonus
-        self._is_paid = bool(base.any())
+        self._guaranteed = timing.with_final_bonus[step]
+        if behaviour:
+            self._guaranteed = self._guaranteed[:, None] + behaviour.with_final_bonus
+        base = self._guaranteed.sum(axis=0) + of_bonus
+        self._is_paid = behaviour is not None or bool(base.any())  # the extra surrenders need θ′ too
         if not self._is_paid:
             self.theta[...] = self.at_opening[...] = 0
             self.forget()
             return
         self._due = timing.net[step, EARLY] + bonus_due
         self._made = timing.made[step] + timing.share_made[step] * of_bonus
+        if behaviour:  # its benefits fall as today's do, and the rest is spread evenly
+            self._due = self._due + behaviour.net[EARLY]
+            self._made += timing.share_made[step] * behaviour.with_final_bonus.sum(axis=0)
+            self._made += behaviour.net[EARLY] - behaviour.with_final_bonus[EARLY]
         estimate = self.theta[LATE]
         if not self._last_theta_holds:
             estimate = self._read(with_payments(shape, self._made, 0.0), EARLY)
         self._made_on_top = (timing.share_made[step] * self.cost) * estimate * base
         self.theta[EARLY] = self._read(with_payments(shape, self._made, self._made_on_top), EARLY)
-        self.at_opening = self.theta[EARLY] * (timing.with_final_bonus[step, EARLY] + bonus_due)
+        self.at_opening = self.theta[EARLY] * (self._guaranteed[EARLY] + bonus_due)
 
     def set_closing(self, shape: Shape, paid: Floats, to_owners: Floats, bank_growth: Floats) -> None:
         """Set θ′. `shape` is foreseen at the closing node, after its guaranteed payments `paid`, but no others.
@@ -110,7 +131,7 @@ class FinalBonus:
 
     def at_closing(self, bonus_paid: Floats) -> Floats:
         """θ′·B′, if the bonus bought since time 0 pays `bonus_paid` at the closing node."""
-        amount: Floats = self.theta[LATE] * (self.timing.with_final_bonus[self._step, LATE] + bonus_paid)
+        amount: Floats = self.theta[LATE] * (self._guaranteed[LATE] + bonus_paid)
         return amount
 
     def _read(self, shape: Shape, end: int) -> Any:

@@ -17,7 +17,7 @@ from withprofit.management.fund_rules import FundRules
 from withprofit.management.shape import Shape
 from withprofit.projection.balance import Carried, FundBalance
 from withprofit.projection.engines.base import Engine
-from withprofit.projection.final_bonus import FinalBonus, with_payments
+from withprofit.projection.final_bonus import BehaviourPayments, FinalBonus, with_payments
 from withprofit.projection.guarantees import Guarantees
 from withprofit.projection.readings import PAID, TECHNICAL
 from withprofit.projection.recorder import FINAL_BONUS, TRANSFERS, Recorder
@@ -71,7 +71,7 @@ class FundPayments:
         """The shape at time 0, once the final bonus on a mass surrender is paid."""
         if self.final_bonus is None:
             return shape
-        paid = self._pay(self.final_bonus.on_mass_surrender(shape), self._nothing, market.deflator)
+        paid = self.pay(0, self.final_bonus.on_mass_surrender(shape), self._nothing, market.deflator)
         return replace(shape, assets=shape.assets - paid)
 
     def before_advance(self, step: int) -> None:
@@ -84,23 +84,27 @@ class FundPayments:
         if self.final_bonus:
             self.final_bonus.forget()
 
-    def open_step(self, step: int, balance: FundBalance, held: Floats, market: Market) -> Floats:
+    def open_step(
+        self, step: int, balance: FundBalance, held: Floats, market: Market, behaviour: BehaviourPayments | None
+    ) -> Floats:
         """Make the payments at the opening node, and return their sum."""
         self._step, self._opening_deflator = step, market.deflator
         self._opening_bonus = balance.bonus_reserve - balance.bonus_due
         self._late_payments = self.guarantees.readings[step + 1, PAID] + held[PAID]
+        if behaviour:
+            self._late_payments += behaviour.net[LATE]
         final_bonus = self._nothing
         if self.final_bonus:
-            self.final_bonus.open_step(step, balance.shape, balance.bonus_due, held[PAID])
+            self.final_bonus.open_step(step, balance.shape, balance.bonus_due, held[PAID], behaviour)
             final_bonus = self.final_bonus.at_opening
         self._opening_fee = self._fee(balance.shape, EARLY, balance.due, final_bonus, 0.0)
-        return self._pay(final_bonus, self._opening_fee, market.deflator)
+        return self.pay(self._step, final_bonus, self._opening_fee, market.deflator)
 
     def foresee(self, carried: Carried, shape: Shape, quoted: Floats) -> Shape:
         """Set θ′ and the fee at the closing node, and return its foreseen `shape` less all that is paid there."""
         self._bank_growth = self._opening_deflator / carried.market.deflator
         bonus_paid = carried.held[PAID] + quoted[PAID]
-        paid = carried.guaranteed_today[PAID] + bonus_paid
+        paid = self._late_payments + quoted[PAID]
         on_dividend = self._half_of_share(carried, quoted) * (1 + self._bank_growth)
         to_owners = on_dividend + self._opening_fee  # the opening's fee is an estimate of the closing's
         final_bonus = self._nothing
@@ -128,16 +132,16 @@ class FundPayments:
         final_bonus = self._nothing
         if self.final_bonus:
             final_bonus = self.final_bonus.at_closing(carried.held[PAID] + bought[PAID])
-        paid = self._pay(final_bonus, self._closing_fee + half, carried.market.deflator)
+        paid = self.pay(self._step, final_bonus, self._closing_fee + half, carried.market.deflator)
         owed = half * self._bank_growth
         return ClosingPayments(total=paid + owed, interest=owed - half)
 
-    def _pay(self, final_bonus: Floats, to_owners: Floats, deflator: Floats) -> Floats:
+    def pay(self, step: int, final_bonus: Floats, to_owners: Floats, deflator: Floats) -> Floats:
         """Record a final bonus, the owners' share of it, and what else they take at a node. Returns the sum."""
         if self.final_bonus:
-            self.recorder.record_payment(FINAL_BONUS, self._step, final_bonus, deflator)
+            self.recorder.record_payment(FINAL_BONUS, step, final_bonus, deflator)
             to_owners = to_owners + self.rules.owners_ratio * final_bonus
-        self.recorder.record_payment(TRANSFERS, self._step, to_owners, deflator)
+        self.recorder.record_payment(TRANSFERS, step, to_owners, deflator)
         return final_bonus + to_owners
 
     def _half_of_share(self, carried: Carried, bought: Floats) -> Floats:

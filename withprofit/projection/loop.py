@@ -9,7 +9,8 @@ This is the procedure of the paper's Sections 3.3 and 4.4, in the three steps of
 
 That is second order in the step. Step k runs from node k to node k + 1. The arithmetic is in `balance`.
 `fund_payments` adds the final bonus and the owners' share and fee to each of the three. At a year's end `year_end` then
-takes the tax and applies the floor, and the rule declares on what is left.
+takes the tax and applies the floor, and the rule declares on what is left. `unpooled.behaviour` makes the extra
+surrenders, before step 1 and after step 3.
 """
 
 from collections.abc import Callable, Iterator
@@ -32,6 +33,8 @@ from withprofit.projection.readings import PAID
 from withprofit.projection.recorder import Recorder
 from withprofit.projection.returns import ReturnHistory
 from withprofit.projection.series import OverStep
+from withprofit.projection.unpooled.behaviour import DynamicSurrender
+from withprofit.projection.unpooled.engine import UnpooledEngine
 from withprofit.projection.year_end import YearEnds
 from withprofit.timeline import Timeline
 
@@ -100,6 +103,9 @@ class _Fund:
         if fund_rules.pays_in_steps:
             self.payments = FundPayments(fund_rules, guarantees, timeline, engine, recorder, by_policy)
         self.year_ends = YearEnds(fund_rules, timeline, recorder) if fund_rules.has_year_ends else None
+        self.surrender = None
+        if isinstance(engine, UnpooledEngine) and engine.surrendering:
+            self.surrender = DynamicSurrender(engine, rule, guarantees, recorder, self.payments)
 
         self.market = market
         self.balance = initial_balance(guarantees, market, self._asset_return(node=0), fund_rules.valuation_year)
@@ -109,12 +115,15 @@ class _Fund:
 
     def earn_return(self, step: int, closing: Market) -> Carried:
         """Step 1: pay what is due, invest the rest, and carry the assets and the bonus to the closing node."""
+        if self.surrender:
+            self.balance = self.surrender.open_step(step, self.balance, self.declared_at_opening, self.market)
         if self.payments:
             self.payments.before_advance(step)
         held = self.engine.advance(step, closing)
         balance, other_payments = self.balance, None
         if self.payments:
-            other_payments = self.payments.open_step(step, balance, held, self.market)
+            behaviour = self.surrender.step_payments(step) if self.surrender else None
+            other_payments = self.payments.open_step(step, balance, held, self.market, behaviour)
             balance = replace(balance, shape=replace(balance.shape, assets=balance.shape.assets - other_payments))
         gains = self._invest(step, closing, other_payments) if self.investments.shares else self.no_gains
         carried = carry(
@@ -127,6 +136,7 @@ class _Fund:
             held=held,
             gains=gains,
             hedges=self.investments.hedges,
+            behaviour=self.surrender.engine.behaviour if self.surrender else None,
         )
         self.returns.add(carried.growth)
         if self.year_ends:
@@ -145,6 +155,8 @@ class _Fund:
         foreseen = closing_shape(carried, quoted, self._asset_return(step + 1))
         if self.payments:
             foreseen = self.payments.foresee(carried, foreseen, quoted)
+        if self.surrender:
+            foreseen = self.surrender.foresee(foreseen)
         if self.year_ends and self.year_ends.closes(step):  # what holds after the node is declared in `_end_year`
             return Declared(before=self.rule.declare_before(foreseen), after=None)
         return self.rule.declare(foreseen)
@@ -169,6 +181,8 @@ class _Fund:
             if self.year_ends:
                 self.year_ends.add_return(-taken.interest)
         self.balance = closing_balance(carried, bought, self._asset_return(step + 1))
+        if self.surrender:
+            self.balance = self.surrender.close_step(step, self.balance, carried, declared.before)
         self.declared_at_opening = declared.after
         if self.year_ends and self.year_ends.closes(step):
             self._end_year(self.year_ends, step, carried.market)

@@ -36,8 +36,8 @@ BEHAVIOUR, FINAL_BONUS, TAX, TRANSFERS, INJECTIONS = range(len(FUND_PAYMENTS))
 """The rows of `Outcome.payments`, and the first rows of `Outcome.values`."""
 _VALUE_ROWS = len(FUND_PAYMENTS) + 3
 BOUGHT, PAID_OUT, RESIDUAL = range(len(FUND_PAYMENTS), _VALUE_ROWS)
-"""The other rows of `Outcome.values`: the bonus that dividends buy, valued when it is bought; the same when it is paid;
-and the assets left."""
+"""The other rows of `Outcome.values`: the bonus that dividends buy, valued when it is bought; that bonus and the
+behaviour, valued when they are paid; and the assets left."""
 
 UNITS_BY_STATE, PAYMENTS_BY_STATE = range(2)
 """The quantities in `Outcome.states`: p^Q, and what the bonus pays in the step that begins."""
@@ -160,7 +160,7 @@ class Recorder:
         self, step: int, due: Floats, held: Floats, bought: Floats, opening_deflator: Floats, closing_deflator: Floats
     ) -> None:
         """Add a step's bonus payments and its purchase of bonus. See `_add_bonus`."""
-        self.outcome.bonus[step] = _add_bonus(
+        self.outcome.bonus[step] += _add_bonus(
             self.outcome.values, due, held, bought, opening_deflator, closing_deflator
         )
 
@@ -170,6 +170,21 @@ class Recorder:
         The `amounts` are not discounted, and `deflator` is that of the node.
         """
         self.outcome.payments[row, step] += _add_payment(self.outcome.values[row], amounts, deflator)
+
+    def record_behaviour(self, step: int, amounts: Floats, deflator: Floats) -> None:
+        """Add what dynamic surrender adds to today's guaranteed payments at one of a step's nodes."""
+        self.outcome.payments[BEHAVIOUR, step] += _add_payment(self.outcome.values[PAID_OUT], amounts, deflator)
+
+    def record_surrenders(self, step: int, guaranteed: Floats, bonus: Floats, deflator: Floats) -> None:
+        """Add some extra surrenders, from the change in the readings of today's guarantees and of the bonus.
+
+        Like the bonus, the behaviour is valued when it arises: as the surrender values less the market value given up.
+        """
+        values = self.outcome.values
+        values[BEHAVIOUR] += deflator * guaranteed[WORTH]
+        values[BOUGHT] += deflator * bonus[WORTH]
+        self.record_behaviour(step, guaranteed[PAID], deflator)
+        self.outcome.bonus[step] += _add_payment(values[PAID_OUT], bonus[PAID], deflator)
 
     def finish(self, residual: Floats, borrows: bool, rate_too_high: bool) -> None:
         """Complete the outcome with the discounted assets left at the end, and what the rules have to warn of."""

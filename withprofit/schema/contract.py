@@ -5,9 +5,10 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo, field_validator, model_validator
 
-from withprofit.schema import limits
+from withprofit.schema import formula, limits
 from withprofit.schema.fields import Formula, Name, NonNegative, RequestModel, Sex, States, distinct
 from withprofit.schema.formula import parse
+from withprofit.schema.management import zero_rate_terms
 
 DEFAULT_MAX_AGE = 120.0
 SURRENDERED = "surrendered"
@@ -82,10 +83,15 @@ Transitions = Annotated[list[Transition], Field(max_length=limits.ENTRIES)]
 Rates = Annotated[list[Rate], Field(max_length=limits.ENTRIES)]
 
 
+def _has_constant_terms(text: float | str) -> float | str:
+    zero_rate_terms(formula.parse(text))
+    return text
+
+
 class ExtraRate(Window):
     """What is added to an intensity, in each scenario. It may be negative. Entries that apply together add up."""
 
-    rate: Formula
+    rate: Annotated[Formula, AfterValidator(_has_constant_terms)]
     """Per year: a formula of the policy's names, the shape, `second_order_rate` and `technical_rate`."""
     sex: Sex | None = None
     """Applies to this sex alone. Policies on such a basis must state their sex."""

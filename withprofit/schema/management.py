@@ -20,6 +20,8 @@ PREVIOUS_RATE = "previous_rate"
 """A rule with `every` may read the rate that it last declared."""
 LONGEST_TERM = 150
 """Of a zero rate, in years."""
+SCENARIO_NAMES = (*SHAPE_NAMES[1:], "second_order_rate", "technical_rate")
+"""What a formula of dynamic surrender may read beside the policy's names, which include the time, and `zero_rate`."""
 AFFINE_NAMES = ("technical_rate", "reserve", "free_reserve", "unit_reserve")
 """What those of `affine` may read as well, beside the policy's names."""
 BONUS_RATE = "bonus_rate"

@@ -57,6 +57,8 @@ class ForwardStart(NamedTuple):
     """p there, times the count, before an instalment in advance. Axes: unit state, policy."""
     modified: Floats
     """The same for p^ρ. Axes: copy state, policy."""
+    repeats: bool = False
+    """Whether every later step starts from these too, and not from the step before it."""
 
 
 class _Inputs(NamedTuple):
@@ -374,7 +376,7 @@ def _enter_start(probability: Floats, modified: Floats, start: ForwardStart, con
     start_probability = start.probability
     start_modified = start.modified
     for p in range(len(step)):
-        if step[p] == start_step[p] and continues[p] == 0:
+        if (step[p] == start_step[p] or start.repeats) and continues[p] == 0:
             for k in range(len(probability)):
                 probability[k, p] = start_probability[k, p]
             for k in range(len(modified)):

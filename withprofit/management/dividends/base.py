@@ -71,6 +71,9 @@ class DividendRule(Protocol[_CreditT]):
         a step: first with the opening's declaration at both ends, to foresee the closing shape.
         """
 
+    def second_order_rate(self, declared: Any, shape: Shape, technical_rate: float) -> Any:
+        """The r^δ of policies with a technical rate, from what was `declared` on a shape."""
+
     def report(self, step: int, opening: Any, shape: Shape, creditable: Floats) -> ReportedDividends:
         """The series as a step begins. `creditable` is the reserve that can buy bonus, with axes rate, scenario."""
 

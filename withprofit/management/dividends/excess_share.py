@@ -78,6 +78,10 @@ class ExcessShareRule:
         """The step's amount over its mean reserve. Axes: the one pool, scenario."""
         return _share_of_reserve(opening, closing, self.basis.years_with_reserve[step] / 2, mean_reserve)
 
+    def second_order_rate(self, declared: Any, shape: Shape, technical_rate: float) -> Any:
+        """(2.32)."""
+        return technical_rate + ratio(declared, shape.technical_reserve)
+
     def report(self, step: int, opening: Any, shape: Shape, creditable: Floats) -> ReportedDividends:
         """r^δ is (2.32) with the mean technical rate. Only the `creditable` reserve gets r^δ − r*."""
         rate = ratio(self.declare(shape).after, shape.technical_reserve)

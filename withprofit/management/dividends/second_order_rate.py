@@ -69,6 +69,10 @@ class SecondOrderRate:
         self.rate_too_high |= bool(self.basis.is_material[step] and fraction.max() > _LARGEST_ACCURATE_FRACTION)
         return fraction
 
+    def second_order_rate(self, declared: Any, shape: Shape, technical_rate: float) -> Any:
+        """What was declared, also where that is below the technical rate."""
+        return declared
+
     def report(self, step: int, opening: Any, shape: Shape, creditable: Floats) -> ReportedDividends:
         """The dividends are the sum over the rates of (r^δ − r*)⁺ times their `creditable` reserve."""
         rate = opening if self.on_trial else self.declare(shape).after

@@ -179,8 +179,8 @@ class _TrialScope(Scope):
         self._short_rate = shape["short_rate"]
         self._values |= {name: value for name, value in shape.items() if name not in own_names}
 
-    def _table_at(self, name: str, age: Any) -> Any:
-        return super()._table_at(name, age) if name in self.cohort.tariff.tables else self._short_rate
+    def table_at(self, name: str, age: Any) -> Any:
+        return super().table_at(name, age) if name in self.cohort.tariff.tables else self._short_rate
 
 
 def still_to_come(amounts: Floats) -> Floats:

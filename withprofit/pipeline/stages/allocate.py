@@ -62,7 +62,13 @@ def policy_figures(context: RunContext) -> dict[str, Floats]:
     without_bonus = np.hstack([_figures(context, grids, bonus=np.zeros(len(grids.bonus_units))) for grids in batches])
     figures = dict(zip(POLICY_FIGURES, without_bonus, strict=True))
     figures["bonus"] = _mean_bonus_weights(context, 0)
+    figures["guaranteed"] += policy_behaviour(context)
     return figures
+
+
+def policy_behaviour(context: RunContext) -> Floats | float:
+    """The part of each policy's `guaranteed` in `policy_figures` that dynamic surrender adds."""
+    return 0.0 if context.plan.is_pooled else _mean_bonus_weights(context, 1)
 
 
 def _has_final_bonus(context: RunContext) -> bool:
@@ -72,8 +78,8 @@ def _has_final_bonus(context: RunContext) -> bool:
 def _mean_bonus_weights(context: RunContext, index: int) -> Floats:
     """The mean over the scenarios of what the parts of the stage `project` summed.
 
-    For the pooled engine that is W, and `index` is the pool. The statewise engine has only the index 0, which holds
-    every policy's V^b(0).
+    For the pooled engine that is W, and `index` is the pool. The statewise engine has every policy's V^b(0) at the
+    index 0, and its behaviour at 1.
     """
     total = sum(context.array(f"shares/{part}/{index}") for part in context.schedule.parts_of("project", 0))
     return np.asarray(total / context.economy.scenarios)

@@ -8,14 +8,15 @@ from withprofit.liabilities.totals import Totals
 from withprofit.pipeline.context import Blobs, RunContext
 from withprofit.pipeline.summary.sensitivities import assets_today
 from withprofit.planning.plan import Plan
-from withprofit.projection.engines.statewise import unit_readings
+from withprofit.projection.engines.unit_readings import unit_readings
 from withprofit.projection.guarantees import Guarantees
+from withprofit.projection.unpooled.batches import BatchFeatures
 from withprofit.serialization import pack
 
 
 def precompute(context: RunContext) -> Blobs:
     """Put this part's chunks in the cache. For the statewise engine, also price a bonus unit in this economy."""
-    blobs = {}
+    blobs: Blobs = {}
     for index in context.items_of_part(len(context.plan.chunks)):
         # Asking the context for a chunk's sums or grids is what solves and caches them.
         if context.plan.detail == "sums":
@@ -23,12 +24,19 @@ def precompute(context: RunContext) -> Blobs:
         elif context.plan.is_pooled:
             context.grids(index)
         else:
-            readings = [
-                unit_readings(grids, context.discount, context.economy.key_term_weights)
-                for grids in context.grids(index)
-            ]
-            blobs[f"readings/{index}"] = pack(readings)
+            blobs |= _for_statewise(context, index)
     return blobs
+
+
+def _for_statewise(context: RunContext, index: int) -> Blobs:
+    """For each of a chunk's batches: the readings of a unit, and what dynamic surrender and consolidation need."""
+    step, detail = context.plan.timeline.step, context.plan.detail
+    discount, weights = context.discount, context.economy.key_term_weights
+    readings, features = [], []
+    for cohort, grids in zip(context.chunk(index).batches(step, detail), context.grids(index), strict=True):
+        readings.append(unit_readings(grids, discount, weights))
+        features.append(BatchFeatures.of(cohort, grids, step, detail, discount, weights))
+    return {f"readings/{index}": pack(readings), f"features/{index}": pack(features)}
 
 
 def merge(context: RunContext) -> Blobs:

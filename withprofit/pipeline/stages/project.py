@@ -12,24 +12,24 @@ from withprofit.economy.base import Market, block_count, block_scenarios
 from withprofit.economy.certainty_equivalent import certain_markets
 from withprofit.errors import ValuationError
 from withprofit.liabilities.pooling_kernels import unpack_kernel
-from withprofit.liabilities.solve import Grids, split_purchases
 from withprofit.management import build_investments
 from withprofit.management.dividends import DividendRule
 from withprofit.management.dividends.affine import AffineDefinition
 from withprofit.management.dividends.base import FractionDefinition
 from withprofit.management.fund_rules import FundRules
 from withprofit.pipeline.context import Blobs, RunContext
+from withprofit.pipeline.stages.batches import StatewiseBatches
 from withprofit.projection import loop
 from withprofit.projection.credited_rate import CreditedRate, reserves_of_units, without_bonus
 from withprofit.projection.engines.affine import AffineEngine, AffineRule
 from withprofit.projection.engines.base import Engine
-from withprofit.projection.engines.paired import Buyer, PairedEngine
 from withprofit.projection.engines.pooled import PooledEngine
 from withprofit.projection.engines.statewise import StatewiseEngine
 from withprofit.projection.guarantees import Guarantees
 from withprofit.projection.recorder import Recorder, thinning
 from withprofit.projection.series import SERIES
 from withprofit.projection.statistics.controls import Controls
+from withprofit.projection.unpooled.engine import UnpooledEngine
 from withprofit.serialization import pack
 
 _NO_RANKS = np.zeros(0, np.int64)
@@ -63,15 +63,9 @@ def project(context: RunContext) -> Blobs:
             bonus_weights = [total + more for total, more in zip(bonus_weights, projected.bonus_weights, strict=True)]
         else:
             bonus_weights = projected.bonus_weights
-    if is_base_run and bonus_weights:  # a sensitivity has no values by policy
-        blobs |= _bonus_weight_blobs(context, bonus_weights)
+    if is_base_run:  # a sensitivity has no values by policy
+        blobs |= {f"shares/{context.task.part}/{index}": pack(array) for index, array in enumerate(bonus_weights)}
     return blobs
-
-
-def _bonus_weight_blobs(context: RunContext, bonus_weights: list[Floats]) -> Blobs:
-    """A blob for each pool's matrix, or from the statewise engine one for all the policies."""
-    arrays = bonus_weights if context.plan.is_pooled else [np.concatenate(bonus_weights)]
-    return {f"shares/{context.task.part}/{index}": pack(array) for index, array in enumerate(arrays)}
 
 
 @dataclass(frozen=True)
@@ -80,6 +74,7 @@ class _Projected:
 
     recorder: Recorder
     bonus_weights: list[Floats]
+    """Each pool's matrix; or from the statewise engine every policy's bonus, and then every policy's behaviour."""
 
 
 @dataclass(frozen=True)
@@ -89,20 +84,8 @@ class _Crediting:
     rule: DividendRule[Any]
     engine: Engine[Any]
     credited_rate: CreditedRate
-    statewise: StatewiseEngine | None
+    statewise: StatewiseEngine | UnpooledEngine | None
     """The engine that holds the units by state, for the recorded paths. The pooled engine has none."""
-
-
-@dataclass(frozen=True)
-class _Batches:
-    """What the statewise engine is given."""
-
-    holders: list[tuple[Grids, Floats, int]]
-    """Each batch's grids, the readings of its bonus unit, and its pool."""
-    buyers: list[Buyer]
-    """One for each batch whose predetermined reserve and units are credited different fractions."""
-    bonus_rates: list[int]
-    """The number of each batch's r†."""
 
 
 class _Projector:
@@ -119,22 +102,9 @@ class _Projector:
         return [unpack_kernel(self.context.array(f"kernel/{pool}")) for pool in range(self.plan.pools)]
 
     @cached_property
-    def batches(self) -> _Batches:
+    def batches(self) -> StatewiseBatches:
         """For the statewise engine: every chunk's batches."""
-        plan = self.plan
-        batches = _Batches(holders=[], buyers=[], bonus_rates=[])
-        for index, chunk in enumerate(plan.chunks):
-            chunk_readings = self.context.read(list[Floats], f"readings/{index}")
-            for grids, readings in zip(self.context.grids(index), chunk_readings, strict=True):
-                held = grids
-                if plan.is_paired(chunk):
-                    split = split_purchases(grids, plan.state_dependent)
-                    held = split.accrued
-                    buyer = Buyer(split.predetermined, readings, pool=plan.pool(chunk), holder=len(batches.holders))
-                    batches.buyers.append(buyer)
-                batches.holders.append((held, readings, plan.accrued_pool(chunk)))
-                batches.bonus_rates.append(chunk.bonus_rate)
-        return batches
+        return StatewiseBatches(self.context)
 
     def run(self, scenarios: Ints, markets: Iterator[Market], kept_ranks: Ints) -> _Projected:
         """Project the scenarios with these numbers. `kept_ranks` says which ordered values to keep for quantiles."""
@@ -170,11 +140,20 @@ class _Projector:
                 "does not feed on its own dividends without bound."
             )
         engine = crediting.engine
-        return _Projected(recorder=recorder, bonus_weights=engine.bonus_weights())
+        weights = engine.bonus_weights()
+        if not self.plan.is_pooled:
+            bonus = np.concatenate(weights)
+            weights = [bonus, engine.behaviour_by_policy() if isinstance(engine, UnpooledEngine) else 0 * bonus]
+        return _Projected(recorder=recorder, bonus_weights=weights)
 
     def _crediting_a_fraction(self, definition: FractionDefinition[Any], scenarios: int) -> _Crediting:
         """For a rule that credits a fraction of the reserve, on the engine that the plan chose."""
-        statewise = None if self.plan.is_pooled else self._statewise_engine(scenarios)
+        statewise: StatewiseEngine | UnpooledEngine | None = None
+        if not self.plan.is_pooled:
+            batches = self.batches
+            statewise = (
+                batches.unpooled_engine(scenarios) if batches.is_unpooled else batches.statewise_engine(scenarios)
+            )
         engine = statewise or self._pooled_engine(scenarios)
 
         def reserves_by_pool(node: int) -> Floats:
@@ -191,11 +170,9 @@ class _Projector:
     def _crediting_by_state(self, definition: AffineDefinition, scenarios: int) -> _Crediting:
         """For a rule that credits each policy and state, which only the statewise engine serves."""
         plan, step = self.plan, self.plan.timeline.step
-        statewise = self._statewise_engine(scenarios)
+        statewise = self.batches.statewise_engine(scenarios)
         engine = AffineEngine(statewise, step, plan.state_dependent)
-        cohorts = [
-            batch for index in range(len(plan.chunks)) for batch in self.context.chunk(index).batches(step, plan.detail)
-        ]
+        cohorts = [batch.cohort for batch in self.batches.batches]
         bonus_reserves = partial(reserves_of_units, statewise, self.batches.bonus_rates, plan.rates)
         return _Crediting(
             rule=AffineRule(definition, engine, cohorts, self.batches.bonus_rates, self.guarantees, step),
@@ -203,14 +180,6 @@ class _Projector:
             credited_rate=CreditedRate(self.guarantees, bonus_reserves, definition.declares_rate),
             statewise=statewise,
         )
-
-    def _statewise_engine(self, scenarios: int) -> StatewiseEngine:
-        plan, batches, steps = self.plan, self.batches, self.plan.timeline.steps
-        if batches.buyers:
-            return PairedEngine(
-                batches.holders, batches.buyers, plan.pairs, plan.pools, scenarios, steps, plan.state_dependent
-            )
-        return StatewiseEngine(batches.holders, plan.pools, scenarios, steps, plan.state_dependent)
 
     def _pooled_engine(self, scenarios: int) -> PooledEngine:
         needs_bonus_weights = self.context.task.run == 0

@@ -11,12 +11,13 @@ from withprofit.arrays import ratio
 from withprofit.pipeline.context import Blobs, RunContext
 from withprofit.pipeline.sampling.estimates import SamplingErrors, policy_shares
 from withprofit.pipeline.sampling.samples import read_samples
-from withprofit.pipeline.stages.allocate import policy_figures
+from withprofit.pipeline.stages.allocate import policy_behaviour, policy_figures
 from withprofit.pipeline.summary.notices import run_notices, sensitivity_notices
 from withprofit.pipeline.summary.sensitivities import compare
 from withprofit.pipeline.summary.shapes import expected_cash_flows, projected_shape, whole_paths
 from withprofit.pipeline.summary.values import RunSummary
 from withprofit.planning.slips.management import ASSETS_CODE, shortfall_slips
+from withprofit.projection.recorder import BEHAVIOUR
 from withprofit.schema import limits
 from withprofit.schema.result import (
     CacheUse,
@@ -67,7 +68,7 @@ def summarise(context: RunContext) -> Blobs:
         warnings += sensitivity_notices(shocked, base_notices)
         context.tick(run / context.schedule.runs)
 
-    table = _policy_table(context, base.adjustment)
+    table = _policy_table(context, base)
     paths = whole_paths(context, base.outcomes)
     result = Result(
         values=values,
@@ -127,12 +128,14 @@ def _sample_notices(context: RunContext, values: Values) -> list[Notice]:
     return [Notice(code="sample_used", message=message)]
 
 
-def _policy_table(context: RunContext, adjustment: float) -> pl.DataFrame:
+def _policy_table(context: RunContext, run: RunSummary) -> pl.DataFrame:
     """Every policy's values, in the order of the request.
 
     The control variates' `adjustment` of the total bonus is shared out, so that the policies add up to the total:
 
         policy p gets adjustment·|V^b_p(0)| / Σ_q |V^b_q(0)|
+
+    That of the behaviour is shared out in the same way.
     """
     ids: list[str] = []
     products: list[str] = []
@@ -143,10 +146,17 @@ def _policy_table(context: RunContext, adjustment: float) -> pl.DataFrame:
         products += [chunk.tariff.name] * len(chunk.rows)
         rows_in_request.append(chunk.rows)
     figures = policy_figures(context)
+    behaviour = policy_behaviour(context)
     if context.plan.sample:
-        figures |= {figure: figures[figure] + share for figure, share in policy_shares(context).items()}
-    sizes = np.abs(figures["bonus"])
-    figures["bonus"] = figures["bonus"] + ratio(adjustment * sizes, sizes.sum())
+        shares = policy_shares(context)
+        figures |= {figure: figures[figure] + share for figure, share in shares.items()}
+        behaviour = shares["guaranteed"]
+    for figure, estimated, adjustment in (
+        ("bonus", figures["bonus"], run.adjustment),
+        ("guaranteed", behaviour, run.adjustments[BEHAVIOUR]),
+    ):
+        sizes = np.abs(estimated)
+        figures[figure] = figures[figure] + ratio(adjustment * sizes, sizes.sum())
     columns: dict[str, Any] = {"id": ids, "product": products, **figures}
     return pl.DataFrame(columns)[np.argsort(np.concatenate(rows_in_request))]
 

@@ -24,7 +24,7 @@ from withprofit.schema.result import Checks, Values
 
 _GROSS_LEAK = 0.05
 """The leakage test must be able to fail on this share of the assets plus the present value of all payments."""
-_PAID_FROM_ASSETS = [PAID_OUT, BEHAVIOUR, FINAL_BONUS, TAX, TRANSFERS]
+_PAID_FROM_ASSETS = [PAID_OUT, FINAL_BONUS, TAX, TRANSFERS]
 """The rows of `Outcome.values` that the assets pay for, beside today's guarantees."""
 
 
@@ -34,8 +34,8 @@ class RunSummary:
     `reduced` (row, scenario) is the outcomes' `values` after variance reduction, which moves each row's mean by its
     entry in `adjustments`. `leakage` estimates, with no variance reduction, the mean of
 
-        initial assets + injections − V°(0) − Q(0)·V†(0) − behaviour − the bonus as it is paid − the final bonus
-            − tax − transfers − the residual
+        initial assets + injections − V°(0) − Q(0)·V†(0) − the behaviour and the bonus as they are paid
+            − the final bonus − tax − transfers − the residual
 
     The `outcomes` are without their `values`, `prices` and `gains`, which are used up here.
     """

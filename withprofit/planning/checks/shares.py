@@ -15,7 +15,7 @@ from withprofit.schema.contract import Payment, share_advice
 def share_problems(cohort: Cohort, uses: Iterable[Use]) -> Iterator[PolicyProblem]:
     """Shares that are negative today, or look like a percentage. A problem is at the first field that is read."""
     for use in uses:
-        if use.field not in ("loading", "surrender_charge"):
+        if use.field not in ("loading", "surrender_charge", "share"):
             continue
         share = np.broadcast_to(cohort.today(use.node), len(cohort.policies))
         is_premium = isinstance(use.window, Payment) and use.window.type == "premium"

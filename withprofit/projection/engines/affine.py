@@ -113,6 +113,10 @@ class AffineRule:
             return AffineCredit(opening=self._by_opening, closing=self._by_opening)
         return AffineCredit(opening=self._by_opening, closing=self._evaluate(step, closing))
 
+    def second_order_rate(self, declared: Shape, shape: Shape, technical_rate: float) -> Any:
+        """It has none, so a request with this rule and dynamic surrender is refused."""
+        raise ValuationError("The rule 'affine' declares no second-order rate.")
+
     def report(self, step: int, opening: Shape, shape: Shape, creditable: Floats) -> ReportedDividends:
         """The dividends are Σ p·δ0 + p^ρ·δ1 + p^Q·δ2. r^δ is the mean technical rate plus the dividends over V̄*."""
         per_year = np.zeros(len(shape.assets))

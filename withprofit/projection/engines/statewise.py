@@ -22,46 +22,12 @@ from withprofit.liabilities.solve import Grids
 from withprofit.liabilities.solver.cash_flows import EARLY, LATE, WITH_FINAL_BONUS
 from withprofit.liabilities.spells.transition import fold
 from withprofit.projection.engines.base import RateEngine
-from withprofit.projection.engines.spell_units import SpellBonus, spell_readings
+from withprofit.projection.engines.spell_units import SpellBonus
+from withprofit.projection.engines.unit_readings import split_readings
 from withprofit.projection.readings import DUE, PAID, READINGS, TECHNICAL, WORTH
 
 _SCENARIOS_AT_ONCE = 256  # few enough that a policy's states stay in the processor's first-level cache
 _PURCHASE_WORTH = READINGS  # one more row in `_advance`'s sums: the market value of c
-
-
-def unit_readings(grids: Grids, discount: Floats, weights: Floats) -> Floats:
-    """The reading of one bonus unit, with a row for each key term. Axes: node, policy, row, state.
-
-    This takes the integral (2.26) for V̄^g out of the loop over scenarios. The row `PAID` is 0, and no part of the
-    market value, since that payment goes by the state at the node before.
-
-    `discount` is today's discount factor at each node. `weights` are the interpolation weights that map a payment
-    onto the key terms, with axes steps until the payment, key term.
-
-    For a batch with spells the array is flat: these numbers, and then each policy's `spell_readings`.
-    """
-    steps, states, _, policies = grids.transition.shape
-    readings = np.zeros((steps + 1, policies, WORTH + weights.shape[1], states))
-    readings[:-1, :, DUE] = grids.unit_payments[:, EARLY].transpose(0, 2, 1)
-    readings[:, :, TECHNICAL] = grids.unit_reserve.transpose(0, 2, 1)
-    _tabulate_worth(readings, grids.transition, grids.unit_payments, discount, np.ascontiguousarray(weights.T))
-    if not grids.spells:
-        return readings
-    of_spells = [spell_readings(grids, spells, readings, discount, weights) for spells in grids.spells]
-    return np.concatenate([readings, *of_spells], axis=None)
-
-
-def _split_readings(grids: Grids, readings: Floats) -> tuple[Floats, list[Floats]]:
-    """The parts of `unit_readings`, each with its axes: the batch's own, and those of its spells."""
-    if not grids.spells:
-        return readings, []
-    steps, states, policies = grids.purchase.shape
-    numbers_per_row = np.array([(steps + 1) * policies * states, *(spells.probability.size for spells in grids.spells)])
-    rows = readings.size // numbers_per_row.sum()
-    of_batch, *of_spells = np.split(readings, rows * numbers_per_row.cumsum()[:-1])
-    return of_batch.reshape(steps + 1, policies, rows, states), [
-        part.reshape(spells.steps + 1, rows, -1) for spells, part in zip(grids.spells, of_spells, strict=True)
-    ]
 
 
 @dataclass
@@ -145,7 +111,7 @@ class StatewiseEngine(RateEngine):
         self.running_pools: set[int] = set()
         for grids, readings, pool in batches:
             _, states, policies = grids.purchase.shape
-            of_batch, of_spells = _split_readings(grids, readings)
+            of_batch, of_spells = split_readings(grids, readings)
             batch = BatchBonus(
                 grids=grids,
                 readings=of_batch,
@@ -243,7 +209,7 @@ class StatewiseEngine(RateEngine):
             units = batch.units.sum(axis=2)
             for bonus in batch.in_spells:  # the batch's grids leave these as they are until node K
                 units[bonus.spells.policy] += bonus.add_run_off(cash_flow, node)
-            _add_run_off(cash_flow, units, batch.grids.transition, batch.grids.unit_payments, node)
+            add_run_off(cash_flow, units, batch.grids.transition, batch.grids.unit_payments, node)
         return cash_flow
 
     def bonus_weights(self) -> list[Floats]:
@@ -271,45 +237,6 @@ class StatewiseEngine(RateEngine):
                 detail += bonus.by_state(node, bonus.units[:, columns], grids.bonus_units[bonus.spells.policy])
             details.append(detail)
         return details
-
-
-@compiled_sums
-def _tabulate_worth(
-    readings: Floats, transition: Floats, unit_payments: Floats, discount: Floats, interpolation_weights: Floats
-) -> None:
-    """Fill the rows from `WORTH` on of `readings` (node, policy, row, state).
-
-    Let a_j(k, n) be what a unit that is in state j at node k is expected to pay at node n, equation (2.15). With D for
-    `discount`, and w for `interpolation_weights` (key term, steps until the payment):
-
-        a_j(k, ·) = the payments of step k in state j + Σ_i p_ji(over step k) · a_i(k + 1, ·)
-        readings[k, policy, WORTH + m, j] = Σ_{n ≥ k} a_j(k, n) · w[m, n − k] · D[n] / D[k]
-
-    `transition` has axes step, from state, to state, policy, and `unit_payments` step, end, state, policy.
-    """
-    steps, states, _, policies = transition.shape
-    for p in range(policies):
-        current = np.zeros((states, steps + 1))  # a_j(k, n)·D[n], with axes j, n
-        following = np.zeros((states, steps + 1))  # the same for k + 1
-        for k in range(steps - 1, -1, -1):
-            current, following = following, current
-            for j in range(states):
-                cash_flow = current[j, k:]
-                for s in range(len(cash_flow)):
-                    cash_flow[s] = 0.0
-                for i in range(states):
-                    later_cash_flow = following[i, k:]
-                    probability = transition[k, j, i, p]
-                    if probability != 0:
-                        for s in range(len(cash_flow)):
-                            cash_flow[s] += probability * later_cash_flow[s]
-                cash_flow[0] = unit_payments[k, EARLY, j, p] * discount[k]
-                cash_flow[1] += unit_payments[k, LATE, j, p] * discount[k + 1]
-                for m in range(len(interpolation_weights)):
-                    total = 0.0
-                    for s in range(len(cash_flow)):
-                        total += cash_flow[s] * interpolation_weights[m, s]
-                    readings[k, p, WORTH + m, j] = total / discount[k]
 
 
 @compiled_sums
@@ -454,7 +381,7 @@ def _credit_units(
 
 
 @compiled
-def _add_run_off(cash_flow: Floats, units: Floats, transition: Floats, unit_payments: Floats, node: int) -> None:
+def add_run_off(cash_flow: Floats, units: Floats, transition: Floats, unit_payments: Floats, node: int) -> None:
     """Add what `units` (policy, state), held at a node, pay in each later step k if no more are bought.
 
         cash_flow[k] += Σ_policy Σ_ji units[j] · p_ji(node, k) · (a unit's payments in step k from state i)

@@ -36,7 +36,8 @@ def portfolio(changes=None, **run):
 
 def example(name, changes=None):
     request = json.loads((ROOT / "examples" / f"{name}.json").read_text(encoding="utf-8"))
-    return edited(request | {"run": {"scenarios": 20}}, changes or {})
+    run = {"scenarios": 20} | {name: value for name, value in request["run"].items() if name == "model"}
+    return edited(request | {"run": run}, changes or {})
 
 
 def problems_of(request):

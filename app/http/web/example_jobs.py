@@ -35,14 +35,15 @@ EXAMPLES = {
     ),
     "german_endowment": Example(
         title="German endowments",
-        description="Monthly premiums, Zillmer, collection and administration costs, and a surrender fee.",
+        description="Monthly premiums and Zillmer costs, in a 90:10 fund with a yearly rate and a final bonus.",
     ),
     "danish_pension": Example(
         title="Danish pensions",
-        description="Disability after a waiting period, a spouse's pension, and bonus on a newer basis than the 3%.",
+        description="Disability and spouse's pensions with a 3% guarantee that is being consolidated, and PAL tax.",
     ),
     "french_savings": Example(
-        title="French savings", description="A fund in euros with a guaranteed rate, and entry and yearly charges."
+        title="French savings",
+        description="A fund in euros with a smoothed yearly rate, whose savers leave when that rate disappoints.",
     ),
     "sensitivities": Example(
         title="Sensitivities",

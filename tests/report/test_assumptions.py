@@ -27,6 +27,7 @@ ROWS = {
     "danish_pension": [
         ["pension", "premium", "premium", f"{MONTHLY} arrears while active, until retirement_age", "premium", "0.05"],
         ["pension", "Bonus basis", "new_half_pct"],
+        ["pension", "Consolidation: the share on the bonus basis today, k(0)", "consolidated"],
         ["pension", "Years in disabled at which time_in_state stops growing", "3"],
         ["new_half_pct", "log(1.005)"],
     ],

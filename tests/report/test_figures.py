@@ -12,11 +12,14 @@ from withprofit.schema.result import Result
 
 ADDING_UP = ("Total liabilities", "Residual", "Unexplained", "Offset by variance reduction")
 NEWER_FIELDS = {"too_few_to_tell", "leakage_too_few_to_tell", "credited_rate", "quantile_rank_error"}
+FUND_FIELDS = ("behaviour", "final_bonus", "tax", "transfers", "injections")
+NEWER_FIELDS |= {*FUND_FIELDS, *(f"{field}_standard_error" for field in FUND_FIELDS), "sampling_error", "sample"}
 
 
 @pytest.fixture(scope="module")
 def few() -> ReportInput:
-    return valued(savings(10, VASICEK, {"rule": "formula", "rate": -0.05}, scenarios=20, step=0.25))
+    request = savings(10, VASICEK, {"rule": "formula", "rate": -0.05}, scenarios=20, step=0.25)
+    return valued(request | {"sensitivities": [{"name": "Equity", "equity_shock": -0.2}]})
 
 
 def number(text: str) -> float:
@@ -62,7 +65,12 @@ def test_a_result_stored_without_the_newer_fields_opens(few: ReportInput) -> Non
             return {key: older(value) for key, value in item.items() if key not in NEWER_FIELDS}
         return list(map(older, item)) if isinstance(item, list) else item
 
-    stored = replace(few, result=Result.model_validate(older(few.result.model_dump(mode="json"))))
-    titles = Page(render_page(stored)).texts["h3"]
+    result = older(few.result.model_dump(mode="json"))
+    for run in (result, *result["sensitivities"]):
+        del run["values"]["own_funds"]
+    stored = replace(few, result=Result.model_validate(result))
+    page = Page(render_page(stored))
+    assert number(page.row("Base")[3]) == pytest.approx(few.result.values.own_funds, abs=0.005)
+    titles = page.texts["h3"]
     assert "Declared second-order rate" in titles and "Credited rate" not in titles
     assert len(workbook_of(stored)["Charts"]._charts) == len(workbook_of(few)["Charts"]._charts) - 1

@@ -76,7 +76,7 @@ def waterfall(balance: Balance) -> BarPlot:
         rows.append(BarRow(figure.name, amount, [[Bar(start, start + figure.amount, figure.colour, amount)]]))
     note = "Each part starts where the one above it ends. A negative part runs to the left."
     if balance.added:
-        note = f"The first {len(sources)} bars pay for the rest, which start again at 0. {note}"
+        note = f"{note} {balance.parts[0].name} starts again at 0: the bars above it pay for the rest."
     return BarPlot(f"{balance.whole.name}, and where they go", rows, {}, note)
 
 

@@ -133,7 +133,7 @@ def _note(values: Values) -> str:
 
 def _lead(valuation: ReportInput) -> str:
     values = valuation.result.values
-    sources = "The assets and what the owners pay in" if values.injections else "The assets"
+    sources = "The assets and the owners' injections" if values.injections else "The assets"
     uses = ["the guaranteed payments", "future bonus"]
     uses += ["tax"] if values.tax else []
     uses += ["transfers to the owners"] if values.transfers else []

@@ -49,9 +49,6 @@ def show(result: dict[str, Any]) -> None:
     for warning in result["warnings"]:
         ids = f" (policies: {', '.join(warning['policies'])})" if warning["policies"] else ""
         console.print(f"Warning: {warning['message']}{ids}", style="yellow")
-    if sample := result["provenance"].get("sample"):
-        error = _amount(result["values"]["sampling_error"])
-        console.print(f"Partly estimated from a sample of {sample['policies']:,} policies. Sampling error: {error}.")
     console.print(f"Engine: {result['provenance']['engine']}. --json prints the whole result.", style="dim")
 
 

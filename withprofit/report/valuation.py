@@ -7,7 +7,7 @@ from typing import Self
 import polars as pl
 
 from withprofit.schema.request import Request
-from withprofit.schema.result import Result, Values
+from withprofit.schema.result import Result, SampleUse, Values
 
 
 @dataclass(frozen=True)
@@ -27,6 +27,12 @@ class ReportInput:
         return cls(result, Request.model_validate(data), policies)
 
     @property
+    def sample(self) -> SampleUse | None:
+        """The samples of policies, if any were drawn. Asked to sample, an engine may still value every policy."""
+        sample = self.result.provenance.sample
+        return sample if sample and sample.samples > 1 else None
+
+    @property
     def summary(self) -> str:
         """The valuation in a line."""
         request = self.request
@@ -37,7 +43,7 @@ class ReportInput:
             counted(self.result.provenance.scenarios, "scenario", "scenarios"),
             f"{request.run.model.replace('_', '-')} bonus",
         ]
-        if sample := self.result.provenance.sample:
+        if sample := self.sample:
             facts.append(f"a sample of {counted(sample.policies, 'policy', 'policies')}")
         return " · ".join(facts)
 

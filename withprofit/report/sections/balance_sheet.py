@@ -142,7 +142,7 @@ def _lead(valuation: ReportInput) -> str:
         lead += " The guaranteed value is negative because the premiums to come are worth more than the benefits."
     if values.bonus_standard_error is None:
         lead += " There are too few scenarios to tell the standard error."
-    if sample := valuation.result.provenance.sample:
+    if sample := valuation.sample:
         lead += f" The values are partly estimated from a sample of {sample.policies:,} policies"
         if values.sampling_error is not None:
             error = formats.text(values.sampling_error, "error", formats.decimals([values.total, values.bonus]))

@@ -42,7 +42,7 @@ def checks(valuation: ReportInput) -> Section:
                 folded=passed == len(checks.martingale),
             )
         )
-    if sample := valuation.result.provenance.sample:
+    if sample := valuation.sample:
         tables.append(_sample_table(valuation, sample))
     lead = "Tests that the scenarios and the projection are market-consistent."
     if too_few or _leakage_verdict(checks) == TEST_TOO_FEW:

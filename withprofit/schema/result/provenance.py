@@ -20,7 +20,7 @@ class SampleUse(Output):
     """The samples of policies that the `sampled` engine projected one by one."""
 
     samples: int
-    """The number of independent samples."""
+    """The number of independent samples. It is 0 or 1 where none was needed, and every policy was valued."""
     policies: int
     """The number of policies in all of them together."""
 

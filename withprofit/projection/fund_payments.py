@@ -25,6 +25,8 @@ from withprofit.timeline import Timeline
 
 _LARGEST_GROWTH = 2.0
 """A bonus reserve that changes by more than this factor in a step, beyond its payments, is only rounding."""
+HIGHEST_FINAL_BONUS = 5.0
+"""A greater θ gets a warning."""
 
 
 class ClosingPayments(NamedTuple):
@@ -117,6 +119,8 @@ class FundPayments:
 
     def before_buy(self, credit: Any, closing_deflator: Floats) -> None:
         """Call this with the step's dividend, just before the engine buys bonus with it."""
+        if self.final_bonus and self.guarantees.rates.is_material[self._step]:
+            self.recorder.outcome.final_bonus_too_high |= bool(self.final_bonus.theta.max() > HIGHEST_FINAL_BONUS)
         if self.final_bonus and self._by_policy:
             prices = self.final_bonus.theta * np.array([self._opening_deflator, closing_deflator])
             self.engine.weigh_final_bonus(prices, credit)

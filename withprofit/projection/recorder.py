@@ -81,6 +81,8 @@ class Outcome:
     """Whether the investment rule borrowed or sold short."""
     rate_too_high: bool
     """Whether the dividend rule credited more than one step can follow."""
+    final_bonus_too_high: bool = False
+    """Whether θ was so large, while the reserve was still material, that its formula must have divided by nearly 0."""
 
 
 class Recorder:

@@ -178,3 +178,19 @@ def test_the_step_is_shortened_so_that_each_declaration_is_a_node():
     assert "step_shortened" in {notice.code for notice in result.warnings}
     credited = sum(0.3 * 0.01 * 0.3 * period for period in range(10))
     assert result.values.bonus == pytest.approx(100 * math.expm1(credited) * math.exp(-3 * RATE), rel=1e-9)
+
+
+@pytest.mark.parametrize("years", [6, 6.01, 6.04, 6.08])
+def test_a_final_bonus_that_divides_by_the_reserve_holds_to_the_end_of_an_annuity(years):
+    """θ has no bound there. The surplus falls as the 0.8th power of the reserve, so all of it is paid."""
+    request = fund(years, {"final_bonus": "0.8 * (assets / guaranteed_value - 1)"})
+    annuity = {"name": "annuity", "type": "benefit", "in": "saving", "amount": 15, "bonus": True}
+    edited(request, {"/products/savings/payments/0": annuity | {"until_age": 50 + years}})
+    result = withprofit.value(request)
+    assert result.values.final_bonus == pytest.approx(ASSETS + 15 * math.expm1(-RATE * years) / RATE, rel=3e-3)
+    assert "final_bonus_too_high" not in {notice.code for notice in result.warnings}
+
+
+def test_a_final_bonus_whose_divisor_passes_through_zero_is_warned_of():
+    result = withprofit.value(fund(6, {"final_bonus": "0.01 / abs(t - 6.001)"}))
+    assert "final_bonus_too_high" in {notice.code for notice in result.warnings}

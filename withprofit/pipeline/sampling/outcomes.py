@@ -24,7 +24,7 @@ class OutcomeSum:
         self._least_rates = np.full_like(pooled.paths[_IS_RATE], np.inf)
         self._greatest_rates = -self._least_rates
         self._may_be_negative = np.zeros(pooled.paths.shape, bool)
-        pooled.borrows = pooled.rate_too_high = False
+        pooled.borrows = pooled.rate_too_high = pooled.final_bonus_too_high = False
 
     def add(self, with_features: Outcome, without: Outcome) -> Floats:
         """Add a sample. Returns what the features add to its `values`, summed over the scenarios. Axis: row."""
@@ -37,6 +37,7 @@ class OutcomeSum:
         self._may_be_negative |= with_features.paths < 0
         total.borrows |= with_features.borrows
         total.rate_too_high |= with_features.rate_too_high
+        total.final_bonus_too_high |= with_features.final_bonus_too_high
         return np.asarray((with_features.values - without.values).sum(axis=1))
 
     def outcome(self) -> Outcome:

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from withprofit.pipeline.context import RunContext
 from withprofit.pipeline.summary.shapes import quantile_rank_error
 from withprofit.pipeline.summary.values import RunSummary
+from withprofit.projection.fund_payments import HIGHEST_FINAL_BONUS
 from withprofit.projection.recorder import Outcome
 from withprofit.schema.result import Checks, MartingaleTest, Notice
 
@@ -103,6 +104,12 @@ def _about_rules(outcomes: Sequence[Outcome]) -> Iterator[Notice]:
             code="rate_too_high",
             message="In some scenarios the dividend rule credits more than half of the reserve in a single step, which "
             "is not accurate. Cap it with min, or shorten `step`.",
+        )
+    if any(outcome.final_bonus_too_high for outcome in outcomes):
+        yield Notice(
+            code="final_bonus_too_high",
+            message=f"In some scenarios the final bonus is over {HIGHEST_FINAL_BONUS:.0%} of the payment. If its "
+            "formula divides by an amount that comes near 0, the values depend on the step. Cap it with min.",
         )
     if any(outcome.borrows for outcome in outcomes):
         yield Notice(

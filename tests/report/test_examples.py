@@ -12,6 +12,7 @@ import withprofit
 from app.http.web.example_jobs import EXAMPLES
 from tests.edits import warnings_of
 from tests.service.harness import ROOT, Json
+from withprofit.report.fund_parts import FUND_PARTS
 
 
 @cache
@@ -44,6 +45,20 @@ def test_an_example_is_valued_without_warnings(name: str, policies: int) -> None
     valued = result(name)
     assert (valued.warnings, len(valued.policy_table()), len(valued.paths)) == ([], policies, 1)
     assert 0 < valued.values.bonus_standard_error < 0.03 * valued.values.bonus
+
+
+@pytest.mark.parametrize(
+    ("name", "parts"),
+    [
+        ("german_endowment", ["final_bonus", "transfers", "injections"]),
+        ("danish_pension", ["tax"]),
+        ("french_savings", ["behaviour"]),
+    ],
+)
+def test_a_national_example_has_its_fund_and_is_solvent(name: str, parts: list[str]) -> None:
+    values = result(name).values
+    assert [part for part in FUND_PARTS if getattr(values, part) > 0] == parts
+    assert 0 < values.own_funds < 0.1 * values.total
 
 
 def whole_life(force: float, interest: float) -> float:

@@ -85,7 +85,7 @@ def test_the_cash_flows_are_drawn_and_the_final_bonus_counts_once(fund):
     assert columns["Tax"] == pytest.approx(flows.tax)
     assert columns["Transfers to owners"] == pytest.approx(flows.transfers)
     assert -columns["Injections by owners"] == pytest.approx(flows.injections)
-    assert {"Future bonus, by kind", "Tax and owners"} <= set(Page(render_page(fund)).texts["h3"])
+    assert {"Dynamic surrender", "Future bonus, by kind", "Tax and owners"} <= set(Page(render_page(fund)).texts["h3"])
 
 
 def test_a_sensitivitys_columns_explain_its_own_funds(fund):
@@ -111,6 +111,21 @@ def test_the_terminal_prints_the_parts(fund, capsys):
     assert f"Guaranteed {values.guaranteed:,.2f} {values.behaviour_standard_error:,.2f}" in lines
     assert {f"Total {values.total:,.2f}", f"Own funds {values.own_funds:,.2f}"} <= set(lines)
     assert any(line.startswith(f"Static {-values.behaviour:,.0f} ") for line in lines)
+
+
+def test_a_sample_is_stated_only_where_one_was_drawn():
+    request = savings(4, VASICEK, {"rule": "fixed_rate", "rate": 0.02}, scenarios=8, step=1, engine="sampled")
+    request["market_bases"]["basis"]["dynamic_surrender"] = [{"rate": "4 * max(0, zero_rate(2) - 0.005)"}]
+    assert "sample of" not in render_page(valued(request)).lower()
+
+    request["policies"] = [{"id": str(number), "product": "savings", "age": 50 + number / 250} for number in range(700)]
+    request["management"]["initial_assets"] = 75_000
+    valuation = valued(request)
+    sample, error = valuation.result.provenance.sample, valuation.result.values.sampling_error
+    assert 0 < sample.policies < 700 and error > 0
+    leads = Page(render_page(valuation)).texts["p"]
+    assert all(f"a sample of {sample.policies} policies" in lead for lead in leads[:2])
+    assert [700, sample.policies, sample.samples, pytest.approx(error)] in rows_of(valuation, "Checks")
 
 
 def test_a_fund_without_them_shows_none(capsys):

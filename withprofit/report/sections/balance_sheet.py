@@ -75,7 +75,7 @@ def _balance(valuation: ReportInput) -> Balance:
             *figures("tax", "transfers"),
             Figure("Residual", values.residual, GREY, "Left at the end, discounted"),
         ],
-        beside=[own] if _has_fund_parts(values) else [],
+        beside=[own] if values.transfers or values.injections else [],  # otherwise they are the residual
     )
 
 

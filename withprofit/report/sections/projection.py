@@ -109,8 +109,6 @@ def cash_flow_section(valuation: ReportInput) -> Section:
     ]
     net = Series("Net", [sum(amounts) for amounts in zip(*(kind.values for kind in kinds), strict=True)], _INK)
     note = "All but future bonus is guaranteed today."
-    if _fund_series(expected, "behaviour"):
-        note += " Dynamic surrender is the net change in those payments, as more or fewer policies surrender."
     charts = [TimeChart("Expected cash flows", expected.time, [net], stacks=kinds, note=note, periods=True)]
     lines = [
         Series(_seen_from(time), guaranteed[time], colour, within=(float(time) + 1e-9, math.inf))
@@ -132,6 +130,9 @@ def _fund_series(expected: CashFlows, field: str, sign: float = 1.0) -> list[Ser
 
 
 def _fund_charts(expected: CashFlows) -> Iterator[TimeChart]:
+    if behaviour := _fund_series(expected, "behaviour"):
+        note = "The net change in today's guaranteed payments, as more or fewer policies surrender."
+        yield TimeChart(behaviour[0].name, expected.time, stacks=behaviour, note=note, periods=True)
     for final in _fund_series(expected, "final_bonus"):
         bought = [whole - part for whole, part in zip(expected.bonus, final.values, strict=True)]
         stacks = [Series("Bought with dividends", bought, BONUS), final]

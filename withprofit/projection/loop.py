@@ -143,9 +143,6 @@ class _Fund:
             self.year_ends.add_return(carried.assets - (balance.shape.assets - balance.due))
         if self.investments.shares:
             self.recorder.controls.add(gains.held, carried.guarantee_gain)
-        if self._is_reported(step):
-            bonus_paid = self.balance.bonus_due + carried.held[PAID]
-            self.recorder.record_step_series(step, OverStep(length=self.timeline.step, bonus_paid=bonus_paid))
         return carried
 
     def foresee_dividend(self, step: int, carried: Carried) -> Declared:
@@ -166,10 +163,10 @@ class _Fund:
         credit = self.rule.credit(step, self.declared_at_opening, declared.before, carried.mean_reserve)
         if self.payments:
             self.payments.before_buy(credit, carried.market.deflator)
-        bought = self.engine.buy(credit)
+        bought, bonus_due = self.engine.buy(credit), self.balance.bonus_due
         self.recorder.record_bonus(
             step,
-            due=self.balance.bonus_due,
+            due=bonus_due,
             held=carried.held,
             bought=bought,
             opening_deflator=self.market.deflator,
@@ -183,6 +180,9 @@ class _Fund:
         self.balance = closing_balance(carried, bought, self._asset_return(step + 1))
         if self.surrender:
             self.balance = self.surrender.close_step(step, self.balance, carried, declared.before)
+        if self._is_reported(step):
+            bonus_paid = bonus_due + carried.held[PAID] + (self.surrender.bonus_paid if self.surrender else 0.0)
+            self.recorder.record_step_series(step, OverStep(length=self.timeline.step, bonus_paid=bonus_paid))
         self.declared_at_opening = declared.after
         if self.year_ends and self.year_ends.closes(step):
             self._end_year(self.year_ends, step, carried.market)

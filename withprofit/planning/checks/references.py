@@ -8,8 +8,17 @@ from withprofit.errors import Problem
 from withprofit.portfolio.policies import STANDARD_FIELDS
 from withprofit.portfolio.product import TIME_NAMES, Tariff, Use
 from withprofit.schema import formula
-from withprofit.schema.contract import TIME_IN_STATE, MarketBasis, Payment, Product, TechnicalBasis, Transition
+from withprofit.schema.contract import (
+    TIME_IN_STATE,
+    ExtraRate,
+    MarketBasis,
+    Payment,
+    Product,
+    TechnicalBasis,
+    Transition,
+)
 from withprofit.schema.fields import nearest, suggestion
+from withprofit.schema.management import SCENARIO_NAMES, ZERO_RATE
 from withprofit.schema.parse import pointer
 from withprofit.schema.request import Business
 from withprofit.schema.tables import ENTRY_AGE, Improvement, Table
@@ -104,9 +113,12 @@ def name_problems(business: Business, tariff: Tariff, uses: Iterable[Use], colum
                 continue
             if name == "year" and tariff.year is None:
                 yield Problem(pointer=use.pointer, message="`year` needs a `valuation_date`; add one to the request.")
+            elif name == ZERO_RATE and name not in known and isinstance(use.window, ExtraRate):
+                yield Problem(pointer=use.pointer, message="`zero_rate` needs a term in years, as in zero_rate(10).")
             elif name not in known:
+                choices = [*SCENARIO_NAMES, *known] if isinstance(use.window, ExtraRate) and use.states else known
                 message = f"Unknown name {name!r}: it is no table, and no numeric field of any policy."
-                yield Problem(pointer=use.pointer, message=f"{message} {suggestion(name, known)}")
+                yield Problem(pointer=use.pointer, message=f"{message} {suggestion(name, choices)}")
             elif name in fields and (name in TIME_NAMES or name in business.tables):
                 message = f"{name!r} is a policy field, and also a table or a built-in name; rename the field."
                 yield Problem(pointer=use.pointer, message=message)

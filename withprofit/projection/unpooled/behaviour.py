@@ -50,12 +50,15 @@ class DynamicSurrender:
         self._opening_change: Floats
         self._opening_deflator: Floats
         self._due: Floats
+        self.bonus_paid: Floats
+        """The surrender values of the bonus bought since time 0."""
 
     def open_step(self, step: int, balance: FundBalance, declared: Any, market: Market) -> FundBalance:
         """The fund after the extra surrenders at the opening node, where the rule has `declared` for the step."""
         self._opening_shape, self._opening_deflator = balance.shape, market.deflator
         self._opening_rate = partial(self.rule.second_order_rate, declared, balance.shape)
         surrendered = self.engine.surrender(step, EARLY, balance.shape, self._opening_rate, market)
+        self.bonus_paid = surrendered.bonus[PAID]
         self._opening_change = surrendered.guaranteed + surrendered.bonus
         balance = self._settle(step, EARLY, balance, surrendered, market)
         assert balance.behaviour is not None
@@ -87,6 +90,7 @@ class DynamicSurrender:
             shape = self._foreseen_shape
             rate = partial(self.rule.second_order_rate, declared, shape)
         surrendered = self.engine.surrender(step, LATE, shape, rate, carried.market)
+        self.bonus_paid = self.bonus_paid + surrendered.bonus[PAID]
         return self._settle(step, LATE, balance, surrendered, carried.market)
 
     def _settle(

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,11 +13,11 @@ from withprofit.liabilities.solver.cash_flows import LATE, STEP_ENDS
 from withprofit.management.shape import Shape
 from withprofit.projection.engines.statewise import BatchBonus, StatewiseEngine
 from withprofit.projection.readings import PAID, READINGS
-from withprofit.projection.recorder import UNITS_BY_STATE
+from withprofit.projection.recorder import PAYMENTS_BY_STATE, UNITS_BY_STATE
 from withprofit.projection.unpooled.batches import UnpooledBatch
 from withprofit.projection.unpooled.extra_rates import ExtraRates
 from withprofit.projection.unpooled.in_force import InForce
-from withprofit.projection.unpooled.leavers import Surrendered, surrender
+from withprofit.projection.unpooled.leavers import Surrendered, bonus_paid_by_copy, surrender
 from withprofit.projection.unpooled.tables import worth_by_policy
 
 
@@ -30,6 +30,14 @@ class Surrendering:
     in_force: InForce
     rates: ExtraRates
     bonus: BatchBonus
+
+
+class _ByState(NamedTuple):
+    """The arguments and the result of the last `by_state`."""
+
+    node: int
+    columns: Ints
+    details: list[Floats]
 
 
 class UnpooledEngine(ABC):
@@ -52,6 +60,7 @@ class UnpooledEngine(ABC):
         """The deflator times θ at the close of the step at hand, if the bonus weights are to have the final bonus."""
         self._left: list[Surrendering] = []
         """The batches of the last extra surrenders."""
+        self._recorded: _ByState | None = None
         self.surrendering: list[Surrendering] = []
         for index, batch in enumerate(batches):
             if dynamic := batch.features.dynamic:
@@ -107,6 +116,7 @@ class UnpooledEngine(ABC):
             if batch.in_force.dynamic.surrenders.years[step, end].any():
                 technical_rate = batch.in_force.batch.technical_rate[step]
                 integral = batch.rates.integral(step, end, shape, second_order_rate(technical_rate), technical_rate)
+                self._record_by_state(batch, step, end, integral)
                 surrender(total, batch.in_force, batch.bonus, step, end, integral, market)
                 self._left.append(batch)
         return total
@@ -172,9 +182,19 @@ class UnpooledEngine(ABC):
         return np.concatenate(by_batch)
 
     def by_state(self, node: int, columns: Ints) -> list[Floats]:
-        """As in `StatewiseEngine`, with today's units on the policies that are in force."""
+        """As in `StatewiseEngine`, with today's units on the policies that are in force.
+
+        The step's extra surrenders are not known yet. Their payments are added to these arrays as they are made.
+        """
         details = self.statewise.by_state(node, columns)
         for batch in self.surrendering:
             last_node = len(batch.bonus.grids.transition)
             details[batch.index][UNITS_BY_STATE] += batch.in_force.todays_units(min(node, last_node), columns)
+        self._recorded = _ByState(node, columns, details)
         return details
+
+    def _record_by_state(self, batch: Surrendering, step: int, end: int, integral: Floats) -> None:
+        if self._recorded and self._recorded.node == step:
+            columns = self._recorded.columns
+            paid = bonus_paid_by_copy(batch.in_force, batch.bonus.units[:, :, columns], step, end, integral[:, columns])
+            self._recorded.details[batch.index][PAYMENTS_BY_STATE, :: batch.in_force.states] += paid

@@ -16,6 +16,7 @@ from withprofit.economy.base import Market
 from withprofit.jit import compiled_sums
 from withprofit.liabilities.extra_surrenders import ONE_UNIT
 from withprofit.liabilities.in_force import PARTS
+from withprofit.liabilities.solver.cash_flows import EARLY
 from withprofit.liabilities.solver.states import COPIES
 from withprofit.projection.engines.statewise import BatchBonus
 from withprofit.projection.readings import PAID, READINGS, WORTH
@@ -77,6 +78,16 @@ def surrender(
     leave(in_force.insured, in_force.dynamic.readings, list(range(PARTS)), total.guaranteed, in_force.behaviour)
     leave(bonus.units, bonus.readings, [ONE_UNIT] * COPIES, total.bonus, bonus.bonus_weights)
     total.with_final_bonus[:] += in_force.leavers_with_final_bonus.sum(axis=0)
+
+
+def bonus_paid_by_copy(in_force: InForce, units: Floats, step: int, end: int, integral: Floats) -> Floats:
+    """What `surrender` will add to the step's payments on a batch's `units`. Axes: copy, scenario."""
+    surrenders, first_states = in_force.dynamic.surrenders, slice(None, None, in_force.states)
+    share = _share_leaving(np.ascontiguousarray(integral), surrenders.static[step, end])
+    given_up = in_force.batch.grids.unit_payments[step, :, first_states].sum(axis=0) * (end == EARLY)
+    per_unit = surrenders.paid[step, end, ONE_UNIT] - given_up
+    paid: Floats = np.einsum("cpi,pci,cp->ci", share, units[:, first_states], per_unit)
+    return paid
 
 
 @compiled_sums

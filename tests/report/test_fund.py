@@ -16,6 +16,7 @@ from withprofit.report.valuation import ReportInput
 EXTRA = "2 * max(0, zero_rate(10) - second_order_rate)"
 SHOCKS = [
     {"name": "Static", "dynamic_surrender": 0},
+    {"name": "No floor", "curve_shift": 0.01, "management": {"owners": {"floor": None}}},
     {"name": "Taxed more", "management": {"tax": {"rate": 0.3}}, "transitions": [{"to": "dead", "factor": 0.9}]},
 ]
 ITEMS = {
@@ -92,9 +93,11 @@ def test_a_sensitivitys_columns_explain_its_own_funds(fund):
     change, parts, level, *shocks = (row[1:] for row in rows_of(fund, "Sensitivities") if row[:1] == ["Taxed more"])
     for guaranteed, bonus, tax, assets, own_funds, _ in (change, level):
         assert tax > 0 and own_funds == pytest.approx(assets - guaranteed - bonus - tax)
-    changed = fund.result.sensitivities[1].change
+    changed = fund.result.sensitivities[2].change
     assert parts == pytest.approx([changed.behaviour, changed.final_bonus, changed.transfers, changed.injections])
     assert shocks == [["transitions: any state → dead", 0.9], ["management.tax.rate", 0.3]]
+    rows = Page(render_page(fund)).rows
+    assert ["No floor", "curve_shift", "0.01"] in rows and ["No floor", "management.owners.floor", "none"] in rows
 
 
 def test_the_assumptions_state_the_fund(fund):

@@ -43,4 +43,7 @@ def products(valuation: ReportInput) -> Section:
         cells = largest.select("id", "product", guaranteed, bonus, (guaranteed + bonus).alias("+"), "technical_reserve")
         columns = [TableColumn("Policy"), TableColumn("Product"), *_AMOUNTS]
         tables.append(ReportTable("Largest policies", columns, cells.rows(), folded=True))
-    return Section("Products", "The values by product add up to the balance sheet.", tables)
+    lead = "The values by product add up to the balance sheet."
+    if valuation.sample:
+        lead += " Each share of what the sample estimates is fitted, and is less certain than the total."
+    return Section("Products", lead, tables)

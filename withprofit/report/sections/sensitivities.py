@@ -85,5 +85,11 @@ def _stated(shock: Sensitivity) -> Iterator[list[CellValue]]:
     """A row for each setting that the request gives, by its name there."""
     for move in shock.transitions:
         yield [shock.name, f"transitions: {', '.join(move.source or ['any state'])} → {move.target}", move.factor]
-    for setting in settings(shock.model_dump(exclude_unset=True, exclude={"name", "transitions"})):
+    stated = shock.model_dump(exclude_unset=True, exclude={"name", "transitions"})
+    if shock.curve_shift and len(shock.curve_shift.shifts) == 1:
+        stated["curve_shift"] = shock.curve_shift.shifts[0]
+    owners = shock.management.owners
+    if owners and owners.floor is None and "floor" in owners.model_fields_set:
+        stated["management"]["owners"]["floor"] = "none"
+    for setting in settings(stated):
         yield [shock.name, *setting]

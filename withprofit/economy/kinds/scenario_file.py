@@ -11,6 +11,7 @@ from withprofit.economy.kinds.base import EconomyKind, ScenarioReader
 from withprofit.economy.scenario_file import FILE_TIME_ROUNDING, ScenarioFileSummary
 from withprofit.schema import formula
 from withprofit.schema.economy import ScenarioFile
+from withprofit.schema.management import zero_rate_terms
 from withprofit.schema.parse import refuse
 from withprofit.schema.request import Request, Run
 from withprofit.schema.result import Notice
@@ -53,7 +54,9 @@ def _file_notices(
 ) -> Iterator[Notice]:
     """Where the valuation has to go beyond what the file says."""
     longest = summary.terms[-1]
-    needed = max(last_payment, request.management.longest_term)
+    extra_rates = [entry.rate for basis in request.market_bases.values() for entry in basis.dynamic_surrender]
+    terms_read = [term for text in extra_rates for term in zero_rate_terms(formula.parse(text))]
+    needed = max(last_payment, request.management.longest_term, *terms_read)
     if longest < needed - FILE_TIME_ROUNDING:
         yield Notice(
             code="curve_extrapolated",

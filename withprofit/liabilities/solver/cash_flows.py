@@ -24,6 +24,8 @@ PREMIUMS, EXPENSES, BENEFITS, BENEFITS_WITH_BONUS, SURRENDERS, ACCRUED_BENEFITS,
 `BENEFITS` are those without `bonus`, so that each payment is in one category."""
 WITH_FINAL_BONUS = slice(BENEFITS_WITH_BONUS, CATEGORIES)
 """The categories on which a final bonus is paid."""
+_STREAM_OF_CATEGORY = (PREMIUM, EXPENSE, BENEFIT, BENEFIT_WITH_BONUS)
+"""For the first categories, each of which holds one stream and nothing else."""
 
 
 @compiled
@@ -107,6 +109,8 @@ def add_continuous_payments(
                         paid[point, CATEGORIES + i, p] += years * surrender_rate
 
     for row in range(CATEGORIES + unit_states):
+        if row < len(_STREAM_OF_CATEGORY) and not has_rate[_STREAM_OF_CATEGORY[row]].any():
+            continue
         for p in range(policies):
             out[EARLY, row, p] += paid[0, row, p] * (1 - step_share[0, p]) + paid[1, row, p] * (1 - step_share[1, p])
         for p in range(policies):

@@ -140,7 +140,7 @@ class _Fund:
         )
         self.returns.add(carried.growth)
         if self.year_ends:
-            self.year_ends.add_return(carried.assets - (balance.shape.assets - balance.due))
+            self.year_ends.add_return(step, balance.shape.assets - balance.due, carried.assets, self.market, closing)
         if self.investments.shares:
             self.recorder.controls.add(gains.held, carried.guarantee_gain)
         return carried
@@ -176,7 +176,7 @@ class _Fund:
             taken = self.payments.settle(carried, bought)
             carried.assets -= taken.total
             if self.year_ends:
-                self.year_ends.add_return(-taken.interest)
+                self.year_ends.deduct(taken.interest)
         self.balance = closing_balance(carried, bought, self._asset_return(step + 1))
         if self.surrender:
             self.balance = self.surrender.close_step(step, self.balance, carried, declared.before)

@@ -7,11 +7,13 @@ With R the year's return, which is the change in the assets that no payment expl
 Every array has the one axis scenario.
 """
 
+import math
 from dataclasses import replace
 
 import numpy as np
 
 from withprofit.arrays import Floats
+from withprofit.economy.base import Market
 from withprofit.management.fund_rules import FundRules
 from withprofit.management.shape import Shape
 from withprofit.projection.recorder import INJECTIONS, TAX, Recorder
@@ -28,9 +30,20 @@ class YearEnds:
         self._steps_per_year = round(1 / timeline.step)
         self._taxable = np.zeros(len(recorder.outcome.scenarios))  # R − L, so far in the year
 
-    def add_return(self, step_return: Floats) -> None:
-        """Add a step's return to the year's."""
-        self._taxable += step_return
+    def add_return(self, step: int, invested: Floats, grown: Floats, opening: Market, closing: Market) -> None:
+        """Add a step's return, from the `invested` assets to the `grown` ones, to the year's.
+
+        Where only the share φ of the step lies before the horizon, the gain beyond the bank's counts with √φ. It then
+        has the variance of that part of the step.
+        """
+        self._taxable += grown - invested
+        share = self.timeline.share_before_horizon(step)
+        if share < 1:
+            self._taxable -= (1 - math.sqrt(share)) * (grown - invested * opening.deflator / closing.deflator)
+
+    def deduct(self, interest: Floats) -> None:
+        """Take interest that the fund has paid off the year's return."""
+        self._taxable -= interest
 
     def closes(self, step: int) -> bool:
         """Whether anything is due as a step closes."""

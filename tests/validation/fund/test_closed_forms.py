@@ -194,3 +194,13 @@ def test_a_final_bonus_that_divides_by_the_reserve_holds_to_the_end_of_an_annuit
 def test_a_final_bonus_whose_divisor_passes_through_zero_is_warned_of():
     result = withprofit.value(fund(6, {"final_bonus": "0.01 / abs(t - 6.001)"}))
     assert "final_bonus_too_high" in {notice.code for notice in result.warnings}
+
+
+def test_the_risk_after_a_horizon_within_a_step_is_not_taxed():
+    """The assets far exceed the benefit, so the tax is a call on them that expires after 0.02 years."""
+    economy = flat_economy(0) | {"equity": {"volatility": 0.2, "correlation": 0}}
+    management = {"initial_assets": 1e6, "investment": {"rule": "mix", "equity": 1}, "tax": {"rate": 0.3}}
+    values = withprofit.value(fund(0.02, management, economy, scenarios=4_000, report_step=1 / 12)).values
+    call = 1e6 * (2 * norm.cdf(0.1 * math.sqrt(0.02)) - 1)
+    assert values.tax == pytest.approx(0.3 * call, abs=4 * values.tax_standard_error)
+    assert values.tax_standard_error < 0.03 * values.tax

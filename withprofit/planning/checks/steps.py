@@ -68,9 +68,10 @@ def _steps_for_dates(request: Request) -> int:
         fitting = next((each for each in fractions if _is_interval(each, periods)), None)
         steps = math.lcm(steps, fitting.denominator) if fitting else most + 1
         if steps > most:
+            interval = "year" if years == 1 else f"{years:g} years"
             raise refuse(
                 where,
-                f"This acts every {years:g} years, so each such time must be a step's end, as must each `report_step` "
+                f"This acts every {interval}, so each such time must be a step's end, as must each `report_step` "
                 f"of {run.report_step:g}. No step near {run.step:.4g} fits. Make one of the two a whole multiple of "
                 f"the other, such as a `report_step` of {years:g}; the step is then shortened to fit.",
             )

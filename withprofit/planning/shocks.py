@@ -100,6 +100,10 @@ def _shocked_transition(entry: Transition, shock: TransitionShock) -> list[Trans
 
 def shock_problems(shock: Sensitivity, tariffs: Sequence[Tariff]) -> Iterator[Problem]:
     """Shocks to transitions that no policy's market basis has. The pointers are within the sensitivity."""
+    first_year = any(item.first_year_factor is not None or item.first_year_addition for item in shock.transitions)
+    is_new = shock.largest_lapse_fall is not None or shock.expense_inflation or shock.mass_lapse or shock.adverse_only
+    if first_year or is_new:
+        yield Problem(pointer="", message="This sensitivity has a field that cannot be valued yet.")
     entries = [entry for tariff in tariffs for entry in tariff.market.transitions]
     for index, item in enumerate(shock.transitions):
         sources = sorted({state for entry in entries if entry.target == item.target for state in entry.source})

@@ -11,17 +11,28 @@ from withprofit.schema.management import Amount, Dividends, Formula, Investment,
 
 Factor = Annotated[float, Field(ge=0, le=1000), AsConstant]
 Shift = Annotated[float, Field(ge=-0.2, le=0.2), AsConstant]
+Proportion = Annotated[float, Field(ge=0, le=1), AsConstant]
 
 
 class TransitionShock(RequestModel):
-    """Scales market intensities."""
+    """Changes market intensities."""
 
     source: States | None = Field(None, alias="from")
     """The state, or states, moved from. By default, any."""
     target: Name = Field(alias="to")
     """The state moved to."""
-    factor: Factor
+    factor: Factor = 1.0
     """What the intensity is multiplied by: 1.15 for 15% more."""
+    first_year_factor: Factor | None = None
+    """In place of `factor` during the first year."""
+    first_year_addition: Annotated[float, Field(ge=0, lt=1), AsConstant] = 0.0
+    """Added to the yearly probability 1 − e^(−μ) during the first year, after any factor: 0.0015 for 0.15 points."""
+
+    @model_validator(mode="after")
+    def _states_a_change(self) -> Self:
+        if self.model_fields_set <= {"source", "target"}:
+            raise ValueError("Give a `factor`, as 1.15 for 15% more, a `first_year_factor` or a `first_year_addition`.")
+        return self
 
 
 class ShiftByTerm(RequestModel):
@@ -78,10 +89,20 @@ class Sensitivity(RequestModel):
     """Another k(0) for every product with `consolidation`."""
     free_policy: Factor = 1.0
     """The factor on the intensity of conversion to a free policy."""
+    largest_lapse_fall: Proportion | None = None
+    """The most by which `surrender` or `free_policy` lowers a yearly probability 1 − e^(−μ): 0.2 for 20 points."""
     expenses: Factor = 1.0
     """The factor on every expense."""
+    expense_inflation: Shift = 0.0
+    """Further yearly inflation i of every expense, which is multiplied by (1 + i)^t: 0.01 for 1 point."""
     mass_surrender: Annotated[float, Field(ge=0, le=1), AsConstant] = 0.0
     """The share that surrenders at once, of the policies whose surrender intensity is positive today."""
+    mass_lapse: Proportion = 0.0
+    """The share that at once surrenders or becomes a free policy, whichever gives the policy the higher guaranteed
+    value. An option counts if its intensity is positive today."""
+    adverse_only: bool = False
+    """Each shock to the policies hits only those whose guaranteed value it raises. The `transitions` are one shock, and
+    surrender, the free policy, expenses and a mass surrender or lapse are one each."""
     curve_shift: (
         Annotated[ShiftByTerm, BeforeValidator(_curve_shift, json_schema_input_type=Shift | ShiftByTerm)] | None
     ) = None
@@ -92,3 +113,11 @@ class Sensitivity(RequestModel):
     """Other management rules."""
     model: BonusModel | None = None
     """The paper's other model."""
+
+    @model_validator(mode="after")
+    def _fields_agree(self) -> Self:
+        if self.mass_surrender and self.mass_lapse:
+            raise ValueError("Give `mass_surrender` or `mass_lapse`, and not both: a mass lapse includes surrender.")
+        if self.largest_lapse_fall is not None and min(self.surrender, self.free_policy) >= 1:
+            raise ValueError("`largest_lapse_fall` limits a fall; give `surrender` or `free_policy` a factor below 1.")
+        return self

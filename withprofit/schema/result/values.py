@@ -114,3 +114,5 @@ class SensitivityResult(Output):
     """The values at time 0 under the shock."""
     change: Change
     """How they differ from the base run's."""
+    policies_hit: int | None = None
+    """With `adverse_only`: the number of policies, each row counted once, that a shock was applied to. Else null."""

@@ -62,6 +62,8 @@ class Planner:
         request, curve_notices = resolve_files(validate(Request, data), source)
         self.request = request
         raise_any(list(rule_problems(request)))
+        if request.capital:
+            raise refuse("/capital", "The capital requirement cannot be computed yet.")
 
         self.portfolio = read_portfolio(request, source, rule_uses=self._rule_uses)
         self.timeline = choose_timeline(request, self.portfolio.cohorts)

@@ -121,6 +121,10 @@ def iso_date(value: Any) -> datetime.date:
     raise ValueError('Give a date as "2025-12-31".')
 
 
+def _regime(value: Any) -> Any:
+    return int(value) if value in ("2016", "2027") else value
+
+
 def _increasing(values: list[float]) -> list[float]:
     for index in range(1, len(values)):
         if values[index] <= values[index - 1]:
@@ -137,3 +141,6 @@ Date = Annotated[datetime.date, BeforeValidator(iso_date)]
 Increasing = AfterValidator(_increasing)
 Sex = Literal["male", "female"]
 BonusModel = Literal["state_dependent", "state_independent"]
+Regime = Literal[2016, 2027]
+"""A version of Solvency II's standard formula, by the year from which it applies."""
+StatedRegime = Annotated[Regime, BeforeValidator(_regime, json_schema_input_type=Regime | Literal["2016", "2027"])]

@@ -5,6 +5,7 @@ from typing import Annotated, Literal
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, SkipValidation
 
 from withprofit.schema import limits
+from withprofit.schema.capital import Capital
 from withprofit.schema.contract import MarketBasis, Product, TechnicalBasis
 from withprofit.schema.economy import EconomyModel
 from withprofit.schema.fields import AsConstant, BonusModel, Date, Name, RequestModel, Sex, distinct
@@ -110,6 +111,8 @@ class ReservesRequest(Business):
     """Not used."""
     sensitivities: Sensitivities = []
     """Not used."""
+    capital: Capital | None = None
+    """Not used."""
 
 
 class Request(Business):
@@ -121,3 +124,5 @@ class Request(Business):
     """The assets today, and the dividend and investment rules."""
     sensitivities: Sensitivities = []
     """Further runs with shocks, each compared with this one."""
+    capital: Capital | None = None
+    """Also compute the Solvency II capital requirement and the risk margin."""

@@ -5,6 +5,7 @@ field needs a default.
 """
 
 from withprofit.schema.result.base import Output
+from withprofit.schema.result.capital import CapitalModule, CapitalResult, MinimumParts, OperationalParts, RunOff
 from withprofit.schema.result.checks import Checks, MartingaleTest
 from withprofit.schema.result.notices import FileRead, Notice
 from withprofit.schema.result.projection import CashFlows, Distribution, Path, Shape, StatePaths
@@ -15,6 +16,8 @@ from withprofit.schema.result.values import Change, PolicyValues, SensitivityRes
 
 __all__ = [
     "CacheUse",
+    "CapitalModule",
+    "CapitalResult",
     "CashFlows",
     "Change",
     "Checked",
@@ -23,7 +26,9 @@ __all__ = [
     "EngineName",
     "FileRead",
     "MartingaleTest",
+    "MinimumParts",
     "Notice",
+    "OperationalParts",
     "Output",
     "Path",
     "PolicyReserves",
@@ -31,6 +36,7 @@ __all__ = [
     "Provenance",
     "Reserves",
     "Result",
+    "RunOff",
     "SampleUse",
     "SensitivityResult",
     "Shape",

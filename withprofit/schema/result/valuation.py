@@ -5,6 +5,7 @@ from pydantic import PrivateAttr
 
 from withprofit.errors import WithProfitError
 from withprofit.schema.result.base import Output
+from withprofit.schema.result.capital import CapitalResult
 from withprofit.schema.result.checks import Checks
 from withprofit.schema.result.notices import FileRead, Notice
 from withprofit.schema.result.projection import CashFlows, Path, Shape
@@ -33,6 +34,8 @@ class Result(Output):
     """The values by policy. Null above 1,000 rows; `/policies` has them all."""
     sensitivities: list[SensitivityResult] = []
     """A row for each of the request's sensitivities."""
+    capital: CapitalResult | None = None
+    """The Solvency II figures. Null unless the request has `capital`."""
     files_read: list[FileRead] = []
     """What was taken from each file."""
     warnings: list[Notice]

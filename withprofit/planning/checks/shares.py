@@ -1,4 +1,7 @@
-"""Loadings and surrender charges that are formulas, and are no share for some policy. The schema checks a constant."""
+"""Loadings, surrender charges and consolidated shares whose formula is no share for some policy.
+
+The schema checks a constant.
+"""
 
 from collections.abc import Iterable, Iterator
 
@@ -20,6 +23,8 @@ def share_problems(cohort: Cohort, uses: Iterable[Use]) -> Iterator[PolicyProble
         share = np.broadcast_to(cohort.today(use.node), len(cohort.policies))
         is_premium = isinstance(use.window, Payment) and use.window.type == "premium"
         wrong = (share < 0) | (share >= 1 if is_premium else share > 1)
+        if use.field == "share":
+            wrong |= np.isnan(share)
         if use.field == "surrender_charge" and cohort.tariff.varies(use.node):
             wrong &= _can_surrender_today(cohort)
         field = min(cohort.tariff.fields_read(formula.names(use.node)), default="age")
@@ -34,7 +39,7 @@ def share_problems(cohort: Cohort, uses: Iterable[Use]) -> Iterator[PolicyProble
 def _can_surrender_today(cohort: Cohort) -> Mask:
     market = cohort.tariff.market
     can = np.zeros(len(cohort.policies), bool)
-    for entry in (*market.surrender, *(market.free_policy_surrender or [])):
+    for entry in (*market.surrender, *(market.free_policy_surrender or []), *market.dynamic_surrender):
         opens, closes = cohort.interval(entry)
         can |= (opens <= 0) & (closes > 0)
     return can

@@ -15,15 +15,16 @@ _FASTEST = 1e4
 
 
 class RoughValues:
-    """Kolmogorov's forward equation p' = p·M on one basis, without surrender, discounted at the technical rate.
+    """Kolmogorov's forward equation p' = p·M on one basis, without surrender.
 
+    Values are discounted at `interest`, by default the technical rate.
     M is constant in each cell, which is crossed in 2^5 implicit Euler steps, so that any intensity is stable.
     Instalments count as continuous payments, and a formula of `time_in_state` as its mean: see `Sample.at`.
     `intensity` has the axes cell, policy, from, to. `probability`, at the cells' ends, and `years`, the expected time
     spent in a cell, have the axes cell, policy, state. `values` has the axes payment, policy.
     """
 
-    def __init__(self, sample: Sample, transitions: Sequence[Transition]) -> None:
+    def __init__(self, sample: Sample, transitions: Sequence[Transition], interest: float | str | None = None) -> None:
         self.sample, self.states = sample, sample.tariff.product.states
         self.transitions = transitions
         policies, unit = sample.cohort.policies, np.eye(len(self.states))
@@ -42,7 +43,8 @@ class RoughValues:
             reached.append(np.einsum("pj,pjk->pk", reached[-1], move))
         self.probability = np.array(reached)
         self.years = np.einsum("cpj,cpjk->cpk", self.probability[:-1], stays)
-        self.interest = np.clip(sample.read(sample.tariff.technical.interest, ALWAYS)[0], -0.05, 0.2)
+        interest = sample.tariff.technical.interest if interest is None else interest
+        self.interest = np.clip(sample.read(interest, ALWAYS)[0], -0.05, 0.2)
         self.discount = np.exp(-(np.cumsum(self.interest, axis=0) - self.interest / 2) * sample.width)
         self.values = np.array([self._value(payment) for payment in sample.tariff.product.payments])
 

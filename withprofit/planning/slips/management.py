@@ -15,6 +15,7 @@ from withprofit.management.slips import OrdinaryYear, RuleSlip
 from withprofit.planning.slips.estimate import RoughValues
 from withprofit.planning.slips.policies import has_bonus
 from withprofit.portfolio.product import ALWAYS
+from withprofit.schema import formula
 from withprofit.schema.management import Dividends, Investment, Management
 from withprofit.schema.parse import pointer
 from withprofit.schema.result import Notice
@@ -62,18 +63,26 @@ def asset_slips(where: str, management: Management, owed: Liabilities) -> Iterat
     rule = dividend_definition(management.dividends)
     has_reserve = owed.reserve > _MATERIAL * owed.size > 0
     # Assets of 0 are a way to value the guarantees alone, or a bonus that does not depend on the assets.
-    is_unfunded_by_choice = assets == 0 and not rule.needs_assets
+    is_unfunded_by_choice = assets == 0 and not rule.needs_assets and not _terms_need_assets(management)
+    is_shared = rule.pays_dividends or _terms_need_assets(management)
     advice = "Give the market value of the assets that back these policies, in the unit of their amounts."
     two_digits = float(f"{owed.reserve:.2g}")
     reserve = f"the technical reserve is roughly {two_digits:,.10g}"
     if "initial_assets" not in management.model_fields_set:
-        if has_reserve and rule.pays_dividends:
+        if has_reserve and is_shared:
             yield slip("assets_missing", where, f"is left out and so is 0, but {reserve}", advice)
     elif has_reserve and assets < _FEWEST_ASSETS * owed.reserve and not is_unfunded_by_choice:
         yield slip(ASSETS_CODE, where, f"is {assets:,.10g}, but {reserve}", advice)
-    elif assets > _MOST_ASSETS * owed.size > 0 and rule.pays_dividends:
+    elif assets > _MOST_ASSETS * owed.size > 0 and is_shared:
         doubt = f"is {assets:,.10g}, about {assets / owed.size:,.0f} times the value of all benefits"
         yield slip(ASSETS_CODE, where, doubt, f"{advice} Check `count` too.")
+
+
+def _terms_need_assets(management: Management) -> bool:
+    """Whether the tax, or what the final bonus or the owners take or pay, depends on the assets."""
+    texts = (management.final_bonus, management.owners.fee)
+    reads_assets = any("assets" in formula.names(formula.parse(text)) for text in texts)
+    return reads_assets or management.tax.rate > 0 or management.owners.floor is not None
 
 
 def shortfall_slips(management: Management, reserve: float, guaranteed: float) -> Iterator[Notice]:

@@ -73,6 +73,13 @@ def annuity_slips(estimate: RoughValues) -> Iterator[Notice]:
                     advice = "End it with an `until_age` at retirement, or give annuities a market basis without it."
                     where = basis_pointer(tariff, "market", key, number)
                     yield slip("annuity_surrendered", where, doubt, advice, ids(cohort, both))
+        for number, extra in enumerate(tariff.market.dynamic_surrender):
+            may_end_itself = tariff.varies(formula.parse(extra.rate))
+            if not may_end_itself and (both := paid & (sample.read(1.0, extra)[0] > 0)).any():
+                doubt = f"applies at age {sample.age[both][0]:.0f}, when {name} is in payment, so annuitants can leave"
+                advice = "Give it an `until_age` at retirement: that of `surrender` does not end it."
+                where = basis_pointer(tariff, "market", "dynamic_surrender", number)
+                yield slip("annuity_surrendered", where, doubt, advice, ids(cohort, both))
         for number, premium in running.items():
             if premium.type == "premium":
                 both = paid & (sample.read(premium.amount, premium)[0] > 0) & ~cohort.policies.free_policy

@@ -4,10 +4,14 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from withprofit.planning.shocks import shocked_management
 from withprofit.planning.slips import ages, bases, entries, management, payments, states
 from withprofit.planning.slips.contract_terms import durations, instalments, loadings
 from withprofit.planning.slips.economy import economy_slips
 from withprofit.planning.slips.estimate import RoughValues
+from withprofit.planning.slips.fund.consolidation import consolidation_slips
+from withprofit.planning.slips.fund.surrender import dynamic_surrender_slips, unused_basis_slips
+from withprofit.planning.slips.fund.terms import term_slips
 from withprofit.planning.slips.notices import bounded
 from withprofit.planning.slips.policies import policy_slips
 from withprofit.planning.slips.sample import Sample
@@ -61,6 +65,7 @@ def _product_slips(technical: RoughValues, market: RoughValues | None) -> Iterat
     if market:
         yield from bases.bases_differ(technical, market)
         yield from loadings.charge_slips(sample)
+        yield from consolidation_slips(technical)
     yield from bases.option_slips(sample)
     yield from states.state_slips(sample.whole, has_market=market is not None)
     yield from entries.rate_entry_slips(sample.cohort)
@@ -83,18 +88,23 @@ def _product_slips(technical: RoughValues, market: RoughValues | None) -> Iterat
 
 def _management_slips(request: Request, estimates: Sequence[RoughValues]) -> Iterator[Notice]:
     owed, rules = management.Liabilities.of(estimates), request.management
+    tariffs, year = [estimate.sample.tariff for estimate in estimates], owed.ordinary_year
     yield from management.asset_slips("/management", rules, owed)
     yield from management.dividend_slips("/management", rules.dividends, estimates, owed)
     yield from management.investment_slips("/management", rules.investment, owed)
+    yield from term_slips("/management", rules, year, tariffs)
+    yield from unused_basis_slips(request, tariffs)
+    for estimate in estimates:
+        yield from dynamic_surrender_slips(estimate.sample, year)
     for index, shock in enumerate(request.sensitivities):
-        other = shock.management
+        other, shocked = shock.management, shocked_management(rules, shock.management)
         where = pointer("sensitivities", index, "management")
         notices = list(shock_slips(pointer("sensitivities", index), shock))
         if other.initial_assets is not None:
-            changes = {"initial_assets": other.initial_assets, "dividends": other.dividends or rules.dividends}
-            notices += management.asset_slips(where, rules.model_copy(update=changes), owed)
+            notices += management.asset_slips(where, shocked, owed)
         if other.dividends:
             notices += management.dividend_slips(where, other.dividends, estimates, owed)
         if other.investment:
             notices += management.investment_slips(where, other.investment, owed)
+        notices += term_slips(where, shocked, year, tariffs, stated=other)
         yield from (notice.within(shock.name) for notice in notices)

@@ -47,6 +47,11 @@ def duration_limit(product: Product, entry: Window) -> float:
     return max(product.durations.get(state, 0.0) for state in states_of(product, entry))
 
 
+def can_surrender(tariff: Tariff) -> bool:
+    """Whether the market basis has any kind of surrender."""
+    return bool(tariff.market.surrender or tariff.market.free_policy_surrender or tariff.market.dynamic_surrender)
+
+
 def rate_lists(tariff: Tariff) -> Iterator[tuple[str, list[Rate]]]:
     """Every list of intensities, with its pointer."""
     yield basis_pointer(tariff, "technical", "transitions"), list(tariff.technical.transitions)

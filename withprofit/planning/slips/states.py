@@ -68,7 +68,7 @@ def state_slips(cohort: Cohort, has_market: bool) -> Iterator[Notice]:
     premium_states = [
         state for item in tariff.product.payments if item.type == "premium" for state in item.states or []
     ]
-    has_options = bool(tariff.market.surrender or tariff.market.free_policy)
+    has_options = bool(tariff.market.surrender or tariff.market.dynamic_surrender or tariff.market.free_policy)
     if len(states) > 1 and (
         DEAD.search(states[0]) or (has_options and premium_states and states[0] not in premium_states)
     ):

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from withprofit.planning.slips.estimate import RoughValues
-from withprofit.planning.slips.sample import Sample, basis_pointer, ids, payment_pointer
+from withprofit.planning.slips.sample import Sample, basis_pointer, can_surrender, ids, payment_pointer
 from withprofit.portfolio.cohort import Cohort
 from withprofit.portfolio.product import ALWAYS
 from withprofit.schema import formula
@@ -106,8 +106,7 @@ def charge_slips(sample: Sample) -> Iterator[Notice]:
     if product.surrender_charge == 0:
         return
     where = pointer("products", tariff.name, "surrender_charge")
-    entries = [*tariff.market.surrender, *(tariff.market.free_policy_surrender or [])]
-    if not entries:
+    if not can_surrender(tariff):
         doubt = (
             f"is {product.surrender_charge!r:.80}, but {basis_pointer(tariff, 'market')} has no `surrender`, so it is "
             "never charged"
@@ -116,7 +115,10 @@ def charge_slips(sample: Sample) -> Iterator[Notice]:
         yield slip("charge_without_surrender", where, doubt, advice)
         return
     charge, _ = sample.read(product.surrender_charge, ALWAYS)
-    surrenders = np.any([sample.read(entry.rate, entry)[0] > 0 for entry in entries], axis=0)
+    entries = [*tariff.market.surrender, *(tariff.market.free_policy_surrender or [])]
+    rates = [sample.read(entry.rate, entry)[0] for entry in entries]
+    rates += [sample.read(1.0, entry)[0] for entry in tariff.market.dynamic_surrender]
+    surrenders = np.any(np.array(rates) > 0, axis=0)
     is_savings = any(item.type == "benefit" and product.states[0] in (item.states or []) for item in product.payments)
     high = surrenders & (charge > _HIGHEST_CHARGE) & (is_savings | (charge != 1))
     high &= 2 * high.sum(axis=0) > surrenders.sum(axis=0)

@@ -7,6 +7,7 @@ from tests.support import load_case
 
 PRODUCT, MANAGEMENT, SHOCK = "/products/savings", "/management", "/sensitivities/0"
 RULE, DYNAMIC = f"{MANAGEMENT}/dividends", "/market_bases/best/dynamic_surrender"
+FINAL = f"{MANAGEMENT}/final_bonus"
 AFFINE = {"rule": "affine", "delta0": "0.01 * reserve"}
 
 
@@ -28,6 +29,22 @@ REFUSED = {
         (shock(management={"tax": {"rate": 25}}), f"{SHOCK}/management/tax/rate", "write 0.25."),
         (shock(management={"owners": {"share": 85}}), f"{SHOCK}/management/owners/share", "write 0.15."),
         (shock(equity_shock=-39), f"{SHOCK}/equity_shock", "write -0.39."),
+    ],
+    "fund": [
+        ({f"{RULE}/initial_rate": REMOVE}, f"{RULE}/initial_rate", "Add `initial_rate`"),
+        ({f"{RULE}/every": REMOVE}, f"{RULE}/rate", "needs `every`"),
+        ({FINAL: "previous_rate"}, FINAL, "Only the dividend rules"),
+        ({FINAL: "0.05 * (year > 2030)"}, FINAL, "`valuation_date`"),
+        ({FINAL: "zero_rate(0)"}, FINAL, "`short_rate`"),
+        ({FINAL: "zero_rate(360)"}, FINAL, "in years"),
+        ({FINAL: "zero_rate(t)"}, FINAL, "constant"),
+        (shock(management={"final_bonus": "asets"}), SHOCK + FINAL, "'assets'"),
+        (shock(management={"owners": {"floor": "year"}}), f"{SHOCK}{MANAGEMENT}/owners/floor", "`valuation_date`"),
+        (
+            shock(management={"dividends": {"rule": "formula", "every": 1, "rate": "previous_rate"}}),
+            f"{SHOCK}{RULE}/initial_rate",
+            "Add `initial_rate`",
+        ),
     ],
     "dynamic_surrender": [
         ({RULE: AFFINE}, f"{RULE}/rule", "no one credited rate"),

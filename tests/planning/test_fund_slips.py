@@ -4,6 +4,7 @@ import json
 
 import pytest
 
+import withprofit
 from tests.edits import REMOVE, edited
 from tests.support import load_case
 from withprofit import pipeline
@@ -58,7 +59,16 @@ SLIPS = {
         ({FLOOR: "1.04 * assets"}, "floor_implausible", FLOOR, "however large"),
         ({RULE: NO_DIVIDENDS, "/management/initial_assets": REMOVE}, "assets_missing", "/initial_assets", "left out"),
         ({f"{RULE}/every": 12}, "every_implausible", f"{RULE}/every", "months, write 1."),
-        ({f"{RULE}/every": 4}, "every_implausible", f"{RULE}/every", "0.25"),
+        ({f"{RULE}/every": 4}, "every_implausible", f"{RULE}/every", '"1/4"'),
+        ({f"{RULE}/rate": "max(previous_rate, zero_rate(120))"}, "term_not_in_years", f"{RULE}/rate", "zero_rate(10)"),
+        ({FINAL: "0.05 * (year > 10)", "/valuation_date": "2025-12-31"}, "year_for_time", FINAL, "`t`"),
+        (shock(management={"final_bonus": "zero_rate(60)"}), "term_not_in_years", SHOCK + FINAL, "zero_rate(5)"),
+        (
+            shock(management={"dividends": {"rule": "participation", "share": 0.9, "every": 12}}),
+            "every_implausible",
+            f"{SHOCK}{RULE}/every",
+            "months",
+        ),
         ({f"{RULE}/initial_rate": 0.75}, "dividend_too_high", f"{RULE}/initial_rate", "write 0.0075."),
         ({f"{RULE}/rate": "zero_rate(10)"}, "setting_without_effect", f"{RULE}/initial_rate", "`previous_rate`"),
         (shock(management={"owners": {"share": 0.85}}), "owners_share", SHOCK + SHARE, "write 0.15."),
@@ -100,6 +110,12 @@ def test_a_slip_gets_one_warning(case, changes, code, where, advice):
     assert where in notice.message and advice in notice.message
 
 
+def test_a_python_rule_may_read_the_initial_rate():
+    result = withprofit.value(load_case("fund_certain", step=0.25), dividends=lambda shape: shape.previous_rate)
+    assert result.shape.second_order_rate.mean[3] == pytest.approx(0.025)
+    assert result.warnings == []
+
+
 def test_swapped_bases_leave_nothing_to_consolidate():
     notices = found("consolidation", {f"{PRODUCT}/technical_basis": "prudent", f"{PRODUCT}/bonus_basis": "tariff"})
     assert {notice.code for notice in notices} == {"bonus_basis_not_prudent", "bonus_basis_rate_higher"}
@@ -117,6 +133,7 @@ SOUND = [
     ("fund", {FLOOR: 0, FEE: 500, FINAL: 0.4, f"{RULE}/every": 0.25}),
     ("fund", {FLOOR: 600_000, FEE: "assets - 1.04 * technical_reserve", FINAL: "0.01 * (t - 10)"}),
     ("fund", {FLOOR: "max(technical_reserve, guaranteed_value) + 20000", FEE: "0.1 * asset_return * assets"}),
+    ("fund", {FINAL: "0.05 * (year > 2030)", "/valuation_date": "2025-12-31"}),
     ("fund", IN_MILLIONS | {FLOOR: 0.5, FEE: 0.002}),
     ("fund", shock(management={"dividends": NO_DIVIDENDS, "final_bonus": 0, "tax": {"rate": 0}})),
     ("dynamic_surrender", {EXTRA: corridor()}),

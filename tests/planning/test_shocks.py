@@ -209,7 +209,7 @@ def test_the_standard_error_is_that_of_the_difference():
 
 
 def test_market_and_management_shocks_reuse_the_grids():
-    request = generator.request(200, 2, scenarios=4)
+    request = generator.request(40, 2, scenarios=4, step=0.25)
     chunks = withprofit.value(request).provenance.cache.misses
     shocks = [{"curve_shift": 0.01}, {"management": {"dividends": {"rule": "fixed_rate", "rate": 0.03}}}]
     request["sensitivities"] = [{"name": str(number), **shock} for number, shock in enumerate(shocks)]

@@ -31,13 +31,17 @@ def rule_problems(request: Request) -> Iterator[Problem]:
     yield from combination_problems(request)
 
 
-def _year_problems(request: Request) -> Iterator[Problem]:
-    """Formulas of the shape that read `year` in a request with no valuation date."""
-    management = request.management
+def management_formulas(management: Management) -> dict[str, float | str]:
+    """Its numbers and formulas of the shape, by pointer."""
     formulas = fund_formulas(management)
     for rule in (dividend_definition(management.dividends), investment_definition(management.investment)):
         formulas |= {rule.where(field): text for field, text in rule.shape_formulas().items()}
-    for where, text in formulas.items():
+    return formulas
+
+
+def _year_problems(request: Request) -> Iterator[Problem]:
+    """Formulas of the shape that read `year` in a request with no valuation date."""
+    for where, text in management_formulas(request.management).items():
         if request.valuation_date is None and YEAR in formula.names(formula.parse(text)):
             yield Problem(pointer=where, message="`year` needs a `valuation_date`; add one to the request.")
 

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from withprofit.planning.checks.rules import management_formulas
 from withprofit.planning.shocks import shocked_management
 from withprofit.planning.slips import ages, bases, entries, management, payments, states
 from withprofit.planning.slips.contract_terms import durations, instalments, loadings
@@ -12,6 +13,7 @@ from withprofit.planning.slips.estimate import RoughValues
 from withprofit.planning.slips.fund.consolidation import consolidation_slips
 from withprofit.planning.slips.fund.surrender import dynamic_surrender_slips, unused_basis_slips
 from withprofit.planning.slips.fund.terms import term_slips
+from withprofit.planning.slips.fund.times import declaration_slips, time_slips
 from withprofit.planning.slips.notices import bounded
 from withprofit.planning.slips.policies import policy_slips
 from withprofit.planning.slips.sample import Sample
@@ -93,6 +95,10 @@ def _management_slips(request: Request, estimates: Sequence[RoughValues]) -> Ite
     yield from management.dividend_slips("/management", rules.dividends, estimates, owed)
     yield from management.investment_slips("/management", rules.investment, owed)
     yield from term_slips("/management", rules, year, tariffs)
+    yield from declaration_slips("/management", rules.dividends)
+    formulas = management_formulas(rules)
+    for field, text in formulas.items():
+        yield from time_slips(field, text)
     yield from unused_basis_slips(request, tariffs)
     for estimate in estimates:
         yield from dynamic_surrender_slips(estimate.sample, year)
@@ -104,7 +110,11 @@ def _management_slips(request: Request, estimates: Sequence[RoughValues]) -> Ite
             notices += management.asset_slips(where, shocked, owed)
         if other.dividends:
             notices += management.dividend_slips(where, other.dividends, estimates, owed)
+            notices += declaration_slips(where, other.dividends)
         if other.investment:
             notices += management.investment_slips(where, other.investment, owed)
         notices += term_slips(where, shocked, year, tariffs, stated=other)
+        for field, text in management_formulas(shocked).items():
+            if text != formulas.get(field):
+                notices += time_slips(pointer("sensitivities", index) + field, text)
         yield from (notice.within(shock.name) for notice in notices)

@@ -8,11 +8,13 @@ import numpy as np
 from withprofit.arrays import Floats
 from withprofit.management.slips import OrdinaryYear
 from withprofit.planning.slips.fund.terms import IDLE_CODE
+from withprofit.planning.slips.fund.times import time_slips
 from withprofit.planning.slips.sample import Sample, basis_pointer, ids
 from withprofit.portfolio.cohort import Scope
 from withprofit.portfolio.product import TIME_NAMES, Tariff
 from withprofit.schema import formula
 from withprofit.schema.contract import ExtraRate
+from withprofit.schema.management import ZERO_RATE
 from withprofit.schema.parse import pointer
 from withprofit.schema.request import Request
 from withprofit.schema.result import Notice
@@ -52,6 +54,7 @@ def dynamic_surrender_slips(sample: Sample, year: OrdinaryYear) -> Iterator[Noti
     for index, entry in enumerate(entries):
         where = basis_pointer(sample.tariff, "market", "dynamic_surrender", index, "rate")
         extra = _extra_rates(sample, entry, year, moved, _GAPS)
+        yield from time_slips(where, entry.rate)
         yield from _size_slips(where, sample, extra)
         yield from _threshold_slips(where, extra, _extra_rates(sample, entry, year, moved, _FAR_GAPS), moved)
         total += extra
@@ -107,7 +110,7 @@ def _extra_rates(sample: Sample, entry: ExtraRate, year: OrdinaryYear, moved: st
 def _with_numbers(node: formula.Node, year: OrdinaryYear, rates: dict[str, float]) -> formula.Node:
     """A formula of the policy alone: `rates` and the ordinary year's values stand in place of their names."""
     if isinstance(node, formula.Call):
-        if node.operator == formula.TABLE_AT and node.arguments[0] == "zero_rate":
+        if node.operator == formula.TABLE_AT and node.arguments[0] == ZERO_RATE:
             return year.value("short_rate")
         return replace(node, arguments=tuple(_with_numbers(part, year, rates) for part in node.arguments))
     if isinstance(node, str) and node not in TIME_NAMES and np.isfinite(value := year.value(node, **rates)):

@@ -2,8 +2,10 @@ PYTHON ?= python3
 BIN := .venv/bin
 # Errors only: pip warns, for every package, of each local index that lacks it.
 PIP_INSTALL := $(BIN)/python -m pip install --quiet --quiet --disable-pip-version-check
+# With this set, each of the tests' many processes would compile from source whatever it imports that is not yet cached.
+unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: install demo serve test test-versions test-versions-short short-lowest short-newest lint kernels chaos image bench lock
+.PHONY: install demo serve test suite test-versions test-versions-short short-lowest short-newest lint kernels chaos image bench lock
 
 install: .venv/.installed
 
@@ -13,6 +15,8 @@ install: .venv/.installed
 	$(PIP_INSTALL) --no-deps --editable .
 	-$(BIN)/python -m compileall -qq -j 0 .venv/lib withprofit worker app
 	touch $@
+
+suite kernels short-lowest short-newest: export PYTHONPATH := $(CURDIR)/tests/startup
 
 demo: install
 	$(BIN)/python examples/demo.py
@@ -31,7 +35,12 @@ kernels: install
 
 test: install
 	$(MAKE) --jobs 2 lint kernels
-	$(BIN)/pytest --numprocesses 2 --dist loadfile
+	$(MAKE) suite
+
+# Three processes keep two cores busy, since the service's tests wait for a third of their time.
+# tests/conftest.py orders the files.
+suite: install
+	$(BIN)/pytest --numprocesses 3 --dist loadfile --no-loadscope-reorder --durations 15
 
 test-versions: install
 	.ci/versions lowest

@@ -150,13 +150,18 @@ def test_an_expense_is_guaranteed_unreduced_and_in_no_reserve():
     assert sum(result.cash_flows.expenses) == pytest.approx(2 * -np.expm1(-0.5) / 0.05, rel=1e-9)
 
 
-@pytest.mark.parametrize("scenarios", [200, 2_400], ids=["few controls", "all controls"])
-def test_the_95_percent_interval_covers_the_long_run_value(scenarios):
-    def values(**run):
-        return withprofit.value(savings(5, VASICEK, SHARE, assets=100, step=0.25, **run)).values
+def five_years(**run):
+    return withprofit.value(savings(5, VASICEK, SHARE, assets=100, step=0.25, **run)).values
 
-    long_run = values(scenarios=400_000, seed=1_000).bonus
-    runs = [values(scenarios=scenarios, seed=seed) for seed in range(200)]
+
+@pytest.fixture(scope="module")
+def long_run():
+    return five_years(scenarios=400_000, seed=1_000).bonus
+
+
+@pytest.mark.parametrize("scenarios", [200, 2_400], ids=["few controls", "all controls"])
+def test_the_95_percent_interval_covers_the_long_run_value(scenarios, long_run):
+    runs = [five_years(scenarios=scenarios, seed=seed) for seed in range(200)]
     covered = np.mean([abs(run.bonus - long_run) < 1.96 * run.bonus_standard_error for run in runs])
     assert 0.90 <= covered <= 0.99
 

@@ -4,7 +4,8 @@ import numpy as np
 
 from withprofit.arrays import Floats
 from withprofit.economy.base import Curve
-from withprofit.schema.economy import YieldCurve
+from withprofit.economy.mean_reversion import duration
+from withprofit.schema.economy import Extrapolation, YieldCurve
 
 _BESIDE_JUMP = 1e-9  # years
 
@@ -18,11 +19,23 @@ def quoted_curve(quotes: YieldCurve) -> Curve:
     is_used = terms > 0
     fit = quotes.smith_wilson
     if fit is None:
-        return FlatForwards(terms[is_used], rates[is_used])
+        quoted = FlatForwards(terms[is_used], rates[is_used])
+        return ExtrapolatedCurve(quoted, quotes.extrapolation) if quotes.extrapolation else quoted
     if fit.last_liquid_point is not None:
         is_used &= terms <= fit.last_liquid_point
     ultimate = float(np.log1p(fit.ufr)) if is_annual else fit.ufr
     return SmithWilsonCurve(terms[is_used], rates[is_used], ultimate=ultimate, alpha=fit.alpha)
+
+
+def annual_rates(curve: Curve, terms: Floats) -> Floats:
+    """The spot rates with annual compounding, P(0, t)^(−1/t) − 1, at terms above 0."""
+    return np.asarray(np.expm1(-np.log(curve.discount(terms)) / terms))
+
+
+def forward_of_year_before(curve: Curve, term: float) -> float:
+    """The mean continuous forward rate from `term` − 1 to `term`."""
+    start, end = curve.discount(np.array([term - 1, term]))
+    return float(np.log(start / end))
 
 
 class FlatForwards:
@@ -55,6 +68,38 @@ def step_function(levels: Floats, jumps: Floats | list[float], times: Floats) ->
     before = np.searchsorted(jumps, np.maximum(times - _BESIDE_JUMP, _BESIDE_JUMP))
     after = np.searchsorted(jumps, np.maximum(times + _BESIDE_JUMP, _BESIDE_JUMP))
     return np.asarray((levels[before] + levels[after]) / 2)
+
+
+class ExtrapolatedCurve:
+    """A `Curve` that is `liquid` up to the first smoothing point F, and past it has Solvency II's method of 2027.
+
+    With ω = ln(1 + `ufr`) and L the last liquid forward rate, h years past F:
+
+        f(0, F + h) = ω + (L − ω)·exp(−αh)
+        P(0, F + h) = P(0, F)·exp(−ωh − (L − ω)·(1 − exp(−αh)) / α)
+    """
+
+    def __init__(self, liquid: Curve, method: Extrapolation) -> None:
+        self.liquid = liquid
+        self.point = method.first_smoothing_point
+        self.alpha = method.alpha
+        self.ultimate = float(np.log1p(method.ufr))
+        stated = method.last_liquid_forward
+        self.last_liquid_forward = forward_of_year_before(liquid, self.point) if stated is None else stated
+
+    def discount(self, times: Floats) -> Floats:
+        """P(0, t)."""
+        past = np.maximum(times - self.point, 0)
+        exponent = self.ultimate * past + (self.last_liquid_forward - self.ultimate) * duration(self.alpha, past)
+        return np.asarray(self.liquid.discount(np.minimum(times, self.point)) * np.exp(-exponent))
+
+    def forward(self, times: Floats) -> Floats:
+        """f(0, t). At F it is the mean of the two sides, as at any jump."""
+        past = np.maximum(times - self.point, 0)
+        extrapolated = self.ultimate + (self.last_liquid_forward - self.ultimate) * np.exp(-self.alpha * past)
+        quoted = self.liquid.forward(np.minimum(times, self.point - 2 * _BESIDE_JUMP))
+        share_past = step_function(np.array([0.0, 1.0]), [self.point], times)
+        return np.asarray(quoted + share_past * (extrapolated - quoted))
 
 
 class SmithWilsonCurve:

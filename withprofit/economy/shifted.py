@@ -8,9 +8,22 @@ import numpy as np
 
 from withprofit.arrays import Floats
 from withprofit.economy.base import Curve, Economy, Market, forward_prices
-from withprofit.economy.curves import step_function
-from withprofit.schema.sensitivities import ShiftByTerm
+from withprofit.economy.curves import FlatForwards, step_function
 from withprofit.timeline import Timeline
+
+
+@dataclass(frozen=True)
+class CurveShift:
+    """What is added to today's continuous zero-coupon rates at some terms, and how it is read between them."""
+
+    terms: list[float]
+    shifts: list[float]
+    has_flat_forwards: bool = False
+    """Whether the change in the forward rate is constant between terms. If not, the shift is linear between them."""
+
+    def as_curve(self) -> Curve:
+        """The curve whose rates are the shift alone."""
+        return FlatForwards(np.array(self.terms), np.array(self.shifts)) if self.has_flat_forwards else _Spread(self)
 
 
 @dataclass(frozen=True)
@@ -20,7 +33,7 @@ class _Spread:
     s is linear between its terms, and constant before and after them.
     """
 
-    shift: ShiftByTerm
+    shift: CurveShift
 
     def discount(self, times: Floats) -> Floats:
         return np.asarray(np.exp(-times * np.interp(times, self.shift.terms, self.shift.shifts)))
@@ -54,9 +67,9 @@ class ShiftedEconomy:
     That keeps the martingales. In Vasicek's model, a parallel shift s is the same as r0 + s and beta + alpha·s.
     """
 
-    def __init__(self, base: Economy, shift: ShiftByTerm, timeline: Timeline) -> None:
+    def __init__(self, base: Economy, shift: CurveShift, timeline: Timeline) -> None:
         self._base = base
-        self._spread = _Spread(shift)
+        self._spread = shift.as_curve()
         self._nodes = timeline.nodes
         self.curve: Curve = _ShiftedCurve(base=base.curve, spread=self._spread)
         self.key_term_weights = base.key_term_weights

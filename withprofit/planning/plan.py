@@ -7,13 +7,14 @@ import numpy as np
 
 from withprofit.arrays import Floats
 from withprofit.economy.scenario_file import ScenarioFileSummary
+from withprofit.economy.shifted import CurveShift
 from withprofit.liabilities.solver.states import Detail
 from withprofit.management.dividends.rate_pairs import RatePairs
 from withprofit.management.dividends.registry import AnyDividendDefinition, dividend_definition
 from withprofit.planning.pooling import pooled_request
 from withprofit.schema.request import Request
 from withprofit.schema.result import EngineName
-from withprofit.schema.sensitivities import Sensitivity, ShiftByTerm
+from withprofit.schema.sensitivities import Sensitivity
 from withprofit.timeline import Timeline
 
 
@@ -52,7 +53,7 @@ class Plan:
     """With the sensitivity's rules and curve, and without the policies, which are in the chunks."""
     shock: Sensitivity
     """The base run's changes nothing."""
-    shift: ShiftByTerm | None
+    shift: CurveShift | None
     """A shift of the curve that the economy is still to apply."""
     engine: EngineName
     timeline: Timeline

@@ -14,6 +14,7 @@ from typing import Any
 
 from withprofit.economy.base import block_count
 from withprofit.economy.kinds import build_economy, kind_of
+from withprofit.economy.shifted import CurveShift
 from withprofit.errors import InvalidRequest
 from withprofit.planning.checks.rules import dividend_uses, investment_problems, rule_problems
 from withprofit.planning.checks.steps import choose_timeline, step_notices
@@ -33,7 +34,7 @@ from withprofit.schema.formula import FormulaError
 from withprofit.schema.parse import load_json, pointer, raise_any, refuse, validate
 from withprofit.schema.request import Request
 from withprofit.schema.result import Checked, EngineName
-from withprofit.schema.sensitivities import Sensitivity, ShiftByTerm
+from withprofit.schema.sensitivities import Sensitivity
 from withprofit.serialization import pack
 from withprofit.timeline import steps_to
 
@@ -44,7 +45,7 @@ class _Run:
 
     shock: Sensitivity
     request: Request
-    scenario_shift: ShiftByTerm | None
+    scenario_shift: CurveShift | None
     tariffs: dict[str, Tariff]
     cost: Cost
 
@@ -106,13 +107,13 @@ class Planner:
 
     def _check_run(self, shock: Sensitivity, preferred_engine: EngineName | None) -> _Run:
         """Apply a shock, check the outcome, and choose its engine. Its warnings are added to `notices`."""
-        request, shift = shocked_request(self.request, shock)
+        request, shift = shocked_request(self.request, shock, self.economy.curve)
         unshocked = [cohort.tariff for cohort in self.portfolio.cohorts]
         has_equity = self.economy.has_equity
         problems = [*shock_problems(shock, unshocked), *rule_problems(request)]
         raise_any([*problems, *investment_problems(request.management, has_equity)])
         self.notices += (notice.within(shock.name) for notice in shock_notices(request, shock, unshocked, has_equity))
-        if shock.curve_shift:
+        if shock.moves_curve:
             build_economy(request, shift, self.timeline, self._scenario_file)  # refuses a curve that cannot be used
         tariffs = {tariff.name: shocked_tariff(tariff, shock) for tariff in unshocked}
         try:

@@ -4,7 +4,10 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import TypeVar
 
+from withprofit.capital.interest import spot_shock
+from withprofit.economy.base import Curve
 from withprofit.economy.kinds import kind_of
+from withprofit.economy.shifted import CurveShift
 from withprofit.errors import Problem
 from withprofit.portfolio.product import Tariff
 from withprofit.schema.contract import Consolidation, ExtraRate, Rate, Transition
@@ -13,16 +16,17 @@ from withprofit.schema.management import Management
 from withprofit.schema.parse import pointer
 from withprofit.schema.request import Request
 from withprofit.schema.result import Notice
-from withprofit.schema.sensitivities import OtherManagement, Sensitivity, ShiftByTerm, TransitionShock
+from withprofit.schema.sensitivities import OtherManagement, Sensitivity, TransitionShock
 
 RateT = TypeVar("RateT", bound=Rate | ExtraRate)
 NO_SHOCK = Sensitivity(name="base")
 
 
-def shocked_request(request: Request, shock: Sensitivity) -> tuple[Request, ShiftByTerm | None]:
+def shocked_request(request: Request, shock: Sensitivity, curve: Curve) -> tuple[Request, CurveShift | None]:
     """One run's request, and the curve shift that is still to be added to its scenarios, if any.
 
-    The request has the shock's rules, model and quoted curve. It has no policies and no sensitivities.
+    The request has the shock's rules, model and quoted curve. It has no policies and no sensitivities. `curve` is
+    today's in the base run.
     """
     changes: dict[str, object] = {
         "management": shocked_management(request.management, shock.management),
@@ -30,9 +34,12 @@ def shocked_request(request: Request, shock: Sensitivity) -> tuple[Request, Shif
         "policies": [],
         "sensitivities": [],
     }
-    if shock.curve_shift is None:
+    if shock.interest_shock:
+        shifted = kind_of(request.economy).shocked(spot_shock(shock.interest_shock), curve)
+    elif shock.curve_shift:
+        shifted = kind_of(request.economy).shifted(shock.curve_shift)
+    else:
         return request.model_copy(update=changes), None
-    shifted = kind_of(request.economy).shifted(shock.curve_shift)
     return request.model_copy(update=changes | {"economy": shifted.model}), shifted.scenario_shift
 
 

@@ -77,6 +77,27 @@ class SmithWilson(RequestModel):
     """Fit only the terms up to this one, in years. By default, all."""
 
 
+class Extrapolation(RequestModel):
+    """Extrapolate as Solvency II does from 2027: the forward rate moves from the last liquid one to the ultimate."""
+
+    first_smoothing_point: Annotated[float, Field(ge=1, le=1000)]
+    """The term F, in years, past which the quoted rates give way to the extrapolation: 20 for the euro."""
+    ufr: InterestRate
+    """The ultimate forward rate, always compounded annually: 0.033 for 3.3%."""
+    alpha: Annotated[float, Field(ge=0.001, le=10), AsConstant]
+    """The speed of convergence, per year: 0.11 for the euro's 11%."""
+    last_liquid_forward: InterestRate | None = None
+    """The continuous forward rate that the extrapolation starts from. By default the curve's from F − 1 to F."""
+
+
+def _check_one_method(smith_wilson: SmithWilson | None, extrapolation: Extrapolation | None) -> None:
+    if smith_wilson and extrapolation:
+        raise ValueError(
+            "A curve is extrapolated in one way. Keep `smith_wilson`, the method of 2016, or `extrapolation`, that of "
+            "2027."
+        )
+
+
 class YieldCurve(RequestModel):
     """Today's zero-coupon rates. The forward rate is constant between terms, and the last one continues."""
 
@@ -88,6 +109,8 @@ class YieldCurve(RequestModel):
     """How the rates are compounded."""
     smith_wilson: SmithWilson | None = None
     """Use the Smith-Wilson curve through these rates instead."""
+    extrapolation: Extrapolation | None = None
+    """Past its first smoothing point, use the extrapolation of 2027 instead. Not with `smith_wilson`."""
 
     @model_validator(mode="after")
     def _one_rate_per_term(self) -> Self:
@@ -96,6 +119,16 @@ class YieldCurve(RequestModel):
         last = self.smith_wilson and self.smith_wilson.last_liquid_point
         if not any(0 < term <= (last or term) for term in self.terms):
             raise ValueError("The curve needs a term above 0, and not past `last_liquid_point`.")
+        return self
+
+    @model_validator(mode="after")
+    def _extrapolates_from_a_quoted_rate(self) -> Self:
+        _check_one_method(self.smith_wilson, self.extrapolation)
+        if self.extrapolation and (point := self.extrapolation.first_smoothing_point) > self.terms[-1]:
+            raise ValueError(
+                f"The `first_smoothing_point` is {point:g} years, past the curve's last term of {self.terms[-1]:g}. "
+                "Give it in years, and give the rates up to it."
+            )
         return self
 
 
@@ -116,6 +149,8 @@ class CurveFile(FileReference):
     """How the rates are compounded. By default annually, with a warning unless the publisher is known to do so."""
     smith_wilson: SmithWilson | None = None
     """Use the Smith-Wilson curve through these rates instead. `unit` does not apply to its `ufr`."""
+    extrapolation: Extrapolation | None = None
+    """Past its first smoothing point, use the extrapolation of 2027 instead. `unit` does not apply to its rates."""
     kind: CurveKind | None = None
     """What the rates are. By default zero-coupon rates, or with a warning what the file shows."""
     coupon_frequency: CouponFrequency | None = None
@@ -124,6 +159,11 @@ class CurveFile(FileReference):
     """For forward rates: each is `instantaneous` at its term, or holds for the `period` from the term before."""
     term_unit: Literal["year", "month", "week", "day"] | None = None
     """The unit of terms that are bare numbers. By default what their header says, or else years."""
+
+    @model_validator(mode="after")
+    def _one_method(self) -> Self:
+        _check_one_method(self.smith_wilson, self.extrapolation)
+        return self
 
 
 class HullWhite(ShortRateModel):

@@ -1,6 +1,6 @@
 """What-if runs, as a request states them."""
 
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, TypeAdapter, model_validator
 
@@ -54,7 +54,23 @@ _SHIFT: TypeAdapter[float] = TypeAdapter(Shift, config={"strict": True, "allow_i
 
 
 def _curve_shift(value: Any) -> Any:
-    return value if isinstance(value, dict) else {"terms": [0.0], "shifts": [_SHIFT.validate_python(value)]}
+    return (
+        value if isinstance(value, dict | ShiftByTerm) else {"terms": [0.0], "shifts": [_SHIFT.validate_python(value)]}
+    )
+
+
+NumberOrByTerm = Annotated[ShiftByTerm, BeforeValidator(_curve_shift, json_schema_input_type=Shift | ShiftByTerm)]
+
+
+class InterestShock(RequestModel):
+    """The interest shock of Solvency II's standard formula, on today's annual spot rates."""
+
+    direction: Literal["up", "down"]
+    """Which of the two shocks."""
+    regime: Literal[2016, 2027]
+    """Whose shocks: those in force from 2016, or from 2027."""
+    volatility_adjustment: NumberOrByTerm | None = None
+    """The part of the annual spot rates that is not shocked, 0.002 for 20 basis points: a number, or by term."""
 
 
 class OtherManagement(RequestModel):
@@ -103,12 +119,14 @@ class Sensitivity(RequestModel):
     adverse_only: bool = False
     """Each shock to the policies hits only those whose guaranteed value it raises. The `transitions` are one shock, and
     surrender, the free policy, expenses and a mass surrender or lapse are one each."""
-    curve_shift: (
-        Annotated[ShiftByTerm, BeforeValidator(_curve_shift, json_schema_input_type=Shift | ShiftByTerm)] | None
-    ) = None
+    curve_shift: NumberOrByTerm | None = None
     """A shift of today's zero-coupon rates, 0.01 for 100 basis points: one number, or by term."""
+    interest_shock: InterestShock | None = None
+    """A supervisory shock to today's curve. Not with `curve_shift`."""
     equity_shock: Annotated[float, Field(ge=-1, le=10), AsConstant] = 0.0
     """The relative change in the price of equity: −0.39 for a fall of 39%."""
+    asset_loss: Amount | None = None
+    """What the assets lose today, in place of what the market shocks imply for the investment rule. A gain is < 0."""
     management: OtherManagement = OtherManagement()
     """Other management rules."""
     model: BonusModel | None = None
@@ -120,4 +138,18 @@ class Sensitivity(RequestModel):
             raise ValueError("Give `mass_surrender` or `mass_lapse`, and not both: a mass lapse includes surrender.")
         if self.largest_lapse_fall is not None and min(self.surrender, self.free_policy) >= 1:
             raise ValueError("`largest_lapse_fall` limits a fall; give `surrender` or `free_policy` a factor below 1.")
+        if self.curve_shift and self.interest_shock:
+            raise ValueError(
+                "`curve_shift` and `interest_shock` both move the curve. Give each a sensitivity of its own."
+            )
         return self
+
+    @property
+    def moves_curve(self) -> bool:
+        """Whether today's curve differs from the base run's."""
+        return bool(self.curve_shift or self.interest_shock)
+
+    def without_market_shocks(self) -> Self:
+        """For a run whose economy and initial assets have those shocks in them already."""
+        unshocked = {"curve_shift": None, "interest_shock": None, "equity_shock": 0.0, "asset_loss": None}
+        return self.model_copy(update=unshocked)

@@ -10,11 +10,10 @@ from withprofit.economy.kinds.base import EconomyKind
 from withprofit.economy.kinds.hull_white import HullWhiteKind
 from withprofit.economy.kinds.scenario_file import ScenarioFileKind
 from withprofit.economy.kinds.vasicek import VasicekKind
-from withprofit.economy.shifted import ShiftedEconomy
+from withprofit.economy.shifted import CurveShift, ShiftedEconomy
 from withprofit.schema.economy import EconomyModel, HullWhite, ScenarioFile, Vasicek
 from withprofit.schema.parse import refuse
 from withprofit.schema.request import Request
-from withprofit.schema.sensitivities import ShiftByTerm
 from withprofit.timeline import Timeline
 
 _KINDS: dict[type[EconomyModel], type[EconomyKind[Any]]] = {
@@ -31,7 +30,7 @@ def kind_of(model: EconomyModel) -> EconomyKind[Any]:
 
 
 def build_economy(
-    request: Request, shift: ShiftByTerm | None, timeline: Timeline, file: FileScenarios | None
+    request: Request, shift: CurveShift | None, timeline: Timeline, file: FileScenarios | None
 ) -> Economy:
     """The economy that a request names, with `shift` added to its scenarios. `file` is what its kind has read."""
     economy = kind_of(request.economy).build(timeline, request.run, file)

@@ -1,14 +1,15 @@
 """Hull and White's model: a Gaussian short rate around a quoted curve."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
-from withprofit.economy.base import Economy
-from withprofit.economy.curves import quoted_curve
+from withprofit.economy.base import Curve, Economy
+from withprofit.economy.curves import annual_rates, forward_of_year_before, quoted_curve
 from withprofit.economy.file_economy import FileScenarios
 from withprofit.economy.gaussian import GaussianEconomy
-from withprofit.economy.kinds.base import EconomyKind, ShiftedModel
+from withprofit.economy.kinds.base import WHOLE_YEARS, EconomyKind, ShiftedModel, SpotShock
 from withprofit.economy.kinds.slips import curve_slips, short_rate_slips
 from withprofit.schema.economy import HullWhite, YieldCurve
 from withprofit.schema.parse import validate
@@ -42,8 +43,40 @@ class HullWhiteKind(EconomyKind[HullWhite]):
         """The shift is added to the quoted rates, in their compounding, and the curve is then fitted again."""
         quotes = self._quotes
         rates = quotes.rates + np.interp(quotes.terms, shift.terms, shift.shifts)
-        curve = validate(YieldCurve, quotes.model_dump() | {"rates": rates.tolist()}, "economy", "curve")
-        return ShiftedModel(model=self.model.with_curve(curve), scenario_shift=None)
+        return self._requoted({"rates": rates.tolist()})
+
+    def shocked(self, shock: SpotShock, curve: Curve) -> ShiftedModel:
+        """The shock is applied at the quoted terms as well as the whole years.
+
+        One that extrapolates again stops at the first smoothing point, if the curve has one.
+        """
+        terms = np.union1d(WHOLE_YEARS, [term for term in self._quotes.terms if term > 0])
+        method = self._quotes.extrapolation
+        if method is None or shock.ufr_change is None:
+            return ShiftedModel(model=self.model, scenario_shift=shock.as_shift(curve, terms))
+        terms = np.append(terms[terms < method.first_smoothing_point], method.first_smoothing_point)
+        changes = {
+            "terms": terms.tolist(),
+            "rates": shock.rates(terms, annual_rates(curve, terms)).tolist(),
+            "compounding": "annual",
+            "extrapolation": method.model_dump() | {"ufr": method.ufr + shock.ufr_change},
+        }
+        return self._requoted(changes)
+
+    def _requoted(self, changes: dict[str, Any]) -> ShiftedModel:
+        """The economy with these fields of its curve changed.
+
+        A stated last liquid forward rate moves as far as its default does, so stating the default changes nothing.
+        """
+        quotes = self._quotes
+        fields = quotes.model_dump() | changes
+        changed = validate(YieldCurve, fields, "economy", "curve")
+        if (method := quotes.extrapolation) and method.last_liquid_forward is not None:
+            point = method.first_smoothing_point
+            before, after = (forward_of_year_before(quoted_curve(curve), point) for curve in (quotes, changed))
+            fields["extrapolation"]["last_liquid_forward"] += after - before
+            changed = validate(YieldCurve, fields, "economy", "curve")
+        return ShiftedModel(model=self.model.with_curve(changed), scenario_shift=None)
 
     def shift_notices(self, shift: ShiftByTerm) -> Iterator[Notice]:
         """Warn of a shift whose shape is lost when it is read only at the quoted terms."""

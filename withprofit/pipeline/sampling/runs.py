@@ -101,7 +101,7 @@ class BlockRuns:
         self._plan = replace(
             plan,
             request=plan.request.model_copy(update=changes),
-            shock=plan.shock.model_copy(update={"curve_shift": None, "equity_shock": 0.0}),  # `assets` has them
+            shock=plan.shock.without_market_shocks(),  # `assets` has them
             sample=None,
         )
         self._pooled_plan = replace(self._plan, request=pooled_request(self._plan.request), engine="pooled")

@@ -21,11 +21,14 @@ def assets_today(context: RunContext) -> float:
 
         U′(0) = U(0) + (V̄^g′(0) − V̄^g(0), if the rule hedges) + equity·`equity_shock` + bonds·(P′ / P − 1)
 
-    The hedge replicates the base run's guaranteed cash flow, whatever else the sensitivity changes.
+    The hedge replicates the base run's guaranteed cash flow, whatever else the sensitivity changes. A stated
+    `asset_loss` takes the place of all three terms.
     """
     plan = context.plan
     management = plan.request.management
-    if not (plan.shock.curve_shift or plan.shock.equity_shock):
+    if plan.shock.asset_loss is not None:
+        return management.initial_assets - plan.shock.asset_loss
+    if not (plan.shock.moves_curve or plan.shock.equity_shock):
         return management.initial_assets
     base = context.for_run(0)
     guarantees = base.read(Guarantees, "guarantees")

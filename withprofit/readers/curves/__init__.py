@@ -36,7 +36,7 @@ def read_curve(
         zero, described = _zero_rates(quotes, quoted, spec, kind, compounding)
         terms, rates = zero.terms, np.expm1(zero.rates) if compounding == "annual" else zero.rates
     fields = {"terms": terms.tolist(), "rates": rates.tolist(), "compounding": compounding}
-    curve = origin.build(YieldCurve, fields | {"smith_wilson": spec.smith_wilson})
+    curve = origin.build(YieldCurve, fields | {"smith_wilson": spec.smith_wilson, "extrapolation": spec.extrapolation})
     _note(quotes, quoted, described)
     notices = []
     if not spec.compounding and not quotes.conventions.compounding and kind != "par":

@@ -163,5 +163,5 @@ def _last_name(path: list[str | int]) -> str:
 
 
 def _unknown_choice(given: Any, expected: str) -> str:
-    options = re.findall("[a-z_]+(?=.,|. or|.$)", expected)  # pydantic words them as: 'a', 'b' or 'c'
+    options = re.findall(r"\w+", expected.replace(" or ", ", "))  # pydantic words them as: 'a', 'b' or 'c'
     return f"Unknown value {str(given)[:100]!r}. {suggestion(str(given), options)}"

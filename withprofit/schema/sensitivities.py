@@ -67,7 +67,10 @@ class InterestShock(RequestModel):
 
     direction: Literal["up", "down"]
     """Which of the two shocks."""
-    regime: Literal[2016, 2027]
+    regime: Annotated[
+        Literal["2016", "2027"],
+        BeforeValidator(lambda year: str(year), json_schema_input_type=Literal["2016", "2027", 2016, 2027]),
+    ]
     """Whose shocks: those in force from 2016, or from 2027."""
     volatility_adjustment: NumberOrByTerm | None = None
     """The part of the annual spot rates that is not shocked, 0.002 for 20 basis points: a number, or by term."""

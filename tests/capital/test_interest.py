@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import withprofit
-from tests.edits import edited, problems_of
+from tests.edits import problems_of
 from tests.requests import CURVE, HULL_WHITE, MIX, SMITH_WILSON_CURVE, VASICEK, savings
 from tests.support import shared_file
 from withprofit.capital.interest import interest_run
@@ -128,7 +128,7 @@ def test_a_shock_of_a_scenario_file_is_that_of_the_model_behind_it(tmp_path):
 @pytest.mark.parametrize("investment", [MIX, {"rule": "hedge"}])
 def test_a_stated_loss_takes_the_place_of_the_implied_one(investment):
     request = savings(12, flat(0.03), SHARE, investment, scenarios=40, step=0.5)
-    poorer = edited(request, {"/management": request["management"] | {"initial_assets": 103}})
+    poorer = savings(12, flat(0.03), SHARE, investment, assets=103, scenarios=40, step=0.5)
     assert shocked(request, asset_loss=7).values.bonus == withprofit.value(poorer).values.bonus
     up = {"direction": "up", "regime": 2016}
     row = shocked(request, interest_shock=up, asset_loss=7)

@@ -61,7 +61,11 @@ REFUSED = {
         ({f"{PRODUCT}/consolidation/share": 60}, f"{PRODUCT}/consolidation/share", "60% as 0.6"),
         ({"/policies/1/moved": 60}, "/policies/1/moved", "60% as 0.6"),
         ({"/policies/0/moved": -0.1}, "/policies/0/moved", "from 0 to 1"),
-        ({f"{PRODUCT}/consolidation/share": "0.6 * moved / moved"}, "/policies/0/moved", "is nan"),
+        (
+            {f"{PRODUCT}/consolidation/share": "0.6 * moved / moved"},
+            "/policies/0/age",
+            f"{PRODUCT}/consolidation/share",
+        ),
         (shock(consolidation_share=60), f"{SHOCK}/consolidation_share", "write 0.6."),
     ],
 }

@@ -18,7 +18,7 @@ from withprofit.schema.request import Request
 from withprofit.schema.result import Notice
 from withprofit.schema.sensitivities import OtherManagement, Sensitivity, TransitionShock
 
-RateT = TypeVar("RateT", bound=Rate | ExtraRate)
+RateT = TypeVar("RateT", Rate, Transition, ExtraRate)
 NO_SHOCK = Sensitivity(name="base")
 
 

@@ -23,8 +23,6 @@ def share_problems(cohort: Cohort, uses: Iterable[Use]) -> Iterator[PolicyProble
         share = np.broadcast_to(cohort.today(use.node), len(cohort.policies))
         is_premium = isinstance(use.window, Payment) and use.window.type == "premium"
         wrong = (share < 0) | (share >= 1 if is_premium else share > 1)
-        if use.field == "share":
-            wrong |= np.isnan(share)
         if use.field == "surrender_charge" and cohort.tariff.varies(use.node):
             wrong &= _can_surrender_today(cohort)
         field = min(cohort.tariff.fields_read(formula.names(use.node)), default="age")

@@ -64,7 +64,7 @@ def dynamic_surrender_slips(sample: Sample, year: OrdinaryYear) -> Iterator[Noti
         where = basis_pointer(sample.tariff, "market", "dynamic_surrender", int(np.argmax(largest_rises)), "rate")
         doubt = f"rises with `{moved}`, so more policyholders leave when they are credited more"
         advice = f'Surrender rises when the rate disappoints, as in "5 * max(0, zero_rate(10) - {moved})".'
-        yield slip("dynamic_surrender_sign", where, doubt, advice, ids(sample.cohort, rises.any(axis=0)))
+        yield slip("dynamic_surrender_sign", where, doubt, advice, ids(sample.cohort, np.asarray(rises.any(axis=0))))
 
 
 def _size_slips(where: str, sample: Sample, extra: Floats) -> Iterator[Notice]:

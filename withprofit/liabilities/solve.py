@@ -32,7 +32,7 @@ from withprofit.liabilities.spells.states import Spells
 from withprofit.liabilities.totals import MassSurrender, PolicyWarning, Totals
 from withprofit.portfolio.cohort import Cohort
 
-NUMERICS = 7
+NUMERICS = 8
 """Part of every cache key. Raise it with any change to what the grids or the kernels hold."""
 
 _ROUNDING = 1e-9  # as a share of a policy's reserve, integrated over its term

@@ -26,6 +26,7 @@ from withprofit.liabilities.durations.piece import (
     solve_passing,
 )
 from withprofit.liabilities.durations.slots import AT_LIMIT, AT_PIECE_START, SlotLayout
+from withprofit.liabilities.in_place import Scratch, aligned_zeros
 from withprofit.liabilities.solver.mesh import GAUSS_FRACTIONS, GAUSS_POINTS, ROOT_3
 from withprofit.liabilities.solver.streams import RESERVED_STREAMS
 
@@ -41,12 +42,12 @@ class SlotReserves(NamedTuple):
     """V_j(t, 0), if the slots have the entry `AT_PIECE_START`. Axes: node before the last, stream, state."""
 
 
-def empty_reserves(slots: SlotLayout) -> SlotReserves:
+def empty_reserves(slots: SlotLayout, scratch: Scratch) -> SlotReserves:
     """Room for the reserves."""
     steps, slot_count = int(slots.step_index[-1]) + 1, int(slots.bounds[-1])
     return SlotReserves(
-        at_gauss_points=np.empty((len(slots.start), RESERVED_STREAMS, GAUSS_POINTS, slot_count)),
-        nodes=np.empty((steps, RESERVED_STREAMS, slot_count)),
+        at_gauss_points=scratch.empty("reserves", len(slots.start), RESERVED_STREAMS, GAUSS_POINTS, slot_count),
+        nodes=scratch.empty("reserves at nodes", steps, RESERVED_STREAMS, slot_count),
         on_entering=np.zeros((steps, RESERVED_STREAMS, len(slots.ring_pieces))),
     )
 
@@ -60,22 +61,22 @@ def solve_slots_backward(
     `terminal` (stream, state) has the reserves at the last node, where they no longer depend on the duration.
     """
     bounds = slots.bounds
-    at_gauss_points = out.at_gauss_points
+    at_gauss_points, nodes = out.at_gauss_points, out.nodes
     states = len(slots.ring_pieces)
     slot_count = at_gauss_points.shape[-1]
     earlier, later = GAUSS_FRACTIONS  # each is 1 less the other
 
-    reserves = np.zeros((RESERVED_STREAMS, slot_count))
+    reserves = aligned_zeros((RESERVED_STREAMS, slot_count))
     for stream in range(first_stream, end_stream):
         for state in range(states):
             for c in range(bounds[state], bounds[state + 1]):
                 reserves[stream, c] = terminal[stream, state]
-    rates = np.zeros((MOVE + states, GAUSS_POINTS, slot_count))
-    leaving = np.zeros((GAUSS_POINTS, slot_count))
-    weights = np.zeros((GAUSS_POINTS, slot_count))
-    paid = np.zeros((GAUSS_POINTS, slot_count))  # the piece's length times b_j + Σ_k μ*_jk·(b_jk + V_k(t, 0))
-    stays = np.zeros(slot_count)
-    damping = np.zeros(slot_count)
+    rates = aligned_zeros((MOVE + states, GAUSS_POINTS, slot_count))
+    leaving = aligned_zeros((GAUSS_POINTS, slot_count))
+    weights = aligned_zeros((GAUSS_POINTS, slot_count))
+    paid = aligned_zeros((GAUSS_POINTS, slot_count))  # the piece's length times b_j + Σ_k μ*_jk·(b_jk + V_k(t, 0))
+    stays = aligned_zeros((slot_count,))
+    damping = aligned_zeros((slot_count,))
     newest = np.zeros(states, np.int64)
     passing = np.zeros((GAUSS_POINTS * states, GAUSS_POINTS * states))
     on_entering = np.zeros((RESERVED_STREAMS, GAUSS_POINTS * states))
@@ -105,9 +106,10 @@ def solve_slots_backward(
 
         for stream in range(first_stream, end_stream):
             for point in range(GAUSS_POINTS):
+                value = length * on_entering[stream, point]
                 for c in range(slot_count):
-                    paid[point, c] = length * rates[PAYMENT_RATE + stream, point, c]
-                for target in range(states):
+                    paid[point, c] = length * rates[PAYMENT_RATE + stream, point, c] + rates[MOVE, point, c] * value
+                for target in range(1, states):
                     value = length * on_entering[stream, GAUSS_POINTS * target + point]
                     for c in range(slot_count):
                         paid[point, c] += rates[MOVE + target, point, c] * value
@@ -139,5 +141,6 @@ def solve_slots_backward(
                     out.on_entering[step, stream, state] = reserves[stream, newest[state] + AT_PIECE_START]
                 for entry in range(slots.entries):
                     reserves[stream, newest[state] + entry] = reserves[stream, np.int64(bounds[state]) + AT_LIMIT]
-            for c in range(slot_count):
-                out.nodes[step, stream, c] = reserves[stream, c]
+            if piece == 0 or slots.step_index[piece - 1] != step:
+                for c in range(slot_count):
+                    nodes[step, stream, c] = reserves[stream, c]

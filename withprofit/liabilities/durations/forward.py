@@ -5,6 +5,8 @@ the inflow at a piece's two Gauss points fills that state's two newest slots. Co
 spell: it moves probability to the same slot of the other copy, times ρ(t, u) for p^ρ.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -49,7 +51,17 @@ from withprofit.liabilities.durations.step_sums import (
     reuse_slot,
     unit_rows,
 )
-from withprofit.liabilities.durations.unit_steps import Runs, UnitSteps, fill_probability, fill_transition, fill_values
+from withprofit.liabilities.durations.unit_steps import (
+    Runs,
+    TransitionMemory,
+    UnitSteps,
+    fill_arrivals,
+    fill_probability,
+    fill_transition,
+    fill_values,
+    transition_memory,
+)
+from withprofit.liabilities.in_place import aligned_zeros, compiled_in_place
 from withprofit.liabilities.solver.mesh import GAUSS_FRACTIONS, GAUSS_POINTS
 from withprofit.liabilities.solver.states import FIRST_STATE, FREE_POLICY, PREMIUM_PAYING
 from withprofit.liabilities.solver.streams import BENEFIT, PREMIUM
@@ -58,6 +70,27 @@ _NOT_CONVERTING = 2
 """Besides each copy's, a third way to leave the first state: as a premium-paying policy, but for conversion."""
 _WAYS = 3
 _NEVER = -(2**40)
+
+
+class _Memory(NamedTuple):
+    """What is known of the piece and the step at hand. The functions that fill these say what their axes are."""
+
+    rates: Floats
+    leaving: Floats
+    weights: Floats
+    stays: Floats
+    occupancy: Floats
+    """Quadrature weights, for a piece of length 1."""
+    converted: Floats
+    newest: Ints
+    passing: Floats
+    inflow: Floats
+    shares: Floats
+    expected: Floats
+    sums: Floats
+    by_group: Floats
+    history: SlotHistory
+    transition: TransitionMemory
 
 
 @compiled
@@ -75,30 +108,53 @@ def solve_slots_forward(
     """Carry `probabilities` (which one, slot) from time 0 to the last node, and fill `totals` and `unit`."""
     states = len(slots.ring_pieces)
     slot_count = probabilities.shape[1]
-    bounds = slots.bounds.astype(np.int64)
-    first_slots = bounds[FIRST_STATE + 1]
+    rows = unit_rows(settings.unit_copies, states)
+    memory = _Memory(
+        rates=aligned_zeros((MOVE + states, GAUSS_POINTS, slot_count)),
+        leaving=aligned_zeros((_WAYS, GAUSS_POINTS, slot_count)),
+        weights=aligned_zeros((_WAYS, GAUSS_POINTS, slot_count)),
+        stays=aligned_zeros((_WAYS, slot_count)),
+        occupancy=aligned_zeros((PROBABILITIES, GAUSS_POINTS, slot_count)),
+        converted=aligned_zeros((GAUSS_POINTS, np.int64(slots.bounds[FIRST_STATE + 1]))),
+        newest=np.zeros(states, np.int64),
+        passing=aligned_zeros((GAUSS_POINTS * states, GAUSS_POINTS * states)),
+        inflow=aligned_zeros((1, GAUSS_POINTS * states)),
+        shares=np.zeros(GAUSS_POINTS),
+        expected=aligned_zeros((PLAIN + 1, slot_count)),
+        sums=aligned_zeros((rows, slot_count)),
+        by_group=aligned_zeros((rows, groups.size)),
+        history=SlotHistory(
+            entry_step=np.full(slot_count, _NEVER),
+            left=np.zeros(slot_count),
+            group=np.zeros(slot_count, np.int64),
+            by_pair=np.zeros(slot_count),
+        ),
+        transition=transition_memory(unit, states),
+    )
+    _solve_pieces(slots, market, technical, groups, runs, settings, probabilities, totals, unit, memory)
+
+
+@compiled_in_place
+def _solve_pieces(
+    slots: SlotLayout,
+    market: SlotRates,
+    technical: SlotReserves,
+    groups: Groups,
+    runs: Runs,
+    settings: ForwardSettings,
+    probabilities: Floats,
+    totals: SlotTotals,
+    unit: UnitSteps,
+    memory: _Memory,
+) -> None:
+    rates, leaving, weights, stays = memory.rates, memory.leaving, memory.weights, memory.stays
+    occupancy, converted, newest, shares = memory.occupancy, memory.converted, memory.newest, memory.shares
+    passing, inflow, expected = memory.passing, memory.inflow, memory.expected
+    sums, by_group, history = memory.sums, memory.by_group, memory.history
+    states = len(newest)
+    first_slots = converted.shape[1]
     pieces = len(slots.start)
     is_merged = settings.unit_copies == 1
-
-    rates = np.zeros((MOVE + states, GAUSS_POINTS, slot_count))
-    leaving = np.zeros((_WAYS, GAUSS_POINTS, slot_count))
-    weights = np.zeros((_WAYS, GAUSS_POINTS, slot_count))
-    stays = np.zeros((_WAYS, slot_count))
-    occupancy = np.zeros((PROBABILITIES, GAUSS_POINTS, slot_count))  # quadrature weights, for a piece of length 1
-    converted = np.zeros((GAUSS_POINTS, first_slots))
-    newest = np.zeros(states, np.int64)
-    passing = np.zeros((GAUSS_POINTS * states, GAUSS_POINTS * states))
-    inflow = np.zeros((1, GAUSS_POINTS * states))
-    shares = np.zeros(GAUSS_POINTS)
-    expected = np.zeros((PLAIN + 1, slot_count))
-    sums = np.zeros((unit_rows(settings.unit_copies, states), slot_count))
-    by_group = np.zeros((len(sums), groups.size))
-    history = SlotHistory(
-        entry_step=np.full(slot_count, _NEVER),
-        left=np.zeros(slot_count),
-        group=np.zeros(slot_count, np.int64),
-        by_pair=np.zeros(slot_count),
-    )
 
     for piece in range(pieces):
         step = slots.step_index[piece]
@@ -110,12 +166,12 @@ def solve_slots_forward(
         flows = totals.flows[step]
         if piece == 0 or step != slots.step_index[piece - 1]:
             open_step(sums, history, slots, groups, step, probabilities, technical.nodes[step])
-            add_node_reserves(totals, step, probabilities, technical.nodes[step], settings)
+            add_node_reserves(totals, step, probabilities, technical.nodes[step], settings, expected)
         fill_rates(rates, market, slots, piece)
         fill_newest(newest, slots, piece)
         for state in range(states):
             for c in range(newest[state], newest[state] + GAUSS_POINTS):
-                reuse_slot(sums, probabilities, c, bounds[state] + AT_LIMIT)
+                reuse_slot(sums, probabilities, c, np.int64(slots.bounds[state]) + AT_LIMIT)
         if settings.has_lump_sums:
             add_lump_sums(flows, sums, probabilities, rates, AT_START, start_share, settings)
         for state in range(states):
@@ -138,7 +194,7 @@ def solve_slots_forward(
                 slots.bounds, converted, takes_converted, passing, inflow,
             )  # fmt: skip
 
-        add_flows(flows, occupancy, rates, reserves, shares, length, first_slots, settings)
+        add_flows(flows, occupancy, rates, reserves, shares, length, first_slots, settings, expected[0])
         add_reserves(totals, sums, step, occupancy, reserves, length, slots.end[piece], settings, expected)
         for copy in range(settings.unit_copies):
             way = _NOT_CONVERTING if copy == PREMIUM_PAYING and not is_merged else FREE_POLICY
@@ -155,7 +211,8 @@ def solve_slots_forward(
             close_step(by_group, sums, history, slots, groups)
             time_in_term = min(slots.end[-1] - step * slots.step, slots.step)
             fill_probability(unit, step, by_group, runs)
-            fill_transition(unit, step, by_group, runs, groups.entering)
+            fill_arrivals(unit, step, by_group, groups.entering, memory.transition)
+            fill_transition(unit, step, by_group, runs, states, memory.transition)
             fill_values(unit, step, by_group, runs, groups, time_in_term, settings.premium_scale)
     last_node = len(unit.stay)
     open_step(sums, history, slots, groups, last_node, probabilities, technical.nodes[-1])
@@ -163,7 +220,7 @@ def solve_slots_forward(
     fill_probability(unit, last_node, by_group, runs)
 
 
-@compiled
+@compiled_in_place
 def _fill_ways(
     leaving: Floats,
     weights: Floats,
@@ -198,7 +255,7 @@ def _fill_ways(
         fill_weights(weights[way], stays[way], leaving[way], newest, first_slots)
 
 
-@compiled
+@compiled_in_place
 def _set_surrender_move(rates: Floats, copy: int, first_slots: int, settings: ForwardSettings) -> None:
     """Where the surrender state is carried, it is the last, and a copy's surrender is a move to it."""
     if settings.carries_surrendered:
@@ -207,7 +264,7 @@ def _set_surrender_move(rates: Floats, copy: int, first_slots: int, settings: Fo
                 rates[len(rates) - 1, point, c] = rates[SURRENDER + copy, point, c]
 
 
-@compiled
+@compiled_in_place
 def _fill_converted(
     converted: Floats,
     paying: Floats,
@@ -226,7 +283,7 @@ def _fill_converted(
             converted[point, c] = rho * paying[point, c] * length * rates[CONVERSION, point, c]
 
 
-@compiled
+@compiled_in_place
 def _advance(
     probability: Floats,
     occupancy: Floats,

@@ -14,9 +14,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from withprofit.arrays import Floats, Ints
+from withprofit.arrays import Floats, Ints, Mask
 from withprofit.jit import compiled
 from withprofit.liabilities.durations.slots import RING, SlotLayout
+from withprofit.liabilities.in_place import compiled_in_place
 from withprofit.liabilities.solver.mesh import GAUSS_FRACTIONS, GAUSS_POINTS, ROOT_3
 from withprofit.liabilities.solver.states import COPIES
 from withprofit.liabilities.solver.streams import STREAMS
@@ -51,7 +52,9 @@ class SlotRates(NamedTuple):
     common_state: Ints
     common_row: Ints
     common: Floats
-    """The part that is the same in all of a state's slots. Axes: entry, piece, Gauss point."""
+    """The part that is the same in all of a state's slots. Axes: piece, entry, Gauss point."""
+    is_whole: Mask
+    """By entry: whether no part that reads the duration is added to it."""
     by_slot_state: Ints
     """This and the next three have an entry for each part that reads the duration."""
     by_slot_row: Ints
@@ -64,18 +67,19 @@ class SlotRates(NamedTuple):
     end_piece: Ints
 
 
-@compiled
+@compiled_in_place
 def fill_rates(out: Floats, rates: SlotRates, slots: SlotLayout, piece: int) -> None:
     """Fill a piece's rates (row, Gauss point, slot). Rows that a state does not have are left as they are, at 0."""
     bounds = slots.bounds
     common = rates.common
     readings = rates.readings
-    for entry in range(len(common)):
+    for entry in range(len(rates.common_row)):
         state, row = rates.common_state[entry], rates.common_row[entry]
         for point in range(GAUSS_POINTS):
-            value = common[entry, piece, point]
-            for c in range(bounds[state], bounds[state + 1]):
-                out[row, point, c] = value
+            value = common[piece, entry, point]
+            if not (rates.is_whole[entry] and out[row, point, bounds[state]] == value):  # else the piece before had it
+                for c in range(bounds[state], bounds[state + 1]):
+                    out[row, point, c] = value
     for entry in range(len(rates.by_slot_row)):
         state, row, reading = rates.by_slot_state[entry], rates.by_slot_row[entry], rates.by_slot_reading[entry]
         first, factor = bounds[state], rates.by_slot_factor[entry]
@@ -85,14 +89,14 @@ def fill_rates(out: Floats, rates: SlotRates, slots: SlotLayout, piece: int) -> 
                     out[row, point, first + c] += factor * readings[reading, piece, point, c]
 
 
-@compiled
+@compiled_in_place
 def fill_newest(newest: Ints, slots: SlotLayout, piece: int) -> None:
     """By state, the slot of those who enter at the piece's first Gauss point. That of the second follows it."""
     for state in range(len(newest)):
         newest[state] = np.int64(slots.bounds[state]) + RING + slots.entries * (piece % slots.ring_pieces[state])
 
 
-@compiled
+@compiled_in_place
 def fill_leaving(leaving: Floats, rates: Floats, states: int, length: float) -> None:
     """z (Gauss point, slot) from the interest and the moves to the first `states` carried states and out of them."""
     for point in range(GAUSS_POINTS):
@@ -154,7 +158,7 @@ def _weights_by_substeps(z0: float, z1: float) -> tuple[float, float, float]:
     return total / 2 - ROOT_3 * moment, total / 2 + ROOT_3 * moment, stays if stays > _NOBODY else 0.0
 
 
-@compiled
+@compiled_in_place
 def fill_weights(weights: Floats, stays: Floats, leaving: Floats, newest: Ints, slot_count: int) -> None:
     """Fill the `weights` (Gauss point, slot) and what `stays` (slot), for the first `slot_count` slots.
 
@@ -182,7 +186,7 @@ def fill_weights(weights: Floats, stays: Floats, leaving: Floats, newest: Ints, 
                 stays[c] = 1 - w0 * leaving[0, c] - w1 * leaving[1, c]
 
 
-@compiled
+@compiled_in_place
 def fill_passing(out: Floats, rates: Floats, weights: Floats, newest: Ints, length: float) -> None:
     """R[from, to]: the share of those who enter one state that enters another within the same piece.
 
@@ -197,7 +201,7 @@ def fill_passing(out: Floats, rates: Floats, weights: Floats, newest: Ints, leng
                     out[GAUSS_POINTS * state + entry, GAUSS_POINTS * target + point] = share
 
 
-@compiled
+@compiled_in_place
 def solve_passing(passing: Floats, values: Floats) -> None:
     """Replace each row v of `values` by the x with x = v + R·x, by Gauss-Jordan elimination. R is `passing`.
 

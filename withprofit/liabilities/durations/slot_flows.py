@@ -8,8 +8,8 @@ slot; and `sums` row of `step_sums`, slot. `shares` is the share of the step tha
 from typing import NamedTuple
 
 from withprofit.arrays import Floats
-from withprofit.jit import compiled
 from withprofit.liabilities.durations.piece import LUMP_SUM, MOVE, PAYMENT_RATE, SURRENDER, SURRENDER_CHARGE
+from withprofit.liabilities.durations.slots import sum_of_slots
 from withprofit.liabilities.durations.step_sums import (
     FIRST_MOVE,
     MODIFIED,
@@ -21,6 +21,7 @@ from withprofit.liabilities.durations.step_sums import (
     UNIT_PAID,
     unit_rows,
 )
+from withprofit.liabilities.in_place import compiled_in_place
 from withprofit.liabilities.solver.cash_flows import (
     ACCRUED_BENEFITS,
     ACCRUED_SURRENDERS,
@@ -72,13 +73,30 @@ class SlotTotals(NamedTuple):
     last_time: Floats
 
 
-@compiled
+@compiled_in_place
 def _pay(flows: Floats, category: int, amount: float, late_share: float) -> None:
     flows[EARLY, category] += amount * (1 - late_share)
     flows[LATE, category] += amount * late_share
 
 
-@compiled
+@compiled_in_place
+def _expected(occupancy: Floats, rate: Floats, point: int, products: Floats) -> float:
+    """Σ occupancy·rate at one Gauss point, over the slots and over the one or two copies that `occupancy` has."""
+    is_paid = False
+    for c in range(len(products)):
+        is_paid |= rate[point, c] != 0
+    if not is_paid:
+        return 0.0
+    if len(occupancy) == 1:
+        for c in range(len(products)):
+            products[c] = occupancy[0, point, c] * rate[point, c]
+    else:
+        for c in range(len(products)):
+            products[c] = (occupancy[0, point, c] + occupancy[1, point, c]) * rate[point, c]
+    return sum_of_slots(products)
+
+
+@compiled_in_place
 def add_flows(
     flows: Floats,
     occupancy: Floats,
@@ -88,19 +106,21 @@ def add_flows(
     length: float,
     first_slots: int,
     settings: ForwardSettings,
+    products: Floats,
 ) -> None:
-    """Add the rates, transition sums and surrender values, (2.8), (2.9) and (2.13), to `flows` (end, category)."""
+    """Add the rates, transition sums and surrender values, (2.8), (2.9) and (2.13), to `flows` (end, category).
+
+    `products` (slot) is working memory.
+    """
     scale, bonus_units = settings.premium_scale, settings.bonus_units
     for point in range(GAUSS_POINTS):
-        premiums = benefits = with_bonus = expenses = on_units = surrenders = surrendered_units = 0.0
-        for c in range(occupancy.shape[2]):
-            plain = occupancy[PLAIN + PREMIUM_PAYING, point, c] + occupancy[PLAIN + FREE_POLICY, point, c]
-            modified = occupancy[_PAYING, point, c] + occupancy[_FREE, point, c]
-            premiums += occupancy[_PAYING, point, c] * rates[PAYMENT_RATE + PREMIUM, point, c]
-            benefits += modified * rates[PAYMENT_RATE + BENEFIT, point, c]
-            with_bonus += modified * rates[PAYMENT_RATE + BENEFIT_WITH_BONUS, point, c]
-            expenses += plain * rates[PAYMENT_RATE + EXPENSE, point, c]
-            on_units += plain * rates[PAYMENT_RATE + UNIT, point, c]
+        modified, plain = occupancy[MODIFIED:PLAIN], occupancy[PLAIN : PLAIN + settings.unit_copies]
+        premiums = _expected(modified[:FREE_POLICY], rates[PAYMENT_RATE + PREMIUM], point, products)
+        benefits = _expected(modified, rates[PAYMENT_RATE + BENEFIT], point, products)
+        with_bonus = _expected(modified, rates[PAYMENT_RATE + BENEFIT_WITH_BONUS], point, products)
+        expenses = _expected(plain, rates[PAYMENT_RATE + EXPENSE], point, products)
+        on_units = _expected(plain, rates[PAYMENT_RATE + UNIT], point, products)
+        surrenders = surrendered_units = 0.0
         for c in range(first_slots):
             paid_share = 1 - rates[SURRENDER_CHARGE, point, c]
             paying = paid_share * rates[SURRENDER + PREMIUM_PAYING, point, c]
@@ -121,7 +141,7 @@ def add_flows(
         _pay(flows, ACCRUED_SURRENDERS, length * bonus_units * surrendered_units, shares[point])
 
 
-@compiled
+@compiled_in_place
 def add_lump_sums(
     flows: Floats,
     sums: Floats,
@@ -154,7 +174,7 @@ def add_lump_sums(
             sums[rows + UNIT_PAID + LATE, c] += paid * late_share
 
 
-@compiled
+@compiled_in_place
 def add_unit(
     sums: Floats,
     copy: int,
@@ -188,7 +208,7 @@ def add_unit(
         sums[rows + STAYS, c] *= stays[c]
 
 
-@compiled
+@compiled_in_place
 def _price_elsewhere(unit_reserves: Floats, state_dependent: bool) -> float:
     """1 if bonus can be bought whatever a slot's own V*† is, as in the state-independent model while any is not 0."""
     if not state_dependent:
@@ -198,7 +218,7 @@ def _price_elsewhere(unit_reserves: Floats, state_dependent: bool) -> float:
     return 0.0
 
 
-@compiled
+@compiled_in_place
 def add_reserves(
     totals: SlotTotals,
     sums: Floats,
@@ -240,13 +260,12 @@ def add_reserves(
         for c in range(slot_count):
             plain = occupancy[PLAIN + PREMIUM_PAYING, point, c] + occupancy[PLAIN + FREE_POLICY, point, c]
             expected[PLAIN, c] += plain * reserves[UNIT, point, c]
-    predetermined = negative = uncredited = units = 0.0
+    negative = uncredited = 0.0
     unusual = 0
     for c in range(slot_count):
         unusual += (expected[_PAYING, c] < 0) | (elsewhere + reserves[UNIT, 0, c] <= 0)
-    for c in range(slot_count):
-        predetermined += expected[_PAYING, c] + expected[_FREE, c]
-        units += expected[PLAIN, c]
+    predetermined = sum_of_slots(expected[_PAYING]) + sum_of_slots(expected[_FREE])
+    units = sum_of_slots(expected[PLAIN])
     for c in range(slot_count if unusual > 0 else 0):
         negative -= min(expected[_PAYING, c], 0.0)
         if elsewhere + reserves[UNIT, 0, c] <= 0:
@@ -258,19 +277,25 @@ def add_reserves(
         totals.last_time[step] = piece_end
 
 
-@compiled
+@compiled_in_place
 def add_node_reserves(
-    totals: SlotTotals, step: int, probabilities: Floats, reserves: Floats, settings: ForwardSettings
+    totals: SlotTotals, step: int, probabilities: Floats, reserves: Floats, settings: ForwardSettings, expected: Floats
 ) -> None:
-    """V̄* at a step's opening, by (3.1) and (4.4). `probabilities` and `reserves` have the slot as their second axis."""
+    """V̄* at a step's opening, by (3.1) and (4.4). The three arrays have the slot as their second axis.
+
+    `expected` is working memory.
+    """
     elsewhere = _price_elsewhere(reserves[UNIT], settings.state_dependent)
-    predetermined = creditable = units = 0.0
-    for c in range(probabilities.shape[1]):
-        expected = (probabilities[_PAYING, c] + probabilities[_FREE, c]) * reserves[BENEFIT, c]
-        expected -= probabilities[_PAYING, c] * settings.premium_scale * reserves[PREMIUM, c]
-        predetermined += expected
-        creditable += expected if elsewhere + reserves[UNIT, c] > 0 else 0.0
-        units += (probabilities[PLAIN + PREMIUM_PAYING, c] + probabilities[PLAIN + FREE_POLICY, c]) * reserves[UNIT, c]
-    totals.predetermined_reserve[step] = predetermined
-    totals.creditable_reserve[step] = creditable
-    totals.accrued_reserve[step] = settings.bonus_units * units
+    predetermined, creditable, units = expected[0], expected[1], expected[2]
+    for c in range(len(units)):
+        benefits = (probabilities[_PAYING, c] + probabilities[_FREE, c]) * reserves[BENEFIT, c]
+        predetermined[c] = benefits - probabilities[_PAYING, c] * settings.premium_scale * reserves[PREMIUM, c]
+    for c in range(len(units)):
+        creditable[c] = predetermined[c] * (elsewhere + reserves[UNIT, c] > 0)
+    for c in range(len(units)):
+        units[c] = (probabilities[PLAIN + PREMIUM_PAYING, c] + probabilities[PLAIN + FREE_POLICY, c]) * reserves[
+            UNIT, c
+        ]
+    totals.predetermined_reserve[step] = sum_of_slots(predetermined)
+    totals.creditable_reserve[step] = sum_of_slots(creditable)
+    totals.accrued_reserve[step] = settings.bonus_units * sum_of_slots(units)

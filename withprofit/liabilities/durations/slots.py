@@ -16,8 +16,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from withprofit.arrays import Floats, Ints
+from withprofit.jit import compiled
+from withprofit.liabilities.in_place import LINE_NUMBERS, compiled_in_place
 from withprofit.liabilities.solver.mesh import GAUSS_POINTS
-from withprofit.liabilities.spells.states import lag_count
 
 AT_LIMIT, SINCE_TODAY, RING = range(3)
 AT_PIECE_START = GAUSS_POINTS
@@ -40,13 +41,42 @@ class SlotLayout(NamedTuple):
     """The slots that each piece has in a ring."""
 
 
-def build_slots(start: Floats, end: Floats, step_index: Ints, step: float, limits: Floats, entries: int) -> SlotLayout:
-    """The slots of some pieces. `limits` has each state's limit on the duration, or 0 if it has none."""
-    pieces = np.arange(len(start))
-    ring_pieces = np.zeros(len(limits), np.int64)
-    for state, limit in enumerate(limits.tolist()):
-        lags = lag_count(limit, step) if limit > 0 else 0
-        oldest = np.searchsorted(step_index, step_index - lags)  # the first piece that each piece must still follow
-        ring_pieces[state] = (pieces - oldest).max() + 1
-    bounds = np.cumsum([0, *(RING + entries * ring_pieces)]).astype(np.uint64)
+def build_slots(start: Floats, end: Floats, step_index: Ints, step: float, lags: Ints, entries: int) -> SlotLayout:
+    """The slots of some pieces. `lags` has each state's `lag_count`, or 0 if it has no duration."""
+    bounds, ring_pieces = _rings(step_index, lags, entries)
     return SlotLayout(start, end, step_index, step, bounds, ring_pieces, entries)
+
+
+@compiled
+def _rings(step_index: Ints, lags: Ints, entries: int) -> tuple[NDArray[np.uint64], Ints]:
+    """`bounds` and `ring_pieces`. The longest ring is lengthened until the slots fill whole lines of the cache."""
+    states = len(lags)
+    ring_pieces = np.zeros(states, np.int64)
+    slot_count = longest = 0
+    for state in range(states):
+        oldest = 0  # the first piece that each piece must still follow
+        for piece in range(len(step_index)):
+            while step_index[oldest] < step_index[piece] - lags[state]:
+                oldest += 1
+            ring_pieces[state] = max(ring_pieces[state], piece - oldest + 1)
+        slot_count += RING + entries * ring_pieces[state]
+        longest = state if lags[state] > lags[longest] else longest
+    while slot_count % LINE_NUMBERS != 0:
+        ring_pieces[longest] += 1
+        slot_count += entries
+    bounds = np.zeros(states + 1, np.uint64)
+    for state in range(states):
+        bounds[state + 1] = bounds[state] + np.uint64(RING + entries * ring_pieces[state])
+    return bounds, ring_pieces
+
+
+@compiled_in_place
+def sum_of_slots(values: Floats) -> float:
+    """The sum over all slots, whose number is a multiple of 4. Four partial sums need not wait for each other."""
+    first = second = third = fourth = 0.0
+    for quarter in range(len(values) // 4):
+        first += values[4 * quarter]
+        second += values[4 * quarter + 1]
+        third += values[4 * quarter + 2]
+        fourth += values[4 * quarter + 3]
+    return (first + second) + (third + fourth)

@@ -18,16 +18,16 @@ from withprofit.liabilities.durations.state_durations import StateDurations
 from withprofit.liabilities.durations.step_sums import MODIFIED, PLAIN, PROBABILITIES
 from withprofit.liabilities.durations.terms import Term, charges_made, market_terms, technical_terms
 from withprofit.liabilities.durations.unit_steps import SpellLayout, empty_unit_steps
+from withprofit.liabilities.in_place import Scratch, aligned_zeros, compiled_in_place
 from withprofit.liabilities.solver.cash_flows import CATEGORIES, STEP_ENDS
 from withprofit.liabilities.solver.duration_breaks import duration_breaks
 from withprofit.liabilities.solver.duration_reach import duration_end
 from withprofit.liabilities.solver.mesh import GAUSS_POINTS, Mesh
 from withprofit.liabilities.solver.states import FIRST_STATE, FREE_POLICY, PREMIUM_PAYING, Detail, StateSpace
-from withprofit.liabilities.solver.streams import BENEFIT, PREMIUM, RESERVED_STREAMS, UNIT
-from withprofit.liabilities.solver.thiele import StreamReserves
-from withprofit.liabilities.spells.states import Spells
+from withprofit.liabilities.solver.streams import RESERVED_STREAMS, UNIT
+from withprofit.liabilities.solver.thiele import StreamReserves, premium_factors
+from withprofit.liabilities.spells.states import Spells, lag_count
 from withprofit.portfolio.cohort import Cohort
-from withprofit.schema.contract import PaymentKind
 from withprofit.timeline import SAME_TIME
 
 
@@ -61,8 +61,9 @@ class DurationSolver:
             space.names[: space.live]
         )
         limits = {name: years for name, years in cohort.tariff.product.durations.items() if name in read_in}
-        self._layout = SpellLayout(space, limits, mesh.step)
+        self._layout = SpellLayout(space, limits, mesh.step, mesh.steps)
         self._limits = np.array([limits.get(name, 0.0) for name in space.names[: space.carried]])
+        self._lags = np.array([lag_count(limit, mesh.step) if limit > 0 else 0 for limit in self._limits])
         self._breaks = {space.names.index(name): duration_breaks(cohort, name) for name in limits}
 
         has_length = mesh.end > mesh.start
@@ -79,6 +80,8 @@ class DurationSolver:
         if tariff.bonus_basis is not None:
             self._bonus_terms = technical_terms(cohort, space, tariff.bonus_basis, "bonus basis's")
         self._market_terms = [*market_terms(cohort, space), *charges_made(cohort)]
+        self._scratch = Scratch()
+        self._has_lump_sums = any(term.due is not None for term in self._market_terms)
         terms = [*self._technical_terms, *self._bonus_terms, *self._market_terms]
         self._most_readings = sum(tariff.reads_duration(term.node) for term in terms)
 
@@ -106,12 +109,12 @@ class DurationSolver:
         can_surrender = (
             self.streams.state[policy] == FIRST_STATE and _first_rate(market, SURRENDER + copy, todays_slot) > 0
         )
-        probabilities = np.zeros((PROBABILITIES, int(slots.bounds[-1])))
+        probabilities = aligned_zeros((PROBABILITIES, int(slots.bounds[-1])))
         count = policies.count[policy] * (1 - can_surrender * self.cohort.tariff.mass_surrender)
-        probabilities[[MODIFIED + copy, PLAIN + copy % layout.copies], todays_slot] = count
+        probabilities[MODIFIED + copy, todays_slot] = probabilities[PLAIN + copy % layout.copies, todays_slot] = count
         settings = self._settings(policy, value_today, state_dependent)
         totals = SlotTotals(np.zeros((steps, STEP_ENDS, CATEGORIES)), *np.zeros((len(SlotTotals._fields) - 1, steps)))
-        unit = empty_unit_steps(layout, steps)
+        unit = empty_unit_steps(layout, steps, self._scratch if detail == "sums" else None)
         solve_slots_forward(slots, market, technical, layout.groups, layout.runs, settings, probabilities, totals, unit)
 
         spells = as_spells(policy, layout, unit, settings.bonus_units, state_dependent)
@@ -121,7 +124,7 @@ class DurationSolver:
         if self._bonus_terms:
             share_in_term = np.minimum(slots.end[-1] / slots.step - np.arange(steps), 1)
             unit_reserve = np.einsum("kx,kx->k", unit.mean_probability, unit.mean_unit_reserve) * share_in_term
-        last_unit_reserve = np.tile(self.streams.nodes[steps, UNIT, :, policy], layout.copies)
+        last_unit_reserve = self.streams.nodes[steps, UNIT, :, policy]
         by_state = np.add.reduceat(probabilities, slots.bounds[:-1].astype(np.int64), axis=1)
         return SpellSolution(
             value_today=value_today,
@@ -129,36 +132,33 @@ class DurationSolver:
             spells=spells,
             totals=totals,
             mean_accrued_reserve=settings.bonus_units * unit_reserve,
-            has_bonus_without_reserve=has_bonus_without_reserve(layout.states, unit, last_unit_reserve),
+            has_bonus_without_reserve=has_bonus_without_reserve(spells, unit, last_unit_reserve),
             probability=by_state[PLAIN : PLAIN + layout.copies].ravel(),
             modified=by_state[MODIFIED:PLAIN].ravel(),
         )
 
     def _settings(self, policy: int, value_today: Floats, state_dependent: bool) -> ForwardSettings:
-        """The premiums are scaled as `thiele.solve_premiums` will scale them, or refuse to."""
-        policies = self.cohort.policies
-        is_solved = policies.solve_premium[policy] and value_today[PREMIUM] > 0
-        factor = value_today[BENEFIT] / value_today[PREMIUM] if is_solved else 1.0
-        at_dates = (PaymentKind.LUMP_SUM, PaymentKind.INSTALMENTS)
+        policies, only = self.cohort.policies, slice(policy, policy + 1)
+        _, scale = premium_factors(value_today.reshape(-1, 1), policies.solve_premium[only], policies.free_policy[only])
         return ForwardSettings(
-            premium_scale=0.0 if policies.free_policy[policy] else float(factor),
+            premium_scale=float(scale[0]),
             bonus_units=float(policies.bonus_units[policy]),
             unit_copies=self._layout.copies,
             carries_surrendered=self.space.carried == len(self.space.names),
             state_dependent=state_dependent,
-            has_lump_sums=any(payment.kind in at_dates for payment in self.cohort.tariff.product.payments),
+            has_lump_sums=self._has_lump_sums,
         )
 
     def _slots(self, policy: int, entries: int) -> PolicySlots:
         mesh, pieces = self._mesh, self._pieces[policy]
         start, end = mesh.start[:pieces, policy].copy(), mesh.end[:pieces, policy].copy()
-        slots = build_slots(start, end, mesh.step_index[:pieces, policy].copy(), mesh.step, self._limits, entries)
+        slots = build_slots(start, end, mesh.step_index[:pieces, policy].copy(), mesh.step, self._lags, entries)
         durations = {}
         for state, by_policy in self._breaks.items():
             limit, breaks = self._limits[state], by_policy[:, policy]
             today = self.cohort.time_in_state[policy] if state == self.streams.state[policy] else limit
             durations[state] = StateDurations(slots, state, limit, today, breaks[~np.isnan(breaks)])
-        return PolicySlots(self.cohort, policy, slots, durations, self._most_readings)
+        return PolicySlots(self.cohort, policy, slots, durations, self._most_readings, self._scratch)
 
     def _todays_slot(self, policy_slots: PolicySlots) -> int:
         state = self.streams.state[policy_slots.policy]
@@ -167,7 +167,7 @@ class DurationSolver:
     def _solve_backward(self, policy_slots: PolicySlots) -> SlotReserves:
         slots, policy = policy_slots.slots, policy_slots.policy
         terminal = self.streams.nodes[self.steps[policy], :, :, policy].copy()
-        reserves = empty_reserves(slots)
+        reserves = empty_reserves(slots, self._scratch)
         on_technical_basis = RESERVED_STREAMS if self._bonus_basis is None else UNIT
         solve_slots_backward(slots, self._technical.of_policy(policy_slots), terminal, 0, on_technical_basis, reserves)
         if self._bonus_basis is not None:
@@ -176,20 +176,26 @@ class DurationSolver:
 
     @cached_property
     def _technical(self) -> BasisRates:
-        return BasisRates(self.cohort, self._mesh, self._technical_terms)
+        return BasisRates(self.cohort, self._mesh, self._pieces, self._technical_terms)
 
     @cached_property
     def _bonus_basis(self) -> BasisRates | None:
-        return BasisRates(self.cohort, self._mesh, self._bonus_terms) if self._bonus_terms else None
+        return BasisRates(self.cohort, self._mesh, self._pieces, self._bonus_terms) if self._bonus_terms else None
 
     @cached_property
     def _market(self) -> BasisRates:
-        return BasisRates(self.cohort, self._mesh, self._market_terms)
+        return BasisRates(self.cohort, self._mesh, self._pieces, self._market_terms)
 
 
+@compiled_in_place
 def _first_rate(rates: SlotRates, row: int, slot: int) -> float:
     """A row of the first state at the first Gauss point after time 0, in one of its slots."""
-    common = rates.common[(rates.common_state == FIRST_STATE) & (rates.common_row == row), 0, 0]
-    readings = rates.by_slot_reading[(rates.by_slot_state == FIRST_STATE) & (rates.by_slot_row == row)]
-    applying = readings[(rates.first_piece[readings] == 0) & (rates.end_piece[readings] > 0)]
-    return float(common.sum() + rates.readings[applying, 0, 0, slot].sum())
+    rate = 0.0
+    for entry in range(len(rates.common_row)):
+        if rates.common_state[entry] == FIRST_STATE and rates.common_row[entry] == row:
+            rate += rates.common[0, entry, 0]
+    for entry, reading in enumerate(rates.by_slot_reading):
+        applies = rates.first_piece[reading] == 0 and rates.end_piece[reading] > 0
+        if applies and rates.by_slot_state[entry] == FIRST_STATE and rates.by_slot_row[entry] == row:
+            rate += rates.readings[reading, 0, 0, slot]
+    return rate

@@ -10,6 +10,8 @@ from withprofit.arrays import Floats, Ints
 from withprofit.jit import compiled
 from withprofit.liabilities.durations.piece import values_after_entry
 from withprofit.liabilities.durations.slots import AT_LIMIT, AT_PIECE_START, RING, SINCE_TODAY, SlotLayout
+from withprofit.liabilities.in_place import compiled_in_place
+from withprofit.liabilities.solver.bounds import Bounds
 from withprofit.liabilities.solver.mesh import GAUSS_FRACTIONS, GAUSS_POINTS, ROOT_3
 from withprofit.timeline import SAME_TIME
 
@@ -51,17 +53,12 @@ class StateDurations:
     """The durations at which some formula jumps or bends, in increasing order."""
 
     @cached_property
-    def gauss_times(self) -> Floats:
-        """Axes: piece, Gauss point."""
-        length = self.slots.end - self.slots.start
-        times: Floats = self.slots.start[:, None] + np.array(GAUSS_FRACTIONS) * length[:, None]
-        return times
+    def at_gauss_points(self) -> tuple[Floats, Floats]:
+        """The times (piece, Gauss point, 1), and the durations (piece, Gauss point, slot).
 
-    @cached_property
-    def at_gauss_points(self) -> Floats:
-        """The durations. One that would be 0 or less is just above 0. Axes: piece, Gauss point, slot."""
-        pieces = np.arange(len(self.slots.start))
-        return _durations(self.slots, self.state, pieces, self.gauss_times, self.today, _JUST_ENTERED, self.limit)
+        A duration that would be 0 or less is just above 0.
+        """
+        return _at_gauss_points(self.slots, self.state, self.today, self.limit)
 
     def at_dates(self, pieces: Ints, dates: Floats) -> Floats:
         """The durations at a date in each of some pieces, which are in order. Axes: piece, slot."""
@@ -73,22 +70,24 @@ class StateDurations:
         """Where the slots pass the `breaks`."""
         return _crossings(self.slots, self.state, self.breaks)
 
-    def mend(self, values: Floats, first_piece: int, end_piece: int, at_crossings: Floats) -> None:
+    def mend(self, values: Floats, first_piece: int, end_piece: int, at_crossings: Floats, bounds: Bounds) -> int:
         """Mend a formula's `values` (piece, Gauss point, slot) in some pieces, where a plain reading does not serve.
 
-        `at_crossings` has its values at the `crossings` (crossing, point).
+        `at_crossings` has its values at the `crossings` (crossing, point). Returns how many of those that are used
+        are out of `bounds`.
         """
-        _mend(values, first_piece, end_piece, self.slots, self.state, self.breaks[0], self.crossings, at_crossings)
+        _mend_newest(values, first_piece, end_piece, self.slots, self.state, self.breaks[0])
+        return _put_crossings(values, first_piece, end_piece, self.crossings, at_crossings, bounds.least, bounds.most)
 
 
-@compiled
+@compiled_in_place
 def _entry_time(slots: SlotLayout, piece: int, entry: int) -> float:
     fraction = 0.0 if entry == AT_PIECE_START else GAUSS_FRACTIONS[entry]
     time: float = slots.start[piece] + fraction * (slots.end[piece] - slots.start[piece])
     return time
 
 
-@compiled
+@compiled_in_place
 def _newest(slots: SlotLayout, state: int, piece: int) -> int:
     """The slot of those who enter at a piece's first Gauss point. That of the second follows it."""
     slot: int = RING + slots.entries * (piece % slots.ring_pieces[state])
@@ -116,6 +115,17 @@ def _durations(
                 duration = duration if duration > least else least
                 durations[row, point, c] = duration if duration < limit else limit
     return durations
+
+
+@compiled
+def _at_gauss_points(slots: SlotLayout, state: int, today: float, limit: float) -> tuple[Floats, Floats]:
+    pieces = len(slots.start)
+    times = np.empty((pieces, GAUSS_POINTS))
+    for piece in range(pieces):
+        for point in range(GAUSS_POINTS):
+            times[piece, point] = _entry_time(slots, piece, point)
+    durations = _durations(slots, state, np.arange(pieces), times, today, _JUST_ENTERED, limit)
+    return times.reshape(pieces, GAUSS_POINTS, 1), durations
 
 
 @compiled
@@ -157,32 +167,41 @@ def _crossings(slots: SlotLayout, state: int, breaks: Floats) -> Crossings:
     return Crossings(pieces[:found], slot[:found], time[:found], duration[:found], weights[:found])
 
 
-@compiled
-def _mend(
-    values: Floats,
-    first_piece: int,
-    end_piece: int,
-    slots: SlotLayout,
-    state: int,
-    first_break: float,
-    crossings: Crossings,
-    at_crossings: Floats,
+@compiled_in_place
+def _mend_newest(
+    values: Floats, first_piece: int, end_piece: int, slots: SlotLayout, state: int, first_break: float
 ) -> None:
     """Those who enter at the second Gauss point also need a value at the first, where their duration is negative.
 
-    It is put on the straight line in the duration, unless a break is that near. Then the crossings are put in.
+    It is put on the straight line in the duration, unless a break is that near.
     """
     for piece in range(first_piece, end_piece):
         if slots.end[piece] - slots.start[piece] <= first_break + SAME_TIME:
             earlier = _newest(slots, state, piece)
             slope = values[piece, 1, earlier] - values[piece, 1, earlier + 1]
             values[piece, 0, earlier + 1] = values[piece, 0, earlier] - slope
+
+
+@compiled_in_place
+def _put_crossings(
+    values: Floats,
+    first_piece: int,
+    end_piece: int,
+    crossings: Crossings,
+    at_crossings: Floats,
+    least: float,
+    most: float,
+) -> int:
     pieces, slot, weights = crossings.piece, crossings.slot, crossings.weights
+    invalid = 0
     for crossing in range(len(pieces)):
         for point in range(GAUSS_POINTS):
             values[pieces[crossing], point, slot[crossing]] = 0.0
     for crossing in range(len(pieces)):
-        for point in range(GAUSS_POINTS):
+        if first_piece <= pieces[crossing] < end_piece:
             for part in range(_CROSSING_POINTS):
-                value = weights[crossing, point, part] * at_crossings[crossing, part]
-                values[pieces[crossing], point, slot[crossing]] += value
+                value = at_crossings[crossing, part]
+                invalid += not least <= value <= most
+                for point in range(GAUSS_POINTS):
+                    values[pieces[crossing], point, slot[crossing]] += weights[crossing, point, part] * value
+    return invalid

@@ -11,6 +11,7 @@ import numpy as np
 from withprofit.arrays import Floats, Ints
 from withprofit.jit import compiled
 from withprofit.liabilities.durations.slots import AT_LIMIT, RING, SINCE_TODAY, SlotLayout
+from withprofit.liabilities.in_place import compiled_in_place
 from withprofit.liabilities.solver.cash_flows import STEP_ENDS
 from withprofit.liabilities.solver.coefficient_arrays import fill_zeros
 from withprofit.liabilities.solver.states import COPIES, FREE_POLICY, PREMIUM_PAYING
@@ -87,7 +88,7 @@ def rows_needed(unit_copies: int, states: int) -> Ints:
     return np.setdiff1d(np.arange(unit_rows(unit_copies, states)), unused)
 
 
-@compiled
+@compiled_in_place
 def open_step(
     sums: Floats,
     history: SlotHistory,
@@ -127,7 +128,7 @@ def open_step(
             sums[WEIGHT, c] = max(left[c], _LEAST_WEIGHT) if lag < lags else 0.0
 
 
-@compiled
+@compiled_in_place
 def reuse_slot(sums: Floats, probabilities: Floats, slot: int, at_limit: int) -> None:
     """Move a slot's last occupants to that of those at the limit, and clear its sums."""
     for row in range(PROBABILITIES):
@@ -139,7 +140,7 @@ def reuse_slot(sums: Floats, probabilities: Floats, slot: int, at_limit: int) ->
         sums[row, slot] = 0.0
 
 
-@compiled
+@compiled_in_place
 def close_step(out: Floats, sums: Floats, history: SlotHistory, slots: SlotLayout, groups: Groups) -> None:
     """Take the slots together into `out` (row, group). `sums` is overwritten."""
     rows, slot_count = sums.shape

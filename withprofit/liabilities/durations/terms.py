@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
+from functools import cached_property
 
 from withprofit.arrays import Floats
 from withprofit.liabilities.durations.piece import (
@@ -35,6 +36,16 @@ class Term:
     """What it is multiplied by for its loading, by policy."""
     due: Payment | None = None
     """The payment, if it is a lump sum or is paid in instalments."""
+
+    @property
+    def is_charge(self) -> bool:
+        """Whether it is the surrender charge, which is read everywhere, and checked by `charges_made`."""
+        return self.rows == [SURRENDER_CHARGE]
+
+    @cached_property
+    def reading_key(self) -> str:
+        """Equal for terms that have the same values in the same slots. Text, since that is hashed only once."""
+        return repr((self.state, self.node, self.is_charge))
 
 
 def technical_terms(cohort: Cohort, space: StateSpace, basis: TechnicalBasis, name: str) -> list[Term]:

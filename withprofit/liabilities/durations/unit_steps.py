@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from withprofit.arrays import Floats, Ints
+from withprofit.arrays import Floats, Ints, Mask
 from withprofit.jit import compiled
 from withprofit.liabilities.durations.piece import solve_passing
 from withprofit.liabilities.durations.step_sums import (
@@ -32,6 +32,7 @@ from withprofit.liabilities.durations.step_sums import (
     rows_needed,
     unit_rows,
 )
+from withprofit.liabilities.in_place import Scratch, compiled_in_place
 from withprofit.liabilities.solver.cash_flows import STEP_ENDS
 from withprofit.liabilities.solver.coefficient_arrays import fill_zeros
 from withprofit.liabilities.solver.states import FIRST_STATE, FREE_POLICY, PREMIUM_PAYING, StateSpace
@@ -56,11 +57,26 @@ class SpellLayout:
     space: StateSpace
     limits: dict[str, float]
     step: float
+    steps: int
+    """The most that any policy has."""
 
     @cached_property
     def states(self) -> SpellStates:
         """The spell states of the unit stream."""
         return SpellStates.of(self.space, self.limits, self.step)
+
+    def never_converted(self, steps: int) -> Floats:
+        """The `converted` of merged copies, which is 0 and is never written to. All policies share its memory."""
+        return self._zeros[:steps]
+
+    @cached_property
+    def _zeros(self) -> Floats:
+        return np.zeros((self.steps, len(self.states.older)))
+
+    @cached_property
+    def is_live(self) -> Mask:
+        """By spell state."""
+        return self.space.is_live[self.states.unit_state]
 
     @cached_property
     def copies(self) -> int:
@@ -102,8 +118,10 @@ class UnitSteps(NamedTuple):
 
     stay: Floats
     converted: Floats
-    moves: Floats
-    unit_payments: Floats
+    first_moves: Floats
+    paid_before_moving: Floats
+    arrival_states: Floats
+    arrival_payments: Floats
     unit_reserve: Floats
     probability: Floats
     mean_probability: Floats
@@ -117,100 +135,122 @@ class UnitSteps(NamedTuple):
     node_reserve: Floats
 
 
-def empty_unit_steps(layout: SpellLayout, steps: int) -> UnitSteps:
-    """Room for a unit's steps."""
+class TransitionMemory(NamedTuple):
+    """Working memory for `fill_arrivals` and `fill_transition`."""
+
+    arrivals: Floats
+    """For one copy. Axes: each state at the step's close and then each end's payment, state of arrival."""
+    passing: Floats
+    converts: Floats
+    """By spell state. It stays 0 in the last copy."""
+    share: Floats
+
+
+@compiled
+def transition_memory(unit: UnitSteps, states: int) -> TransitionMemory:
+    """Room for the steps of a product with so many carried states."""
+    _, _, spell_states = unit.first_moves.shape
+    return TransitionMemory(
+        arrivals=np.zeros((states + STEP_ENDS, states)),
+        passing=np.zeros((states, states)),
+        converts=np.zeros(spell_states),
+        share=np.zeros(spell_states),
+    )
+
+
+def empty_unit_steps(layout: SpellLayout, steps: int, scratch: Scratch | None) -> UnitSteps:
+    """Room for a unit's steps. Means that are in a `scratch` last only until the next policy."""
     spell_states, unit_states = len(layout.states.older), len(layout.states.landing)
     nodes = 0 if layout.copies == 1 else steps
+    means = np.empty((4, steps, spell_states)) if scratch is None else scratch.empty("means", 4, steps, spell_states)
     return UnitSteps(
         stay=np.empty((steps, spell_states)),
-        converted=np.zeros((steps, spell_states)),
-        moves=np.zeros((steps, unit_states, spell_states)),
-        unit_payments=np.zeros((steps, STEP_ENDS, spell_states)),
+        converted=layout.never_converted(steps) if layout.copies == 1 else np.zeros((steps, spell_states)),
+        first_moves=np.empty((steps, unit_states, spell_states)),
+        paid_before_moving=np.empty((steps, STEP_ENDS, spell_states)),
+        arrival_states=np.zeros((steps, unit_states, unit_states)),
+        arrival_payments=np.empty((steps, STEP_ENDS, unit_states)),
         unit_reserve=np.empty((steps, spell_states)),
         probability=np.empty((steps + 1, spell_states)),
-        mean_probability=np.empty((steps, spell_states)),
-        mean_unit_reserve=np.empty((steps, spell_states)),
-        mean_modified=np.empty((steps, spell_states)),
-        mean_reserve=np.empty((steps, spell_states)),
+        mean_probability=means[0],
+        mean_unit_reserve=means[1],
+        mean_modified=means[2],
+        mean_reserve=means[3],
         node_modified=np.empty((nodes, spell_states)),
         node_reserve=np.empty((nodes, spell_states)),
     )
 
 
-@compiled
-def _fill_arrivals(arrivals: Floats, passing: Floats, sums: Floats, entering: Ints) -> None:
-    """What becomes of a unit that arrives in a state during a step, without conversion.
+@compiled_in_place
+def fill_arrivals(out: UnitSteps, k: int, by_group: Floats, entering: Ints, memory: TransitionMemory) -> None:
+    """Fill `arrival_states` and `arrival_payments` in the step k, from its sums `by_group` (row, group).
 
-    `arrivals` has the axes copy; each state at the step's close, and then each end's payment; state of arrival.
+    Of those who arrive, only those who are then in the first state at the step's close may convert.
     """
+    arrival_states, arrival_payments = out.arrival_states[k], out.arrival_payments[k]
+    arrivals, passing = memory.arrivals, memory.passing
     states = len(entering)
-    fill_zeros(arrivals.reshape(-1))
-    for copy in range(len(arrivals)):
-        rows = unit_rows(copy, states)
+    copies = len(arrival_states) // states
+    for copy in range(copies):
+        rows, first = unit_rows(copy, states), copy * states
         for state in range(states):
-            arrivals[copy, state, state] = sums[rows + STAYS, entering[state]]
-            for end in range(STEP_ENDS):
-                arrivals[copy, states + end, state] = sums[rows + UNIT_PAID + end, entering[state]]
             for target in range(states):
-                passing[state, target] = sums[rows + FIRST_MOVE + target, entering[state]]
-        solve_passing(passing, arrivals[copy])
+                arrivals[target, state] = by_group[rows + STAYS, entering[state]] if target == state else 0.0
+                passing[state, target] = by_group[rows + FIRST_MOVE + target, entering[state]]
+            for end in range(STEP_ENDS):
+                arrivals[states + end, state] = by_group[rows + UNIT_PAID + end, entering[state]]
+        solve_passing(passing, arrivals)
+        for state in range(states):
+            for target in range(states):
+                arrival_states[first + target, first + state] = arrivals[target, state]
+            for end in range(STEP_ENDS):
+                arrival_payments[end, first + state] = arrivals[states + end, state]
+    if copies > 1:
+        converts = -math.expm1(-by_group[CONVERTING, entering[FIRST_STATE]])
+        for state in range(states):
+            arrival_states[states + FIRST_STATE, state] = converts * arrival_states[FIRST_STATE, state]
+            arrival_states[FIRST_STATE, state] *= 1 - converts
 
 
-@compiled
-def fill_transition(out: UnitSteps, k: int, by_group: Floats, runs: Runs, entering: Ints) -> None:
-    """Fill `stay`, `converted`, `moves` and `unit_payments` in the step k, from its sums `by_group` (row, group).
+@compiled_in_place
+def fill_transition(
+    out: UnitSteps, k: int, by_group: Floats, runs: Runs, states: int, memory: TransitionMemory
+) -> None:
+    """Fill `stay`, `converted`, `first_moves` and `paid_before_moving` in the step k, from its sums `by_group`.
 
     The premium-paying copy's rows are without conversion. Of its units the share c = 1 − exp(−∫φ) converts, and c/2
     counts as a free policy all through the step. So wherever the copies can be merged, they add up to the merged one.
     """
-    stay, converted, moves, unit_payments = out.stay, out.converted, out.moves, out.unit_payments
-    _, unit_states, spell_states = moves.shape
-    states = len(entering)
-    copies = unit_states // states
-    arrivals = np.zeros((copies, states + STEP_ENDS, states))
-    passing = np.zeros((states, states))
-    converts, share = np.zeros(spell_states), np.zeros(spell_states)
-    _fill_arrivals(arrivals, passing, by_group, entering)
+    stay, converted, first_moves, paid = out.stay, out.converted, out.first_moves, out.paid_before_moving
+    converts, share = memory.converts, memory.share
+    copies = first_moves.shape[1] // states
+    for end in range(STEP_ENDS):
+        fill_zeros(paid[k, end])
     for run in range(len(runs.copy)):
-        own_copy, x, group, length = (
-            runs.copy[run],
-            runs.first_spell_state[run],
-            runs.first_group[run],
-            runs.length[run],
-        )
+        own_copy, x, group = runs.copy[run], runs.first_spell_state[run], runs.first_group[run]
+        length = runs.length[run]
         can_convert = own_copy < copies - 1
         for i in range(length if can_convert else np.uint64(0)):
             converts[x + i] = -math.expm1(-by_group[CONVERTING, group + i])
-        for copy in range(own_copy, copies):
+        for copy in range(copies):
             rows = unit_rows(copy, states)
             for i in range(length):
                 share[i] = 1 - converts[x + i] / 2 if copy == own_copy else converts[x + i] / 2
             for end in range(STEP_ENDS):
                 for i in range(length):
-                    unit_payments[k, end, x + i] += share[i] * by_group[rows + UNIT_PAID + end, group + i]
+                    paid[k, end, x + i] += share[i] * by_group[rows + UNIT_PAID + end, group + i]
             for state in range(states):
-                row = rows + FIRST_MOVE + state
-                for target in range(states):
-                    into, arriving = copy * states + target, arrivals[copy, target, state]
-                    for i in range(length):
-                        moves[k, into, x + i] += share[i] * by_group[row, group + i] * arriving
-                for end in range(STEP_ENDS):
-                    paid = arrivals[copy, states + end, state]
-                    for i in range(length if paid != 0 else np.uint64(0)):
-                        unit_payments[k, end, x + i] += share[i] * by_group[row, group + i] * paid
+                into, row = copy * states + state, rows + FIRST_MOVE + state
+                for i in range(length):
+                    first_moves[k, into, x + i] = share[i] * by_group[row, group + i]
             for i in range(length if can_convert else np.uint64(0)):
                 converted[k, x + i] += converts[x + i] / 2 * by_group[rows + STAYS, group + i]
         row = unit_rows(own_copy, states) + STAYS
         for i in range(length):
             stay[k, x + i] = (1 - converts[x + i]) * by_group[row, group + i]
-        if can_convert:  # those who come back to the first state may convert there
-            on_return = -math.expm1(-by_group[CONVERTING, entering[FIRST_STATE]])
-            for i in range(length):
-                moves[k, states + FIRST_STATE, x + i] += moves[k, FIRST_STATE, x + i] * on_return
-                moves[k, FIRST_STATE, x + i] *= 1 - on_return
 
 
-@compiled
+@compiled_in_place
 def fill_probability(out: UnitSteps, node: int, by_group: Floats, runs: Runs) -> None:
     """Fill `probability` at a node, from the sums `by_group` of the step that opens there."""
     probability = out.probability
@@ -220,7 +260,7 @@ def fill_probability(out: UnitSteps, node: int, by_group: Floats, runs: Runs) ->
             probability[node, x + i] = by_group[row, group + i]
 
 
-@compiled
+@compiled_in_place
 def fill_values(
     out: UnitSteps, k: int, by_group: Floats, runs: Runs, groups: Groups, time_in_term: float, premium_scale: float
 ) -> None:
@@ -231,7 +271,7 @@ def fill_values(
     unit_reserve, node_modified, node_reserve = out.unit_reserve, out.node_modified, out.node_reserve
     mean_probability, mean_unit_reserve = out.mean_probability, out.mean_unit_reserve
     mean_modified, mean_reserve = out.mean_modified, out.mean_reserve
-    is_merged = out.moves.shape[1] == len(groups.lags)
+    is_merged = out.first_moves.shape[1] == len(groups.lags)
     per_time = 1 / time_in_term
     for state in range(len(groups.lags)):
         if groups.lags[state] == 0:

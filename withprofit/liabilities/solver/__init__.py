@@ -6,6 +6,7 @@
     duration_reach           how long durations matter, and how short the pieces must be until then
     break_points, mesh       each policy's pieces of time
     streams                  what a payment counts in, on the technical basis and in the cash flows
+    bounds                   the values that each kind of formula may take
     coefficients             intensities and amounts on those pieces, as the `coefficient_arrays`
     thiele                   the technical reserves, backwards in time
     kolmogorov               the probabilities, forwards in time
@@ -14,7 +15,8 @@
 
 Equation numbers are the paper's. The policy is the last axis of nearly every array, and `p` the innermost loop, so
 that the processor works on several policies at once. That is also why a loop is often split into several short ones.
-Compiled functions bind a tuple's fields to local names first, since Numba counts a reference at each access.
+A function that is called for every piece is `compiled_in_place`. Any other binds a tuple's fields to local names before
+its loops, since Numba counts a reference at each access.
 
 The axes have these names:
 

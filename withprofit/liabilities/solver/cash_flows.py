@@ -9,7 +9,7 @@ the step in the unit state i.
 """
 
 from withprofit.arrays import Floats, Mask
-from withprofit.jit import compiled
+from withprofit.liabilities.in_place import compiled_in_place
 from withprofit.liabilities.solver.coefficient_arrays import PaymentEntries, fill_zeros
 from withprofit.liabilities.solver.mesh import GAUSS_POINTS
 from withprofit.liabilities.solver.piece import Piece
@@ -28,7 +28,7 @@ _STREAM_OF_CATEGORY = (PREMIUM, EXPENSE, BENEFIT, BENEFIT_WITH_BONUS)
 """For the first categories, each of which holds one stream and nothing else."""
 
 
-@compiled
+@compiled_in_place
 def add_continuous_payments(
     out: Floats, paid: Floats, current: Piece, has_rate: Mask, transition_weights: Floats, surrender: Floats, piece: int
 ) -> None:
@@ -117,7 +117,7 @@ def add_continuous_payments(
             out[LATE, row, p] += paid[0, row, p] * step_share[0, p] + paid[1, row, p] * step_share[1, p]
 
 
-@compiled
+@compiled_in_place
 def add_due_payments(
     out: Floats,
     expected: Floats,

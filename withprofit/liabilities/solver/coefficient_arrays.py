@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from withprofit.arrays import Floats, Ints, Mask
-from withprofit.jit import compiled
+from withprofit.liabilities.in_place import compiled_in_place
 from withprofit.liabilities.solver.mesh import GAUSS_POINTS
 from withprofit.liabilities.solver.streams import STREAMS
 
@@ -63,7 +63,7 @@ class PaymentSides(NamedTuple):
     cash_flow: Payments
 
 
-@compiled
+@compiled_in_place
 def payment_rates(out: Floats, payments: Payments, intensities: Intensities, piece: int) -> None:
     """The expected rate of payment b_j + Σ_k μ_jk·b_jk in one piece, as in (2.4), (2.9) and (2.13).
 
@@ -100,7 +100,7 @@ def payment_rates(out: Floats, payments: Payments, intensities: Intensities, pie
                     out[stream, point, j, p] += amounts[payment, point, piece, p] * mu[move, point, piece, p]
 
 
-@compiled
+@compiled_in_place
 def fill_generator(out: Floats, intensities: Intensities, length: Floats, piece: int) -> None:
     """The intensity matrix of one piece, times its `length` (policy): μ_jk, and −Σ_k μ_jk on the diagonal.
 
@@ -124,7 +124,7 @@ def fill_generator(out: Floats, intensities: Intensities, length: Floats, piece:
                         out[point, j, k, p] = mu[move, point, piece, p] * length[p]
 
 
-@compiled
+@compiled_in_place
 def fill_zeros(values: Floats) -> None:
     """Set a flat array to 0."""
     for i in range(len(values)):

@@ -7,7 +7,16 @@ import numpy as np
 
 from withprofit.arrays import Floats, Mask
 from withprofit.errors import ValuationError
-from withprofit.jit import compiled
+from withprofit.liabilities.in_place import compiled_in_place
+from withprofit.liabilities.solver.bounds import (
+    BENEFIT_LOADING,
+    CHARGE,
+    INTEREST_RATE,
+    NOT_NEGATIVE,
+    PREMIUM_LOADING,
+    Bounds,
+    clipped_charge,
+)
 from withprofit.liabilities.solver.coefficient_arrays import (
     NO_MOVE,
     Intensities,
@@ -16,7 +25,14 @@ from withprofit.liabilities.solver.coefficient_arrays import (
     Payments,
     PaymentSides,
 )
-from withprofit.liabilities.solver.mesh import GAUSS_FRACTIONS, GAUSS_POINTS, Mesh, add_to_pieces, snap
+from withprofit.liabilities.solver.mesh import (
+    GAUSS_FRACTIONS,
+    GAUSS_POINTS,
+    Mesh,
+    add_instalments,
+    is_due_at_start,
+    lump_sum_pieces,
+)
 from withprofit.liabilities.solver.states import COPIES, FIRST_STATE, FREE_POLICY, PREMIUM_PAYING, StateSpace
 from withprofit.liabilities.solver.streams import STREAMS, cash_flow_streams, loading_factor, technical_streams
 from withprofit.portfolio.at_dates import read_at_dates
@@ -27,29 +43,6 @@ from withprofit.schema import formula
 from withprofit.schema.contract import Payment, PaymentKind, Rate, TechnicalBasis, Transition, Window
 
 _CONTINUOUS_KINDS = (PaymentKind.RATE, PaymentKind.TRANSITION_SUM)
-
-
-class _Bounds(NamedTuple):
-    """The values that a formula may take, and how a message says so."""
-
-    least: float
-    most: float
-    wording: str
-    remedy: str = "mend the formula, or limit it with `from_age` and `until_age`"
-
-    def excludes(self, values: Floats) -> Mask:
-        """Which values are outside the bounds, or NaN."""
-        return ~((values >= self.least) & (values <= self.most))
-
-
-_NOT_NEGATIVE = _Bounds(least=0.0, most=1e100, wording="finite and not negative")
-_INTEREST = _Bounds(least=-1.0, most=1.0, wording="between -1 and 1 (write 3% as 0.03)")
-_CHARGE = _Bounds(
-    least=0.0, most=1.0, wording="between 0 and 1 (write 3% as 0.03)", remedy="limit the formula with `min` and `max`"
-)
-_PREMIUM_LOADING = _Bounds(least=0.0, most=1.0, wording="between 0 and 1", remedy="write 4% as 0.04")
-_BENEFIT_LOADING = _NOT_NEGATIVE._replace(remedy="mend the formula")
-_CHARGE_ROUNDING = 1e-8  # a charge that runs out at an age limit may be read a little past it
 
 
 class _Reading(NamedTuple):
@@ -79,7 +72,7 @@ class Coefficients:
     def interest(self, basis: TechnicalBasis, name: str) -> Floats:
         """A basis's interest, r* or r†. `name` names the basis in messages. Axes: Gauss point, piece, policy."""
         values = np.zeros(self.time.shape)
-        self._add(values, basis.interest, ALWAYS, f"the {name} interest", bounds=_INTEREST)
+        self._add(values, basis.interest, ALWAYS, f"the {name} interest", bounds=INTEREST_RATE)
         return values
 
     def intensities(self, transitions: list[Transition], basis: str) -> Intensities:
@@ -119,10 +112,8 @@ class Coefficients:
             return options.surrender
         scope = Scope(self.cohort, self.time, time_in_state=self._time_in_state(text, self.space.names[FIRST_STATE]))
         charge = np.where((options.surrender > 0).any(axis=0), scope(formula.parse(text)), 0.0)
-        clipped = np.clip(charge, 0, 1)
-        invalid = ~(np.abs(charge - clipped) <= _CHARGE_ROUNDING)
-        self._refuse_earliest(invalid, charge, self.time, "the surrender charge", _CHARGE)
-        payout: Floats = options.surrender * (1 - clipped)
+        self._refuse_earliest(CHARGE.excludes(charge), charge, self.time, "the surrender charge", CHARGE)
+        payout: Floats = options.surrender * (1 - clipped_charge(charge))
         return payout
 
     def surrender_share(self, time: Floats, is_used: Mask, time_in_state: Floats | float | None = None) -> Floats:
@@ -134,7 +125,7 @@ class Coefficients:
         if time_in_state is None:
             time_in_state = self._time_in_state(text, self.space.names[FIRST_STATE])
         charge = np.where(is_used, read_at_dates(self.cohort, formula.parse(text), time, None, time_in_state), 0.0)
-        self._refuse_earliest(np.isnan(charge), charge, time, "the surrender charge", _CHARGE)
+        self._refuse_earliest(np.isnan(charge), charge, time, "the surrender charge", CHARGE)
         share: Floats = 1 - np.clip(charge, 0, 1)
         return share
 
@@ -167,8 +158,8 @@ class Coefficients:
                 rates=rates,
                 transition_sums=transition_sums,
                 has_rate=has_rate,
-                due_at_start=self._entries(due, streams, _is_in_advance),
-                due_at_end=self._entries(due, streams, lambda payment: not _is_in_advance(payment)),
+                due_at_start=self._entries(due, streams, is_due_at_start),
+                due_at_end=self._entries(due, streams, lambda payment: not is_due_at_start(payment)),
                 amounts=amounts,
                 due_amounts=due_amounts,
             )
@@ -214,7 +205,7 @@ class Coefficients:
         for number, payment in with_loading.items():
             is_paid = amounts[number].reshape(-1, size).any(axis=0)
             loading = np.where(is_paid, self.cohort.today(formula.parse(payment.loading)), 0.0)
-            bounds = _PREMIUM_LOADING if payment.type == "premium" else _BENEFIT_LOADING
+            bounds = PREMIUM_LOADING if payment.type == "premium" else BENEFIT_LOADING
             what = f"the loading of {payment.name!r}"
             self._refuse_earliest(bounds.excludes(loading), loading, np.zeros(size), what, bounds)
             loaded[number] *= np.where(is_paid, loading_factor(self.cohort, payment), 1.0)
@@ -231,22 +222,21 @@ class Coefficients:
         time = np.where(is_date, dates[read], 0.0)
         age = np.where(is_date, ages[read], self.cohort.policies.age)
         amounts = read_at_dates(self.cohort, node, time, age, time_in_state)
-        invalid = _NOT_NEGATIVE.excludes(amounts) & is_date
-        self._refuse_earliest(invalid, amounts, time, f"the amount of {payment.name!r}", _NOT_NEGATIVE)
-        add_to_pieces(total, self.mesh, dates, amounts / payment.frequency, at_start=_is_in_advance(payment))
+        invalid = NOT_NEGATIVE.excludes(amounts) & is_date
+        self._refuse_earliest(invalid, amounts, time, f"the amount of {payment.name!r}", NOT_NEGATIVE)
+        add_instalments(total, self.mesh, payment, dates, amounts / payment.frequency)
 
     def _lump_amounts(self, payment: Payment, time_in_state: float) -> Floats:
         """A lump sum in the piece at whose end it is due, and 0 in the others. Axes: piece, policy."""
-        mesh = self.mesh
         due = self.cohort.due(payment)
         age = self.cohort.age_limit(payment.at_age)
-        is_due: Mask = (mesh.end == snap(due, mesh.cell)) & (mesh.end > mesh.start)
+        is_due = lump_sum_pieces(self.cohort, self.mesh, payment)
         amount = Scope(self.cohort, np.maximum(due, 0), age, time_in_state)(formula.parse(payment.amount))
         amount = np.where(is_due.any(axis=0), amount, 0.0)
-        invalid = _NOT_NEGATIVE.excludes(amount)
+        invalid = NOT_NEGATIVE.excludes(amount)
         if invalid.any():
             policy = int(invalid.argmax())
-            raise self._error(policy, f"the amount of {payment.name!r}", amount[policy], age[policy], _NOT_NEGATIVE)
+            raise self._error(policy, f"the amount of {payment.name!r}", amount[policy], age[policy], NOT_NEGATIVE)
         return np.where(is_due, amount, 0.0)
 
     def _add_option(self, total: Floats, entries: Sequence[Rate], name: str) -> None:
@@ -261,7 +251,7 @@ class Coefficients:
         window: Window,
         what: str,
         time_in_state: float = 0.0,
-        bounds: _Bounds = _NOT_NEGATIVE,
+        bounds: Bounds = NOT_NEGATIVE,
     ) -> None:
         """Add a formula's values to `total` (Gauss point, piece, policy) where its window is open.
 
@@ -291,14 +281,14 @@ class Coefficients:
             invalid = bounds.excludes(values) & (opens < middle) & (middle < closes) & (end > start)
             self._refuse_earliest(invalid, values, time, what, bounds)
 
-    def _refuse_earliest(self, invalid: Mask, values: Floats, time: Floats, what: str, bounds: _Bounds) -> None:
+    def _refuse_earliest(self, invalid: Mask, values: Floats, time: Floats, what: str, bounds: Bounds) -> None:
         """Raise an error for the earliest of the `invalid` values, if any. The arrays' last axis is the policy."""
         if invalid.any():
             earliest = np.unravel_index(np.argmin(np.where(invalid, time, np.inf)), time.shape)
             policy = int(earliest[-1])
             raise self._error(policy, what, values[earliest], self.cohort.policies.age[policy] + time[earliest], bounds)
 
-    def _error(self, policy: int, what: str, value: float, age: float, bounds: _Bounds) -> ValuationError:
+    def _error(self, policy: int, what: str, value: float, age: float, bounds: Bounds) -> ValuationError:
         name = self.cohort.policies.id[policy]
         return ValuationError(
             f"Policy {name!r}: {what} is {value:.6g} at age {age:.2f}. It must be {bounds.wording}; {bounds.remedy}.",
@@ -306,11 +296,7 @@ class Coefficients:
         )
 
 
-def _is_in_advance(payment: Payment) -> bool:
-    return payment.kind is PaymentKind.INSTALMENTS and payment.timing == "advance"
-
-
-@compiled
+@compiled_in_place
 def _add_where_open(
     total: Floats,
     first: int,

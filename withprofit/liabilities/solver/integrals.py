@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from withprofit.arrays import Floats
-from withprofit.jit import compiled
+from withprofit.liabilities.in_place import compiled_in_place
 from withprofit.liabilities.solver.piece import Piece
 from withprofit.liabilities.solver.states import COPIES
 
@@ -46,7 +46,7 @@ class IntegralsMemory(NamedTuple):
     gross_reserve: Floats
 
 
-@compiled
+@compiled_in_place
 def add_integrals(
     integrals: StepIntegrals,
     checks: ReserveChecks,

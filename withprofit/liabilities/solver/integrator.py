@@ -17,6 +17,7 @@ import numpy as np
 
 from withprofit.arrays import Floats, Mask
 from withprofit.jit import compiled
+from withprofit.liabilities.in_place import compiled_in_place
 from withprofit.liabilities.solver.mesh import GAUSS_POINTS, ROOT_3
 from withprofit.liabilities.solver.squaring import advance_by_squaring
 
@@ -114,7 +115,7 @@ def advance(x: Floats, equation: LinearEquation) -> None:
                 advance_by_squaring(x, generator, quadrature_weights, p, largest_entry[p], largest_change[p])
 
 
-@compiled
+@compiled_in_place
 def _measure(generator: Floats, pattern: Mask, largest_entry: Floats, largest_change: Floats) -> None:
     """Fill the `largest_entry` and `largest_change` of a `LinearEquation`."""
     states = len(pattern)
@@ -149,7 +150,7 @@ def _summands_needed(intercept: float, slope: float) -> int:
     return summands
 
 
-@compiled
+@compiled_in_place
 def _sum_series(
     x: Floats,
     pattern: Mask,

@@ -13,6 +13,7 @@ import numpy as np
 
 from withprofit.arrays import Floats, Ints, Mask
 from withprofit.jit import compiled
+from withprofit.liabilities.in_place import compiled_in_place
 from withprofit.liabilities.solver.cash_flows import CATEGORIES, STEP_ENDS, add_continuous_payments, add_due_payments
 from withprofit.liabilities.solver.coefficient_arrays import (
     NO_MOVE,
@@ -369,7 +370,7 @@ def _solve_forwards(
         store_at_nodes(rows_by_node, latest_rows, 0, step_index, piece, closing=True)
 
 
-@compiled
+@compiled_in_place
 def _enter_start(probability: Floats, modified: Floats, start: ForwardStart, continues: Floats, step: Ints) -> None:
     """Set p and p^ρ, which were 0 until now, for the policies whose piece opens the `step` of their start."""
     start_step = start.step
@@ -383,7 +384,7 @@ def _enter_start(probability: Floats, modified: Floats, start: ForwardStart, con
                 modified[k, p] = start_modified[k, p]
 
 
-@compiled
+@compiled_in_place
 def _read_times(length: Floats, step_share: Floats, mesh: Mesh, piece: int) -> None:
     """Fill the `length` and `step_share` of a `Piece`."""
     start = mesh.start
@@ -403,7 +404,7 @@ def _read_times(length: Floats, step_share: Floats, mesh: Mesh, piece: int) -> N
         step_share[PIECE_END, p] = min((start[piece, p] + length[p]) * steps_per_year - step_index[piece, p], 1.0)
 
 
-@compiled
+@compiled_in_place
 def _read_reserves(
     reserves: Floats, unit_reserves: Floats, technical: Floats, premium_scale: Floats, piece: int
 ) -> None:
@@ -422,7 +423,7 @@ def _read_reserves(
                 unit_reserves[point, j, p] = technical[piece, UNIT, point, j, p]
 
 
-@compiled
+@compiled_in_place
 def _fill_copies(
     generator: Floats, biometric: Floats, surrender: Floats, length: Floats, carries_surrendered: bool, piece: int
 ) -> None:
@@ -448,7 +449,7 @@ def _fill_copies(
                     generator[point, first, surrendered, p] = surrender[copy, point, piece, p] * length[p]
 
 
-@compiled
+@compiled_in_place
 def _add_conversion(
     generator: Floats, conversion: Floats, length: Floats, reserves: Floats, piece: int, times_rho: bool
 ) -> None:

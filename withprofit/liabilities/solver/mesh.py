@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from withprofit.arrays import Floats, Ints
+from withprofit.arrays import Floats, Ints, Mask
 from withprofit.jit import compiled
 from withprofit.liabilities.solver.break_points import break_points
 from withprofit.portfolio.cohort import Cohort
@@ -84,13 +84,24 @@ def _schedules(cohort: Cohort) -> list[Payment]:
     return list(by_dates.values())
 
 
-def add_to_pieces(total: Floats, mesh: Mesh, dates: Floats, amounts: Floats, at_start: bool) -> None:
-    """Add each amount to `total` (piece, policy), in the piece that starts, or else ends, at its date.
+def is_due_at_start(payment: Payment) -> bool:
+    """Whether a payment is made as a piece starts, as an instalment in advance is. Others are due as a piece ends."""
+    return payment.kind is PaymentKind.INSTALMENTS and payment.timing == "advance"
+
+
+def lump_sum_pieces(cohort: Cohort, mesh: Mesh, payment: Payment) -> Mask:
+    """The piece at whose end a lump sum is due, if any. Axes: piece, policy."""
+    is_due: Mask = (mesh.end == snap(cohort.due(payment), mesh.cell)) & (mesh.end > mesh.start)
+    return is_due
+
+
+def add_instalments(total: Floats, mesh: Mesh, payment: Payment, dates: Floats, amounts: Floats) -> None:
+    """Add each amount to `total` (piece, policy), in the piece in which the payment's instalment of that date is due.
 
     `dates` and `amounts` have the axes date, policy. The dates are break points of the mesh, in order and then NaN.
     Amounts that are constant in time may have one date only.
     """
-    _add_to_pieces(total, mesh.end, np.minimum(snap(dates, mesh.cell), mesh.end[-1]), amounts, at_start)
+    _add_to_pieces(total, mesh.end, np.minimum(snap(dates, mesh.cell), mesh.end[-1]), amounts, is_due_at_start(payment))
 
 
 @compiled

@@ -9,6 +9,7 @@ import numpy as np
 
 from withprofit.arrays import Floats
 from withprofit.jit import compiled
+from withprofit.liabilities.in_place import compiled_in_place
 from withprofit.liabilities.solver.mesh import ROOT_3
 
 _ALMOST_CONSTANT = 1e-7  # A's change over the piece, as a share of its size
@@ -68,7 +69,7 @@ def advance_by_squaring(
                 x[i, k, p] = max(opening[k] + change, 0.0)
 
 
-@compiled
+@compiled_in_place
 def _exponentiate(
     scaled: Floats, doublings: int, increment: Floats, mean: Floats, moment: Floats, product: Floats
 ) -> None:
@@ -102,7 +103,7 @@ def _exponentiate(
                 increment[j, k] = 2 * increment[j, k] + product[j, k]
 
 
-@compiled
+@compiled_in_place
 def _multiply(out: Floats, left: Floats, right: Floats) -> None:
     """The product of two square matrices."""
     size = len(out)

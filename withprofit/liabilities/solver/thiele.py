@@ -10,9 +10,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from withprofit.arrays import Floats, Ints
+from withprofit.arrays import Floats, Ints, Mask
 from withprofit.errors import ValuationError
 from withprofit.jit import compiled
+from withprofit.liabilities.in_place import compiled_in_place
 from withprofit.liabilities.solver.coefficient_arrays import (
     NO_MOVE,
     Intensities,
@@ -105,6 +106,21 @@ def solve_streams(coefficients: Coefficients, payments: PaymentSides) -> StreamR
     return StreamReserves(nodes=nodes, at_gauss_points=at_gauss_points, state=state, value_today=value)
 
 
+@compiled
+def premium_factors(value_today: Floats, solve_premium: Mask, free_policy: Mask) -> tuple[Floats, Floats]:
+    """The `premium_factor` and `premium_scale` of `TechnicalReserves`, from the `value_today` of `StreamReserves`.
+
+    The factor is 1 where there is no premium to solve for, which `solve_premiums` refuses.
+    """
+    policies = len(solve_premium)
+    factor, scale = np.empty(policies), np.empty(policies)
+    for p in range(policies):
+        is_solved = solve_premium[p] and value_today[PREMIUM, p] > 0
+        factor[p] = value_today[BENEFIT, p] / value_today[PREMIUM, p] if is_solved else 1.0
+        scale[p] = 0.0 if free_policy[p] else factor[p]
+    return factor, scale
+
+
 def solve_premiums(policies: Policies, streams: StreamReserves) -> TechnicalReserves:
     """Scale each policy's premiums, so that Ṽ* is 0 today where it asks for that. `streams.nodes` is overwritten."""
     nodes = streams.nodes
@@ -117,8 +133,7 @@ def solve_premiums(policies: Policies, streams: StreamReserves) -> TechnicalRese
             "or remove `solve_premium`.",
             name,
         )
-    factor = np.divide(value[BENEFIT], value[PREMIUM], out=np.ones(len(policies)), where=policies.solve_premium)
-    scale = np.where(policies.free_policy, 0.0, factor)
+    factor, scale = premium_factors(value, policies.solve_premium, policies.free_policy)
     nodes[:, PREMIUM] *= scale
     predetermined = np.where(policies.solve_premium, 0.0, value[BENEFIT] - scale * value[PREMIUM])
     return TechnicalReserves(
@@ -223,7 +238,7 @@ def _solve_backwards(
         store_at_nodes(rows_by_node, solved_rows, first_stream * states, step_index, piece, closing=False)
 
 
-@compiled
+@compiled_in_place
 def _add_due(reserves: Floats, entries: PaymentEntries, due_amounts: Floats, piece: int) -> None:
     """Add to the `reserves` (stream, state, policy) what these entries have due in a piece."""
     for entry in range(len(entries.stream)):
@@ -234,7 +249,7 @@ def _add_due(reserves: Floats, entries: PaymentEntries, due_amounts: Floats, pie
             reserves[stream, j, p] += due_amounts[payment, piece, p]
 
 
-@compiled
+@compiled_in_place
 def _interpolate(
     out: Floats,
     first_stream: int,

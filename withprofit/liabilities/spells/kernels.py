@@ -13,9 +13,11 @@ exactly when its factor is 0, and is then skipped.
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
 from withprofit.arrays import Floats, Ints
 from withprofit.jit import compiled, compiled_sums
+from withprofit.liabilities.in_place import aligned_zeros, compiled_in_place
 from withprofit.liabilities.kernel_rows import DUE, KERNEL_ROWS, PAID, TECHNICAL
 from withprofit.liabilities.solver.cash_flows import EARLY, LATE
 from withprofit.liabilities.spells.states import Spells
@@ -57,8 +59,10 @@ def _add_kernel_of(spells: Spells, kernel: Floats) -> Floats:
         kernel,
         spells.stay,
         spells.converted,
-        spells.moves,
-        spells.unit_payments,
+        spells.first_moves,
+        spells.paid_before_moving,
+        spells.arrival_states,
+        spells.arrival_payments,
         spells.unit_reserve,
         spells.purchase,
         spells.purchase_paid,
@@ -88,8 +92,10 @@ def _add_policy_kernel(
     kernel: Floats,
     stay: Floats,
     converted: Floats,
-    moves: Floats,
-    unit_payments: Floats,
+    first_moves: Floats,
+    paid_before_moving: Floats,
+    arrival_states: Floats,
+    arrival_payments: Floats,
     unit_reserve: Floats,
     purchase: Floats,
     purchase_paid: Floats,
@@ -105,25 +111,23 @@ def _add_policy_kernel(
         sums[PAID, u]             = q(u) · unit_payments[k, LATE]     which is kernel[k, PAID, u]
         sums[DUE, u]              = q(u) · unit_payments[k, EARLY]    which is kernel[k − 1, DUE, u]
         sums[TECHNICAL, u]        = q(u) · unit_reserve[k]            which is kernel[k − 1, TECHNICAL, u]
-        sums[KERNEL_ROWS + m, u]  = q(u) · moves[k, m]                the units that move to unit state m
+        sums[KERNEL_ROWS + m, u]  = q(u) · first_moves[k, m]          the units that arrive in the unit state m
     """
-    steps, unit_states, spell_states = moves.shape
+    steps, unit_states, spell_states = first_moves.shape
     rows = _round_up(spell_states, _ROWS_AT_ONCE)
-    units = np.zeros((rows, _round_up(steps, _COLUMNS_AT_ONCE)))
+    units = aligned_zeros((rows, _round_up(steps, _COLUMNS_AT_ONCE)))
     factor = np.zeros(rows)
-    row_of = np.arange(spell_states)
-    amounts = np.zeros((KERNEL_ROWS + unit_states, rows))  # what multiplies each row of `units` in each sum
-    sums = np.zeros((KERNEL_ROWS + unit_states, units.shape[1]))
+    row_of = np.arange(spell_states).astype(np.uint64)  # unsigned, which spares Numba's test for a negative index
+    sums = aligned_zeros((KERNEL_ROWS + unit_states, units.shape[1]))
+    amounts = np.zeros((len(sums), rows))  # what multiplies each row of `units` in each sum
     kernel_rows = kernel.shape[1]
     for k in range(steps):
-        for x in range(spell_states):
-            row = row_of[x]
-            amounts[PAID, row] = factor[row] * unit_payments[k, LATE, x]
-            amounts[DUE, row] = factor[row] * unit_payments[k, EARLY, x]
-            if kernel_rows > TECHNICAL:
-                amounts[TECHNICAL, row] = factor[row] * unit_reserve[k, x]
-            for m in range(unit_states):
-                amounts[KERNEL_ROWS + m, row] = factor[row] * moves[k, m, x]
+        _fill_amounts(amounts[PAID], paid_before_moving[k, LATE], factor, row_of)
+        _fill_amounts(amounts[DUE], paid_before_moving[k, EARLY], factor, row_of)
+        if kernel_rows > TECHNICAL:
+            _fill_amounts(amounts[TECHNICAL], unit_reserve[k], factor, row_of)
+        for m in range(unit_states):
+            _fill_amounts(amounts[KERNEL_ROWS + m], first_moves[k, m], factor, row_of)
 
         columns = _round_up(k, _COLUMNS_AT_ONCE)  # those from k on are still 0
         for s in range(len(sums)):
@@ -141,6 +145,11 @@ def _add_policy_kernel(
                     sums[s, u] += (
                         a0 * units[r, u] + a1 * units[r + 1, u] + a2 * units[r + 2, u] + a3 * units[r + 3, u]
                     ) + (a4 * units[r + 4, u] + a5 * units[r + 5, u] + a6 * units[r + 6, u] + a7 * units[r + 7, u])
+        for m in range(unit_states):
+            for s, end in ((PAID, LATE), (DUE, EARLY)):
+                paid = arrival_payments[k, end, m]
+                for u in range(columns if paid != 0 else 0):
+                    sums[s, u] += paid * sums[KERNEL_ROWS + m, u]
 
         kernel[k, PAID, k] += purchase_paid[k]
         for s in range(kernel_rows):
@@ -150,7 +159,10 @@ def _add_policy_kernel(
 
         _age_rows(units, factor, row_of, columns, stay[k], converted[k], older, free_twin)
         for m in range(unit_states):
-            _add_to_row(units, factor, row_of[landing[m]], columns, 1.0, sums[KERNEL_ROWS + m])
+            for target in range(unit_states):
+                share = arrival_states[k, target, m]
+                if share != 0:
+                    _add_to_row(units, factor, row_of[landing[target]], columns, share, sums[KERNEL_ROWS + m])
         for x in range(spell_states):
             if purchase[k, x] != 0:
                 row = row_of[x]
@@ -166,11 +178,18 @@ def _add_policy_kernel(
     return folded
 
 
-@compiled
+@compiled_in_place
+def _fill_amounts(by_row: Floats, by_spell_state: Floats, factor: Floats, row_of: NDArray[np.uint64]) -> None:
+    """What multiplies each row of `units`, for an amount on each unit."""
+    for x in range(len(row_of)):
+        by_row[row_of[x]] = factor[row_of[x]] * by_spell_state[x]
+
+
+@compiled_in_place
 def _age_rows(
     units: Floats,
     factor: Floats,
-    row_of: Ints,
+    row_of: NDArray[np.uint64],
     columns: int,
     stay: Floats,
     converted: Floats,
@@ -205,7 +224,7 @@ def _age_rows(
             factor[row] = 0.0
 
 
-@compiled
+@compiled_in_place
 def _add_to_row(units: Floats, factor: Floats, row: int, columns: int, multiple: float, added: Floats) -> None:
     """Add `multiple` times `added`, by u, to the units that a row stands for."""
     if factor[row] == 0:

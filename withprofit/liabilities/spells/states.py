@@ -15,6 +15,9 @@ plus a few entries, and is never formed as a matrix. For a row vector q over the
     q′[older[free_twin[x]]] += q[x] · converted[k, x]
     q′[landing[m]]          += Σ_x q[x] · moves[k, m, x]
 
+`moves` and `unit_payments` are kept in two factors, up to a unit's first move and after it. Most of the first factor is
+0, which the kernels make use of.
+
 Durations matter to a policy for its first K = `steps` steps. At node K each spell state x is added to the unit state
 `unit_state[x]`, and the batch's `Grids` go on from there. Before node K those grids hold nothing of this policy's
 units: its transition there is the identity, and its unit payments, reserves, probabilities and purchases are 0.
@@ -22,6 +25,7 @@ units: its transition there is the identity, and its unit payments, reserves, pr
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -94,10 +98,14 @@ class Spells:
     """Axes: step, spell state."""
     converted: Floats
     """Axes: step, spell state. It is 0 where the copies are merged."""
-    moves: Floats
-    """Axes: step, unit state moved to, spell state."""
-    unit_payments: Floats
-    """Axes: step, end, spell state at the step's opening."""
+    first_moves: Floats
+    """The probability that a unit's first move in the step is to a unit state. Axes: step, unit state, spell state."""
+    paid_before_moving: Floats
+    """What a unit is paid until then. Axes: step, end, spell state."""
+    arrival_states: Floats
+    """Where a unit that arrives during the step stands at its close. Axes: step, unit state, unit state of arrival."""
+    arrival_payments: Floats
+    """What that unit is paid in the rest of the step. Axes: step, end, unit state of arrival."""
     unit_reserve: Floats
     """Axes: node before K, spell state."""
     probability: Floats
@@ -115,3 +123,13 @@ class Spells:
     def steps(self) -> int:
         """K, which is at least 1."""
         return len(self.stay)
+
+    @cached_property
+    def moves(self) -> Floats:
+        """Axes: step, unit state moved to, spell state."""
+        return self.arrival_states @ self.first_moves
+
+    @cached_property
+    def unit_payments(self) -> Floats:
+        """Axes: step, end, spell state at the step's opening."""
+        return self.paid_before_moving + self.arrival_payments @ self.first_moves

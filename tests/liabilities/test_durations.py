@@ -82,6 +82,11 @@ def test_a_surrender_charge_by_duration():
     assert row.surrender_value == pytest.approx(share * row.reserves["saving"])
 
 
+def test_reserves_refuse_a_charge_that_is_wrong_only_at_some_durations():
+    with pytest.raises(withprofit.ValuationError, match=r"surrender charge is 3 .*between 0 and 1"):
+        withprofit.reserves(savings("3 * (abs(time_in_state - 2) < 0.5)"))
+
+
 @pytest.mark.parametrize(
     ("request_", "message"),
     [

@@ -9,7 +9,8 @@ import pytest
 
 import withprofit
 from withprofit.liabilities.solver.coefficients import Coefficients
-from withprofit.liabilities.solver.kolmogorov import ForwardStart, solve_forward
+from withprofit.liabilities.solver.forward_solution import ForwardStart
+from withprofit.liabilities.solver.kolmogorov import solve_forward
 from withprofit.liabilities.solver.mesh import build_mesh
 from withprofit.liabilities.solver.states import StateSpace
 from withprofit.liabilities.solver.thiele import solve_premiums, solve_streams
@@ -173,9 +174,17 @@ def test_the_surrender_charge_is_kept_from_the_reserve_and_the_units():
 
 
 @pytest.mark.parametrize("charge", ["0.01 * (52 - age)", "0.3 * t"])
-def test_a_charge_outside_0_and_1_is_refused_where_surrender_is_possible(charge):
+@pytest.mark.parametrize("compute", [withprofit.value, withprofit.reserves])
+def test_a_charge_outside_0_and_1_is_refused_where_surrender_is_possible(charge, compute):
     with pytest.raises(withprofit.WithProfitError, match=r"surrender charge is .* between 0 and 1"):
-        withprofit.value(endowment(charge))
+        compute(endowment(charge))
+
+
+def test_with_no_market_basis_a_charge_is_refused_wherever_there_is_a_reserve():
+    stated = endowment("0.01 * (55 - age)")
+    del stated["market_bases"]
+    with pytest.raises(withprofit.WithProfitError, match=r"surrender charge is -0.01 at age 56.00"):
+        reserves(stated)
 
 
 def test_the_surrender_value_is_net_of_the_charge_and_rho_is_not():

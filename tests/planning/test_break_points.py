@@ -5,8 +5,8 @@ import math
 import numpy as np
 import pytest
 
-from withprofit.liabilities.solver.break_points import break_points
-from withprofit.liabilities.solver.duration_breaks import duration_breaks
+from withprofit.liabilities.solver.breaks.break_points import break_points
+from withprofit.liabilities.solver.breaks.duration_breaks import duration_breaks
 from withprofit.planning.portfolio import read_portfolio
 from withprofit.readers.source import Source, no_files
 from withprofit.schema.request import Business

@@ -7,7 +7,7 @@ import pytest
 
 from tests.edits import edited, problems_of
 from withprofit import pipeline
-from withprofit.liabilities.solver.duration_reach import duration_end
+from withprofit.liabilities.solver.breaks.duration_reach import duration_end
 from withprofit.liabilities.solver.states import StateSpace
 from withprofit.liabilities.spells.states import SpellStates
 from withprofit.planning import cost, planner

@@ -27,7 +27,8 @@ from withprofit.liabilities.solver.cash_flows import (
 )
 from withprofit.liabilities.solver.coefficient_arrays import OptionIntensities, PaymentSides
 from withprofit.liabilities.solver.coefficients import Coefficients
-from withprofit.liabilities.solver.kolmogorov import ForwardStart, solve_forward
+from withprofit.liabilities.solver.forward_solution import ForwardStart
+from withprofit.liabilities.solver.kolmogorov import solve_forward
 from withprofit.liabilities.solver.mesh import build_mesh
 from withprofit.liabilities.solver.states import COPIES, StateSpace
 from withprofit.liabilities.solver.thiele import TechnicalReserves, solve_premiums, solve_streams

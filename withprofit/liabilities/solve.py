@@ -22,8 +22,9 @@ from withprofit.liabilities.durations.solve import SpellSolution
 from withprofit.liabilities.mass_surrender import mass_surrender_payout, mass_surrender_share
 from withprofit.liabilities.solver.cash_flows import ACCRUED_BENEFITS, CATEGORIES, LATE
 from withprofit.liabilities.solver.coefficients import Coefficients
+from withprofit.liabilities.solver.forward_solution import ForwardSolution, start_today
 from withprofit.liabilities.solver.integrals import ReserveChecks, StepIntegrals
-from withprofit.liabilities.solver.kolmogorov import ForwardSolution, solve_forward, start_today
+from withprofit.liabilities.solver.kolmogorov import solve_forward
 from withprofit.liabilities.solver.mesh import Mesh, build_mesh
 from withprofit.liabilities.solver.states import COPIES, Detail, StateSpace
 from withprofit.liabilities.solver.streams import BENEFIT, PREMIUM, UNIT

@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 
-from withprofit.arrays import Floats
+from withprofit.arrays import Floats, Mask
+from withprofit.errors import InvalidRequest
 from withprofit.liabilities.consolidation import consolidated_today
 from withprofit.liabilities.durations.joining import follow_durations
 from withprofit.liabilities.solver.coefficients import Coefficients
@@ -16,14 +17,15 @@ from withprofit.liabilities.totals import IDS_KEPT
 from withprofit.planning.duration_cost import check_solver_memory
 from withprofit.planning.portfolio import read_portfolio
 from withprofit.planning.slips.review import reserve_slips
+from withprofit.portfolio.at_dates import read_at_dates
 from withprofit.portfolio.cohort import Cohort
 from withprofit.readers.resolve import resolve_files
 from withprofit.readers.source import Files, Source
-from withprofit.schema import limits
+from withprofit.schema import formula, limits
 from withprofit.schema.parse import load_json, refuse, validate
 from withprofit.schema.request import ReservesRequest
 from withprofit.schema.result import Notice, PolicyReserves, Reserves
-from withprofit.timeline import steps_to
+from withprofit.timeline import SAME_TIME, steps_to
 
 _NEGATIVE = (
     "Some policies have a negative technical reserve. There the surrender value is 0, and ρ is clipped to [0, 1]."
@@ -49,10 +51,12 @@ def technical_reserves(document: bytes, files: Files) -> Reserves:
         raise refuse("/run/report_step", f"{message} Lengthen `report_step`, or send fewer policies.")
 
     by_row: dict[int, PolicyReserves] = {}
+    with_market = _cohorts_with_market(request, files)
     for cohort, rows in zip(portfolio.cohorts, portfolio.rows, strict=True):
         check_solver_memory(cohort, step)
         for index, row in enumerate(rows.tolist()):
-            by_row[row] = _solve(cohort.only(index), step)
+            market = with_market[cohort.tariff.name].only(index) if with_market else None
+            by_row[row] = _solve(cohort.only(index), market, step)
     policies = [by_row[row] for row in range(portfolio.size)]
     negative = [policy.id for policy in policies if _is_negative(policy)][:IDS_KEPT]
     notices = [Notice(code="negative_reserve", message=_NEGATIVE, policies=negative)] if negative else []
@@ -67,10 +71,33 @@ def _numbers_in_reply(cohort: Cohort, step: float) -> float:
     return float(cohort.horizon.sum() / step * series)
 
 
-def _solve(cohort: Cohort, step: float) -> PolicyReserves:
+def _cohorts_with_market(request: ReservesRequest, files: Files) -> dict[str, Cohort]:
+    """By product, the cohorts as a valuation reads them. Empty if no charge is a formula, or if they cannot be read."""
+    if not any(isinstance(product.surrender_charge, str) for product in request.products.values()):
+        return {}
+    try:
+        return {cohort.tariff.name: cohort for cohort in read_portfolio(request, Source(files)).cohorts}
+    except InvalidRequest:  # the market bases may be left out
+        return {}
+
+
+def _can_surrender(cohort: Cohort, time: Floats, time_in_state: Floats) -> Mask:
+    """Where the market basis has a positive surrender intensity. The arrays have the axes node, policy."""
+    market = cohort.tariff.market
+    can = np.zeros(time.shape, bool)
+    for entry in (*market.surrender, *(market.free_policy_surrender or [])):
+        opens, closes = cohort.interval(entry)
+        intensity = read_at_dates(cohort, formula.parse(entry.rate), time, None, time_in_state)
+        can |= (opens <= time + SAME_TIME) & (time < closes - SAME_TIME) & (intensity > 0)
+    return can
+
+
+def _solve(cohort: Cohort, with_market: Cohort | None, step: float) -> PolicyReserves:
     """The reserves of a cohort of one policy, by (2.4), and what its options are worth (the paper's section 2.3).
 
     In the first state, the surrender value is max(Ṽ*, 0)·(1 − charge), and the free policy factor ρ is max(Ṽ*, 0)/Ṽ*⁺.
+    As in a valuation, the charge must be from 0 to 1 where the policy can surrender. With no market basis at hand,
+    that is wherever it has a surrender value.
     """
     space = StateSpace.of(cohort.tariff, "states")
     coefficients = Coefficients(cohort, build_mesh(cohort, step), space)
@@ -88,6 +115,8 @@ def _solve(cohort: Cohort, step: float) -> PolicyReserves:
     time: Floats = step * np.arange(len(nodes), dtype=np.float64)
     in_first_state = np.minimum(cohort.time_in_state + time, cohort.duration_limit) * (streams.state == FIRST_STATE)
     is_used = positive_reserve[:, None] > 0
+    if with_market is not None:
+        is_used &= _can_surrender(with_market, time[:, None], in_first_state[:, None])
     surrender_share = coefficients.surrender_share(time[:, None], is_used, in_first_state[:, None])[:, 0]
 
     def by_state(values: Floats) -> dict[str, list[float]]:

@@ -12,7 +12,7 @@ import numpy as np
 
 from withprofit.arrays import Floats, Ints
 from withprofit.liabilities.solve import NUMERICS
-from withprofit.liabilities.solver.duration_reach import duration_end
+from withprofit.liabilities.solver.breaks.duration_reach import duration_end
 from withprofit.liabilities.solver.states import Detail, StateSpace
 from withprofit.liabilities.spells.states import SpellStates
 from withprofit.planning.portfolio import Portfolio

@@ -7,7 +7,7 @@ import numpy as np
 
 from withprofit.arrays import Floats, Ints
 from withprofit.economy.base import PAIRS_PER_BLOCK, Economy, block_count
-from withprofit.liabilities.solver.duration_reach import duration_end
+from withprofit.liabilities.solver.breaks.duration_reach import duration_end
 from withprofit.liabilities.solver.mesh import LONGEST_CELL
 from withprofit.liabilities.solver.states import Detail, StateSpace
 from withprofit.management.dividends.registry import AnyDividendDefinition, dividend_definition

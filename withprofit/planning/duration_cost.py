@@ -3,7 +3,7 @@
 import numpy as np
 
 from withprofit.arrays import Floats
-from withprofit.liabilities.solver.duration_reach import cell_parts, duration_end
+from withprofit.liabilities.solver.breaks.duration_reach import cell_parts, duration_end
 from withprofit.liabilities.solver.mesh import LONGEST_CELL
 from withprofit.liabilities.solver.states import COPIES
 from withprofit.liabilities.spells.states import FIRST_LAG, lag_count

@@ -168,6 +168,12 @@ class LumpSumTimes(PaymentTimes):
         yield NeverPaid(concerned=cohort.due(self.payment) > cohort.stop + SAME_TIME, reason="it is past `max_age`")
 
 
+def anchor_age(cohort: CohortTimes, payment: Payment) -> Floats:
+    """The age from which instalments are counted: `anchor_age`, else `from_age`, else `until_age`, else today's."""
+    stated = [text for text in (payment.anchor_age, payment.from_age, payment.until_age) if text is not None]
+    return cohort.age_limit(stated[0]) if stated else cohort.policies.age
+
+
 class _Schedule(NamedTuple):
     """The instalments still to be paid. They fall at the ages anchor + k / frequency, for k from `first` to `last`."""
 
@@ -186,8 +192,7 @@ class _Schedule(NamedTuple):
         assert payment.frequency is not None, "only instalments have a schedule"
         frequency = payment.frequency
         age = cohort.policies.age
-        stated = [text for text in (payment.anchor_age, payment.from_age, payment.until_age) if text is not None]
-        anchor = cohort.age_limit(stated[0]) if stated else age
+        anchor = anchor_age(cohort, payment)
         max_age = cohort.age_limit(cohort.tariff.product.max_age, DEFAULT_MAX_AGE)
         youngest = np.maximum(cohort.age_limit(payment.from_age, -np.inf), age)
         oldest = np.minimum(cohort.age_limit(payment.until_age, np.inf), max_age)

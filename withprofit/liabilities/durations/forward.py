@@ -115,7 +115,7 @@ def solve_slots_forward(
         weights=aligned_zeros((_WAYS, GAUSS_POINTS, slot_count)),
         stays=aligned_zeros((_WAYS, slot_count)),
         occupancy=aligned_zeros((PROBABILITIES, GAUSS_POINTS, slot_count)),
-        converted=aligned_zeros((GAUSS_POINTS, np.int64(slots.bounds[FIRST_STATE + 1]))),
+        converted=aligned_zeros((GAUSS_POINTS, int(np.int64(slots.bounds[FIRST_STATE + 1])))),
         newest=np.zeros(states, np.int64),
         passing=aligned_zeros((GAUSS_POINTS * states, GAUSS_POINTS * states)),
         inflow=aligned_zeros((1, GAUSS_POINTS * states)),
@@ -171,7 +171,7 @@ def _solve_pieces(
         fill_newest(newest, slots, piece)
         for state in range(states):
             for c in range(newest[state], newest[state] + GAUSS_POINTS):
-                reuse_slot(sums, probabilities, c, np.int64(slots.bounds[state]) + AT_LIMIT)
+                reuse_slot(sums, probabilities, c, int(np.int64(slots.bounds[state])) + AT_LIMIT)
         if settings.has_lump_sums:
             add_lump_sums(flows, sums, probabilities, rates, AT_START, start_share, settings)
         for state in range(states):

@@ -8,8 +8,8 @@ from withprofit.arrays import Floats
 from withprofit.liabilities.durations.solve import DurationSolver, SpellSolution
 from withprofit.liabilities.solver.cash_flows import CATEGORIES
 from withprofit.liabilities.solver.coefficients import Coefficients
+from withprofit.liabilities.solver.forward_solution import ForwardSolution, ForwardStart
 from withprofit.liabilities.solver.integrals import ReserveChecks
-from withprofit.liabilities.solver.kolmogorov import ForwardSolution, ForwardStart
 from withprofit.liabilities.solver.states import Detail
 from withprofit.liabilities.solver.thiele import StreamReserves
 from withprofit.liabilities.totals import Totals

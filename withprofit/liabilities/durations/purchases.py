@@ -17,7 +17,12 @@ def as_spells(policy: int, layout: SpellLayout, unit: UnitSteps, bonus_units: fl
     states = layout.states
     if state_dependent:
         purchase, paid = _state_dependent_purchases(
-            unit, bonus_units * layout.is_live, bonus_units, states.older, states.free_twin, states.landing
+            unit,
+            np.where(layout.is_live, bonus_units, 0.0),
+            bonus_units,
+            states.older,
+            states.free_twin,
+            states.landing,
         )
     else:
         price = np.einsum("kx,kx->k", unit.mean_probability, unit.mean_unit_reserve)

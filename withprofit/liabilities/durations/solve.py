@@ -19,9 +19,9 @@ from withprofit.liabilities.durations.step_sums import MODIFIED, PLAIN, PROBABIL
 from withprofit.liabilities.durations.terms import Term, charges_made, market_terms, technical_terms
 from withprofit.liabilities.durations.unit_steps import SpellLayout, empty_unit_steps
 from withprofit.liabilities.in_place import Scratch, aligned_zeros, compiled_in_place
+from withprofit.liabilities.solver.breaks.duration_breaks import duration_breaks
+from withprofit.liabilities.solver.breaks.duration_reach import duration_end
 from withprofit.liabilities.solver.cash_flows import CATEGORIES, STEP_ENDS
-from withprofit.liabilities.solver.duration_breaks import duration_breaks
-from withprofit.liabilities.solver.duration_reach import duration_end
 from withprofit.liabilities.solver.mesh import GAUSS_POINTS, Mesh
 from withprofit.liabilities.solver.states import FIRST_STATE, FREE_POLICY, PREMIUM_PAYING, Detail, StateSpace
 from withprofit.liabilities.solver.streams import RESERVED_STREAMS, UNIT

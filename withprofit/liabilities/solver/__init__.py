@@ -1,15 +1,14 @@
 """Thiele's and Kolmogorov's equations for a batch of policies. `liabilities.solve.build_grids` runs these in order.
 
     states                   which states have equations
-    switches                 where a formula jumps or bends
-    duration_breaks          those places in the time in a state
-    duration_reach           how long durations matter, and how short the pieces must be until then
-    break_points, mesh       each policy's pieces of time
+    breaks, mesh             each policy's pieces of time
     streams                  what a payment counts in, on the technical basis and in the cash flows
     bounds                   the values that each kind of formula may take
     coefficients             intensities and amounts on those pieces, as the `coefficient_arrays`
     thiele                   the technical reserves, backwards in time
     kolmogorov               the probabilities, forwards in time
+    forward_solution         where they start, and how they are stored
+    piece, generators        the reserves and the intensity matrices of one of its pieces
     cash_flows, integrals    what each piece adds to its step's payments and mean values
     integrator, squaring     one piece of either equation
 

@@ -116,17 +116,15 @@ class Coefficients:
         payout: Floats = options.surrender * (1 - clipped_charge(charge))
         return payout
 
-    def surrender_share(self, time: Floats, is_used: Mask, time_in_state: Floats | float | None = None) -> Floats:
-        """1 − charge at some dates, with the charge clipped to [0, 1]. It must be defined where it `is_used`.
+    def surrender_share(self, time: Floats, is_used: Mask, time_in_state: Floats) -> Floats:
+        """1 − charge at some dates. The charge must be from 0 to 1 where it `is_used`, and is clipped elsewhere.
 
-        The last axis of the arrays is the policy. `time_in_state` is by default the first state's limit.
+        The last axis of the arrays is the policy.
         """
-        text = self.cohort.tariff.product.surrender_charge
-        if time_in_state is None:
-            time_in_state = self._time_in_state(text, self.space.names[FIRST_STATE])
-        charge = np.where(is_used, read_at_dates(self.cohort, formula.parse(text), time, None, time_in_state), 0.0)
-        self._refuse_earliest(np.isnan(charge), charge, time, "the surrender charge", CHARGE)
-        share: Floats = 1 - np.clip(charge, 0, 1)
+        node = formula.parse(self.cohort.tariff.product.surrender_charge)
+        charge = read_at_dates(self.cohort, node, time, None, time_in_state)
+        self._refuse_earliest(is_used & CHARGE.excludes(charge), charge, time, "the surrender charge", CHARGE)
+        share: Floats = 1 - clipped_charge(charge)
         return share
 
     def surrender_share_today(self, surrenders: Mask) -> Floats:

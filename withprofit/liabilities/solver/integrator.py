@@ -17,7 +17,7 @@ import numpy as np
 
 from withprofit.arrays import Floats, Mask
 from withprofit.jit import compiled
-from withprofit.liabilities.in_place import compiled_in_place
+from withprofit.liabilities.in_place import aligned_zeros, compiled_in_place
 from withprofit.liabilities.solver.mesh import GAUSS_POINTS, ROOT_3
 from withprofit.liabilities.solver.squaring import advance_by_squaring
 
@@ -53,13 +53,13 @@ def linear_equation(pattern: Mask, rows: int, policies: int) -> LinearEquation:
     """An equation whose X has `rows` rows, and whose A is 0 off the diagonal except where `pattern` is true."""
     states = len(pattern)
     return LinearEquation(
-        generator=np.zeros((GAUSS_POINTS, states, states, policies)),
+        generator=aligned_zeros((GAUSS_POINTS, states, states, policies)),
         pattern=pattern | np.eye(states, dtype=bool),
-        quadrature_weights=np.zeros((GAUSS_POINTS, rows, states, policies)),
-        largest_entry=np.zeros(policies),
-        largest_change=np.zeros(policies),
-        line=np.zeros((_LINE_PARAMETERS, states, states, policies)),
-        series=np.zeros((_KEPT_COEFFICIENTS, rows, states, policies)),
+        quadrature_weights=aligned_zeros((GAUSS_POINTS, rows, states, policies)),
+        largest_entry=aligned_zeros((policies,)),
+        largest_change=aligned_zeros((policies,)),
+        line=aligned_zeros((_LINE_PARAMETERS, states, states, policies)),
+        series=aligned_zeros((_KEPT_COEFFICIENTS, rows, states, policies)),
     )
 
 

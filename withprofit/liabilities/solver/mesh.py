@@ -11,7 +11,7 @@ import numpy as np
 
 from withprofit.arrays import Floats, Ints, Mask
 from withprofit.jit import compiled
-from withprofit.liabilities.solver.break_points import break_points
+from withprofit.liabilities.solver.breaks.break_points import break_points
 from withprofit.portfolio.cohort import Cohort
 from withprofit.portfolio.payment_kinds import instalment_dates
 from withprofit.schema.contract import Payment, PaymentKind

@@ -13,7 +13,7 @@ import numpy as np
 from withprofit.arrays import Floats, Ints, Mask
 from withprofit.errors import ValuationError
 from withprofit.jit import compiled
-from withprofit.liabilities.in_place import compiled_in_place
+from withprofit.liabilities.in_place import aligned_zeros, compiled_in_place
 from withprofit.liabilities.solver.coefficient_arrays import (
     NO_MOVE,
     Intensities,
@@ -181,13 +181,13 @@ def _solve_backwards(
     quadrature_weights = equation.quadrature_weights
     _, _, states, policies = nodes.shape
 
-    at_start = np.zeros((RESERVED_STREAMS, states, policies))
-    at_end = np.zeros((RESERVED_STREAMS, states, policies))
-    discounted = np.zeros((states, states, policies))
-    rates = np.zeros((STREAMS, GAUSS_POINTS, states, policies))
-    length = np.zeros(policies)
-    curvature = np.zeros(policies)
-    damping = np.zeros(policies)
+    at_start = aligned_zeros((RESERVED_STREAMS, states, policies))
+    at_end = aligned_zeros((RESERVED_STREAMS, states, policies))
+    discounted = aligned_zeros((states, states, policies))
+    rates = aligned_zeros((STREAMS, GAUSS_POINTS, states, policies))
+    length = aligned_zeros((policies,))
+    curvature = aligned_zeros((policies,))
+    damping = aligned_zeros((policies,))
     rows_by_node = nodes.reshape(len(nodes), -1, policies)  # a row is a stream in a state
     for piece in range(len(start) - 1, -1, -1):
         at_start, at_end = at_end, at_start  # this piece ends where the one just solved starts

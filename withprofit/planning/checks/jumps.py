@@ -4,7 +4,14 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from withprofit.liabilities.solver.switches import MOST_JUMPS, Dependence, Line, dependence, jumps_too_often, switches
+from withprofit.liabilities.solver.breaks.switches import (
+    MOST_JUMPS,
+    Dependence,
+    Line,
+    dependence,
+    jumps_too_often,
+    switches,
+)
 from withprofit.planning.checks.by_policy import policy_notice
 from withprofit.portfolio.cohort import Cohort
 from withprofit.schema.result import Notice

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from withprofit.arrays import Floats
-from withprofit.liabilities.solver.switches import Line, crossings, switches
+from withprofit.liabilities.solver.breaks.switches import Line, crossings, switches
 from withprofit.portfolio.cohort import Cohort, Scope
 from withprofit.portfolio.payment_kinds import TimesRead, read_throughout, times_of
 from withprofit.portfolio.product import Use

@@ -9,6 +9,7 @@ from withprofit.arrays import Floats, Mask, ratio
 from withprofit.planning.slips.estimate import RoughValues
 from withprofit.planning.slips.sample import ids, payment_pointer
 from withprofit.portfolio.cohort import Cohort
+from withprofit.portfolio.payment_kinds import anchor_age
 from withprofit.schema import formula
 from withprofit.schema.contract import Payment
 from withprofit.schema.result import Notice
@@ -97,7 +98,7 @@ def date_slips(cohort: Cohort) -> Iterator[Notice]:
         where = payment_pointer(cohort.tariff, index)
         opens, closes = cohort.interval(payment)
         closes = np.minimum(closes, cohort.stop)
-        anchor = _anchor(cohort, payment)
+        anchor = anchor_age(cohort, payment) - policies.age
         in_advance = payment.timing == "advance"
 
         date = _nearest_date(anchor, payment.frequency, 0.0)
@@ -128,12 +129,6 @@ def date_slips(cohort: Cohort) -> Iterator[Notice]:
             )
             advice = 'If it falls at the end, give the ages unrounded, or write the end as in "entry_age + 30".'
             yield slip("instalment_moved_by_rounding", where, doubt, advice, ids(cohort, moved))
-
-
-def _anchor(cohort: Cohort, payment: Payment) -> Floats:
-    """The time of the instalment from which the others are counted."""
-    stated = [age for age in (payment.anchor_age, payment.from_age, payment.until_age) if age is not None]
-    return cohort.age_limit(stated[0] if stated else "age") - cohort.policies.age
 
 
 def _nearest_date(anchor: Floats, frequency: int, time: Floats | float) -> Floats:

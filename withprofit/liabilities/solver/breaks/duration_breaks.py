@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from withprofit.arrays import Floats
-from withprofit.liabilities.solver.switches import Dependence, Line, crossings, dependence, switches
+from withprofit.liabilities.solver.breaks.switches import Dependence, Line, crossings, dependence, switches
 from withprofit.portfolio.cohort import Cohort
 from withprofit.timeline import SAME_TIME
 

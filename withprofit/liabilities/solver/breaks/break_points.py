@@ -5,9 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from withprofit.arrays import Floats
-from withprofit.liabilities.solver.duration_breaks import distinct_within, duration_breaks
-from withprofit.liabilities.solver.duration_reach import part_edges
-from withprofit.liabilities.solver.switches import Dependence, Line, Switch, crossings, dependence, switches
+from withprofit.liabilities.solver.breaks.duration_breaks import distinct_within, duration_breaks
+from withprofit.liabilities.solver.breaks.duration_reach import part_edges
+from withprofit.liabilities.solver.breaks.switches import Dependence, Line, Switch, crossings, dependence, switches
 from withprofit.portfolio.cohort import Cohort
 from withprofit.portfolio.payment_kinds import instalment_dates
 from withprofit.portfolio.product import Use
@@ -65,7 +65,10 @@ def _table_breaks(cohort: Cohort, name: str) -> list[Floats]:
 
 
 def _is_only_called(cohort: Cohort, table: str) -> bool:
-    readings = (reading for use in cohort.tariff.uses for reading in formula.readings(use.node))
+    nodes = [use.node for use in cohort.tariff.uses]
+    if table in nodes:  # the usual case, which needs no search
+        return False
+    readings = (reading for node in nodes for reading in formula.readings(node))
     is_called = [reading.age is not None for reading in readings if reading.name == table]
     return bool(is_called) and all(is_called)
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from withprofit.arrays import Floats, Ints
 from withprofit.errors import ValuationError
-from withprofit.liabilities.solver.duration_breaks import duration_breaks
+from withprofit.liabilities.solver.breaks.duration_breaks import duration_breaks
 from withprofit.portfolio.cohort import Cohort, Scope
 from withprofit.portfolio.payment_kinds import read_throughout, times_of
 from withprofit.schema.contract import Payment, PaymentKind
@@ -24,7 +24,7 @@ def duration_end(cohort: Cohort) -> Floats:
     piece that begins on its date.
     """
     end = np.zeros(len(cohort.policies))
-    for use in cohort.tariff.uses:
+    for use in cohort.tariff.uses if cohort.tariff.product.durations else []:
         if use.is_age_limit or not cohort.tariff.reads_duration(use.node):
             continue
         if isinstance(use.window, Payment) and use.window.kind is PaymentKind.LUMP_SUM:

@@ -31,6 +31,7 @@ REFUSED = {
         (shock(equity_shock=-39), f"{SHOCK}/equity_shock", "write -0.39."),
     ],
     "fund": [
+        ({f"{MANAGEMENT}/tax": 0.153}, f"{MANAGEMENT}/tax", 'object here, such as {"rate": 0.153}'),
         ({f"{RULE}/initial_rate": REMOVE}, f"{RULE}/initial_rate", "Add `initial_rate`"),
         ({f"{RULE}/every": REMOVE}, f"{RULE}/rate", "needs `every`"),
         ({FINAL: "previous_rate"}, FINAL, "Only the dividend rules"),
@@ -47,6 +48,7 @@ REFUSED = {
         ),
     ],
     "dynamic_surrender": [
+        ({DYNAMIC: "short_rate"}, DYNAMIC, 'list here, such as [{"rate": '),
         ({RULE: AFFINE}, f"{RULE}/rule", "no one credited rate"),
         (shock(management={"dividends": AFFINE}), f"{SHOCK}{RULE}/rule", "no one credited rate"),
         ({f"{PRODUCT}/durations": {"alive": 5}}, DYNAMIC, "has `durations`"),

@@ -81,6 +81,7 @@ SLIPS = {
     ],
     "dynamic_surrender": [
         ({EXTRA: corridor(least=-4, most=40)}, "dynamic_surrender_implausible", EXTRA, "30% as 0.3"),
+        ({EXTRA: f"30 * ({GAP} < -0.03)"}, "dynamic_surrender_implausible", EXTRA, "30% as 0.3"),
         ({EXTRA: corridor(-4, 0, 1, 4)}, "dynamic_surrender_implausible", EXTRA, "thresholds"),
         ({EXTRA: f"1 - 5 * {GAP}"}, "dynamic_surrender_implausible", EXTRA, "no factor"),
         ({EXTRA: f"2 * max(0, {GAP})"}, "dynamic_surrender_sign", EXTRA, "`second_order_rate`"),
@@ -137,6 +138,7 @@ SOUND = [
     ("fund", IN_MILLIONS | {FLOOR: 0.5, FEE: 0.002}),
     ("fund", shock(management={"dividends": NO_DIVIDENDS, "final_bonus": 0, "tax": {"rate": 0}})),
     ("dynamic_surrender", {EXTRA: corridor()}),
+    ("dynamic_surrender", {EXTRA: "0.1 * (zero_rate(10) / second_order_rate - 1)"}),
     ("dynamic_surrender", {EXTRA: corridor(-0.06, -0.02, 0.01, 0.02, -0.06, 0.2)}),
     ("dynamic_surrender", {EXTRA: f"0.1 * max(0, -{GAP})"}),
     ("dynamic_surrender", {EXTRA: "0.2 * (assets < technical_reserve) * benefit / 20000"}),

@@ -16,6 +16,14 @@ from withprofit.schema.files import INLINE
 
 ModelT = TypeVar("ModelT", bound=BaseModel)
 _CHOOSING_FIELDS = ("model", "rule")
+_EXAMPLES = {
+    "tax": '{"rate": 0.153}',
+    "owners": '{"share": 0.1}',
+    "consolidation": '{"share": 0.4}',
+    "surrender": '[{"rate": 0.05}]',
+    "dynamic_surrender": '[{"rate": "5 * max(0, zero_rate(10) - second_order_rate)"}]',
+}
+"""Of the objects and lists that are often given as one number or formula."""
 _NOT_STRUCTURE = bytes(set(range(256)) - set(b'"[]{}'))
 
 
@@ -112,6 +120,8 @@ def _problem(error: ErrorDetails, data: Any, prefix: tuple[str | int, ...]) -> P
         message = _unknown_choice(context["tag"], context["expected_tags"])
     elif kind == "literal_error":
         message = _unknown_choice(given, context["expected"])
+    elif kind in ("model_type", "list_type") and path and (example := _EXAMPLES.get(str(path[-1]))):
+        message = f"Give a JSON {'list' if kind == 'list_type' else 'object'} here, such as {example}."
     elif kind in ("model_type", "dict_type", "model_attributes_type"):
         message = "Give a JSON object here."
     elif kind == "too_long":

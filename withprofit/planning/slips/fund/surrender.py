@@ -22,11 +22,12 @@ from withprofit.schema.slips import slip
 
 _CREDITED, _GUARANTEED = "second_order_rate", "technical_rate"
 _ORDINARY_GUARANTEE = 0.01
-_GAPS = np.linspace(-0.06, 0.06, 13)
-"""The rates that are tried, less the market's."""
+_GAPS = np.linspace(-0.06, 0.06, 7)
+"""The rates that are tried, less the market's 3%. None of the rates is 0, by which a formula may divide."""
 _FAR_GAPS = np.array([-1000.0, -100.0, 100.0, 1000.0])
 """Beyond any threshold, even one in percent."""
-_USUAL = np.abs(_GAPS) < 0.035
+_USUAL = np.abs(_GAPS) < 0.05
+_POSITIVE_RATE = _GAPS > -0.03
 _NO_GAP = len(_GAPS) // 2
 
 _HIGHEST_USUAL, _HIGHEST_WITHOUT_GAP = 1.5, 0.45  # per year
@@ -58,9 +59,9 @@ def dynamic_surrender_slips(sample: Sample, year: OrdinaryYear) -> Iterator[Noti
         yield from _size_slips(where, sample, extra)
         yield from _threshold_slips(where, extra, _extra_rates(sample, entry, year, moved, _FAR_GAPS), moved)
         total += extra
-        largest_rises.append(np.diff(extra, axis=0).max())
+        largest_rises.append(np.diff(extra[_POSITIVE_RATE], axis=0).max())
     # One entry may well take back a part of another, so it is their sum that must fall.
-    if (rises := np.diff(total, axis=0) > 1e-4).any():
+    if (rises := np.diff(total[_POSITIVE_RATE], axis=0) > 1e-4).any():
         where = basis_pointer(sample.tariff, "market", "dynamic_surrender", int(np.argmax(largest_rises)), "rate")
         doubt = f"rises with `{moved}`, so more policyholders leave when they are credited more"
         advice = f'Surrender rises when the rate disappoints, as in "5 * max(0, zero_rate(10) - {moved})".'
@@ -73,7 +74,7 @@ def _size_slips(where: str, sample: Sample, extra: Floats) -> Iterator[Notice]:
     years_high = (without_gap >= _HIGHEST_WITHOUT_GAP).sum(axis=0) * sample.width
     is_lasting = years_high > np.minimum(2.5, 0.9 * sample.cohort.term)
     if (high := usual > _HIGHEST_USUAL).any():
-        doubt = f"reaches {usual.max():.4g} a year, up or down, at credited rates within 3 points of the market's"
+        doubt = f"reaches {usual.max():.4g} a year, up or down, at credited rates within 4 points of the market's"
         advice = "It is an intensity that is added, as a fraction: write 30% as 0.3."
         yield slip("dynamic_surrender_implausible", where, doubt, advice, ids(sample.cohort, high))
     elif is_lasting.any():

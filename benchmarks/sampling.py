@@ -87,7 +87,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--policies", type=int, default=2_000)
     parser.add_argument("--scenarios", type=int, default=100)
-    parser.add_argument("--step", type=float, default=0.5)
+    parser.add_argument("--step", type=float, default=1.0)
     parser.add_argument("--seeds", type=int, default=100)
     parser.add_argument("--portfolio", choices=PORTFOLIOS, action="append", help="by default, each in turn")
     arguments = parser.parse_args()

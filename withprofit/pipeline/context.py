@@ -16,9 +16,12 @@ from withprofit.liabilities.pooling_kernels import KERNEL_ROWS, add_kernel, pack
 from withprofit.liabilities.solve import Grids, build_grids, split_purchases
 from withprofit.liabilities.totals import Totals
 from withprofit.management.python_rules import PythonRules
+from withprofit.pipeline.priced import PricedBatch
 from withprofit.planning.chunks import Chunk
 from withprofit.planning.plan import Plan
 from withprofit.planning.schedule import Schedule, Task
+from withprofit.projection.engines.unit_readings import unit_readings
+from withprofit.projection.unpooled.batches import BatchFeatures
 from withprofit.serialization import pack, unpack
 from withprofit.workspace import Workspace
 
@@ -119,9 +122,29 @@ class RunContext:
 
     def grids(self, index: int) -> Iterator[Grids]:
         """The grids of each of a chunk's batches. A large portfolio's are not cached, but solved again."""
-        if self.plan.detail == "sums":
+        if self.plan.detail == "sums" or self.plan.is_compact:
             return self._solve(index)
         return iter(self._cached(list[Grids], index, lambda: list(self._solve(index))))
+
+    def price(self, index: int, all_grids: Iterator[Grids]) -> Iterator[PricedBatch]:
+        """Work out what the statewise engine needs of a chunk's batches, beside their grids."""
+        step, detail = self.plan.timeline.step, self.plan.detail
+        discount, weights = self.discount, self.economy.key_term_weights
+        for cohort, grids in zip(self.chunk(index).batches(step, detail), all_grids, strict=True):
+            features = BatchFeatures.of(cohort, grids, step, detail, discount, weights)
+            yield PricedBatch(cohort, grids, unit_readings(grids, discount, weights), features)
+
+    def priced_batches(self, index: int) -> Iterator[PricedBatch]:
+        """A chunk's batches as the stage `precompute` left them, or if the plan is compact, worked out here."""
+        if self.plan.is_compact:
+            return (batch.compact() for batch in self.price(index, self._solve(index, reports_progress=False)))
+        return map(
+            PricedBatch,
+            self.chunk(index).batches(self.plan.timeline.step, self.plan.detail),
+            self.grids(index),
+            self.read(list[Floats], f"readings/{index}"),
+            self.read(list[BatchFeatures], f"features/{index}"),
+        )
 
     def sums(self, index: int) -> Sums:
         """A chunk's totals and kernel."""
@@ -129,12 +152,12 @@ class RunContext:
             return self._cached(Sums, index, lambda: self._add_up(index))
         return self._add_up(index)
 
-    def _solve(self, index: int) -> Iterator[Grids]:
+    def _solve(self, index: int, reports_progress: bool = True) -> Iterator[Grids]:
         plan = self.plan
         chunk = self.chunk(index)
         solved = 0
         for cohort in chunk.batches(plan.timeline.step, plan.detail):
-            self.tick(solved / len(chunk.rows))
+            self.tick(solved / len(chunk.rows) if reports_progress else 0.0)
             solved += len(cohort.policies)
             if cohort.tariff.product.consolidation:
                 yield build_consolidating_grids(cohort, plan.timeline.step, plan.detail)

@@ -11,7 +11,7 @@ from withprofit.liabilities.solver.breaks.duration_reach import duration_end
 from withprofit.liabilities.solver.mesh import LONGEST_CELL
 from withprofit.liabilities.solver.states import Detail, StateSpace
 from withprofit.management.dividends.registry import AnyDividendDefinition, dividend_definition
-from withprofit.planning.chunks import RateGroup
+from withprofit.planning.chunks import RateGroup, batch_size
 from withprofit.planning.duration_cost import (
     check_solver_memory,
     pieces_per_cell,
@@ -20,6 +20,7 @@ from withprofit.planning.duration_cost import (
 )
 from withprofit.planning.plan import SamplePlan
 from withprofit.planning.pooling import pooled_request, unpooled_features
+from withprofit.planning.unpooled_cost import UnpooledLoad, unpooled_load
 from withprofit.projection.series import SERIES
 from withprofit.schema import limits
 from withprofit.schema.parse import refuse
@@ -34,13 +35,18 @@ _SCENARIO = 2.5e-8  # a scenario's step, in the economy and the loop
 _STREAMED = 2.2e-10  # a multiply-add in the statewise engine
 _MULTIPLIED = 6e-11  # a multiply-add in a matrix product
 _KERNEL_ENTRY = 2e-8  # storing and adding up an entry of a group's kernel
+_UNPOOLED_STEP = 2e-4  # a step of a batch with dynamic surrender or consolidation, for each of its passes
 _SPELL_STEP = 5e-5  # a step of one policy in its spell states, in the statewise engine, without the arithmetic
 
-_SAMPLES = 8
-_SAMPLE_POLICIES = (64, 192)
+_SAMPLES = 5
+_SAMPLE_POLICIES = (100, 240)
 """The fewest and the most policies in a sample. Between them, it has three for each product and rate."""
 
 _BYTES_PER_NUMBER = 8
+_STORED_BYTES = limits.ENGINE_BYTES / 2
+"""With dynamic surrender or consolidation, the statewise engine's batches are compact if they are larger than this."""
+_COMPACT_BYTES = limits.ENGINE_BYTES + 500_000_000
+"""What it may then hold. It reads no blobs of them, for which `limits.ENGINE_BYTES` leaves room in a process."""
 _KEPT_STEPS = 100_000
 """Up to this many steps of policies, their grids are cached and serve either engine.
 
@@ -59,11 +65,15 @@ class Cost:
     memory: float
     profile: float = 0.0
     sample: SamplePlan | None = None
+    is_compact: bool = False
 
     @property
     def has_room(self) -> bool:
         """Whether it is within the limits."""
-        return self.memory <= limits.ENGINE_BYTES and self.seconds <= limits.WORK_SECONDS
+        return (
+            self.memory <= (_COMPACT_BYTES if self.is_compact else limits.ENGINE_BYTES)
+            and self.seconds <= limits.WORK_SECONDS
+        )
 
     @property
     def seconds(self) -> float:
@@ -91,7 +101,7 @@ def choose(
     for cohort in {id(group.cohort): group.cohort for group in groups}.values():
         check_solver_memory(cohort, timeline.step)
     size = _Size.of(request, groups, timeline, economy)
-    exact = [_statewise_cost(size, rule), *([] if unpooled else [_pooled_cost(size, rule)])]
+    exact = [_with_features(_statewise_cost(size, rule), size), *([] if unpooled else [_pooled_cost(size, rule)])]
     costs = [cost for cost in exact if asked in ("auto", "sampled", cost.engine)]
     within = [cost for cost in costs if cost.has_room]
     if unpooled and asked != "statewise":
@@ -156,6 +166,10 @@ class _Size:
     """The sum over the policies of the square of those steps."""
     spell_solve_seconds: float
     """What durations add to `solve_seconds`."""
+    batch: Ints
+    """The policies in a batch."""
+    unpooled: list[UnpooledLoad]
+    """Empty unless some group has dynamic surrender or consolidation."""
 
     @classmethod
     def of(cls, request: Request, groups: list[RateGroup], timeline: Timeline, economy: Economy) -> Self:
@@ -169,6 +183,9 @@ class _Size:
         ends_by_cohort = {key: duration_end(cohort) for key, cohort in cohorts.items()}
         ends = [ends_by_cohort[id(group.cohort)][group.members] for group in groups]
         spell_lengths = [np.ceil(end / timeline.step) for end in ends]
+        loads = [
+            unpooled_load(*of_group, economy.key_term_count) for of_group in zip(group_tariffs, states, strict=True)
+        ]
         return cls(
             timeline=timeline,
             scenarios=economy.scenarios,
@@ -195,6 +212,10 @@ class _Size:
             spell_solve_seconds=sum(
                 spell_solve_seconds(tariff, end, timeline.step) for tariff, end in zip(group_tariffs, ends, strict=True)
             ),
+            batch=np.array(
+                [batch_size(*of_group, timeline.step, detail) for of_group in zip(group_tariffs, ends, strict=True)]
+            ),
+            unpooled=loads if any(load.passes for load in loads) else [],
         )
 
     def of_sample(self, policies: int) -> Self:
@@ -268,6 +289,37 @@ def _statewise_cost(size: _Size, rule: AnyDividendDefinition) -> Cost:
     )
 
 
+def _with_features(cost: Cost, size: _Size, may_be_compact: bool = True) -> Cost:
+    """The statewise engine's `cost`, with what dynamic surrender and consolidation add to it."""
+    if not size.unpooled:
+        return cost
+    load = UnpooledLoad(*np.transpose(size.unpooled))  # each field by group
+    per_policy_step = size.states * (size.states + size.key_terms + 8)
+    batch_steps = size.steps / size.batch + size.longest
+    arithmetic = _STREAMED * size.scenarios * size.steps * per_policy_step + _UNPOOLED_STEP * size.blocks * batch_steps
+    cost = replace(
+        cost,
+        precompute=cost.precompute * (1 + float(np.average(load.passes, weights=size.steps))),
+        project=cost.project + float(np.sum(load.passes * arithmetic)),
+    )
+    in_spells = size.spell_steps @ (size.spell_states * (size.states + size.key_terms + 24))
+    in_scenarios = size.block_scenarios * (
+        np.sum(size.policies * load.per_scenario) + size.spell_policies @ size.spell_states
+    )
+    stored = _BYTES_PER_NUMBER * float(np.sum(size.policies * size.longest * load.per_step) + in_spells)
+    if stored <= _STORED_BYTES or not may_be_compact:
+        return replace(cost, memory=stored + _BYTES_PER_NUMBER * float(in_scenarios))
+    # A batch is as long as its longest policy. A compact run's batches are in order of term.
+    padded_steps = np.minimum(size.policies * size.longest, size.steps + size.batch * size.longest / 2)
+    return replace(
+        cost,
+        precompute=size.solve_seconds,
+        project=cost.project + size.blocks * cost.precompute,
+        memory=_BYTES_PER_NUMBER * float(np.sum(padded_steps * load.compact_per_step) + in_spells + in_scenarios),
+        is_compact=True,
+    )
+
+
 def _pooled_cost(size: _Size, rule: AnyDividendDefinition) -> Cost:
     """The scenarios cost pools × steps² × scenarios, whatever the number of policies. The bare numbers are as above."""
     longest_by_pool: dict[tuple[int, int], float] = {}  # by the rates at which a pool buys and grows
@@ -299,19 +351,22 @@ def _sample_plan(groups: list[RateGroup]) -> SamplePlan:
 
 
 def _sampled_cost(size: _Size, request: Request, sample: SamplePlan) -> Cost:
-    """The pooled engine on all the policies. In each block, each sample is solved and projected twice, in turn."""
+    """The pooled engine on all the policies. In each block, some samples are solved, and projected twice."""
     pooled_rule = dividend_definition(pooled_request(request).management.dividends)
     pooled = _pooled_cost(size, pooled_rule)
     of_sample = size.of_sample(sample.policies)
-    runs = [
-        _statewise_cost(of_sample, rule) for rule in (dividend_definition(request.management.dividends), pooled_rule)
-    ]
-    whole_series = 4 * len(SERIES) * (size.timeline.periods + 1) * size.block_scenarios
+    with_features = _with_features(
+        _statewise_cost(of_sample, dividend_definition(request.management.dividends)), of_sample, may_be_compact=False
+    )
+    without = _statewise_cost(of_sample, pooled_rule)
+    of_one_sample = size.blocks * with_features.precompute + with_features.project + without.project
+    samples_per_block = sum(len(sample.of_block(block)) for block in range(size.blocks)) / size.blocks
+    whole_series = 5 * len(SERIES) * (size.timeline.periods + 1) * size.block_scenarios
     return replace(
         pooled,
         engine="sampled",
-        project=pooled.project + sample.samples * sum(run.project + (size.blocks + 1) * run.precompute for run in runs),
+        project=pooled.project + samples_per_block * of_one_sample,
         profile=size.solve_seconds / 2,
-        memory=max(pooled.memory, *(run.memory for run in runs)) + _BYTES_PER_NUMBER * whole_series,
+        memory=max(pooled.memory, with_features.memory) + _BYTES_PER_NUMBER * whole_series,
         sample=sample,
     )

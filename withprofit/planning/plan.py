@@ -17,6 +17,8 @@ from withprofit.schema.result import EngineName
 from withprofit.schema.sensitivities import Sensitivity
 from withprofit.timeline import Timeline
 
+_SAMPLES_IN_TURN = 2
+
 
 @dataclass(frozen=True)
 class ChunkPlan:
@@ -44,6 +46,15 @@ class SamplePlan:
     drawn_by: int = 0
     """The run that draws them: the base run if it is sampled, and else the sensitivity itself."""
 
+    def of_block(self, block: int) -> list[int]:
+        """The samples that are projected in a block of scenarios.
+
+        The first block has them all, so that they can be compared on the same scenarios. The others take them in turn.
+        """
+        if block == 0:
+            return list(range(self.samples))
+        return [number % self.samples for number in range(_SAMPLES_IN_TURN * (block - 1), _SAMPLES_IN_TURN * block)]
+
 
 @dataclass(frozen=True)
 class Plan:
@@ -66,6 +77,8 @@ class Plan:
     """Of the scenario file, if the economy is one."""
     sample: SamplePlan | None = None
     """None unless the engine is the sampled one."""
+    is_compact: bool = False
+    """Whether the statewise engine's batches are too large to store, so that each part solves them for itself."""
 
     @property
     def state_dependent(self) -> bool:

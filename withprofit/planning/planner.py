@@ -51,7 +51,7 @@ class _Run:
 
     def grids_key(self) -> bytes:
         """Equal for runs that have the same grids, which are then computed once."""
-        return pack((self.tariffs, self.cost.detail, self.request.run.model))
+        return pack((self.tariffs, self.cost.detail, self.cost.is_compact, self.request.run.model))
 
 
 class Planner:
@@ -165,6 +165,7 @@ class Planner:
                 technical_rates=rates,
                 outline=self._scenario_file.summary if self._scenario_file else None,
                 sample=run.cost.sample and replace(run.cost.sample, drawn_by=0 if self.runs[0].cost.sample else index),
+                is_compact=run.cost.is_compact,
             )
             plans.append(plan)
         blobs["schedule"] = pack(schedule(self.checked, plans, [run.cost for run in self.runs]))
@@ -183,7 +184,8 @@ class Planner:
         step = self.timeline.step
         detail = run.cost.detail
         for group in self.groups:
-            for unshocked in split(group, self.portfolio.size, step, detail):
+            # Large chunks have batches of like terms, which take less memory.
+            for unshocked in split(group, self.portfolio.size, step, "sums" if run.cost.is_compact else detail):
                 chunk = replace(unshocked, tariff=run.tariffs[unshocked.tariff.name])
                 key = chunk.key(step, detail, run.request.run.model == "state_dependent")
                 steps = steps_to(Cohort(chunk.tariff, chunk.policies).term.max(), step)

@@ -1,7 +1,6 @@
 """What needs a state for each policy and scenario, and so keeps a valuation off the pooled engine."""
 
 from collections.abc import Iterable
-from dataclasses import replace
 
 from withprofit.management.dividends.registry import AnyDividendDefinition, dividend_definition
 from withprofit.portfolio.product import Tariff
@@ -19,11 +18,6 @@ def unpooled_features(rule: AnyDividendDefinition, tariffs: Iterable[Tariff]) ->
     """All that does not pool in a valuation, in the words of a message."""
     fields = dict.fromkeys(f"`{field}`" for tariff in tariffs for field in unpooled_fields(tariff))
     return [*([] if "pooled" in rule.engines else [f"the rule `{rule.settings.rule}`"]), *fields]
-
-
-def pooled_tariff(tariff: Tariff) -> Tariff:
-    """A tariff that the statewise engine values as the pooled engine values the given one."""
-    return replace(tariff, market=tariff.market.model_copy(update={"dynamic_surrender": []}), keeps_share=True)
 
 
 def pooled_request(request: Request) -> Request:

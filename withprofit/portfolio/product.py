@@ -74,8 +74,6 @@ class Tariff:
     """The basis of the bonus units, where the product names another than its technical one."""
     mass_surrender: float = 0.0
     """The share of the policies that a sensitivity has surrender at time 0."""
-    keeps_share: bool = False
-    """Whether a consolidated share stays at k(0) and all dividends buy units, as on the pooled engine."""
 
     @classmethod
     def of(cls, business: Business, name: str, *, technical_only: bool = False) -> Self:

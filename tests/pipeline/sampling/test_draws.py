@@ -60,8 +60,8 @@ def test_identical_policies_are_parted_evenly():
     assert [len(members) for members in strata.stratify(sizes[:, None], sizes, [np.arange(64)], 8)] == [8] * 8
 
 
-@pytest.mark.parametrize("samples", [4, 8])
-def test_twice_the_error_covers_the_truth_as_often_as_two_known_standard_errors(samples):
-    estimates = np.random.default_rng(3).standard_normal((4_000, samples))
-    covered = np.mean([abs(row.mean()) <= 2 * error_of_mean(row) for row in estimates])
+@pytest.mark.parametrize("shares", [np.full(3, 1 / 3), np.array([0.3, 0.175, 0.175, 0.175, 0.175])])
+def test_twice_the_error_covers_the_truth_as_often_as_two_known_standard_errors(shares):
+    estimates = np.random.default_rng(3).standard_normal((4_000, len(shares)))
+    covered = np.mean([abs(row @ shares) <= 2 * error_of_mean(row, shares) for row in estimates])
     assert covered == pytest.approx(0.9545, abs=0.01)

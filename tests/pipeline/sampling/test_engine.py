@@ -145,12 +145,12 @@ def test_where_no_sample_is_needed_the_values_are_exact_and_the_result_says_so(d
     assert "sample_not_needed" in codes(sampled)
 
 
-@pytest.mark.parametrize("case", ["consolidation"])
+@pytest.mark.parametrize("case", ["dynamic_surrender", "consolidation"])
 def test_auto_takes_the_statewise_engine_while_it_has_room_and_pooled_is_refused(case):
-    request = load_case(case)
+    request = load_case(case, scenarios=2_500)
     assert engine_of(request) == "statewise"
     assert f"cannot serve `{case}`" in problems_of(on("pooled", request))["/run/engine"]
-    request["policies"] = [request["policies"][0] | {"id": str(number)} for number in range(20_000)]
+    request["policies"] = [request["policies"][0] | {"id": str(number)} for number in range(10_000)]
     assert engine_of(request) == "sampled"
     assert "`engine` 'sampled'" in problems_of(on("statewise", request))["/run"]
 

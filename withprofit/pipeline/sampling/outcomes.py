@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from withprofit.arrays import Floats
 from withprofit.projection.recorder import Outcome
 from withprofit.projection.series import SERIES
 
@@ -26,8 +25,8 @@ class OutcomeSum:
         self._may_be_negative = np.zeros(pooled.paths.shape, bool)
         pooled.borrows = pooled.rate_too_high = pooled.final_bonus_too_high = False
 
-    def add(self, with_features: Outcome, without: Outcome) -> Floats:
-        """Add a sample. Returns what the features add to its `values`, summed over the scenarios. Axis: row."""
+    def add(self, with_features: Outcome, without: Outcome) -> None:
+        """Add a sample."""
         total = self._sum
         for field in _ADDED:
             getattr(total, field)[...] += (getattr(with_features, field) - getattr(without, field)) / self._samples
@@ -38,7 +37,6 @@ class OutcomeSum:
         total.borrows |= with_features.borrows
         total.rate_too_high |= with_features.rate_too_high
         total.final_bonus_too_high |= with_features.final_bonus_too_high
-        return np.asarray((with_features.values - without.values).sum(axis=1))
 
     def outcome(self) -> Outcome:
         """The sum, once every sample is in it. Its `sums` are those of its `paths`."""

@@ -13,6 +13,7 @@ from typing import Any, Self
 import numpy as np
 
 from withprofit.arrays import Floats, Mask, ratio
+from withprofit.liabilities.consolidation import solve_gap
 from withprofit.liabilities.solve import build_grids
 from withprofit.liabilities.solver.cash_flows import EARLY, LATE
 from withprofit.liabilities.solver.states import FIRST_STATE
@@ -25,8 +26,8 @@ from withprofit.projection.guarantees import Guarantees
 _BANDS = 7
 _PER_YEAR = 0.02
 """Turns a reserve into a yearly amount, of about the size of a dividend."""
-_LOW_SPREAD, _HIGH_SPREAD = -0.005, 0.005
-"""Of the two trials that give a policy's bonus."""
+_SPREADS = (-0.005, 0.0, 0.0075)
+"""Of the trials that give a policy's bonus."""
 _LEADING = 30.0
 """How much more it counts that a sample matches today's values."""
 
@@ -75,6 +76,8 @@ class Profiler:
         self._fund = fund = TrialFund.of(plan, guarantees)
         self.step = fund.step
         self._rule = dividend_definition(plan.request.management.dividends)
+        self._has_consolidation = any(product.consolidation for product in plan.request.products.values())
+        self._has_dynamic_surrender = any(basis.dynamic_surrender for basis in plan.request.market_bases.values())
         self._state_dependent = plan.state_dependent
         self._bands = _bands(np.sqrt(np.abs(fund.technical_reserve) * fund.discount[:-1]))
 
@@ -90,28 +93,40 @@ class Profiler:
         by_state = means.modified * means.reserve + grids.bonus_units * means.probability * means.unit_reserve
         reserve = (opening + closing) / 2 * by_state.sum(axis=1)
 
-        trials = Trials(self._fund, cohort, chunk, grids)
-        first_states = [FIRST_STATE, FIRST_STATE + grids.space.carried]
-        in_first_state = ratio(means.probability[:, first_states].sum(axis=1), means.probability.sum(axis=1))
-        leaving, staying = (step * in_first_state * rate for rate in trials.reactions())
-        gone = -np.expm1(leaving / 2 - leaving.cumsum(axis=0))
-        gain = reserve - (still_to_come(paid) - paid / 2)
-        low, high = (trials.bonus(self._rule, spread) for spread in (_LOW_SPREAD, _HIGH_SPREAD))
+        today = grids.technical_reserve
 
+        trials = Trials(self._fund, cohort, chunk, grids)
+        bonuses = [trials.bonus(self._rule, spread) for spread in _SPREADS]
         of_guarantees = [paid, _PER_YEAR * step * reserve]
-        of_bonus = [
-            low.bought,
-            high.bought,
-            gone * high.bought,
-            leaving * still_to_come(high.bought),
-            leaving * (high.reserve - high.held),
-        ]
-        of_behaviour = [leaving * reserve, leaving * gain, gone * paid, (1 - gone) * leaving * gain, staying * gain]
+        of_bonus = [bonus.bought for bonus in bonuses]
+        of_behaviour = []
+        if self._has_consolidation:
+            without = bonuses
+            if cohort.tariff.product.consolidation:
+                gap = solve_gap(cohort, grids, step, "policies")
+                bonuses = [trials.consolidating(self._rule, spread, gap) for spread in _SPREADS]
+                today = today + gap.share * gap.expected[0]
+            of_bonus += [bonus.bought - other.bought for bonus, other in zip(bonuses, without, strict=True)]
+            of_bonus.append(_PER_YEAR * step * (bonuses[-1].reserve - without[-1].reserve))
+        if self._has_dynamic_surrender:
+            first_states = [FIRST_STATE, FIRST_STATE + grids.space.carried]
+            in_first_state = ratio(means.probability[:, first_states].sum(axis=1), means.probability.sum(axis=1))
+            leaving, staying = (step * in_first_state * rate for rate in trials.reactions())
+            gone = -np.expm1(leaving / 2 - leaving.cumsum(axis=0))
+            gain = reserve - (still_to_come(paid) - paid / 2)
+            bonus = bonuses[len(bonuses) // 2]
+            of_bonus += [
+                gone * bonus.bought,
+                leaving * still_to_come(bonus.bought),
+                leaving * (bonus.reserve - bonus.held),
+            ]
+            of_behaviour = [leaving * reserve, leaving * gain, gone * paid, gone * leaving * gain, staying * gain]
+
         amounts = [*of_guarantees, *of_bonus, *of_behaviour]
         kind = np.repeat([0, 1, 2], _BANDS * np.array([len(of_guarantees), len(of_bonus), len(of_behaviour)]))
         return Profiles(
             sums=np.hstack([amount.T @ self._bands[:steps] for amount in amounts]).astype(np.float32),
-            today=np.column_stack([grids.technical_reserve, paid.sum(axis=0)]),
+            today=np.column_stack([today, paid.sum(axis=0)]),
             drives_bonus=kind == 1,
             drives_behaviour=kind == 2,
         )

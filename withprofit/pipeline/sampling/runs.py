@@ -2,18 +2,21 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from typing import TypeVar, cast
+from typing import TypeVar
 
 import numpy as np
 
+from withprofit.liabilities.solve import Grids
 from withprofit.pipeline.context import Blobs, RunContext
+from withprofit.pipeline.priced import PricedBatch
 from withprofit.pipeline.sampling.samples import WeightedSample, weighted_policies
 from withprofit.planning.chunks import Chunk
 from withprofit.planning.plan import Plan
-from withprofit.planning.pooling import pooled_request, pooled_tariff
+from withprofit.planning.pooling import pooled_request
 from withprofit.planning.schedule import Task
 from withprofit.portfolio.cohort import Cohort
 from withprofit.portfolio.product import Tariff
+from withprofit.projection.unpooled.batches import BatchFeatures
 from withprofit.serialization import unpack
 from withprofit.timeline import steps_to
 
@@ -25,8 +28,8 @@ Work = Callable[[RunContext], Blobs]
 class BlockRun(RunContext):
     """A run within a part, under a plan of its own. It keeps its blobs, and has the part's economy."""
 
-    def __init__(self, part: RunContext, plan: Plan) -> None:
-        task = Task(work="project", run=part.task.run, part=0, parts=1)
+    def __init__(self, part: RunContext, plan: Plan, run: int) -> None:
+        task = Task(work="project", run=run, part=0, parts=1)
         super().__init__(part.workspace, replace(part.schedule, tasks=[[task]]), task, part.given_rules)
         self.plan = plan
         self.economy = part.economy
@@ -51,37 +54,33 @@ class BlockRun(RunContext):
 
 
 class SampleRun(BlockRun):
-    """A sample as the whole fund, on the statewise engine. Its grids are solved anew, and stay out of the cache."""
+    """A sample as the whole fund, on the statewise engine. Its batches are solved here, and stay out of the cache.
 
-    def __init__(self, part: RunContext, plan: Plan, sample: WeightedSample, tariffs: dict[str, Tariff]) -> None:
-        self._chunks = [
-            Chunk(tariffs[group.like.product], weighted_policies(group), rows=np.arange(len(group.weights)))
-            for group in sample.groups
-        ]
-        rates = sorted({rate for group in sample.groups for rate in (group.like.rate, group.like.bonus_rate)})
-        chunk_plans = [
-            replace(
-                group.like,
-                rate=rates.index(group.like.rate),
-                bonus_rate=rates.index(group.like.bonus_rate),
-                steps=steps_to(Cohort(chunk.tariff, chunk.policies).term.max(), plan.timeline.step),
-            )
-            for group, chunk in zip(sample.groups, self._chunks, strict=True)
-        ]
-        technical_rates = plan.technical_rates[:, rates]
-        super().__init__(
-            part,
-            replace(plan, engine="statewise", detail="policies", chunks=chunk_plans, technical_rates=technical_rates),
-        )
-        self._solved: dict[int, object] = {}
+    It reads none of the job's blobs. So it can count as the base run, which is the one that has values by policy.
+    """
+
+    def __init__(self, part: RunContext, plan: Plan, chunks: list[Chunk]) -> None:
+        super().__init__(part, plan, run=0)
+        self._chunks = chunks
+        self._priced: dict[int, list[PricedBatch]] = {}
+
+    def without_features(self) -> "SampleRun":
+        """The same sample, as the pooled engine would value it. It shares the batches, which must have been solved."""
+        run = SampleRun(self, replace(self.plan, request=pooled_request(self.plan.request)), self._chunks)
+        none = BatchFeatures(dynamic=None, gap=None)
+        run._priced = {index: [replace(one, features=none) for one in each] for index, each in self._priced.items()}
+        return run
 
     def chunk(self, index: int) -> Chunk:
         return self._chunks[index]
 
-    def _cached(self, kind: type[T], index: int, compute: Callable[[], T]) -> T:
-        if index not in self._solved:
-            self._solved[index] = compute()
-        return cast(T, self._solved[index])
+    def grids(self, index: int) -> Iterator[Grids]:
+        return (batch.grids for batch in self.priced_batches(index))
+
+    def priced_batches(self, index: int) -> Iterator[PricedBatch]:
+        if index not in self._priced:
+            self._priced[index] = list(self.price(index, self._solve(index)))
+        return iter(self._priced[index])
 
 
 class BlockRuns:
@@ -104,19 +103,30 @@ class BlockRuns:
             shock=plan.shock.without_market_shocks(),  # `assets` has them
             sample=None,
         )
-        self._pooled_plan = replace(self._plan, request=pooled_request(self._plan.request), engine="pooled")
         chunk_of_product = {chunk.product: index for index, chunk in enumerate(plan.chunks)}
-        self._tariffs = {product: part.chunk(index).tariff for product, index in chunk_of_product.items()}
+        self._tariffs: dict[str, Tariff] = {name: part.chunk(index).tariff for name, index in chunk_of_product.items()}
 
     def portfolio(self) -> BlockRun:
         """All the policies, without what does not pool."""
-        return BlockRun(self._part, self._pooled_plan)
+        plan = replace(self._plan, request=pooled_request(self._plan.request), engine="pooled")
+        return BlockRun(self._part, plan, self._part.task.run)
 
-    def with_features(self, sample: WeightedSample) -> SampleRun:
-        """A sample, as the request states it."""
-        return SampleRun(self._part, self._plan, sample, self._tariffs)
-
-    def without_features(self, sample: WeightedSample) -> SampleRun:
-        """A sample, as the pooled engine would value it."""
-        tariffs = {product: pooled_tariff(tariff) for product, tariff in self._tariffs.items()}
-        return SampleRun(self._part, self._pooled_plan, sample, tariffs)
+    def sample(self, sample: WeightedSample) -> SampleRun:
+        """A sample, with the features. Its plan has only the rates that it holds."""
+        plan = self._plan
+        chunks = [
+            Chunk(self._tariffs[group.like.product], weighted_policies(group), rows=np.arange(len(group.weights)))
+            for group in sample.groups
+        ]
+        rates = sorted({rate for group in sample.groups for rate in (group.like.rate, group.like.bonus_rate)})
+        chunk_plans = [
+            replace(
+                group.like,
+                rate=rates.index(group.like.rate),
+                bonus_rate=rates.index(group.like.bonus_rate),
+                steps=steps_to(Cohort(chunk.tariff, chunk.policies).term.max(), plan.timeline.step),
+            )
+            for group, chunk in zip(sample.groups, chunks, strict=True)
+        ]
+        plan = replace(plan, engine="statewise", detail="policies", chunks=chunk_plans)
+        return SampleRun(self._part, replace(plan, technical_rates=plan.technical_rates[:, rates]), chunks)

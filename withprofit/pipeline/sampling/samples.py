@@ -31,6 +31,13 @@ class WeightedSample:
     """Each policy's place among all the portfolio's, chunk after chunk."""
     sums: Floats
     """Their profiles. Axes: policy, sum."""
+    joint_weights: Floats
+    """The weights that they would have if all the samples were matched to the portfolio together, as one."""
+
+    @property
+    def weights(self) -> Floats:
+        """The weights with which they are projected."""
+        return np.concatenate([group.weights for group in self.groups])
 
 
 def read_samples(context: RunContext) -> list[WeightedSample]:

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from withprofit.arrays import Floats, ratio
+from withprofit.liabilities.consolidation import Gap
 from withprofit.liabilities.solve import Grids
 from withprofit.liabilities.solver.cash_flows import EARLY, LATE
 from withprofit.management.dividends.affine import AffineDefinition
@@ -17,6 +18,7 @@ from withprofit.management.dividends.registry import AnyDividendDefinition
 from withprofit.planning.plan import ChunkPlan, Plan
 from withprofit.portfolio.cohort import Cohort, Scope
 from withprofit.projection.guarantees import Guarantees
+from withprofit.projection.unpooled.consolidating import MeanReserves, part_dividend
 from withprofit.schema import formula
 
 _FEWEST_STEPS = 20
@@ -97,11 +99,10 @@ class Trials:
             rates += share_of_step * _finite(scope(formula.parse(entry.rate))).clip(-1, 1)
         return np.maximum(rates, 0).mean(axis=0), np.maximum(-rates, 0).mean(axis=0)
 
-    def bonus(self, rule: AnyDividendDefinition, spread: float, staying: Floats | float = 1.0) -> TrialBonus:
-        """The bonus in one trial: q ← (q moved over the step)·(1 + g) + c.
+    def bonus(self, rule: AnyDividendDefinition, spread: float) -> TrialBonus:
+        """The bonus in one trial, without consolidation: q ← (q moved over the step)·(1 + g) + c.
 
-        g is what a unit earns in the step and c what the rest of the dividend buys. `staying` (step, policy) is the
-        share of the policies that dynamic surrender has left.
+        g is what a unit earns in the step and c what the rest of the dividend buys.
         """
         grids = self._grids
         growth, new = self._affine(rule, spread) if isinstance(rule, AffineDefinition) else self._fraction(rule, spread)
@@ -114,20 +115,45 @@ class Trials:
             held[step] = units = units + bought[step]
         reserves = self._fund.discount[1 : self._steps + 1, None, None] * grids.unit_reserve[1:]
         return TrialBonus(
-            bought=staying * (bought * self._prices).sum(axis=1),
-            held=staying * (held * self._prices).sum(axis=1),
-            reserve=staying * (held * reserves).sum(axis=1),
+            bought=(bought * self._prices).sum(axis=1),
+            held=(held * self._prices).sum(axis=1),
+            reserve=(held * reserves).sum(axis=1),
         )
+
+    def consolidating(self, rule: AnyDividendDefinition, spread: float, gap: Gap) -> TrialBonus:
+        """The bonus in one trial, where the dividends first consolidate. Its `reserve` has the consolidated gap too."""
+        grids, means = self._grids, self._means
+        by_step = MeanReserves(
+            high=(means.modified * means.reserve).sum(axis=1),
+            gap=(gap.expected[:-1] + gap.expected[1:]) / 2,
+            price=(means.probability * means.unit_reserve).sum(axis=1),
+        )
+        on_reserve, on_units = self._credits(rule, spread)
+        share, units = gap.share[:, None].copy(), grids.bonus_units[:, None].copy()  # a block of one scenario
+        bought, shares = np.zeros((2, *by_step.gap.shape))
+        for step in range(self._steps):
+            reserves = MeanReserves(*(np.ascontiguousarray(values[step, :, None]) for values in by_step))
+            added = part_dividend(reserves, share, units, on_reserve[step], on_units[step])
+            share += added.share
+            units += added.units
+            bought[step], shares[step] = added.units[:, 0], share[:, 0]
+        held, price = bought.cumsum(axis=0), (grids.probability[1:] * self._prices).sum(axis=1)
+        reserve = self._fund.discount[1 : self._steps + 1, None] * (shares * by_step.gap + held * by_step.price)
+        return TrialBonus(bought=bought * price, held=held * price, reserve=reserve)
 
     def _fraction(self, rule: AnyDividendDefinition, spread: float) -> tuple[Floats, Floats]:
         """g and c for a rule that credits a fraction of the reserve. Axes: step, unit state, policy."""
+        on_reserve, on_units = self._credits(rule, spread)
+        return on_units[:, None], on_reserve[:, None] * self._grids.purchase
+
+    def _credits(self, rule: AnyDividendDefinition, spread: float) -> tuple[Floats, Floats]:
+        """The fractions that such a rule credits to the predetermined reserve and to the units. Axes: step, one."""
         shape = self._shape(spread)
-        on_reserve = on_units = np.full((self._steps, 1), max(_DIVIDEND_RATE + spread / 2, 0))
+        on_reserve = on_units = np.full((self._steps, 1), _DIVIDEND_RATE + spread)
         if rule.declares_rate:
-            on_reserve = np.maximum(shape["second_order_rate"] - shape["technical_rate"], 0)
-            on_units = np.maximum(shape["second_order_rate"] - shape["bonus_rate"], 0)
-        step = self._fund.step
-        return step * on_units[:, None], step * on_reserve[:, None] * self._grids.purchase
+            on_reserve = shape["second_order_rate"] - shape["technical_rate"]
+            on_units = shape["second_order_rate"] - shape["bonus_rate"]
+        return self._fund.step * on_reserve.clip(0, _HIGHEST_RATE), self._fund.step * on_units.clip(0, _HIGHEST_RATE)
 
     def _affine(self, rule: AffineDefinition, spread: float) -> tuple[Floats, Floats]:
         """The same for the rule `affine`, in the state-dependent model."""

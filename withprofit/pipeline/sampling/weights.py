@@ -5,7 +5,7 @@ from scipy.optimize import lsq_linear
 
 from withprofit.arrays import Floats, Mask
 
-_STIFFNESS = 1e-6
+_STIFFNESS = 1e-7
 """λ: what it costs to move the weights, against missing the sums."""
 _LEAST_FACTOR = 0.05
 """No weight falls below this share of the one that was drawn, so every product and rate stays in the sample."""

@@ -9,7 +9,7 @@ from withprofit.liabilities.solve import Grids, split_purchases
 from withprofit.pipeline.context import RunContext
 from withprofit.projection.engines.paired import Buyer, PairedEngine
 from withprofit.projection.engines.statewise import StatewiseEngine
-from withprofit.projection.unpooled.batches import BatchFeatures, UnpooledBatch
+from withprofit.projection.unpooled.batches import UnpooledBatch
 from withprofit.projection.unpooled.engine import UnpooledEngine
 from withprofit.projection.unpooled.state_dependent import StateDependentEngine
 from withprofit.projection.unpooled.state_independent import StateIndependentEngine
@@ -24,19 +24,12 @@ class StatewiseBatches:
         self.bonus_rates: list[int] = []
         """The number of each batch's r†."""
         for index, chunk in enumerate(plan.chunks):
-            of_chunk = zip(
-                context.chunk(index).batches(plan.timeline.step, plan.detail),
-                context.grids(index),
-                context.read(list[Floats], f"readings/{index}"),
-                context.read(list[BatchFeatures], f"features/{index}"),
-                strict=True,
-            )
-            for cohort, grids, readings, features in of_chunk:
+            for priced in context.priced_batches(index):
                 batch = UnpooledBatch(
-                    cohort=cohort,
-                    grids=grids,
-                    unit_readings=readings,
-                    features=features,
+                    cohort=priced.cohort,
+                    grids=priced.grids,
+                    unit_readings=priced.unit_readings,
+                    features=priced.features,
                     pool=plan.pool(chunk),
                     rate_pool=chunk.rate if plan.is_paired(chunk) else plan.pool(chunk),
                     bonus_pool=plan.accrued_pool(chunk),

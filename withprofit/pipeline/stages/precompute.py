@@ -8,9 +8,7 @@ from withprofit.liabilities.totals import Totals
 from withprofit.pipeline.context import Blobs, RunContext
 from withprofit.pipeline.summary.sensitivities import assets_today
 from withprofit.planning.plan import Plan
-from withprofit.projection.engines.unit_readings import unit_readings
 from withprofit.projection.guarantees import Guarantees
-from withprofit.projection.unpooled.batches import BatchFeatures
 from withprofit.serialization import pack
 
 
@@ -23,20 +21,11 @@ def precompute(context: RunContext) -> Blobs:
             context.sums(index)
         elif context.plan.is_pooled:
             context.grids(index)
-        else:
-            blobs |= _for_statewise(context, index)
+        elif not context.plan.is_compact:
+            batches = list(context.price(index, context.grids(index)))
+            blobs[f"readings/{index}"] = pack([batch.unit_readings for batch in batches])
+            blobs[f"features/{index}"] = pack([batch.features for batch in batches])
     return blobs
-
-
-def _for_statewise(context: RunContext, index: int) -> Blobs:
-    """For each of a chunk's batches: the readings of a unit, and what dynamic surrender and consolidation need."""
-    step, detail = context.plan.timeline.step, context.plan.detail
-    discount, weights = context.discount, context.economy.key_term_weights
-    readings, features = [], []
-    for cohort, grids in zip(context.chunk(index).batches(step, detail), context.grids(index), strict=True):
-        readings.append(unit_readings(grids, discount, weights))
-        features.append(BatchFeatures.of(cohort, grids, step, detail, discount, weights))
-    return {f"readings/{index}": pack(readings), f"features/{index}": pack(features)}
 
 
 def merge(context: RunContext) -> Blobs:

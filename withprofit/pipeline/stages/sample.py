@@ -1,6 +1,5 @@
 """The stages of the sampled engine (docs/sampling.md): profile every policy, draw the samples, and project."""
 
-from functools import partial
 from itertools import groupby
 
 import numpy as np
@@ -12,20 +11,21 @@ from withprofit.pipeline.sampling import strata
 from withprofit.pipeline.sampling.estimates import SHARED_OUT, Effects
 from withprofit.pipeline.sampling.outcomes import OutcomeSum
 from withprofit.pipeline.sampling.profiles import Profiler, Profiles
-from withprofit.pipeline.sampling.runs import BlockRuns, Progress, SampleRun
+from withprofit.pipeline.sampling.runs import BlockRun, BlockRuns, Progress, SampleRun
 from withprofit.pipeline.sampling.samples import SampledGroup, WeightedSample, joined_policies, read_samples
 from withprofit.pipeline.sampling.weights import calibrated
 from withprofit.pipeline.stages.allocate import policy_figures
-from withprofit.pipeline.stages.precompute import merge, precompute
+from withprofit.pipeline.stages.precompute import merge
 from withprofit.pipeline.stages.project import project
 from withprofit.planning.plan import ChunkPlan
 from withprofit.projection.guarantees import Guarantees
 from withprofit.projection.recorder import Outcome, is_kept_whole, thinning
 from withprofit.projection.series import SERIES
-from withprofit.serialization import pack
+from withprofit.serialization import pack, unpack
 
 _POOLED_SHARE = 0.05  # of a block's progress
-_PREPARING_SHARE = 0.1  # of a sample's run
+_SOLVING_SHARE, _WITHOUT_SHARE = 0.05, 0.2  # of a sample's
+_CERTAIN = "certain"
 
 
 def profile(context: RunContext) -> Blobs:
@@ -54,56 +54,84 @@ def draw(context: RunContext) -> Blobs:
     groups = _groups(plan.chunks, chunk_of_policy, most=plan.sample.policies // 2)
     all_strata = strata.stratify(profiles.sums, sizes, groups, plan.sample.policies) or [np.zeros(1, np.int64)]
     is_alone = np.array([len(members) == 1 for members in all_strata])
+    draws = [
+        strata.draw(all_strata, sizes, random_stream(plan.request.run.seed, number, Stream.POLICIES))
+        for number in range(plan.sample.samples)
+    ]
+    everyone = np.concatenate([drawn.policies for drawn in draws])
+    together = np.concatenate([drawn.weights for drawn in draws]) / len(draws)
+    together = calibrated(together, profiles.to_match(everyone), sizes[everyone], np.tile(is_alone, len(draws)), totals)
     samples = []
-    for number in context.items_of_part(plan.sample.samples):
-        drawn, weights = strata.draw(all_strata, sizes, random_stream(plan.request.run.seed, number, Stream.POLICIES))
-        weights = calibrated(weights, profiles.to_match(drawn), sizes[drawn], is_alone, totals)
-        samples.append(_sample(context, drawn, weights, chunk_of_policy, profiles))
+    for number in context.items_of_part(len(draws)):
+        policies, weights = draws[number]
+        weights = calibrated(weights, profiles.to_match(policies), sizes[policies], is_alone, totals)
+        order = np.argsort(policies)
+        sample = WeightedSample(
+            groups=_sampled_groups(context, policies[order], weights[order], chunk_of_policy),
+            indices=policies[order],
+            sums=profiles.sums[policies[order]],
+            joint_weights=together.reshape(len(draws), -1)[number, order],
+        )
+        samples.append(sample)
     return {"samples": pack(samples)}
 
 
 def project_sampled(context: RunContext) -> Blobs:
-    """What the stage `project` leaves on the pooled engine, with the samples' effects in it, and those effects."""
-    economy = context.economy
+    """What the stage `project` leaves on the pooled engine, with the samples' effects in it, and those effects.
+
+    The certainty-equivalent scenario goes with block 0, so that the samples are not solved once more for it.
+    """
     runs = BlockRuns(context, context.read(Guarantees, "guarantees").assets)
-    samples = read_samples(context)
-    blocks = block_count(economy.scenarios)
+    assert context.plan.sample is not None
+    all_samples = read_samples(context)
+    blocks = block_count(context.economy.scenarios)
     blobs: Blobs = {}
     bonus_weights: dict[str, Floats] = {}
-    for block in context.items_of_part(blocks + 1 if economy.is_random else blocks):
-        name = "certain" if block == blocks else str(block)
+    for block in context.items_of_part(blocks):
+        numbers = {str(block): block} | ({_CERTAIN: blocks} if block == 0 and context.economy.is_random else {})
+        samples = [all_samples[number] for number in context.plan.sample.of_block(block)]
         portfolio = runs.portfolio()
-        portfolio.do(project, _stretch(context.tick, 0.0, _POOLED_SHARE), block)
-        total = OutcomeSum(portfolio.read(Outcome, f"outcome/{name}"), len(samples))
-        for shares in (shares for shares in portfolio.blobs if shares.startswith("shares/")):
-            bonus_weights[shares] = bonus_weights.get(shares, 0.0) + portfolio.array(shares)
+        outcomes = _project(portfolio, numbers, _stretch(context.tick, 0.0, _POOLED_SHARE))
+        totals = {name: OutcomeSum(outcome, len(samples)) for name, outcome in outcomes.items()}
+        for name in portfolio.blobs:
+            if name.startswith("shares/"):
+                own_name = f"shares/{context.task.part}/{name.rpartition('/')[2]}"
+                bonus_weights[own_name] = portfolio.array(name) + bonus_weights.get(own_name, 0.0)
         del portfolio
 
-        effects = []
         share = (1 - _POOLED_SHARE) / len(samples)
-        for number, sample in enumerate(samples):
-            progress = _stretch(context.tick, _POOLED_SHARE + number * share, share)
-            has_figures = context.task.run == 0 and block < blocks
-            run = partial(_project_sample, block=block, name=name, has_figures=has_figures)
-            without, figures_without = run(runs.without_features(sample), _stretch(progress, 0.0, 0.3))
-            outcome, figures = run(runs.with_features(sample), _stretch(progress, 0.3, 0.7))
-            values = total.add(outcome, without) / economy.scenarios
-            effects.append(Effects(values=values, by_policy=figures - figures_without))
-        blobs |= _outcome_blobs(context, total.outcome(), block, name)
-        blobs[f"effects/{name}"] = pack(effects)
-    part = f"shares/{context.task.part}/"
-    return blobs | {name.replace("shares/0/", part): pack(array) for name, array in bonus_weights.items()}
+        effects = [
+            _add_sample(totals, runs.sample(sample), numbers, _stretch(context.tick, _POOLED_SHARE + i * share, share))
+            for i, sample in enumerate(samples)
+        ]
+        blobs[f"effects/{block}"] = pack(effects)
+        for name, total in totals.items():
+            blobs |= _outcome_blobs(context, total.outcome(), block, name)
+    return blobs | {name: pack(array) for name, array in bonus_weights.items()}
 
 
-def _project_sample(
-    run: SampleRun, progress: Progress, block: int, name: str, has_figures: bool
-) -> tuple[Outcome, Floats]:
-    """A sample's outcome in a block, and its policies' `SHARED_OUT` figures as if no other block added to them."""
-    run.do(precompute, _stretch(progress, 0.0, _PREPARING_SHARE))
-    run.do(merge, _stretch(progress, _PREPARING_SHARE, 0.0))
-    run.do(project, _stretch(progress, _PREPARING_SHARE, 1 - _PREPARING_SHARE), block)
-    figures = policy_figures(run) if has_figures else {}
-    return run.read(Outcome, f"outcome/{name}"), np.array([figures.get(figure, []) for figure in SHARED_OUT])
+def _add_sample(totals: dict[str, OutcomeSum], run: SampleRun, numbers: dict[str, int], progress: Progress) -> Effects:
+    """Project a sample with the features and without, and add it to the `totals`. Returns its effects in the block."""
+    run.do(merge, _stretch(progress, 0.0, _SOLVING_SHARE))
+    with_features = _project(run, numbers, _stretch(progress, _SOLVING_SHARE, 1 - _SOLVING_SHARE - _WITHOUT_SHARE))
+    plain = run.without_features()
+    plain.do(merge, _stretch(progress, 1 - _WITHOUT_SHARE, 0.0))
+    without = _project(plain, numbers, _stretch(progress, 1 - _WITHOUT_SHARE, _WITHOUT_SHARE))
+    for name, total in totals.items():
+        total.add(with_features[name], without[name])
+    block = next(iter(numbers))
+    figures, figures_without = policy_figures(run), policy_figures(plain)
+    return Effects(
+        values=(with_features[block].values - without[block].values).sum(axis=1) / run.economy.scenarios,
+        by_policy=np.array([figures[figure] - figures_without[figure] for figure in SHARED_OUT]),
+    )
+
+
+def _project(run: BlockRun, numbers: dict[str, int], progress: Progress) -> dict[str, Outcome]:
+    """The outcomes of the blocks with these `numbers`, by the names of their blobs."""
+    for name, number in numbers.items():
+        run.do(project, _stretch(progress, 1.0, 0.0) if name == _CERTAIN else progress, number)
+    return {name: unpack(Outcome, run.blobs.pop(f"outcome/{name}")) for name in numbers}
 
 
 def _outcome_blobs(context: RunContext, outcome: Outcome, block: int, name: str) -> Blobs:
@@ -112,7 +140,7 @@ def _outcome_blobs(context: RunContext, outcome: Outcome, block: int, name: str)
     if context.task.run > 0:
         return {f"outcome/{name}": pack(outcome)}
     blobs = {}
-    if run.quantiles and name != "certain":
+    if run.quantiles and name != _CERTAIN:
         ranks = thinning(context.economy.scenarios, context.plan.timeline).kept_ranks(block)
         for series, paths in zip(SERIES, outcome.paths, strict=True):
             blobs[f"ordered/{series}/{block}"] = pack(np.sort(paths, axis=1)[:, ranks])
@@ -125,12 +153,8 @@ def _stretch(progress: Progress, start: float, length: float) -> Progress:
     return lambda fraction: progress(start + length * fraction)
 
 
-def _sample(
-    context: RunContext, drawn: Ints, weights: Floats, chunk_of_policy: Ints, profiles: Profiles
-) -> WeightedSample:
-    """The `drawn` policies, taken from their chunks. A group's chunks follow each other in the plan."""
-    order = np.argsort(drawn)
-    drawn, weights = drawn[order], weights[order]
+def _sampled_groups(context: RunContext, drawn: Ints, weights: Floats, chunk_of_policy: Ints) -> list[SampledGroup]:
+    """The `drawn` policies, in rising order, taken from their chunks. A group's chunks follow each other."""
     chunks = chunk_of_policy[drawn]
     within_chunk = drawn - np.searchsorted(chunk_of_policy, chunks)
     plans = context.plan.chunks
@@ -143,7 +167,7 @@ def _sample(
                 like=plans[indices[0]], policies=joined_policies(parts), weights=weights[np.isin(chunks, indices)]
             )
         )
-    return WeightedSample(groups=groups, indices=drawn, sums=profiles.sums[drawn])
+    return groups
 
 
 def _groups(chunks: list[ChunkPlan], chunk_of_policy: Ints, most: int) -> list[Ints]:

@@ -48,8 +48,7 @@ class BatchFeatures:
     ) -> "BatchFeatures":
         """`discount` and `weights` are those of `unit_readings`."""
         tariff = cohort.tariff
-        consolidates = tariff.product.consolidation and not tariff.keeps_share
-        gap = solve_gap(cohort, grids, step, detail) if consolidates else None
+        gap = solve_gap(cohort, grids, step, detail) if tariff.product.consolidation else None
         dynamic = _dynamic(cohort, grids, gap, step, discount, weights) if tariff.market.dynamic_surrender else None
         return cls(dynamic=dynamic, gap=gap)
 

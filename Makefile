@@ -5,7 +5,7 @@ PIP_INSTALL := $(BIN)/python -m pip install --quiet --quiet --disable-pip-versio
 # With this set, each of the tests' many processes would compile from source whatever it imports that is not yet cached.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: install demo serve test suite test-versions test-versions-short short-lowest short-newest lint kernels chaos image bench lock
+.PHONY: install demo serve test suite test-versions test-versions-short short-lowest short-newest lint kernels chaos image bench bench-sampling lock
 
 install: .venv/.installed
 
@@ -62,6 +62,10 @@ bench: install
 	$(BIN)/python -m benchmarks.paper
 	$(BIN)/python -m benchmarks.portfolio
 	$(BIN)/python -m benchmarks.contracts
+	$(BIN)/python -m benchmarks.fund
+
+bench-sampling: install
+	$(BIN)/python -m benchmarks.sampling
 
 lock:
 	$(BIN)/uv pip compile --quiet --universal --no-header --no-annotate --python-version 3.11 pyproject.toml -o requirements.txt

@@ -7,7 +7,8 @@ will do: a poor one raises the sampling error, and the error shows it.
 Unless a docstring says otherwise, an amount has the axes step, policy.
 """
 
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
@@ -46,14 +47,18 @@ class Profiles:
     """By sum: whether it is 0 for a policy without dynamic surrender."""
 
     @classmethod
-    def joined(cls, parts: list[Self]) -> Self:
-        """The policies of all the parts."""
-        return cls(
-            sums=np.concatenate([part.sums for part in parts]),
-            today=np.concatenate([part.today for part in parts]),
-            drives_bonus=parts[0].drives_bonus,
-            drives_behaviour=parts[0].drives_behaviour,
-        )
+    def joined(cls, parts: Iterable[Self], policies: int) -> Self:
+        """The `policies` of all the parts, of which only one is held at a time."""
+        whole, first = None, 0
+        for part in parts:
+            if whole is None:
+                sums, today = (np.empty_like(own, shape=(policies, own.shape[1])) for own in (part.sums, part.today))
+                whole = replace(part, sums=sums, today=today)
+            rows = slice(first, first + len(part.sums))
+            whole.sums[rows], whole.today[rows] = part.sums, part.today
+            first = rows.stop
+        assert whole is not None
+        return whole
 
     @property
     def sizes(self) -> Floats:

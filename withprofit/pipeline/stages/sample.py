@@ -38,7 +38,7 @@ def profile(context: RunContext) -> Blobs:
         for cohort in chunk.batches(profiler.step, "policies"):
             context.tick(sum(len(batch.sums) for batch in batches) / len(chunk.rows))
             batches.append(profiler.of(cohort, context.plan.chunks[index]))
-        blobs[f"profiles/{index}"] = pack(Profiles.joined(batches))
+        blobs[f"profiles/{index}"] = pack(Profiles.joined(batches, len(chunk.rows)))
     return blobs
 
 
@@ -46,10 +46,9 @@ def draw(context: RunContext) -> Blobs:
     """The independent samples, with their weights. This stage has one part."""
     plan = context.plan
     assert plan.sample is not None
-    by_chunk = [context.read(Profiles, f"profiles/{index}") for index in range(len(plan.chunks))]
-    chunk_of_policy = np.repeat(np.arange(len(by_chunk)), [len(part.sums) for part in by_chunk])
-    profiles = Profiles.joined(by_chunk)
-    del by_chunk
+    chunks = range(len(plan.chunks))
+    chunk_of_policy = np.repeat(chunks, [len(context.chunk(index).rows) for index in chunks])
+    profiles = Profiles.joined((context.read(Profiles, f"profiles/{index}") for index in chunks), len(chunk_of_policy))
     sizes, totals = profiles.sizes, profiles.totals_to_match()
     groups = _groups(plan.chunks, chunk_of_policy, most=plan.sample.policies // 2)
     all_strata = strata.stratify(profiles.sums, sizes, groups, plan.sample.policies) or [np.zeros(1, np.int64)]

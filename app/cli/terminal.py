@@ -7,6 +7,7 @@ from rich import box
 from rich.console import Console
 from rich.table import Table
 
+from app.cli.capital import module_rows, summary_rows
 from withprofit.report.fund_parts import FUND_PARTS
 
 _VALUE_LABELS = {
@@ -46,6 +47,8 @@ def show(result: dict[str, Any]) -> None:
         console.print(_breakdown("Policy", ((row["id"], row) for row in policies)))
     if result["sensitivities"]:
         _show_sensitivities(console, result["sensitivities"])
+    if result.get("capital"):
+        _show_capital(console, result["capital"])
     for warning in result["warnings"]:
         ids = f" (policies: {', '.join(warning['policies'])})" if warning["policies"] else ""
         console.print(f"Warning: {warning['message']}{ids}", style="yellow")
@@ -97,6 +100,15 @@ def _show_sensitivities(console: Console, rows: list[dict[str, Any]]) -> None:
     changed = [name for name in FUND_PARTS if any(row["change"].get(name) for row in rows)]
     if changed:
         console.print(_changes(rows, {name: FUND_PARTS[name].title.replace(" ", "\n", 1) for name in changed}))
+
+
+def _show_capital(console: Console, capital: dict[str, Any]) -> None:
+    risks = _table("Risk", ["Gross", "Net", "Standard error"])
+    summary = _table(f"Solvency II, rules of {capital['regime']}", ["Value", "Standard error"])
+    for table, rows in ((risks, module_rows(capital)), (summary, summary_rows(capital))):
+        for row in rows:
+            table.add_row(row.label, *row.cells, style="bold" if row.is_strong else None)
+        console.print(table)
 
 
 def _changes(rows: list[dict[str, Any]], labels: dict[str, str]) -> Table:

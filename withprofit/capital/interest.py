@@ -62,6 +62,11 @@ def shocked_rates(shock: InterestShock, terms: Floats, rates: Floats) -> Floats:
     return np.asarray(shocked + adjustment)
 
 
+def euro_first_smoothing_point() -> float:
+    """In years. It only decides when to warn of a curve that states none."""
+    return float(_data_file()["2027"]["euro"]["first_smoothing_point"])
+
+
 def _figures(shock: InterestShock) -> dict[str, Any]:
     figures: dict[str, Any] = _data_file()[shock.regime][shock.direction]
     return figures

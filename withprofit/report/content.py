@@ -13,7 +13,7 @@ TEST_PASSED, TEST_FAILED, TEST_TOO_FEW = "Passed", "Failed", "Too few to tell"
 
 ASSETS, GUARANTEED, BONUS, RESERVE = "#12877a", "#2458a6", "#e08a12", "#8552a8"
 GREY, RED, SKY, OLIVE = "#7b8794", "#c8453c", "#55a8dc", "#7d9a2c"
-AMBER = "#744a00"
+AMBER, NAVY = "#744a00", "#14283f"
 PALETTE = (GUARANTEED, BONUS, ASSETS, RESERVE, RED, SKY, OLIVE, GREY)
 
 
@@ -91,6 +91,7 @@ class Figure:
     amount: float
     colour: str
     note: str = ""
+    style: Style = "amount"
 
 
 @dataclass(frozen=True)
@@ -107,6 +108,26 @@ class Balance:
 
 
 @dataclass(frozen=True)
+class Step:
+    """An amount that is added to those before it, or a total, which starts from 0."""
+
+    name: str
+    amount: float
+    colour: str
+    is_total: bool = False
+
+
+@dataclass(frozen=True)
+class Steps:
+    """How a total is reached. Only the page draws it, beside the section's first two tables, which should repeat it."""
+
+    title: str
+    steps: Sequence[Step]
+    legend: Mapping[str, str]
+    note: str
+
+
+@dataclass(frozen=True)
 class Section:
     """A part of the page, and a sheet of the workbook: at most 31 characters name it. Its charts share times."""
 
@@ -115,3 +136,6 @@ class Section:
     tables: Sequence[ReportTable] = ()
     charts: Sequence[TimeChart] = ()
     balance: Balance | None = None
+    figures: Sequence[Figure] = ()
+    """The page's headline above `steps`."""
+    steps: Steps | None = None

@@ -84,7 +84,7 @@ class Extrapolation(RequestModel):
     """The term F, in years, past which the quoted rates give way to the extrapolation: 20 for the euro."""
     ufr: InterestRate
     """The ultimate forward rate, always compounded annually: 0.033 for 3.3%."""
-    alpha: Annotated[float, Field(ge=0.001, le=10), AsConstant]
+    alpha: Annotated[float, Field(ge=0.001, le=1), AsConstant]
     """The speed of convergence, per year: 0.11 for the euro's 11%."""
     last_liquid_forward: InterestRate | None = None
     """The continuous forward rate that the extrapolation starts from. By default the curve's from F − 1 to F."""

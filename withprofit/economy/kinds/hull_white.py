@@ -79,10 +79,14 @@ class HullWhiteKind(EconomyKind[HullWhite]):
         return ShiftedModel(model=self.model.with_curve(changed), scenario_shift=None)
 
     def shift_notices(self, shift: ShiftByTerm) -> Iterator[Notice]:
-        """Warn of a shift whose shape is lost when it is read only at the quoted terms."""
-        quoted_terms = self._quotes.terms
+        """Warn of a shift whose shape is lost when it is read only at the quoted terms that the curve uses."""
+        quoted_terms, method = self._quotes.terms, self._quotes.extrapolation
+        advice = "Give the curve those terms too."
+        if method:
+            quoted_terms = quoted_terms[: np.searchsorted(quoted_terms, method.first_smoothing_point) + 1]
+            advice = "Give the curve those terms too; past the first smoothing point it is extrapolated again."
         at_quoted_terms = np.interp(quoted_terms, shift.terms, shift.shifts)
         applied = np.interp(shift.terms, quoted_terms, at_quoted_terms)
         if np.abs(applied - shift.shifts).max() > _SAME_SHIFT:
             message = "The shift is applied at the curve's own terms, and it bends between or beyond them."
-            yield Notice(code="shift_between_terms", message=f"{message} Give the curve those terms too.")
+            yield Notice(code="shift_between_terms", message=f"{message} {advice}")

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from withprofit.schema.economy import ShortRateModel, SmithWilson, YieldCurve
+from withprofit.schema.economy import Extrapolation, ShortRateModel, SmithWilson, YieldCurve
 from withprofit.schema.result import Notice
 from withprofit.schema.slips import as_fraction, slip
 
@@ -46,11 +46,14 @@ def market_rate_slips(where: str, rate: float) -> Iterator[Notice]:
 
 
 def curve_slips(curve: YieldCurve) -> Iterator[Notice]:
-    """Slips in a quoted curve's rates, its terms and its Smith-Wilson fit."""
+    """Slips in a quoted curve's rates, its terms and its extrapolation."""
     yield from _quoted_rate_slips(curve)
     yield from _quoted_term_slips(curve)
     if curve.smith_wilson:
-        yield from _smith_wilson_slips(curve.smith_wilson)
+        yield from _convergence_slips("/economy/curve/smith_wilson", curve.smith_wilson)
+    if curve.extrapolation:
+        yield from _convergence_slips("/economy/curve/extrapolation", curve.extrapolation)
+        yield from _extrapolation_slips("/economy/curve/extrapolation", curve.extrapolation)
 
 
 def _quoted_rate_slips(curve: YieldCurve) -> Iterator[Notice]:
@@ -81,10 +84,27 @@ def _quoted_term_slips(curve: YieldCurve) -> Iterator[Notice]:
         yield slip("term_not_in_years", "/economy/curve/terms", doubt, "Give years: 0.5 for 6 months.")
 
 
-def _smith_wilson_slips(fit: SmithWilson) -> Iterator[Notice]:
+def _convergence_slips(where: str, fit: SmithWilson | Extrapolation) -> Iterator[Notice]:
     """An ultimate forward rate or a speed in percent, or the two swapped."""
-    yield from market_rate_slips("/economy/curve/smith_wilson/ufr", fit.ufr)
+    yield from market_rate_slips(f"{where}/ufr", fit.ufr)
     if fit.alpha > 1 or fit.alpha < 0.045 < fit.ufr:
         doubt = f"is {fit.alpha:g} with a `ufr` of {fit.ufr:g}, where speeds of 0.05 to 0.2 are usual"
         advice = "Give it as a fraction, and check that the two are not swapped."
-        yield slip("reversion_implausible", "/economy/curve/smith_wilson/alpha", doubt, advice)
+        yield slip("reversion_implausible", f"{where}/alpha", doubt, advice)
+
+
+def _extrapolation_slips(where: str, method: Extrapolation) -> Iterator[Notice]:
+    """A figure that was divided by 100 twice, a forward rate in percent, and a point at which no market ends."""
+    twice = "If it was divided by 100 twice, write {:.4g}."
+    if 0 < method.ufr < 1e-3:
+        doubt = f"is {method.ufr:g}, an ultimate forward rate of {method.ufr:.3%}"
+        yield slip("market_rate_implausible", f"{where}/ufr", doubt, twice.format(100 * method.ufr))
+    if method.alpha < 0.01:
+        doubt = f"is {method.alpha:g}, so half of the way to the `ufr` takes {np.log(2) / method.alpha:.0f} years"
+        yield slip("reversion_implausible", f"{where}/alpha", doubt, twice.format(100 * method.alpha))
+    if method.last_liquid_forward is not None:
+        yield from market_rate_slips(f"{where}/last_liquid_forward", method.last_liquid_forward)
+    if method.first_smoothing_point > 50:
+        doubt = f"is {method.first_smoothing_point:g} years, and few markets are liquid past 50"
+        advice = "It is where the liquid rates end, 20 for the euro, and not the last term or the point of convergence."
+        yield slip("smoothing_point_implausible", f"{where}/first_smoothing_point", doubt, advice)

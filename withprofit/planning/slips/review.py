@@ -8,7 +8,7 @@ from withprofit.planning.checks.rules import management_formulas
 from withprofit.planning.shocks import shocked_management
 from withprofit.planning.slips import ages, bases, entries, management, payments, states
 from withprofit.planning.slips.contract_terms import durations, instalments, loadings
-from withprofit.planning.slips.economy import economy_slips
+from withprofit.planning.slips.economy import economy_slips, interest_shock_slips
 from withprofit.planning.slips.estimate import RoughValues
 from withprofit.planning.slips.fund.consolidation import consolidation_slips
 from withprofit.planning.slips.fund.surrender import dynamic_surrender_slips, unused_basis_slips
@@ -39,6 +39,7 @@ def request_slips(request: Request, cohorts: Sequence[Cohort]) -> list[Notice]:
     """The slips in a whole request."""
     with np.errstate(all="ignore"):
         estimates, notices = _estimates(cohorts), list(economy_slips(request.economy))
+        notices += interest_shock_slips(request, cohorts)
         for technical in estimates:
             market = RoughValues(technical.sample, technical.sample.tariff.market.transitions)
             notices += _product_slips(technical, market)

@@ -5,7 +5,7 @@ from itertools import accumulate
 from typing import NamedTuple
 
 from withprofit.report import formats
-from withprofit.report.content import Balance, Bars, ReportTable
+from withprofit.report.content import Balance, Bars, ReportTable, Steps
 from withprofit.report.html.axes import Axis
 
 MOST_BAR_ROWS = 20
@@ -78,6 +78,18 @@ def waterfall(balance: Balance) -> BarPlot:
     if balance.added:
         note = f"{note} {balance.parts[0].name} starts again at 0: the bars above it pay for the rest."
     return BarPlot(f"{balance.whole.name}, and where they go", rows, {}, note)
+
+
+def step_bars(steps: Steps) -> BarPlot:
+    """Each step starts where the one above it ends, and each total at 0."""
+    places = formats.decimals(step.amount for step in steps.steps)
+    rows, reached = [], 0.0
+    for step in steps.steps:
+        start = 0.0 if step.is_total else reached
+        reached = start + step.amount
+        amount = formats.text(step.amount, "amount", places)
+        rows.append(BarRow(step.name, amount, [[Bar(start, reached, step.colour, amount)]]))
+    return BarPlot(steps.title, rows, steps.legend, steps.note)
 
 
 def _stacked(row_bars: Sequence[Bar]) -> Iterator[Bar]:

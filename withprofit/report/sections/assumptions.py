@@ -97,7 +97,11 @@ def _word(value: Any) -> str:
 def _curve(request: Request) -> Iterator[ReportTable]:
     if curve := request.economy.quoted_curve:
         columns = [TableColumn("Term", "years"), TableColumn(f"Zero-coupon rate, {curve.compounding}", "rate")]
-        yield _folded("Yield curve", columns, list(zip(curve.terms, curve.rates, strict=True)))
+        note = ""
+        if curve.extrapolation:
+            point = curve.extrapolation.first_smoothing_point
+            note = f"Past {point:g} years the curve is extrapolated by the method of 2027, whatever is quoted."
+        yield ReportTable("Yield curve", columns, list(zip(curve.terms, curve.rates, strict=True)), note, folded=True)
 
 
 def _products(request: Request) -> list[_Row]:

@@ -10,6 +10,8 @@ import withprofit
 from tests.edits import problems_of
 from tests.requests import CURVE, HULL_WHITE, economy_of, savings, simulate
 from withprofit import pipeline
+from withprofit.readers.inspection import inspect_file
+from withprofit.schema.inspection import InspectionOptions
 
 EURO = {"first_smoothing_point": 20, "ufr": 0.033, "alpha": 0.11}
 SHARE = {"rule": "excess_share", "kappa": 0.1}
@@ -21,7 +23,7 @@ def economy(curve=CURVE, **method):
 
 
 def request_on(model, years=40):
-    return savings(years, model, SHARE, scenarios=20, step=1)
+    return savings(years, model, SHARE, scenarios=20, step=0.25)
 
 
 def price(term, at_20=1.021**-20, last_liquid=FORWARD_TO_20):
@@ -59,7 +61,9 @@ def test_the_scenarios_give_the_extrapolated_price():
 def test_a_curve_file_is_extrapolated_as_its_rates_are(tmp_path):
     rows = "".join(f"{term},{100 * rate:g}\n" for term, rate in zip(CURVE["terms"], CURVE["rates"], strict=True))
     (tmp_path / "curve.csv").write_text(f"term,rate\n{rows}")
-    file = {"file": tmp_path / "curve.csv", "unit": "percent", "compounding": "annual"}
+    options = InspectionOptions(holds="curve", unit="percent")
+    fragment = inspect_file((tmp_path / "curve.csv").read_bytes(), str(tmp_path / "curve.csv"), options).fragment
+    file = fragment["economy"]["curve"]
     assert withprofit.value(request_on(economy(file))).values.guaranteed == pytest.approx(100 * price(40), rel=1e-12)
     for curve, words in (
         (file | {"extrapolation": EURO | {"first_smoothing_point": 50}}, "last term of 30"),

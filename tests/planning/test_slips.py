@@ -160,6 +160,17 @@ SLIPS = [
     ("reversion_implausible", "/economy/alpha", endowment({"/economy/alpha": 15})),
     ("market_rate_implausible", "/economy/r0", endowment({"/economy/r0": 0.25})),
     ("market_rate_implausible", "/economy/curve/rates/1", curved([1, 10], [0.1, 0.45])),
+    (
+        "smoothing_point_implausible",
+        "/economy/curve/extrapolation/first_smoothing_point",
+        curved([150], [0.03], extrapolation={"first_smoothing_point": 150, "ufr": 0.033, "alpha": 0.11}),
+    ),
+    (
+        "shock_not_extrapolated",
+        "/economy/curve",
+        curved([30], [0.03])
+        | {"sensitivities": [{"name": "a", "interest_shock": {"direction": "up", "regime": 2027}}]},
+    ),
     ("curve_outlier", "/economy/curve/rates/1", curved([1, 5, 10], [0.02, 0.0022, 0.025])),
     ("term_not_in_years", "/economy/curve/terms", curved([6, 12, 60, 120], [0.02] * 4)),
     ("assets_missing", "/management/initial_assets", endowment({"/management/initial_assets": REMOVE})),

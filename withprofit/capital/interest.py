@@ -9,12 +9,13 @@ import numpy as np
 
 from withprofit.arrays import Floats
 from withprofit.economy.kinds.base import SpotShock
+from withprofit.schema.fields import Regime
 from withprofit.schema.sensitivities import InterestShock, Sensitivity, ShiftByTerm
 
 
 def interest_run(
     direction: Literal["up", "down"],
-    regime: Literal["2016", "2027"],
+    regime: Regime,
     volatility_adjustment: ShiftByTerm | float | None = None,
     asset_loss: float | None = None,
 ) -> Sensitivity:
@@ -51,9 +52,9 @@ def shocked_rates(shock: InterestShock, terms: Floats, rates: Floats) -> Floats:
     stated = shock.volatility_adjustment
     adjustment = np.interp(terms, stated.terms, stated.shifts) if stated else np.zeros_like(terms)
     basic, relative = rates - adjustment, by_term("relative")
-    if shock.regime == "2016" and shock.direction == "up":
+    if shock.regime == 2016 and shock.direction == "up":
         shocked = basic + np.maximum(figures["least_rise"], relative * np.abs(basic))
-    elif shock.regime == "2016":
+    elif shock.regime == 2016:
         shocked = basic - relative * np.maximum(basic, 0)
     elif shock.direction == "up":
         shocked = basic * (1 + relative) + by_term("absolute")
@@ -68,7 +69,7 @@ def euro_first_smoothing_point() -> float:
 
 
 def _figures(shock: InterestShock) -> dict[str, Any]:
-    figures: dict[str, Any] = _data_file()[shock.regime][shock.direction]
+    figures: dict[str, Any] = _data_file()[str(shock.regime)][shock.direction]
     return figures
 
 

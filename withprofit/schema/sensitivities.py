@@ -6,7 +6,7 @@ from pydantic import BeforeValidator, Field, TypeAdapter, model_validator
 
 from withprofit.schema import limits
 from withprofit.schema.economy import CurveTerms
-from withprofit.schema.fields import AsConstant, BonusModel, Name, RequestModel, States
+from withprofit.schema.fields import AsConstant, BonusModel, Name, RequestModel, StatedRegime, States
 from withprofit.schema.management import Amount, Dividends, Formula, Investment, Owners, Tax
 
 Factor = Annotated[float, Field(ge=0, le=1000), AsConstant]
@@ -67,10 +67,7 @@ class InterestShock(RequestModel):
 
     direction: Literal["up", "down"]
     """Which of the two shocks."""
-    regime: Annotated[
-        Literal["2016", "2027"],
-        BeforeValidator(lambda year: str(year), json_schema_input_type=Literal["2016", "2027", 2016, 2027]),
-    ]
+    regime: StatedRegime
     """Whose shocks: those in force from 2016, or from 2027."""
     volatility_adjustment: NumberOrByTerm | None = None
     """The part of the annual spot rates that is not shocked, 0.002 for 20 basis points: a number, or by term."""

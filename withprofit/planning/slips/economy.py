@@ -23,7 +23,7 @@ def interest_shock_slips(request: Request, cohorts: Sequence[Cohort]) -> Iterato
     if request.capital:
         regimes.add(request.capital.regime or regime_on(request.valuation_date))
     curve = request.economy.quoted_curve
-    if "2027" not in regimes or (curve and curve.extrapolation):
+    if 2027 not in regimes or (curve and curve.extrapolation):
         return
     longest = max(request.management.longest_term, *(float(cohort.term.max()) for cohort in cohorts))
     if longest > (point := euro_first_smoothing_point()):

@@ -153,7 +153,7 @@ def _summary(capital: CapitalResult) -> ReportTable:
         "Market and life risk each have the diversification between their own risks in them. The best estimate is "
         "guaranteed, future bonus and tax. Deferred tax is left out."
     )
-    if capital.regime != "2016":
+    if capital.regime != 2016:
         note += f" The figures of the {capital.regime} rules are from transcriptions, not from the Official Journal."
     strong = [index for index, row in enumerate(rows) if row[0] in totals]
     return ReportTable("The requirement and own funds", [_ITEM, _VALUE, _ERROR], rows, note, strong=strong)

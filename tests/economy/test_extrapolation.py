@@ -10,7 +10,7 @@ import withprofit
 from tests.edits import problems_of
 from tests.requests import CURVE, HULL_WHITE, economy_of, savings, simulate
 from withprofit import pipeline
-from withprofit.readers.inspection import inspect_file
+from withprofit.readers.inspection.inspector import inspect_file
 from withprofit.schema.inspection import InspectionOptions
 
 EURO = {"first_smoothing_point": 20, "ufr": 0.033, "alpha": 0.11}

@@ -95,7 +95,7 @@ def test_a_sensitivitys_columns_explain_its_own_funds(fund):
         assert tax > 0 and own_funds == pytest.approx(assets - guaranteed - bonus - tax)
     changed = fund.result.sensitivities[2].change
     assert parts == pytest.approx([changed.behaviour, changed.final_bonus, changed.transfers, changed.injections])
-    assert shocks == [["transitions: any state → dead", 0.9], ["management.tax.rate", 0.3]]
+    assert shocks == [["any state → dead: factor", 0.9], ["management.tax.rate", 0.3]]
     rows = Page(render_page(fund)).rows
     assert ["No floor", "curve_shift", "0.01"] in rows and ["No floor", "management.owners.floor", "none"] in rows
 

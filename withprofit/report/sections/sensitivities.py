@@ -84,7 +84,9 @@ def _levels(valuation: ReportInput, owed: dict[str, str], parts: list[str]) -> R
 def _stated(shock: Sensitivity) -> Iterator[list[CellValue]]:
     """A row for each setting that the request gives, by its name there."""
     for move in shock.transitions:
-        yield [shock.name, f"transitions: {', '.join(move.source or ['any state'])} → {move.target}", move.factor]
+        name = f"{', '.join(move.source or ['any state'])} → {move.target}"
+        for field, value in move.model_dump(exclude_unset=True, exclude={"source", "target"}).items():
+            yield [shock.name, f"{name}: {field}", value]
     stated = shock.model_dump(exclude_unset=True, exclude={"name", "transitions"})
     if shock.curve_shift and len(shock.curve_shift.shifts) == 1:
         stated["curve_shift"] = shock.curve_shift.shifts[0]

@@ -94,7 +94,7 @@ def build_consolidating_grids(cohort: Cohort, step: float, detail: Detail) -> Gr
     totals, by_node = grids.totals, gap.expected @ gap.share
     by_step = (by_node[:-1] + by_node[1:]) / 2
     leaving = totals.mass_surrender
-    if leaving.count:
+    if cohort.mass_surrender.any() or cohort.mass_free_policy.any():
         of_leavers = consolidated_today(cohort, grids.premium_factor, step).sum() - by_node[0]
         leaving = replace(leaving, technical_reserve=leaving.technical_reserve + float(of_leavers))
     return replace(

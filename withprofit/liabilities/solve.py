@@ -9,28 +9,21 @@ from typing import NamedTuple
 import numpy as np
 
 from withprofit.arrays import Floats, Mask, ratio
-from withprofit.errors import ValuationError
 from withprofit.jit import compiled_sums
 from withprofit.liabilities.dated_benefits import dated_benefits
 from withprofit.liabilities.durations.joining import (
-    add_to_forward,
-    solve_spells,
-    start_after_spells,
     with_spell_reserves,
 )
-from withprofit.liabilities.durations.solve import SpellSolution
-from withprofit.liabilities.mass_surrender import mass_surrender_payout, mass_surrender_share
+from withprofit.liabilities.equations import BatchSolution, solve_equations
 from withprofit.liabilities.solver.cash_flows import ACCRUED_BENEFITS, CATEGORIES, LATE
-from withprofit.liabilities.solver.coefficients import Coefficients
-from withprofit.liabilities.solver.forward_solution import ForwardSolution, start_today
-from withprofit.liabilities.solver.integrals import ReserveChecks, StepIntegrals
-from withprofit.liabilities.solver.kolmogorov import solve_forward
+from withprofit.liabilities.solver.forward_solution import ForwardSolution
+from withprofit.liabilities.solver.integrals import StepIntegrals
 from withprofit.liabilities.solver.mesh import Mesh, build_mesh
 from withprofit.liabilities.solver.states import COPIES, Detail, StateSpace
 from withprofit.liabilities.solver.streams import BENEFIT, PREMIUM, UNIT
-from withprofit.liabilities.solver.thiele import TechnicalReserves, solve_premiums, solve_streams
+from withprofit.liabilities.solver.thiele import TechnicalReserves
 from withprofit.liabilities.spells.states import Spells
-from withprofit.liabilities.totals import MassSurrender, PolicyWarning, Totals
+from withprofit.liabilities.totals import PolicyWarning, Totals
 from withprofit.portfolio.cohort import Cohort
 
 NUMERICS = 8
@@ -142,31 +135,11 @@ def split_purchases(grids: Grids, state_dependent: bool) -> SplitGrids:
 
 
 def build_grids(cohort: Cohort, step: float, detail: Detail, state_dependent: bool) -> Grids:
-    """Solve Thiele's equation (2.4), and then Kolmogorov's with (2.10), for a batch."""
+    """Solve a batch's equations, and form from their solutions what the projection reads."""
     policies = cohort.policies
-    space = StateSpace.of(cohort.tariff, detail)
     mesh = build_mesh(cohort, step)
-    coefficients = Coefficients(cohort, mesh, space)
-    payments = coefficients.payments()
-    streams = solve_streams(coefficients, payments)
-    in_spells = solve_spells(coefficients, streams, detail, state_dependent)
-    technical = solve_premiums(policies, streams)
-    options = coefficients.options()
-
-    leaving_share = mass_surrender_share(cohort, options, technical, in_spells)
-    surrendered = mass_surrender_payout(coefficients, technical, leaving_share)
-    staying_share = 1 - leaving_share
-    technical = replace(technical, today=staying_share * technical.today)
-    count = staying_share * policies.count
-
-    start = start_today(coefficients, technical.state, count)
-    start_after_spells(start, in_spells)
-    forward, checks = solve_forward(coefficients, payments, options, technical, count, state_dependent, start)
-    add_to_forward(forward, checks, in_spells)
-    overflows = ~np.isfinite(forward.integrals.total_reserve.sum(axis=0) + forward.probability[-1].sum(axis=0))
-    if overflows.any():
-        name = policies.id[overflows.argmax()]
-        raise ValuationError(f"Policy {name!r}: its reserves overflow. Check its amounts and intensities.", name)
+    solved = solve_equations(cohort, mesh, detail, state_dependent)
+    space, technical, forward, in_spells = solved.space, solved.technical, solved.forward, solved.in_spells
 
     means = _step_means(forward.integrals, mesh, space)
     unit_reserve = _by_unit_state(technical.nodes[:, UNIT], space)
@@ -174,10 +147,8 @@ def build_grids(cohort: Cohort, step: float, detail: Detail, state_dependent: bo
         purchases = _state_dependent_purchases(forward, means, space.is_live, policies.bonus_units)
     else:
         purchases = _state_independent_purchases(forward, means, policies.bonus_units)
-    dated = dated_benefits(forward.payments, mesh, payments.cash_flow)
-    totals = _totals(
-        cohort, forward, checks, technical, unit_reserve, means, surrendered, dated, step, state_dependent, in_spells
-    )
+    dated = dated_benefits(forward.payments, mesh, solved.payments.cash_flow)
+    totals = _totals(cohort, solved, unit_reserve, means, dated, step, state_dependent)
     for policy, solution in in_spells.items():
         unit_reserve[: solution.spells.steps, :, policy] = 0
         purchases.units[solution.spells.steps - 1, :, policy] = 0  # it reads p at node K, but is bought in spell states
@@ -283,19 +254,16 @@ def _state_independent_purchases(forward: ForwardSolution, means: StateValues, b
 
 def _totals(
     cohort: Cohort,
-    forward: ForwardSolution,
-    checks: ReserveChecks,
-    technical: TechnicalReserves,
+    solved: BatchSolution,
     unit_reserve: Floats,
     means: StateValues,
-    surrendered: MassSurrender,
     dated: Floats,
     step: float,
     state_dependent: bool,
-    in_spells: dict[int, SpellSolution],
 ) -> Totals:
     """The batch's sums over its policies, and the policies that each warning concerns."""
     policies = cohort.policies
+    technical, forward, checks, in_spells = solved.technical, solved.forward, solved.checks, solved.in_spells
     reserve, creditable = _node_reserves(
         technical.nodes,
         np.ascontiguousarray(forward.modified),
@@ -328,7 +296,7 @@ def _totals(
         on_bonus_basis=on_bonus_basis,
         mean_on_bonus_basis=mean_on_bonus_basis,
         last_reserve=float(checks.last_time.max()),
-        mass_surrender=surrendered,
+        mass_surrender=solved.lapse.totals(),
         flagged={code: [policies.id[index] for index in np.flatnonzero(mask)] for code, mask in flagged.items()},
     )
 

@@ -26,7 +26,7 @@ class MassSurrender:
     accrued_bonus: float
     """What is paid for today's bonus units."""
     technical_reserve: float
-    """The technical reserve of the policies that leave."""
+    """The technical reserve of the policies that leave, and the negative one of those that become free policies."""
     count: float
     """How many policies leave."""
 

@@ -1,13 +1,14 @@
 """One run of a valuation, as one of its parts sees it."""
 
+import hashlib
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TypeVar
 
 import numpy as np
 
-from withprofit.arrays import Floats
+from withprofit.arrays import Floats, Ints
 from withprofit.economy.base import Economy
 from withprofit.economy.file_economy import FileScenarios
 from withprofit.economy.kinds import build_economy
@@ -16,6 +17,7 @@ from withprofit.liabilities.pooling_kernels import KERNEL_ROWS, add_kernel, pack
 from withprofit.liabilities.solve import Grids, build_grids, split_purchases
 from withprofit.liabilities.totals import Totals
 from withprofit.management.python_rules import PythonRules
+from withprofit.pipeline.hits import Hits
 from withprofit.pipeline.priced import PricedBatch
 from withprofit.planning.chunks import Chunk
 from withprofit.planning.plan import Plan
@@ -116,15 +118,40 @@ class RunContext:
         """Report the fraction of the item at hand that is done, and give the runner the chance to stop the part."""
         self.workspace.tick(self._share_done + self._share_of_item * fraction)
 
-    def chunk(self, index: int) -> Chunk:
-        """A chunk's policies."""
+    @cached_property
+    def hits(self) -> Hits:
+        """The policies that this run's selected shocks hit. Only a run that selects has them."""
+        parts = self.schedule.parts_of("select", 0)
+        by_part = (self.shared(dict[str, Ints], f"0/hits/{self.task.run}/{part}") for part in parts)
+        return Hits.of(by_part, self.schedule.checked.policies)
+
+    def stated_chunk(self, index: int) -> Chunk:
+        """A chunk as the plan has it. Its policies lack the fields that `Hits.marked` gives them."""
         return self.shared(Chunk, self.plan.chunks[index].key)
+
+    def chunk(self, index: int) -> Chunk:
+        """A chunk's policies. Where selected shocks hit none of them, its tariff is without those shocks."""
+        chunk = self.stated_chunk(index)
+        if not self.plan.shock.selects:
+            return chunk
+        if_not_hit = self.plan.chunks[index].key_if_not_hit
+        if if_not_hit and not self.hits.has_any(chunk.rows):
+            chunk = self.shared(Chunk, if_not_hit)
+        return self.hits.marked(chunk)
+
+    def _key(self, index: int) -> str:
+        """The cache's key for what `chunk` gives."""
+        planned = self.plan.chunks[index]
+        if planned.key_if_not_hit is None:
+            return planned.key
+        rows = self.stated_chunk(index).rows
+        return f"{planned.key}-{self.hits.digest(rows)}" if self.hits.has_any(rows) else planned.key_if_not_hit
 
     def grids(self, index: int) -> Iterator[Grids]:
         """The grids of each of a chunk's batches. A large portfolio's are not cached, but solved again."""
         if self.plan.detail == "sums" or self.plan.is_compact:
             return self._solve(index)
-        return iter(self._cached(list[Grids], index, lambda: list(self._solve(index))))
+        return iter(self._cached(list[Grids], self._key(index), lambda: list(self._solve(index))))
 
     def price(self, index: int, all_grids: Iterator[Grids]) -> Iterator[PricedBatch]:
         """Work out what the statewise engine needs of a chunk's batches, beside their grids."""
@@ -146,11 +173,23 @@ class RunContext:
             self.read(list[BatchFeatures], f"features/{index}"),
         )
 
-    def sums(self, index: int) -> Sums:
-        """A chunk's totals and kernel."""
-        if self.plan.detail == "sums":
-            return self._cached(Sums, index, lambda: self._add_up(index))
-        return self._add_up(index)
+    def sums(self, bundle: list[int]) -> Iterator[Sums]:
+        """The totals and kernels of one of the plan's bundles, in parts. A chunk that the base run has too is one."""
+        if self.plan.detail != "sums":
+            yield self._add_up(bundle)
+            return
+        keys = {index: self._key(index) for index in bundle}
+        own = [index for index in bundle if keys[index] not in self._base_keys]
+        parts = [*([index] for index in bundle if index not in own), *([own] if own else [])]
+        for part in parts:
+            key = keys[part[0]]
+            if len(part) > 1:
+                key += "-" + hashlib.sha256(pack([keys[index] for index in part])).hexdigest()
+            yield self._cached(Sums, key, partial(self._add_up, part))
+
+    @cached_property
+    def _base_keys(self) -> set[str]:
+        return {chunk.key for chunk in self.for_run(0).plan.chunks}
 
     def _solve(self, index: int, reports_progress: bool = True) -> Iterator[Grids]:
         plan = self.plan
@@ -164,13 +203,14 @@ class RunContext:
             else:
                 yield build_grids(cohort, plan.timeline.step, plan.detail, plan.state_dependent)
 
-    def _add_up(self, index: int) -> Sums:
+    def _add_up(self, indices: list[int]) -> Sums:
+        """The sums over some chunks of one bundle."""
         totals: list[Totals] = []
-        chunk = self.plan.chunks[index]
-        steps = chunk.steps
+        chunk = self.plan.chunks[indices[0]]
+        steps = max(self.plan.chunks[index].steps for index in indices)
         kernel = np.zeros((steps, KERNEL_ROWS, steps))
         accrued_kernel = np.zeros_like(kernel) if chunk.has_bonus_basis else None
-        for grids in self.grids(index):
+        for grids in (grids for index in self._in_turn(indices) for grids in self.grids(index)):
             totals.append(grids.totals)
             if accrued_kernel is None:
                 add_kernel(kernel, grids)
@@ -185,9 +225,16 @@ class RunContext:
             accrued_kernel=None if accrued_kernel is None else pack_kernel(accrued_kernel),
         )
 
-    def _cached(self, kind: type[T], index: int, compute: Callable[[], T]) -> T:
-        """A chunk's entry in the cache, which is computed and stored if it is missing."""
-        key = self.plan.chunks[index].key
+    def _in_turn(self, indices: list[int]) -> Iterator[int]:
+        """Share out the progress of the item at hand between some chunks."""
+        done, share = self._share_done, self._share_of_item
+        for number, index in enumerate(indices):
+            self._share_done, self._share_of_item = done + share * number / len(indices), share / len(indices)
+            yield index
+        self._share_done, self._share_of_item = done, share
+
+    def _cached(self, kind: type[T], key: str, compute: Callable[[], T]) -> T:
+        """An entry in the cache, which is computed and stored if it is missing."""
         blob = self.workspace.cached(key)
         self.cache_hits.setdefault(key, blob is not None)
         if blob is None:

@@ -18,6 +18,7 @@ from withprofit.pipeline.stages.allocate import allocate, weigh
 from withprofit.pipeline.stages.precompute import merge, precompute
 from withprofit.pipeline.stages.project import project
 from withprofit.pipeline.stages.sample import draw, profile, project_sampled
+from withprofit.pipeline.stages.select import select
 from withprofit.pipeline.stages.summarise import Log, summarise
 from withprofit.planning.planner import Planner
 from withprofit.planning.schedule import Schedule
@@ -26,12 +27,12 @@ from withprofit.schema.result import Checked
 from withprofit.serialization import pack, unpack
 from withprofit.workspace import MemoryWorkspace, Stage, Workspace
 
-VERSION = 5
+VERSION = 6
 """The format of the blobs between stages. A job begun under another starts again from its request."""
 
 _PLANNING_STAGE = 0
 _WORK: dict[str, Callable[[RunContext], Blobs]] = {
-    work.__name__: work for work in (precompute, merge, project, weigh, allocate, summarise, profile, draw)
+    work.__name__: work for work in (precompute, merge, project, weigh, allocate, summarise, profile, draw, select)
 }
 _NO_RULES = PythonRules()
 _thread_pools = cache(ThreadpoolController)

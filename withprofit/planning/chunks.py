@@ -45,6 +45,10 @@ class Chunk:
         for first in range(0, len(self.rows), size):
             yield Cohort(self.tariff, self.policies.take(np.arange(first, min(first + size, len(self.rows)))))
 
+    def only(self, policies: Ints) -> "Chunk":
+        """The chunk of some of these policies, by their indices."""
+        return Chunk(tariff=self.tariff, policies=self.policies.take(policies), rows=self.rows[policies])
+
     def key(self, step: float, detail: Detail, state_dependent: bool) -> str:
         """A hash of exactly what the chunk's grids depend on."""
         names = set().union(*(formula.names(use.node) for use in self.tariff.uses))

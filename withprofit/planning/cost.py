@@ -63,6 +63,8 @@ class Cost:
     project: float
     allocate: float
     memory: float
+    solve: float = 0.0
+    """To solve every policy once, which is no stage of its own."""
     profile: float = 0.0
     sample: SamplePlan | None = None
     is_compact: bool = False
@@ -112,7 +114,7 @@ def choose(
             within = [cost for cost in costs if cost.has_room]
     if not within:
         raise refuse("/run", _past_the_limit(costs, unpooled, asked))
-    return min(within, key=lambda cost: (cost.engine != preferred, cost.seconds))
+    return replace(min(within, key=lambda cost: (cost.engine != preferred, cost.seconds)), solve=size.solve_seconds)
 
 
 def _past_the_limit(costs: list[Cost], unpooled: list[str], asked: str) -> str:

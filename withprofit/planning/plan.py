@@ -1,7 +1,9 @@
 """What the later stages know of one run: the base, or a sensitivity."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import groupby
 
 import numpy as np
 
@@ -34,6 +36,13 @@ class ChunkPlan:
     """The steps of the longest policy."""
     key: str
     """Names their blob, and their entry in the cache."""
+    key_if_not_hit: str | None = None
+    """The key of the same policies without the run's selected shocks. None if their tariff has none."""
+
+    @property
+    def group(self) -> tuple[str, int, int]:
+        """Equal for chunks of one product and one pair of rates."""
+        return self.product, self.rate, self.bonus_rate
 
 
 @dataclass(frozen=True)
@@ -79,6 +88,8 @@ class Plan:
     """None unless the engine is the sampled one."""
     is_compact: bool = False
     """Whether the statewise engine's batches are too large to store, so that each part solves them for itself."""
+    bundle_size: int = 1
+    """The most chunks in one of the `bundles`."""
 
     @property
     def state_dependent(self) -> bool:
@@ -95,6 +106,16 @@ class Plan:
         """The definition of the rule under which the chunks are projected."""
         request = pooled_request(self.request) if self.sample else self.request
         return dividend_definition(request.management.dividends)
+
+    @cached_property
+    def bundles(self) -> list[list[int]]:
+        """The chunks whose sums are added up and cached together. Those of a bundle share their product and rates."""
+        bundles = []
+        for _, of_group in groupby(range(len(self.chunks)), key=lambda index: self.chunks[index].group):
+            indices = list(of_group)
+            count = math.ceil(len(indices) / self.bundle_size)
+            bundles += [bundle.tolist() for bundle in np.array_split(indices, count)]
+        return bundles
 
     def is_paired(self, chunk: ChunkPlan) -> bool:
         """Whether the rule credits a chunk's predetermined reserve and its units with different fractions."""

@@ -9,7 +9,7 @@ import json
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 from withprofit.economy.base import block_count
@@ -23,7 +23,9 @@ from withprofit.planning.cost import Cost, choose
 from withprofit.planning.plan import ChunkPlan, Plan
 from withprofit.planning.portfolio import read_portfolio
 from withprofit.planning.schedule import schedule
-from withprofit.planning.shocks import NO_SHOCK, shock_notices, shock_problems, shocked_request, shocked_tariff
+from withprofit.planning.shock_cost import bundle_size, changed_share, select_seconds
+from withprofit.planning.shocked_tariffs import shock_to_all, shocked_tariff
+from withprofit.planning.shocks import NO_SHOCK, shock_notices, shock_problems, shocked_request
 from withprofit.planning.slips.review import request_slips
 from withprofit.portfolio.cohort import Cohort
 from withprofit.portfolio.product import Tariff, Use
@@ -49,6 +51,7 @@ class _Run:
     tariffs: dict[str, Tariff]
     cost: Cost
 
+    @cached_property
     def grids_key(self) -> bytes:
         """Equal for runs that have the same grids, which are then computed once."""
         return pack((self.tariffs, self.cost.detail, self.cost.is_compact, self.request.run.model))
@@ -83,6 +86,7 @@ class Planner:
             # On the base run's engine where it can be, so that a shock of nothing changes nothing.
             with _within_sensitivity(index):
                 self.runs.append(self._check_run(shock, preferred_engine=base.cost.engine))
+        self._select_seconds = select_seconds(self.groups, [run.shock for run in self.runs], self.timeline, base.cost)
         self.notices += request_slips(request, self.portfolio.cohorts)
 
         self.checked = Checked(
@@ -122,6 +126,8 @@ class Planner:
         except FormulaError as error:
             raise refuse("", f"With this sensitivity's factor in it, a formula cannot be used. {error}") from None
         cost = choose(request, self.groups, self.timeline, self.economy, preferred_engine)
+        if preferred_engine and cost.engine != "statewise" and request.run.model == self.request.run.model:
+            cost = replace(cost, precompute=cost.precompute * changed_share(self.groups, tariffs, shock))
         return _Run(shock=shock, request=request, scenario_shift=shift, tariffs=tariffs, cost=cost)
 
     def _estimated_seconds(self) -> float:
@@ -130,11 +136,11 @@ class Planner:
 
         def extra_seconds(run: _Run) -> float:
             profile = 0.0 if base.cost.sample else run.cost.profile
-            if run.grids_key() == base.grids_key():
+            if run.grids_key == base.grids_key:
                 return run.cost.project + profile
             return run.cost.project + run.cost.precompute + profile
 
-        seconds = base.cost.seconds + sum(extra_seconds(run) for run in sensitivities)
+        seconds = base.cost.seconds + self._select_seconds + sum(extra_seconds(run) for run in sensitivities)
         if seconds > limits.WORK_SECONDS:
             message = f"With its sensitivities the job would take {seconds / 3600:,.1f} hours, past the limit on"
             raise refuse(
@@ -148,12 +154,11 @@ class Planner:
         rates = technical_rates(self.groups, self.timeline)
         plans: list[Plan] = []
         chunk_plans: dict[bytes, list[ChunkPlan]] = {}
+        size = bundle_size(len({run.grids_key for run in self.runs}) - 1)
         for index, run in enumerate(self.runs):
-            grids_key = run.grids_key()
+            grids_key = run.grids_key
             if grids_key not in chunk_plans:
-                chunks = list(self._chunks(run))
-                chunk_plans[grids_key] = [chunk_plan for chunk_plan, _ in chunks]
-                blobs |= {chunk_plan.key: pack(chunk) for chunk_plan, chunk in chunks}
+                chunk_plans[grids_key] = list(self._chunks(run, blobs))
             plan = Plan(
                 request=run.request,
                 shock=run.shock,
@@ -166,9 +171,10 @@ class Planner:
                 outline=self._scenario_file.summary if self._scenario_file else None,
                 sample=run.cost.sample and replace(run.cost.sample, drawn_by=0 if self.runs[0].cost.sample else index),
                 is_compact=run.cost.is_compact,
+                bundle_size=size if index > 0 and run.cost.detail == "sums" else 1,
             )
             plans.append(plan)
-        blobs["schedule"] = pack(schedule(self.checked, plans, [run.cost for run in self.runs]))
+        blobs["schedule"] = pack(schedule(self.checked, plans, [run.cost for run in self.runs], self._select_seconds))
         return blobs | {f"{index}/plan": pack(plan) for index, plan in enumerate(plans)}
 
     def _scenario_blobs(self) -> dict[str, bytes]:
@@ -179,25 +185,32 @@ class Planner:
         blocks = range(block_count(file.summary.scenarios))
         return {f"scenarios/{block}": pack(file.log_ratios(block)) for block in blocks}
 
-    def _chunks(self, run: _Run) -> Iterator[tuple[ChunkPlan, Chunk]]:
-        """The portfolio in chunks, with this run's tariffs."""
+    def _chunks(self, run: _Run, blobs: dict[str, bytes]) -> Iterator[ChunkPlan]:
+        """The portfolio in chunks, with this run's tariffs. Each chunk is added to `blobs`."""
         step = self.timeline.step
         detail = run.cost.detail
+
+        def stored(chunk: Chunk, tariff: Tariff) -> str:
+            chunk = replace(chunk, tariff=tariff)
+            key = chunk.key(step, detail, run.request.run.model == "state_dependent")
+            if key not in blobs:
+                blobs[key] = pack(chunk)
+            return key
+
         for group in self.groups:
+            tariff = run.tariffs[group.cohort.tariff.name]
+            if_not_hit = shocked_tariff(group.cohort.tariff, shock_to_all(run.shock))
             # Large chunks have batches of like terms, which take less memory.
-            for unshocked in split(group, self.portfolio.size, step, "sums" if run.cost.is_compact else detail):
-                chunk = replace(unshocked, tariff=run.tariffs[unshocked.tariff.name])
-                key = chunk.key(step, detail, run.request.run.model == "state_dependent")
-                steps = steps_to(Cohort(chunk.tariff, chunk.policies).term.max(), step)
-                chunk_plan = ChunkPlan(
-                    product=chunk.tariff.name,
+            for chunk in split(group, self.portfolio.size, step, "sums" if run.cost.is_compact else detail):
+                yield ChunkPlan(
+                    product=tariff.name,
                     rate=group.rate,
                     bonus_rate=group.bonus_rate,
-                    has_bonus_basis=chunk.tariff.bonus_basis is not None,
-                    steps=steps,
-                    key=key,
+                    has_bonus_basis=tariff.bonus_basis is not None,
+                    steps=steps_to(Cohort(tariff, chunk.policies).term.max(), step),
+                    key=stored(chunk, tariff),
+                    key_if_not_hit=None if if_not_hit == tariff else stored(chunk, if_not_hit),
                 )
-                yield chunk_plan, chunk
 
 
 def _request_hash(data: Any, source: Source) -> str:

@@ -47,6 +47,8 @@ class Schedule:
     runs: int
     stages: list[Stage]
     tasks: list[list[Task]]
+    selecting_runs: list[int]
+    """The runs whose shocks hit only some of the policies."""
 
     def parts_of(self, work: str, run: int) -> range:
         """The parts in which a run does some work."""
@@ -71,19 +73,20 @@ class _Work:
         return [Task(work=self.name, run=self.run, part=part, parts=self.parts) for part in range(self.parts)]
 
 
-def schedule(checked: Checked, plans: Sequence[Plan], costs: Sequence[Cost]) -> Schedule:
-    """The base run's stages, then those of all sensitivities together, then the summary."""
+def schedule(checked: Checked, plans: Sequence[Plan], costs: Sequence[Cost], select_seconds: float) -> Schedule:
+    """The base run's stages, then any selection, then the stages of all sensitivities together, then the summary."""
     by_stage: dict[str, list[_Work]] = {}
-    for work in _all_work(checked, plans, costs):
+    for work in _all_work(checked, plans, costs, select_seconds):
         by_stage.setdefault(work.stage, []).append(work)
     tasks = {stage: [task for work in works for task in work.tasks()] for stage, works in by_stage.items()}
     seconds = {stage: sum(work.seconds + _LEAST_SECONDS for work in works) for stage, works in by_stage.items()}
     total = sum(seconds.values())
     stages = [Stage(stage, len(tasks[stage]), seconds[stage] / total) for stage in by_stage]
-    return Schedule(checked=checked, runs=len(plans), stages=stages, tasks=list(tasks.values()))
+    selecting_runs = [run for run, plan in enumerate(plans) if plan.shock.selects]
+    return Schedule(checked, runs=len(plans), stages=stages, tasks=list(tasks.values()), selecting_runs=selecting_runs)
 
 
-def _all_work(checked: Checked, plans: Sequence[Plan], costs: Sequence[Cost]) -> Iterator[_Work]:
+def _all_work(checked: Checked, plans: Sequence[Plan], costs: Sequence[Cost], select_seconds: float) -> Iterator[_Work]:
     """In the order of the stages."""
     base, base_cost = plans[_BASE_RUN], costs[_BASE_RUN]
     yield _Work("plan", _BASE_RUN, _PLAN_SECONDS_PER_POLICY * checked.policies)
@@ -91,6 +94,8 @@ def _all_work(checked: Checked, plans: Sequence[Plan], costs: Sequence[Cost]) ->
     if base.is_pooled:
         yield _Work("weigh", _BASE_RUN, 0.0)
         yield _Work("allocate", _BASE_RUN, base_cost.allocate, _parts_for_chunks(base, base_cost.allocate))
+    if any(plan.shock.selects for plan in plans):
+        yield _Work("select", _BASE_RUN, select_seconds, _parts_for_chunks(base, select_seconds))
     yield from _valuing(range(_BASE_RUN + 1, len(plans)), checked, plans, costs)
     yield _Work("summarise", _BASE_RUN, _SUMMARY_SECONDS_PER_POLICY * checked.policies)
 
@@ -116,5 +121,5 @@ def _valuing(runs: Sequence[int], checked: Checked, plans: Sequence[Plan], costs
 
 
 def _parts_for_chunks(plan: Plan, seconds: float) -> int:
-    """Into how many parts to divide a pass over the chunks: at most one for each, and none too short to be worth it."""
-    return max(1, min(len(plan.chunks), _MOST_PARTS, math.ceil(seconds / _SHORTEST_PART)))
+    """Into how many parts to divide a pass over the chunks: at most one for each bundle, and none too short."""
+    return max(1, min(len(plan.bundles), _MOST_PARTS, math.ceil(seconds / _SHORTEST_PART)))

@@ -13,7 +13,7 @@ from withprofit.portfolio.decrements import Decrement
 from withprofit.portfolio.payment_kinds import times_of
 from withprofit.portfolio.policies import SEXES, Policies
 from withprofit.portfolio.product import Tariff
-from withprofit.schema import formula
+from withprofit.schema import formula, limits
 from withprofit.schema.contract import DEFAULT_MAX_AGE, TIME_IN_STATE, ExtraRate, Payment, Rate, Window
 from withprofit.schema.tables import ENTRY_AGE
 
@@ -67,6 +67,10 @@ class Scope:
             return None if cohort.tariff.year is None else cohort.tariff.year + self("t")
         if name in cohort.decrements:
             return cohort.decrements[name].intensity(self("age"), self("year"), self(ENTRY_AGE))
+        if name in cohort.tariff.window_times:
+            time = cohort.tariff.window_times[name]
+            opens, _ = cohort.interval(Rate.model_construct(rate=0.0, from_age=time.age_limit, sex=time.sex))
+            return opens.clip(-limits.AGE, limits.AGE)
         return cohort.policies.field(name)
 
 
@@ -93,6 +97,29 @@ class Cohort:
         """The years at which `time_in_state` stops growing in each policy's state today; 0 if it has no duration."""
         product = self.tariff.product
         return np.array([product.durations.get(state, 0.0) for state in product.states])[self.policies.state]
+
+    @cached_property
+    def mass_surrender(self) -> Floats:
+        """The tariff's share of this name, by policy."""
+        return self.read_today(self.tariff.mass_surrender)
+
+    @cached_property
+    def mass_free_policy(self) -> Floats:
+        """The tariff's share of this name, by policy."""
+        return self.read_today(self.tariff.mass_free_policy)
+
+    @cached_property
+    def surrenders_only_dynamically(self) -> Mask:
+        """The policies whose basis has no static `surrender`, and has a dynamic one that applies today."""
+        market = self.tariff.market
+        applies = np.zeros(len(self.policies), bool)
+        for opens, closes in () if market.surrender else map(self.interval, market.dynamic_surrender):
+            applies |= (opens <= 0) & (closes > 0)
+        return applies
+
+    def read_today(self, text: float | str) -> Floats:
+        """A formula's value at time 0."""
+        return np.full(len(self.policies), self.today(formula.parse(text)), np.float64)
 
     def age_limit(self, text: float | str | None, default: float = np.nan) -> Floats:
         """An age limit's formula, read today; `default` if the limit is not stated."""

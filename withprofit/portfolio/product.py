@@ -1,7 +1,7 @@
 """A tariff: a product with its two bases and its tables, and a list of every formula in them."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Self
 
@@ -17,6 +17,7 @@ from withprofit.schema.contract import (
     Transition,
     Window,
 )
+from withprofit.schema.fields import Sex
 from withprofit.schema.management import SCENARIO_NAMES, ZERO_RATE
 from withprofit.schema.parse import pointer
 from withprofit.schema.request import Business
@@ -60,6 +61,14 @@ class Use:
 
 
 @dataclass(frozen=True)
+class WindowTime:
+    """The time at which a policy reaches an age limit: −∞ if there is none, and +∞ for a policy of the other sex."""
+
+    age_limit: float | str | None
+    sex: Sex | None
+
+
+@dataclass(frozen=True)
 class Tariff:
     """Everything but a policy's row on which its reserves and cash flows depend."""
 
@@ -72,8 +81,12 @@ class Tariff:
     """The valuation date as calendar time, if the request has one."""
     bonus_basis: TechnicalBasis | None = None
     """The basis of the bonus units, where the product names another than its technical one."""
-    mass_surrender: float = 0.0
-    """The share of the policies that a sensitivity has surrender at time 0."""
+    mass_surrender: float | str = 0.0
+    """The share of a policy that a sensitivity has surrender at time 0, if it can. A formula, read today."""
+    mass_free_policy: float | str = 0.0
+    """The same for becoming a free policy."""
+    window_times: dict[str, WindowTime] = field(default_factory=dict)
+    """Further names, which only the formulas that a sensitivity writes read."""
 
     @classmethod
     def of(cls, business: Business, name: str, *, technical_only: bool = False) -> Self:

@@ -115,10 +115,10 @@ class Sensitivity(RequestModel):
     """The share that surrenders at once, of the policies whose surrender intensity is positive today."""
     mass_lapse: Proportion = 0.0
     """The share that at once surrenders or becomes a free policy, whichever gives the policy the higher guaranteed
-    value. An option counts if its intensity is positive today."""
+    value, if that is higher than before. An option counts if its intensity is positive today."""
     adverse_only: bool = False
     """Each shock to the policies hits only those whose guaranteed value it raises. The `transitions` are one shock, and
-    surrender, the free policy, expenses and a mass surrender or lapse are one each."""
+    surrender, the free policy, expenses and a mass surrender are one each. `mass_lapse` always selects so."""
     curve_shift: NumberOrByTerm | None = None
     """A shift of today's zero-coupon rates, 0.01 for 100 basis points: one number, or by term."""
     interest_shock: InterestShock | None = None
@@ -138,11 +138,21 @@ class Sensitivity(RequestModel):
             raise ValueError("Give `mass_surrender` or `mass_lapse`, and not both: a mass lapse includes surrender.")
         if self.largest_lapse_fall is not None and min(self.surrender, self.free_policy) >= 1:
             raise ValueError("`largest_lapse_fall` limits a fall; give `surrender` or `free_policy` a factor below 1.")
+        if self.adverse_only and self.dynamic_surrender != 1 and self.surrender == 1:
+            raise ValueError(
+                "With `adverse_only`, `dynamic_surrender` hits the policies that `surrender` hits. Give `surrender` a "
+                "factor too."
+            )
         if self.curve_shift and self.interest_shock:
             raise ValueError(
                 "`curve_shift` and `interest_shock` both move the curve. Give each a sensitivity of its own."
             )
         return self
+
+    @property
+    def selects(self) -> bool:
+        """Whether a shock hits only some of the policies."""
+        return self.adverse_only or self.mass_lapse > 0
 
     @property
     def moves_curve(self) -> bool:

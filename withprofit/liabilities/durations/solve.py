@@ -8,7 +8,7 @@ import numpy as np
 from withprofit.arrays import Floats, Ints
 from withprofit.liabilities.durations.backward import SlotReserves, empty_reserves, solve_slots_backward
 from withprofit.liabilities.durations.forward import solve_slots_forward
-from withprofit.liabilities.durations.piece import SURRENDER, SlotRates
+from withprofit.liabilities.durations.piece import CONVERSION, SURRENDER, SlotRates
 from withprofit.liabilities.durations.policy_slots import PolicySlots
 from withprofit.liabilities.durations.purchases import as_spells, has_bonus_without_reserve, node_values, step_means
 from withprofit.liabilities.durations.rates import BasisRates
@@ -24,8 +24,8 @@ from withprofit.liabilities.solver.breaks.duration_reach import duration_end
 from withprofit.liabilities.solver.cash_flows import CATEGORIES, STEP_ENDS
 from withprofit.liabilities.solver.mesh import GAUSS_POINTS, Mesh
 from withprofit.liabilities.solver.states import FIRST_STATE, FREE_POLICY, PREMIUM_PAYING, Detail, StateSpace
-from withprofit.liabilities.solver.streams import RESERVED_STREAMS, UNIT
-from withprofit.liabilities.solver.thiele import StreamReserves, premium_factors
+from withprofit.liabilities.solver.streams import BENEFIT, PREMIUM, RESERVED_STREAMS, UNIT
+from withprofit.liabilities.solver.thiele import StreamReserves, free_policy_factor, premium_factors
 from withprofit.liabilities.spells.states import Spells, lag_count
 from withprofit.portfolio.cohort import Cohort
 from withprofit.timeline import SAME_TIME
@@ -33,12 +33,14 @@ from withprofit.timeline import SAME_TIME
 
 @dataclass(frozen=True)
 class SpellSolution:
-    """One policy up to its node K. All but the first two fields are for the count that stays after a mass surrender."""
+    """One policy up to its node K. All but the first three fields are for those who stay after a mass lapse."""
 
     value_today: Floats
     """Each stream's reserve for one insured in today's spell, at the stated premiums."""
     can_surrender: bool
     """Whether its surrender intensity is positive just after time 0."""
+    can_convert: bool
+    """The same for its conversion to a free policy."""
     spells: Spells
     totals: SlotTotals
     mean_accrued_reserve: Floats
@@ -106,13 +108,20 @@ class DurationSolver:
         value_today = technical.nodes[0, :, todays_slot].copy()
 
         copy = FREE_POLICY if policies.free_policy[policy] else PREMIUM_PAYING
-        can_surrender = (
-            self.streams.state[policy] == FIRST_STATE and _first_rate(market, SURRENDER + copy, todays_slot) > 0
-        )
+        has_options = self.streams.state[policy] == FIRST_STATE
+        can_surrender = has_options and _first_rate(market, SURRENDER + copy, todays_slot) > 0
+        can_convert = has_options and copy == PREMIUM_PAYING and _first_rate(market, CONVERSION, todays_slot) > 0
         probabilities = aligned_zeros((PROBABILITIES, int(slots.bounds[-1])))
-        count = policies.count[policy] * (1 - can_surrender * self.cohort.tariff.mass_surrender)
-        probabilities[MODIFIED + copy, todays_slot] = probabilities[PLAIN + copy % layout.copies, todays_slot] = count
+        count = policies.count[policy] * (1 - can_surrender * self.cohort.mass_surrender[policy])
+        converting = policies.count[policy] * can_convert * self.cohort.mass_free_policy[policy]
+        todays = probabilities[:, todays_slot]
+        todays[MODIFIED + copy] = todays[PLAIN + copy % layout.copies] = count - converting
         settings = self._settings(policy, value_today, state_dependent)
+        if converting:
+            benefits = value_today[[BENEFIT]]
+            [rho] = free_policy_factor(benefits - settings.premium_scale * value_today[PREMIUM], benefits)
+            todays[MODIFIED + FREE_POLICY] += rho * converting
+            todays[PLAIN + FREE_POLICY % layout.copies] += converting
         totals = SlotTotals(np.zeros((steps, STEP_ENDS, CATEGORIES)), *np.zeros((len(SlotTotals._fields) - 1, steps)))
         unit = empty_unit_steps(layout, steps, self._scratch if detail == "sums" else None)
         solve_slots_forward(slots, market, technical, layout.groups, layout.runs, settings, probabilities, totals, unit)
@@ -129,6 +138,7 @@ class DurationSolver:
         return SpellSolution(
             value_today=value_today,
             can_surrender=bool(can_surrender),
+            can_convert=bool(can_convert),
             spells=spells,
             totals=totals,
             mean_accrued_reserve=settings.bonus_units * unit_reserve,

@@ -1,4 +1,4 @@
-"""Thiele's and Kolmogorov's equations for a batch of policies. `liabilities.solve.build_grids` runs these in order.
+"""Thiele's and Kolmogorov's equations for a batch of policies. `liabilities.equations` runs these in order.
 
     states                   which states have equations
     breaks, mesh             each policy's pieces of time

@@ -60,10 +60,10 @@ def _snap(times: Floats, cell: float) -> Floats:
     return snapped
 
 
-def build_mesh(cohort: Cohort, step: float) -> Mesh:
+def build_mesh(cohort: Cohort, step: float, longest_cell: float = LONGEST_CELL) -> Mesh:
     """The mesh up to the last of the policies' terms."""
     steps = steps_to(cohort.term.max(), step)
-    cells_per_step = max(1, math.ceil(step / LONGEST_CELL - _CELL_TOLERANCE))
+    cells_per_step = max(1, math.ceil(step / longest_cell - _CELL_TOLERANCE))
     cell = step / cells_per_step
     edges = np.arange(steps * cells_per_step + 1.0) * cell
     term = np.minimum(snap(cohort.term, cell), edges[-1])

@@ -121,6 +121,13 @@ def premium_factors(value_today: Floats, solve_premium: Mask, free_policy: Mask)
     return factor, scale
 
 
+def free_policy_factor(reserve: Floats, benefits: Floats) -> Floats:
+    """ρ = Ṽ*/Ṽ*⁺ of (2.10), clipped to [0, 1], from those two."""
+    kept = np.maximum(reserve, 0)
+    rho: Floats = np.divide(kept, benefits, out=np.ones_like(kept), where=kept < benefits)
+    return rho
+
+
 def solve_premiums(policies: Policies, streams: StreamReserves) -> TechnicalReserves:
     """Scale each policy's premiums, so that Ṽ* is 0 today where it asks for that. `streams.nodes` is overwritten."""
     nodes = streams.nodes

@@ -4,8 +4,6 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import TypeVar
 
-import numpy as np
-
 from withprofit.liabilities.solve import Grids
 from withprofit.pipeline.context import Blobs, RunContext
 from withprofit.pipeline.priced import PricedBatch
@@ -15,7 +13,6 @@ from withprofit.planning.plan import Plan
 from withprofit.planning.pooling import pooled_request
 from withprofit.planning.schedule import Task
 from withprofit.portfolio.cohort import Cohort
-from withprofit.portfolio.product import Tariff
 from withprofit.projection.unpooled.batches import BatchFeatures
 from withprofit.serialization import unpack
 from withprofit.timeline import steps_to
@@ -104,7 +101,7 @@ class BlockRuns:
             sample=None,
         )
         chunk_of_product = {chunk.product: index for index, chunk in enumerate(plan.chunks)}
-        self._tariffs: dict[str, Tariff] = {name: part.chunk(index).tariff for name, index in chunk_of_product.items()}
+        self._tariffs = {name: part.stated_chunk(index).tariff for name, index in chunk_of_product.items()}
 
     def portfolio(self) -> BlockRun:
         """All the policies, without what does not pool."""
@@ -115,9 +112,10 @@ class BlockRuns:
         """A sample, with the features. Its plan has only the rates that it holds."""
         plan = self._plan
         chunks = [
-            Chunk(self._tariffs[group.like.product], weighted_policies(group), rows=np.arange(len(group.weights)))
-            for group in sample.groups
+            Chunk(self._tariffs[group.like.product], weighted_policies(group), group.rows) for group in sample.groups
         ]
+        if plan.shock.selects:
+            chunks = [self._part.hits.marked(chunk) for chunk in chunks]
         rates = sorted({rate for group in sample.groups for rate in (group.like.rate, group.like.bonus_rate)})
         chunk_plans = [
             replace(

@@ -18,6 +18,8 @@ class SampledGroup:
     """A chunk of the portfolio that has the same product and rates."""
     policies: Policies
     """As the request has them, with their own `count`."""
+    rows: Ints
+    """Their rows in the request."""
     weights: Floats
     """By policy: the factor on its count."""
 

@@ -15,10 +15,12 @@ from withprofit.serialization import pack
 def precompute(context: RunContext) -> Blobs:
     """Put this part's chunks in the cache. For the statewise engine, also price a bonus unit in this economy."""
     blobs: Blobs = {}
-    for index in context.items_of_part(len(context.plan.chunks)):
+    for number in context.items_of_part(len(context.plan.bundles)):
+        bundle = context.plan.bundles[number]
+        index = bundle[0]  # the only one, unless the detail is "sums"
         # Asking the context for a chunk's sums or grids is what solves and caches them.
         if context.plan.detail == "sums":
-            context.sums(index)
+            list(context.sums(bundle))
         elif context.plan.is_pooled:
             context.grids(index)
         elif not context.plan.is_compact:
@@ -33,17 +35,16 @@ def merge(context: RunContext) -> Blobs:
     plan = context.plan
     totals_by_rate: list[list[Totals]] = [[] for _ in plan.technical_rates.T]
     kernels = [_empty_kernel(plan, pool) for pool in range(plan.pools)] if plan.is_pooled else []
-    for index in context.items_of_part(len(plan.chunks)):
-        chunk = plan.chunks[index]
-        if plan.is_pooled:
-            sums = context.sums(index)
-            chunk_totals = [sums.totals]
+    for number in context.items_of_part(len(plan.bundles)):
+        bundle = plan.bundles[number]
+        chunk = plan.chunks[bundle[0]]
+        chunk_totals = [] if plan.is_pooled else [grids.totals for grids in context.grids(bundle[0])]
+        for sums in context.sums(bundle) if plan.is_pooled else ():
+            chunk_totals.append(sums.totals)
             # Packed kernels are in order of step, so a shorter chunk's is the start of its pool's.
             kernels[plan.pool(chunk)][:, : sums.kernel.shape[1]] += sums.kernel
             if sums.accrued_kernel is not None:
                 kernels[plan.accrued_pool(chunk)][:, : sums.accrued_kernel.shape[1]] += sums.accrued_kernel
-        else:
-            chunk_totals = [grids.totals for grids in context.grids(index)]
         if chunk.bonus_rate == chunk.rate:
             totals_by_rate[chunk.rate] += chunk_totals
         else:

@@ -158,12 +158,15 @@ def _sampled_groups(context: RunContext, drawn: Ints, weights: Floats, chunk_of_
     within_chunk = drawn - np.searchsorted(chunk_of_policy, chunks)
     plans = context.plan.chunks
     groups = []
-    for _, of_group in groupby(np.unique(chunks).tolist(), key=lambda index: _group_key(plans[index])):
+    for _, of_group in groupby(np.unique(chunks).tolist(), key=lambda index: plans[index].group):
         indices = list(of_group)
-        parts = [context.chunk(index).policies.take(within_chunk[chunks == index]) for index in indices]
+        parts = [context.chunk(index).only(within_chunk[chunks == index]) for index in indices]
         groups.append(
             SampledGroup(
-                like=plans[indices[0]], policies=joined_policies(parts), weights=weights[np.isin(chunks, indices)]
+                like=plans[indices[0]],
+                policies=joined_policies([part.policies for part in parts]),
+                rows=np.concatenate([part.rows for part in parts]),
+                weights=weights[np.isin(chunks, indices)],
             )
         )
     return groups
@@ -171,13 +174,9 @@ def _sampled_groups(context: RunContext, drawn: Ints, weights: Floats, chunk_of_
 
 def _groups(chunks: list[ChunkPlan], chunk_of_policy: Ints, most: int) -> list[Ints]:
     """The policies by product and rate; if that makes more than `most` groups, by product, or else all in one."""
-    for keys in ([_group_key(chunk) for chunk in chunks], [chunk.product for chunk in chunks]):
+    for keys in ([chunk.group for chunk in chunks], [chunk.product for chunk in chunks]):
         numbers = {key: number for number, key in enumerate(dict.fromkeys(keys))}
         if len(numbers) <= most:
             group_of_policy = np.array([numbers[key] for key in keys])[chunk_of_policy]
             return [np.flatnonzero(group_of_policy == number) for number in numbers.values()]
     return [np.arange(len(chunk_of_policy))]
-
-
-def _group_key(chunk: ChunkPlan) -> tuple[str, int, int]:
-    return chunk.product, chunk.rate, chunk.bonus_rate

@@ -26,7 +26,6 @@ from withprofit.schema.result import (
     Provenance,
     Result,
     SampleUse,
-    SensitivityResult,
     Share,
     Values,
 )
@@ -61,7 +60,7 @@ def summarise(context: RunContext) -> Blobs:
         row, own_errors = compare(base, shocked), SamplingErrors.of(shocked.context)
         own_values = _with_sampling_error(shocked.context, row.values, own_errors)
         sensitivities.append(
-            SensitivityResult(name=row.name, values=own_values, change=own_errors.in_change(row.change, errors))
+            row.model_copy(update={"values": own_values, "change": own_errors.in_change(row.change, errors)})
         )
         if own_errors.drawn_by == run:
             warnings += (notice.within(row.name) for notice in _sample_notices(shocked.context, own_values))

@@ -38,7 +38,7 @@ def sensitivity_notices(shocked: RunSummary, of_base_run: Sequence[Notice]) -> l
     shock = shocked.context.plan.shock
     known_codes = {notice.code for notice in of_base_run}
     notices = [notice for notice in run_notices(shocked) if notice.code not in known_codes]
-    if shock.mass_surrender and not shocked.guarantees.totals.mass_surrender.count:
+    if shock.mass_surrender and not shock.selects and not shocked.guarantees.totals.mass_surrender.count:
         message = "`mass_surrender` finds no policy with a positive surrender intensity today."
         notices.append(Notice(code="shock_without_effect", message=message))
     return [notice.within(shock.name) for notice in notices]

@@ -76,7 +76,9 @@ def compare(base: RunSummary, shocked: RunSummary) -> SensitivityResult:
         transfers=after.transfers - before.transfers,
         injections=after.injections - before.injections,
     )
-    return SensitivityResult(name=shocked.context.plan.shock.name, values=after, change=change)
+    shock = shocked.context.plan.shock
+    policies_hit = shocked.context.hits.count if shock.selects else None
+    return SensitivityResult(name=shock.name, values=after, change=change, policies_hit=policies_hit)
 
 
 def _bond_price(context: RunContext, term: float) -> float:

@@ -115,4 +115,4 @@ class SensitivityResult(Output):
     change: Change
     """How they differ from the base run's."""
     policies_hit: int | None = None
-    """With `adverse_only`: the number of policies, each row counted once, that a shock was applied to. Else null."""
+    """With `adverse_only` or `mass_lapse`: how many rows of the policies a selected shock hit. Else null."""

@@ -76,8 +76,8 @@ def _values(result: dict[str, Any]) -> Table:
     errors = {name: values[f"{name}_standard_error"] for name in ("bonus", *parts)}
     if "behaviour" in parts:
         errors["guaranteed"] = errors["behaviour"]
-    else:
-        errors["total"] = errors["bonus"]
+    errors["total"] = values.get("total_standard_error") or errors["bonus"]  # an older result has only the second
+    errors["own_funds"] = values.get("own_funds_standard_error")
     for name, label in _VALUE_LABELS.items():
         if (name in FUND_PARTS and name not in parts) or (name == "own_funds" and not parts):
             continue

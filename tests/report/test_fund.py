@@ -65,9 +65,8 @@ def test_the_balance_sheet_has_each_part_with_its_error_and_adds_up(fund):
         "Offset by variance reduction",
     ]
     assert sum(rows[item][0] for item in uses) == pytest.approx(660_000 + values.injections)
-    # Neither sum has the standard error of the bonus alone.
-    assert rows["Total liabilities"] == pytest.approx([values.total])
-    assert rows["Own funds"] == pytest.approx([660_000 - values.total - values.tax])
+    assert rows["Total liabilities"] == pytest.approx([values.total, values.total_standard_error])
+    assert rows["Own funds"] == pytest.approx([660_000 - values.total - values.tax, values.own_funds_standard_error])
 
 
 def test_injections_continue_the_assets_in_the_waterfall():
@@ -112,7 +111,8 @@ def test_the_terminal_prints_the_parts(fund, capsys):
     values, lines = fund.result.values, printed(fund, capsys)
     assert f"Tax {values.tax:,.2f} {values.tax_standard_error:,.2f}" in lines
     assert f"Guaranteed {values.guaranteed:,.2f} {values.behaviour_standard_error:,.2f}" in lines
-    assert {f"Total {values.total:,.2f}", f"Own funds {values.own_funds:,.2f}"} <= set(lines)
+    assert f"Total {values.total:,.2f} {values.total_standard_error:,.2f}" in lines
+    assert f"Own funds {values.own_funds:,.2f} {values.own_funds_standard_error:,.2f}" in lines
     assert any(line.startswith(f"Static {-values.behaviour:,.0f} ") for line in lines)
 
 

@@ -117,6 +117,7 @@ def test_a_formula_reads_tables_sex_and_the_time_as_a_static_one_does():
     ("rate", "pointer", "words"),
     [
         ("0.1 * (second_order_rte - 0.02)", f"{EXTRA}/0/rate", "Did you mean 'second_order_rate'"),
+        ("2 * credited_rate", f"{EXTRA}/0/rate", "max(second_order_rate, technical_rate)"),
         ("zero_rate(age)", f"{EXTRA}/0/rate", "constant number of years"),
         ("zero_rate - short_rate", f"{EXTRA}/0/rate", "zero_rate(10)"),
         ("short_rate * (year > 2030)", f"{EXTRA}/0/rate", "valuation_date"),
@@ -209,3 +210,9 @@ def test_consolidating_changes_no_guaranteed_payment():
     assert result.values.guaranteed == pytest.approx(plain.values.guaranteed, rel=1e-12)
     assert result.cash_flows.surrenders == pytest.approx(plain.cash_flows.surrenders, rel=1e-12)
     assert result.values.bonus != pytest.approx(plain.values.bonus, rel=0.01)
+
+
+@pytest.mark.parametrize("rate", ["2 * second_order_rate", "zero_rate(10)"])
+def test_a_static_intensity_that_reads_the_scenario_is_pointed_to_dynamic_surrender(rate):
+    where = "/market_bases/market/surrender/0/rate"
+    assert "`dynamic_surrender`" in problems_of(edited(Fund().request(), {where: rate}))[where]

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import withprofit
+from tests.edits import edited
 from tests.support import GUARANTEED, MONTHLY, STANDARD_ERRORS, load_case, load_expected
 from tests.validation.contracts.tolerances import PREDETERMINED, RESERVE, SHARE_OF_BONUS, within
 from tests.validation.fund.test_fund_cases import stated
@@ -114,6 +115,15 @@ def test_the_balance_closes_with_every_feature_on(sigma, scenarios):
         assert np.sum([getattr(row, name) for row in result.policies]) == pytest.approx(
             getattr(values, name), rel=1e-11
         )
+
+
+def test_the_errors_of_the_sums_are_their_spread_over_seeds():
+    request = edited(with_every_feature(0.01, 200), {"/run/step": 1, "/run/quantiles": []})
+    runs = [withprofit.value(edited(request, {"/run/seed": seed})).values for seed in range(30)]
+    for name in ("total", "own_funds", "behaviour"):
+        stated_error = np.mean([getattr(values, f"{name}_standard_error") for values in runs])
+        assert stated_error == pytest.approx(np.std([getattr(values, name) for values in runs], ddof=1), rel=0.4), name
+    assert runs[0].total_standard_error != pytest.approx(runs[0].own_funds_standard_error, rel=0.01)
 
 
 def test_the_leakage_test_fails_when_the_behaviour_is_left_out(monkeypatch):

@@ -86,7 +86,8 @@ class SamplingErrors:
 
     def in_values(self, values: Values) -> Values:
         """The values with their `sampling_error`, and with each standard error raised by its own."""
-        rows = {"bonus": _BONUS} | {name: [row] for row, name in enumerate(FUND_PAYMENTS)}
+        sums = {"bonus": _BONUS, "total": _TOTAL, "own_funds": [*_TOTAL, TAX]}
+        rows = sums | {name: [row] for row, name in enumerate(FUND_PAYMENTS)}
         changes = {
             f"{name}_standard_error": _together(getattr(values, f"{name}_standard_error"), self._error(of_name))
             for name, of_name in rows.items()

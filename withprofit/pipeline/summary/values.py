@@ -114,6 +114,8 @@ class RunSummary:
             injections=injections.value,
             injections_standard_error=injections.standard_error,
             own_funds=self.guarantees.assets - guaranteed - bonus.value - tax.value,
+            own_funds_standard_error=estimate(self.uncertain_liabilities, is_random).standard_error,
+            total_standard_error=estimate(self.bonus + self.reduced[BEHAVIOUR], is_random).standard_error,
         )
 
     def checks(self) -> Checks:

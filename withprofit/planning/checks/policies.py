@@ -90,7 +90,8 @@ def _undefined_age_limits(cohort: Cohort, uses: Iterable[Use]) -> Iterator[Polic
         if use.is_age_limit:
             for index in first_indices(~np.isfinite(cohort.today(use.node)) & cohort.concerns(use.window)):
                 message = f"For policy {cohort.policies.id[index]!r}, {use.pointer} is not a finite number."
-                yield PolicyProblem(index=index, field="age", message=message)
+                field = min(cohort.tariff.fields_read(formula.names(use.node)), default="age")
+                yield PolicyProblem(index=index, field=field if use.field == "share" else "age", message=message)
 
 
 def _max_age_out_of_range(cohort: Cohort) -> Iterator[PolicyProblem]:

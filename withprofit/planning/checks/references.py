@@ -14,6 +14,7 @@ from withprofit.schema.contract import (
     MarketBasis,
     Payment,
     Product,
+    Rate,
     TechnicalBasis,
     Transition,
 )
@@ -27,6 +28,11 @@ NUMERIC_FIELDS = ("count", "bonus_units")
 """The standard fields of a policy that a formula can name, besides `age`."""
 _ALWAYS_FUNCTIONS = frozenset({"exp", "log", "sqrt", "abs", "min", "max"})
 """Before a bracket these mean the function even if a table has the name, as released requests may rely on."""
+_IN_DYNAMIC_SURRENDER = {
+    ZERO_RATE: "`zero_rate` needs a term in years, as in zero_rate(10).",
+    "credited_rate": "For the rate that a policy is credited, write max(second_order_rate, technical_rate).",
+}
+"""Advice for the names that are likely to be tried there."""
 
 
 def structure_problems(business: Business, *, technical_only: bool) -> Iterator[Problem]:
@@ -113,8 +119,14 @@ def name_problems(business: Business, tariff: Tariff, uses: Iterable[Use], colum
                 continue
             if name == "year" and tariff.year is None:
                 yield Problem(pointer=use.pointer, message="`year` needs a `valuation_date`; add one to the request.")
-            elif name == ZERO_RATE and name not in known and isinstance(use.window, ExtraRate):
-                yield Problem(pointer=use.pointer, message="`zero_rate` needs a term in years, as in zero_rate(10).")
+            elif name in _IN_DYNAMIC_SURRENDER and name not in known and isinstance(use.window, ExtraRate):
+                yield Problem(pointer=use.pointer, message=_IN_DYNAMIC_SURRENDER[name])
+            elif name in SCENARIO_NAMES and name not in known and isinstance(use.window, Rate):
+                message = (
+                    f"`{name}` is no numeric field of any policy, and an intensity cannot read the scenario. To let "
+                    "surrender respond to it, add the response to the market basis's `dynamic_surrender`."
+                )
+                yield Problem(pointer=use.pointer, message=message)
             elif name not in known:
                 choices = [*SCENARIO_NAMES, *known] if isinstance(use.window, ExtraRate) and use.states else known
                 message = f"Unknown name {name!r}: it is no table, and no numeric field of any policy."
@@ -130,6 +142,9 @@ def _call_problems(business: Business, use: Use, known: list[str]) -> Iterator[P
         table = business.tables.get(name)
         if table is None and name in known:
             message = f"{name!r} is no table, so it cannot be called with an age. To multiply, write {name} * (…)."
+            yield Problem(pointer=use.pointer, message=message)
+        elif table is None and name == ZERO_RATE:
+            message = "`zero_rate` reads the scenario, so it stands only in `management` and in `dynamic_surrender`."
             yield Problem(pointer=use.pointer, message=message)
         elif table is None:
             meant = nearest(name, [*business.tables, *formula.FUNCTION_NAMES])

@@ -87,9 +87,8 @@ def _lines(valuation: ReportInput) -> list[_Line]:
         value, error = getattr(values, field), getattr(values, f"{field}_standard_error")
         return [_Line(item or FUND_PARTS[field].title, value, error, is_indented=is_indented)] if value else []
 
-    # The result has no standard error for a sum of several estimates.
-    total_error = None if values.behaviour else values.bonus_standard_error
-    own = _Line("Own funds", own_funds(values, assets), None if values.tax else total_error, is_strong=True)
+    total_error = values.total_standard_error or values.bonus_standard_error  # an older result has only the second
+    own = _Line("Own funds", own_funds(values, assets), values.own_funds_standard_error, is_strong=True)
     explained = values.total + values.tax + values.transfers + values.residual - values.injections
     return [
         _Line("Assets", assets, is_strong=True),
@@ -126,8 +125,6 @@ def _note(values: Values) -> str:
     )
     if _has_fund_parts(values):
         note += f" Own funds are the assets less {_owed(values)}."
-    if values.behaviour or values.tax:
-        note += " Where a sum shows no standard error, it is at most those of its parts together."
     return note
 
 

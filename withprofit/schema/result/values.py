@@ -46,6 +46,10 @@ class Values(Output):
     """The standard error of `injections`."""
     own_funds: float | None = None
     """The initial assets less `guaranteed`, `bonus` and `tax`. Null in older results."""
+    own_funds_standard_error: float | None = None
+    """The standard error of `own_funds`. Null in older results too."""
+    total_standard_error: float | None = None
+    """The standard error of `total`. Null in older results too, where it is that of `bonus`."""
     sampling_error: float | None = None
     """Of the `sampled` engine: the standard error that its samples of policies add to `total` or to `bonus`, whichever
     is larger. Each standard error here includes its own. Null for an exact engine."""

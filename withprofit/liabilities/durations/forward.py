@@ -93,7 +93,6 @@ class _Memory(NamedTuple):
     transition: TransitionMemory
 
 
-@compiled
 def solve_slots_forward(
     slots: SlotLayout,
     market: SlotRates,
@@ -106,10 +105,16 @@ def solve_slots_forward(
     unit: UnitSteps,
 ) -> None:
     """Carry `probabilities` (which one, slot) from time 0 to the last node, and fill `totals` and `unit`."""
+    memory = _empty_memory(slots, settings.unit_copies, groups.size, unit.stay.shape[1])
+    _solve_pieces(slots, market, technical, groups, runs, settings, probabilities, totals, unit, memory)
+
+
+@compiled
+def _empty_memory(slots: SlotLayout, unit_copies: int, group_count: int, spell_states: int) -> _Memory:
     states = len(slots.ring_pieces)
-    slot_count = probabilities.shape[1]
-    rows = unit_rows(settings.unit_copies, states)
-    memory = _Memory(
+    slot_count = int(np.int64(slots.bounds[-1]))
+    rows = unit_rows(unit_copies, states)
+    return _Memory(
         rates=aligned_zeros((MOVE + states, GAUSS_POINTS, slot_count)),
         leaving=aligned_zeros((_WAYS, GAUSS_POINTS, slot_count)),
         weights=aligned_zeros((_WAYS, GAUSS_POINTS, slot_count)),
@@ -122,16 +127,15 @@ def solve_slots_forward(
         shares=np.zeros(GAUSS_POINTS),
         expected=aligned_zeros((PLAIN + 1, slot_count)),
         sums=aligned_zeros((rows, slot_count)),
-        by_group=aligned_zeros((rows, groups.size)),
+        by_group=aligned_zeros((rows, group_count)),
         history=SlotHistory(
             entry_step=np.full(slot_count, _NEVER),
             left=np.zeros(slot_count),
             group=np.zeros(slot_count, np.int64),
             by_pair=np.zeros(slot_count),
         ),
-        transition=transition_memory(unit, states),
+        transition=transition_memory(states, spell_states),
     )
-    _solve_pieces(slots, market, technical, groups, runs, settings, probabilities, totals, unit, memory)
 
 
 @compiled_in_place

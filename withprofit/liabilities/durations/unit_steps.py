@@ -147,9 +147,8 @@ class TransitionMemory(NamedTuple):
 
 
 @compiled
-def transition_memory(unit: UnitSteps, states: int) -> TransitionMemory:
+def transition_memory(states: int, spell_states: int) -> TransitionMemory:
     """Room for the steps of a product with so many carried states."""
-    _, _, spell_states = unit.first_moves.shape
     return TransitionMemory(
         arrivals=np.zeros((states + STEP_ENDS, states)),
         passing=np.zeros((states, states)),

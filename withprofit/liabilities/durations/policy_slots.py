@@ -1,6 +1,7 @@
 """Reads the formulas that depend on the duration in one policy's slots, and checks their values."""
 
 from collections.abc import Hashable
+from functools import cached_property
 
 import numpy as np
 
@@ -14,6 +15,9 @@ from withprofit.liabilities.solver.bounds import CHARGE, NOT_NEGATIVE, Bounds, c
 from withprofit.liabilities.solver.mesh import GAUSS_POINTS
 from withprofit.portfolio.at_dates import read_at_dates
 from withprofit.portfolio.cohort import Cohort, Scope
+from withprofit.portfolio.product import TIME_NAMES
+from withprofit.schema import formula
+from withprofit.schema.contract import TIME_IN_STATE
 
 
 class PolicySlots:
@@ -28,7 +32,7 @@ class PolicySlots:
         most_readings: int,
         scratch: Scratch,
     ) -> None:
-        self.cohort = cohort.only(policy)
+        self._batch = cohort
         self.policy = policy
         self.slots = slots
         most_slots = RING + slots.entries * max(slots.ring_pieces.tolist())
@@ -37,6 +41,11 @@ class PolicySlots:
         self.end_piece = np.zeros(most_readings, np.int64)
         self._durations = durations
         self._numbers: dict[Hashable, int] = {}
+
+    @cached_property
+    def cohort(self) -> Cohort:
+        """The cohort of this one policy."""
+        return self._batch.only(self.policy)
 
     def read(self, term: Term, first: int, end: int) -> int:
         """Read a rate in the pieces from `first` up to `end`. Returns the number of the reading."""
@@ -78,7 +87,13 @@ class PolicySlots:
         return number, is_new
 
     def _values(self, term: Term, time: Floats, duration: Floats) -> Floats:
-        return _as_used(term, Scope(self.cohort, time, time_in_state=duration)(term.node))
+        if term.names & TIME_NAMES or term.names & self._batch.decrements.keys():
+            return _as_used(term, Scope(self.cohort, time, time_in_state=duration)(term.node))
+
+        def value_of(name: str) -> Floats:  # the usual case, for which making a cohort would take longer than reading
+            return duration if name == TIME_IN_STATE else self._batch.policies.field(name)[self.policy]
+
+        return _as_used(term, formula.evaluate(term.node, value_of))
 
     def _error(self, term: Term, values: Floats, time: Floats, duration: Floats) -> ValuationError:
         bounds = _bounds(term)

@@ -43,6 +43,11 @@ class Term:
         return self.rows == [SURRENDER_CHARGE]
 
     @cached_property
+    def names(self) -> set[str]:
+        """The names that its formula reads."""
+        return formula.names(self.node)
+
+    @cached_property
     def reading_key(self) -> str:
         """Equal for terms that have the same values in the same slots. Text, since that is hashed only once."""
         return repr((self.state, self.node, self.is_charge))

@@ -24,8 +24,8 @@ def duration_end(cohort: Cohort) -> Floats:
     piece that begins on its date.
     """
     end = np.zeros(len(cohort.policies))
-    for use in cohort.tariff.uses if cohort.tariff.product.durations else []:
-        if use.is_age_limit or not cohort.tariff.reads_duration(use.node):
+    for use in cohort.tariff.duration_uses:
+        if use.is_age_limit:
             continue
         if isinstance(use.window, Payment) and use.window.kind is PaymentKind.LUMP_SUM:
             times = times_of(use.window).amount_read(cohort)

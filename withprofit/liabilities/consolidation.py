@@ -25,7 +25,7 @@ from withprofit.portfolio.cohort import Cohort
 from withprofit.schema import formula
 
 _PREMIUM_FACTOR = "premium_factor_of_the_technical_basis"
-"""The policy field by which `on_bonus_basis` multiplies the premiums."""
+"""The policy field by which `with_fixed_premiums` multiplies the premiums."""
 
 
 @dataclass(frozen=True)
@@ -47,11 +47,8 @@ def consolidated_share(cohort: Cohort) -> Floats:
     return np.full(len(cohort.policies), share, np.float64)
 
 
-def on_bonus_basis(cohort: Cohort, premium_factor: Floats) -> Cohort:
-    """The same policies with the two technical bases exchanged, and with their premiums fixed at `premium_factor`.
-
-    They read the same formulas, and so get the same pieces and spell states.
-    """
+def with_fixed_premiums(cohort: Cohort, premium_factor: Floats) -> Cohort:
+    """The same policies with each one's premiums times its `premium_factor`, and with none solved for."""
     tariff = cohort.tariff
     payments = [
         payment.model_copy(update={"amount": f"{_PREMIUM_FACTOR} * ({payment.amount})"})
@@ -65,8 +62,17 @@ def on_bonus_basis(cohort: Cohort, premium_factor: Floats) -> Cohort:
         solve_premium=np.zeros(len(premium_factor), bool),
         numbers=cohort.policies.numbers | {_PREMIUM_FACTOR: premium_factor},
     )
-    exchanged = replace(tariff, product=product, technical=tariff.unit_basis, bonus_basis=tariff.technical)
-    return Cohort(exchanged, policies, cohort.decrements)
+    return Cohort(replace(tariff, product=product), policies, cohort.decrements)
+
+
+def on_bonus_basis(cohort: Cohort, premium_factor: Floats) -> Cohort:
+    """The same policies with the two technical bases exchanged, and with their premiums fixed at `premium_factor`.
+
+    They read the same formulas, and so get the same pieces and spell states.
+    """
+    fixed = with_fixed_premiums(cohort, premium_factor)
+    exchanged = replace(fixed.tariff, technical=fixed.tariff.unit_basis, bonus_basis=fixed.tariff.technical)
+    return Cohort(exchanged, fixed.policies, cohort.decrements)
 
 
 def solve_gap(cohort: Cohort, grids: Grids, step: float, detail: Detail) -> Gap:

@@ -13,6 +13,8 @@ from threadpoolctl import ThreadpoolController
 
 from withprofit.errors import ValuationError
 from withprofit.management.python_rules import PythonRules
+from withprofit.pipeline.capital.at_risk import at_risk
+from withprofit.pipeline.capital.drivers import run_off
 from withprofit.pipeline.context import Blobs, RunContext
 from withprofit.pipeline.stages.allocate import allocate, weigh
 from withprofit.pipeline.stages.precompute import merge, precompute
@@ -27,12 +29,13 @@ from withprofit.schema.result import Checked
 from withprofit.serialization import pack, unpack
 from withprofit.workspace import MemoryWorkspace, Stage, Workspace
 
-VERSION = 6
+VERSION = 7
 """The format of the blobs between stages. A job begun under another starts again from its request."""
 
 _PLANNING_STAGE = 0
 _WORK: dict[str, Callable[[RunContext], Blobs]] = {
-    work.__name__: work for work in (precompute, merge, project, weigh, allocate, summarise, profile, draw, select)
+    work.__name__: work
+    for work in (precompute, merge, project, weigh, allocate, summarise, profile, draw, select, at_risk, run_off)
 }
 _NO_RULES = PythonRules()
 _thread_pools = cache(ThreadpoolController)
@@ -75,7 +78,8 @@ def _work(context: RunContext) -> Blobs:
         blobs = work(context)
     except ValuationError as error:
         if run > 0:  # run 0 is the base valuation
-            raise ValuationError(f"Sensitivity {context.plan.shock.name!r}: {error}", error.policy) from None
+            kind = context.schedule.kind_of(run)
+            raise ValuationError(f"{kind} {context.plan.shock.name!r}: {error}", error.policy) from None
         raise
     return blobs if work is summarise else {f"{run}/{name}": blob for name, blob in blobs.items()}
 

@@ -6,7 +6,7 @@ the later stages read.
 
 import hashlib
 import json
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
@@ -15,7 +15,11 @@ from typing import Any
 from withprofit.economy.base import block_count
 from withprofit.economy.kinds import build_economy, kind_of
 from withprofit.economy.shifted import CurveShift
-from withprofit.errors import InvalidRequest
+from withprofit.errors import InvalidRequest, Problem
+from withprofit.planning.capital.checks import capital_problems, capital_slips
+from withprofit.planning.capital.cost import CapitalWork, capital_work
+from withprofit.planning.capital.later_shocks import later_tariffs
+from withprofit.planning.capital.runs import capital_shocks
 from withprofit.planning.checks.rules import dividend_uses, investment_problems, rule_problems
 from withprofit.planning.checks.steps import choose_timeline, step_notices
 from withprofit.planning.chunks import Chunk, group_by_rate, split, technical_rates
@@ -66,8 +70,6 @@ class Planner:
         request, curve_notices = resolve_files(validate(Request, data), source)
         self.request = request
         raise_any(list(rule_problems(request)))
-        if request.capital:
-            raise refuse("/capital", "The capital requirement cannot be computed yet.")
 
         self.portfolio = read_portfolio(request, source, rule_uses=self._rule_uses)
         self.timeline = choose_timeline(request, self.portfolio.cohorts)
@@ -86,6 +88,10 @@ class Planner:
             # On the base run's engine where it can be, so that a shock of nothing changes nothing.
             with _within_sensitivity(index):
                 self.runs.append(self._check_run(shock, preferred_engine=base.cost.engine))
+            tariffs = [cohort.tariff for cohort in self.portfolio.cohorts]
+            notices = shock_notices(self.runs[-1].request, shock, tariffs, self.economy.has_equity)
+            self.notices += (notice.within(shock.name) for notice in notices)
+        self._capital_work = self._add_capital_runs()
         self._select_seconds = select_seconds(self.groups, [run.shock for run in self.runs], self.timeline, base.cost)
         self.notices += request_slips(request, self.portfolio.cohorts)
 
@@ -109,22 +115,32 @@ class Planner:
             uses += [replace(use, pointer=pointer("sensitivities", index) + use.pointer) for use in shock_uses]
         return uses
 
+    def _add_capital_runs(self) -> CapitalWork | None:
+        """Check `capital`, and add its runs after the sensitivities'."""
+        request, base = self.request, self.runs[0]
+        if request.capital is None:
+            return None
+        tariffs = [cohort.tariff for cohort in self.portfolio.cohorts]
+        raise_any(list(capital_problems(request, tariffs)))
+        self.notices += capital_slips(request, tariffs, self.economy.has_equity)
+        shocks = capital_shocks(request, tariffs, self.economy.has_equity)
+        for shock in shocks:
+            with _within_capital(shock):
+                self.runs.append(self._check_run(shock, preferred_engine=base.cost.engine))
+                _check_formulas(later for tariff in tariffs for later in later_tariffs(tariff, shock))
+        return capital_work(request.capital, shocks, self.portfolio.cohorts, base.cost)
+
     def _check_run(self, shock: Sensitivity, preferred_engine: EngineName | None) -> _Run:
-        """Apply a shock, check the outcome, and choose its engine. Its warnings are added to `notices`."""
+        """Apply a shock, check the outcome, and choose its engine."""
         request, shift = shocked_request(self.request, shock, self.economy.curve)
         unshocked = [cohort.tariff for cohort in self.portfolio.cohorts]
         has_equity = self.economy.has_equity
         problems = [*shock_problems(shock, unshocked), *rule_problems(request)]
         raise_any([*problems, *investment_problems(request.management, has_equity)])
-        self.notices += (notice.within(shock.name) for notice in shock_notices(request, shock, unshocked, has_equity))
         if shock.moves_curve:
             build_economy(request, shift, self.timeline, self._scenario_file)  # refuses a curve that cannot be used
         tariffs = {tariff.name: shocked_tariff(tariff, shock) for tariff in unshocked}
-        try:
-            for tariff in tariffs.values():
-                _ = tariff.uses  # parses the formulas
-        except FormulaError as error:
-            raise refuse("", f"With this sensitivity's factor in it, a formula cannot be used. {error}") from None
+        _check_formulas(tariffs.values())
         cost = choose(request, self.groups, self.timeline, self.economy, preferred_engine)
         if preferred_engine and cost.engine != "statewise" and request.run.model == self.request.run.model:
             cost = replace(cost, precompute=cost.precompute * changed_share(self.groups, tariffs, shock))
@@ -141,11 +157,13 @@ class Planner:
             return run.cost.project + run.cost.precompute + profile
 
         seconds = base.cost.seconds + self._select_seconds + sum(extra_seconds(run) for run in sensitivities)
+        seconds += self._capital_work.seconds if self._capital_work else 0.0
         if seconds > limits.WORK_SECONDS:
-            message = f"With its sensitivities the job would take {seconds / 3600:,.1f} hours, past the limit on"
-            raise refuse(
-                "/sensitivities", f"{message} estimated work of {limits.WORK_SECONDS / 3600:g}. Split the job."
-            )
+            field, advice = "sensitivities", "Split the job."
+            if not self.request.sensitivities:
+                field, advice = "capital", "Use fewer scenarios, a longer step, or the sampled engine."
+            message = f"With its {field} the job would take {seconds / 3600:,.1f} hours, past the limit on"
+            raise refuse(pointer(field), f"{message} estimated work of {limits.WORK_SECONDS / 3600:g}. {advice}")
         return seconds
 
     def blobs(self) -> dict[str, bytes]:
@@ -174,7 +192,8 @@ class Planner:
                 bundle_size=size if index > 0 and run.cost.detail == "sums" else 1,
             )
             plans.append(plan)
-        blobs["schedule"] = pack(schedule(self.checked, plans, [run.cost for run in self.runs], self._select_seconds))
+        costs = [run.cost for run in self.runs]
+        blobs["schedule"] = pack(schedule(self.checked, plans, costs, self._select_seconds, self._capital_work))
         return blobs | {f"{index}/plan": pack(plan) for index, plan in enumerate(plans)}
 
     def _scenario_blobs(self) -> dict[str, bytes]:
@@ -213,6 +232,14 @@ class Planner:
                 )
 
 
+def _check_formulas(shocked_tariffs: Iterable[Tariff]) -> None:
+    try:
+        for tariff in shocked_tariffs:
+            _ = tariff.uses  # parses the formulas
+    except FormulaError as error:
+        raise refuse("", f"With this sensitivity's factor in it, a formula cannot be used. {error}") from None
+
+
 def _request_hash(data: Any, source: Source) -> str:
     """A hash of the request's JSON, in which each file's name is first overwritten with the digest of its content."""
     for _, reference in file_references(data):
@@ -229,6 +256,19 @@ def _within_sensitivity(index: int) -> Iterator[None]:
         sensitivity = pointer("sensitivities", index)
         problems = [
             problem.model_copy(update={"pointer": sensitivity + _field_of_sensitivity(problem.pointer)})
+            for problem in error.problems
+        ]
+        raise InvalidRequest(problems) from None
+
+
+@contextmanager
+def _within_capital(shock: Sensitivity) -> Iterator[None]:
+    """Point the problems of one of the capital requirement's runs at `capital`."""
+    try:
+        yield
+    except InvalidRequest as error:
+        problems = [
+            Problem(pointer="/capital", message=f"The shock {shock.name!r} cannot be valued. {problem.message}")
             for problem in error.problems
         ]
         raise InvalidRequest(problems) from None

@@ -8,6 +8,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from withprofit.economy.base import block_count
+from withprofit.planning.capital.cost import CapitalWork
 from withprofit.planning.cost import Cost
 from withprofit.planning.plan import Plan
 from withprofit.schema.result import Checked
@@ -49,6 +50,12 @@ class Schedule:
     tasks: list[list[Task]]
     selecting_runs: list[int]
     """The runs whose shocks hit only some of the policies."""
+    capital_runs: list[int]
+    """The runs of the capital requirement, which follow the sensitivities."""
+
+    def kind_of(self, run: int) -> str:
+        """What a message calls a shocked run, before its name."""
+        return "Capital shock" if run in self.capital_runs else "Sensitivity"
 
     def parts_of(self, work: str, run: int) -> range:
         """The parts in which a run does some work."""
@@ -64,29 +71,39 @@ class _Work:
     seconds: float
     parts: int = 1
 
-    @property
-    def stage(self) -> str:
-        """The sensitivities share their stages."""
-        return self.name if self.run == _BASE_RUN else f"sensitivities: {self.name}"
+    def stage(self, shocked_runs: str) -> str:
+        """The shocked runs share their stages."""
+        return self.name if self.run == _BASE_RUN else f"{shocked_runs}: {self.name}"
 
     def tasks(self) -> list[Task]:
         return [Task(work=self.name, run=self.run, part=part, parts=self.parts) for part in range(self.parts)]
 
 
-def schedule(checked: Checked, plans: Sequence[Plan], costs: Sequence[Cost], select_seconds: float) -> Schedule:
-    """The base run's stages, then any selection, then the stages of all sensitivities together, then the summary."""
+def schedule(
+    checked: Checked, plans: Sequence[Plan], costs: Sequence[Cost], select_seconds: float, capital: CapitalWork | None
+) -> Schedule:
+    """The base run's stages, then any selection, then those of all shocked runs together, capital's, the summary."""
     by_stage: dict[str, list[_Work]] = {}
-    for work in _all_work(checked, plans, costs, select_seconds):
-        by_stage.setdefault(work.stage, []).append(work)
+    for work in _all_work(checked, plans, costs, select_seconds, capital):
+        by_stage.setdefault(work.stage("shocks" if capital else "sensitivities"), []).append(work)
     tasks = {stage: [task for work in works for task in work.tasks()] for stage, works in by_stage.items()}
     seconds = {stage: sum(work.seconds + _LEAST_SECONDS for work in works) for stage, works in by_stage.items()}
     total = sum(seconds.values())
     stages = [Stage(stage, len(tasks[stage]), seconds[stage] / total) for stage in by_stage]
     selecting_runs = [run for run, plan in enumerate(plans) if plan.shock.selects]
-    return Schedule(checked, runs=len(plans), stages=stages, tasks=list(tasks.values()), selecting_runs=selecting_runs)
+    return Schedule(
+        checked,
+        runs=len(plans),
+        stages=stages,
+        tasks=list(tasks.values()),
+        selecting_runs=selecting_runs,
+        capital_runs=list(range(len(plans) - capital.runs, len(plans))) if capital else [],
+    )
 
 
-def _all_work(checked: Checked, plans: Sequence[Plan], costs: Sequence[Cost], select_seconds: float) -> Iterator[_Work]:
+def _all_work(
+    checked: Checked, plans: Sequence[Plan], costs: Sequence[Cost], select_seconds: float, capital: CapitalWork | None
+) -> Iterator[_Work]:
     """In the order of the stages."""
     base, base_cost = plans[_BASE_RUN], costs[_BASE_RUN]
     yield _Work("plan", _BASE_RUN, _PLAN_SECONDS_PER_POLICY * checked.policies)
@@ -97,6 +114,11 @@ def _all_work(checked: Checked, plans: Sequence[Plan], costs: Sequence[Cost], se
     if any(plan.shock.selects for plan in plans):
         yield _Work("select", _BASE_RUN, select_seconds, _parts_for_chunks(base, select_seconds))
     yield from _valuing(range(_BASE_RUN + 1, len(plans)), checked, plans, costs)
+    if capital:
+        yield _Work("at_risk", _BASE_RUN, capital.at_risk, _parts_for_chunks(base, capital.at_risk))
+    if capital and capital.life_shocks:
+        parts = min(capital.life_shocks, 1 + int(capital.run_off / _SHORTEST_PART))
+        yield _Work("run_off", _BASE_RUN, capital.run_off, parts)
     yield _Work("summarise", _BASE_RUN, _SUMMARY_SECONDS_PER_POLICY * checked.policies)
 
 

@@ -46,7 +46,7 @@ class ListedTransition(RequestModel):
     """The state moved to."""
 
 
-_Listed = Annotated[list[ListedTransition], Field(max_length=limits.ENTRIES)]
+_Listed = Annotated[list[ListedTransition], Field(max_length=limits.ENTRIES // 2)]
 
 
 class AssetLosses(RequestModel):

@@ -89,22 +89,32 @@ class SamplingErrors:
         sums = {"bonus": _BONUS, "total": _TOTAL, "own_funds": [*_TOTAL, TAX]}
         rows = sums | {name: [row] for row, name in enumerate(FUND_PAYMENTS)}
         changes = {
-            f"{name}_standard_error": _together(getattr(values, f"{name}_standard_error"), self._error(of_name))
+            f"{name}_standard_error": _together(getattr(values, f"{name}_standard_error"), self.error(of_name))
             for name, of_name in rows.items()
         }
-        return values.model_copy(update=changes | {"sampling_error": max(self._error(_BONUS), self._error(_TOTAL))})
+        return values.model_copy(update=changes | {"sampling_error": max(self.error(_BONUS), self.error(_TOTAL))})
 
     def in_change(self, change: Change, base: "SamplingErrors") -> Change:
         """A sensitivity's change with the sampling error in its standard error. Shared samples largely cancel."""
         errors = self
         if self.drawn_by == base.drawn_by:
-            errors = replace(self, by_sample=self.by_sample - base.by_sample, bias=self.bias - base.bias)
+            errors = self.plus(base, times=-1)
         elif self.drawn_by is None:
             errors = base
-        error = _together(change.standard_error, errors._error([*_TOTAL, TAX]))
+        error = _together(change.standard_error, errors.error([*_TOTAL, TAX]))
         return change.model_copy(update={"standard_error": error})
 
-    def _error(self, rows: list[int]) -> float:
+    def plus(self, other: "SamplingErrors", times: float) -> Self:
+        """Those of these values plus a multiple of others from the same samples."""
+        return replace(self, by_sample=self.by_sample + times * other.by_sample, bias=self.bias + times * other.bias)
+
+    def of_sum(self, rows: list[int]) -> Self:
+        """Those of the sum of some rows, which is then the only row."""
+        by_sample = self.by_sample[:, rows].sum(axis=1, keepdims=True)
+        return replace(self, by_sample=by_sample, bias=self.bias[rows].sum(keepdims=True))
+
+    def error(self, rows: list[int]) -> float:
+        """The sampling error of the sum of some rows."""
         if self.drawn_by is None:
             return 0.0
         return float(np.hypot(error_of_mean(self.by_sample[:, rows].sum(axis=1), self.shares), self.bias[rows].sum()))

@@ -54,16 +54,21 @@ def allocate(context: RunContext) -> Blobs:
 
 def policy_figures(context: RunContext) -> dict[str, Floats]:
     """Each of the `POLICY_FIGURES` for every policy, chunk after chunk, whichever engine ran."""
-    chunks = range(len(context.plan.chunks))
-    if context.plan.is_pooled:
-        allocated = np.hstack([context.array(f"rows/{index}") for index in chunks])
-        return dict(zip(POLICY_FIGURES, allocated, strict=True))
-    batches = (grids for index in chunks for grids in context.grids(index))
-    without_bonus = np.hstack([_figures(context, grids, bonus=np.zeros(len(grids.bonus_units))) for grids in batches])
-    figures = dict(zip(POLICY_FIGURES, without_bonus, strict=True))
-    figures["bonus"] = _mean_bonus_weights(context, 0)
-    figures["guaranteed"] += policy_behaviour(context)
+    by_chunk = [chunk_figures(context, index) for index in range(len(context.plan.chunks))]
+    figures = {name: np.concatenate([of_chunk[name] for of_chunk in by_chunk]) for name in POLICY_FIGURES}
+    if not context.plan.is_pooled:
+        figures["bonus"] = _mean_bonus_weights(context, 0)
+        figures["guaranteed"] += policy_behaviour(context)
     return figures
+
+
+def chunk_figures(context: RunContext, index: int) -> dict[str, Floats]:
+    """One chunk's `POLICY_FIGURES`. They have no behaviour in them, and from the statewise engine no bonus."""
+    if context.plan.is_pooled:
+        figures = context.array(f"rows/{index}")
+    else:
+        figures = np.hstack([_figures(context, each, np.zeros(len(each.bonus_units))) for each in context.grids(index)])
+    return dict(zip(POLICY_FIGURES, figures, strict=True))
 
 
 def policy_behaviour(context: RunContext) -> Floats | float:

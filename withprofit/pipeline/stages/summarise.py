@@ -8,6 +8,7 @@ import numpy as np
 import polars as pl
 
 from withprofit.arrays import ratio
+from withprofit.pipeline.capital.summary import CapitalSummary
 from withprofit.pipeline.context import Blobs, RunContext
 from withprofit.pipeline.sampling.estimates import SamplingErrors, policy_shares
 from withprofit.pipeline.sampling.samples import read_samples
@@ -44,7 +45,7 @@ class Log:
 
 
 def summarise(context: RunContext) -> Blobs:
-    """The blobs "result", as JSON, and "policies", as Parquet. It holds one sensitivity in memory at a time."""
+    """The blobs "result", as JSON, and "policies", as Parquet. It holds one shocked run in memory at a time."""
     request = context.plan.request
     base = RunSummary(context)
     errors = SamplingErrors.of(context)
@@ -54,10 +55,18 @@ def summarise(context: RunContext) -> Blobs:
     if all(notice.code != ASSETS_CODE for notice in warnings):
         warnings += shortfall_slips(request.management, values.technical_reserve, values.guaranteed)
 
+    table = _policy_table(context, base)
+    products = _products(context, table)
+    capital = CapitalSummary(base, values, products) if request.capital else None
     sensitivities = []
     for run in range(1, context.schedule.runs):
         shocked = RunSummary(context.for_run(run))
         row, own_errors = compare(base, shocked), SamplingErrors.of(shocked.context)
+        context.tick(run / context.schedule.runs)
+        if capital and run in context.schedule.capital_runs:
+            capital.add(shocked, row.change, own_errors)
+            warnings += sensitivity_notices(shocked, warnings)  # each kind once, however many shocks have it
+            continue
         own_values = _with_sampling_error(shocked.context, row.values, own_errors)
         sensitivities.append(
             row.model_copy(update={"values": own_values, "change": own_errors.in_change(row.change, errors)})
@@ -65,9 +74,11 @@ def summarise(context: RunContext) -> Blobs:
         if own_errors.drawn_by == run:
             warnings += (notice.within(row.name) for notice in _sample_notices(shocked.context, own_values))
         warnings += sensitivity_notices(shocked, base_notices)
-        context.tick(run / context.schedule.runs)
+    requirement = None
+    if capital:
+        requirement = capital.result()
+        warnings += capital.notices(requirement)
 
-    table = _policy_table(context, base)
     paths = whole_paths(context, base.outcomes)
     result = Result(
         values=values,
@@ -76,9 +87,10 @@ def summarise(context: RunContext) -> Blobs:
         cash_flows=expected_cash_flows(context, base.guarantees, base.outcomes),
         paths=paths[: request.run.paths],
         sample_path=paths[0],
-        products=_products(context, table),
+        products=products,
         policies=[PolicyValues(**row) for row in table.to_dicts()] if len(table) <= limits.INLINE_POLICIES else None,
         sensitivities=sensitivities,
+        capital=requirement,
         files_read=context.schedule.checked.files_read,
         warnings=warnings,
         provenance=_provenance(context),

@@ -41,7 +41,8 @@ def sensitivity_notices(shocked: RunSummary, of_base_run: Sequence[Notice]) -> l
     if shock.mass_surrender and not shock.selects and not shocked.guarantees.totals.mass_surrender.count:
         message = "`mass_surrender` finds no policy with a positive surrender intensity today."
         notices.append(Notice(code="shock_without_effect", message=message))
-    return [notice.within(shock.name) for notice in notices]
+    kind = shocked.context.schedule.kind_of(shocked.context.task.run)
+    return [notice.within(shock.name, kind) for notice in notices]
 
 
 def _about_checks(checks: Checks, scenarios: int) -> Iterator[Notice]:

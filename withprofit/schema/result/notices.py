@@ -15,9 +15,9 @@ class Notice(Output):
     policies: list[str] = []
     """The ids of the first few policies concerned."""
 
-    def within(self, sensitivity: str) -> "Notice":
-        """The same warning, about one sensitivity."""
-        return self.model_copy(update={"message": f"Sensitivity {sensitivity!r}: {self.message}"})
+    def within(self, sensitivity: str, kind: str = "Sensitivity") -> "Notice":
+        """The same warning, about one sensitivity or another `kind` of shocked run."""
+        return self.model_copy(update={"message": f"{kind} {sensitivity!r}: {self.message}"})
 
 
 class FileRead(Output):

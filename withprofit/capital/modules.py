@@ -25,15 +25,15 @@ MODULES = (
 """The rows of a result's `modules`, in order."""
 
 
-class Loss(NamedTuple):
+class CapitalLoss(NamedTuple):
     """A fall in own funds, without and with the changes in future bonus and tax."""
 
     gross: float = 0.0
     net: float = 0.0
 
-    def floored(self) -> "Loss":
+    def floored(self) -> "CapitalLoss":
         """A gain counts as no loss: Article 83(5)."""
-        return Loss(gross=max(0.0, self.gross), net=max(0.0, self.net))
+        return CapitalLoss(gross=max(0.0, self.gross), net=max(0.0, self.net))
 
 
 @dataclass(frozen=True)
@@ -44,14 +44,14 @@ class Binding:
     interest: InterestScenario
 
     @classmethod
-    def of(cls, losses: Mapping[str, Loss]) -> Self:
+    def of(cls, losses: Mapping[str, CapitalLoss]) -> Self:
         """Those with the largest net loss (Articles 142(7) and 165(2)); among equals, the largest gross loss.
 
         If the two interest shocks are still equal it is the down shock, whose correlations are the higher.
         """
 
         def severity(name: str) -> tuple[float, float]:
-            loss = losses.get(name, Loss()).floored()
+            loss = losses.get(name, CapitalLoss()).floored()
             return loss.net, loss.gross
 
         is_up = severity("interest_up") > severity("interest_down")
@@ -69,12 +69,12 @@ def correlated_sum(amounts: Mapping[str, float], correlations: Correlations) -> 
     return float(np.sqrt(squares + 2 * products))
 
 
-def all_modules(losses: Mapping[str, Loss], binding: Binding, rules: Regulation) -> dict[str, Loss]:
+def all_modules(losses: Mapping[str, CapitalLoss], binding: Binding, rules: Regulation) -> dict[str, CapitalLoss]:
     """Each of `SHOCKS` and of `MODULES`, and `basic`. A shock that is not among the `losses` gives 0."""
-    modules = {name: losses.get(name, Loss()).floored() for name in SHOCKS}
+    modules = {name: losses.get(name, CapitalLoss()).floored() for name in SHOCKS}
 
-    def together(names: tuple[str, ...], correlations: Correlations) -> Loss:
-        return Loss(
+    def together(names: tuple[str, ...], correlations: Correlations) -> CapitalLoss:
+        return CapitalLoss(
             gross=correlated_sum({name: modules[name].gross for name in names}, correlations),
             net=correlated_sum({name: modules[name].net for name in names}, correlations),
         )

@@ -2,12 +2,12 @@
 
 from collections.abc import Sequence
 
-from withprofit.capital.modules import Loss
+from withprofit.capital.modules import CapitalLoss
 from withprofit.capital.regulation import Regulation
 from withprofit.schema.result import MinimumParts, OperationalParts
 
 
-def adjustment(basic: Loss, future_bonus: float) -> float:
+def adjustment(basic: CapitalLoss, future_bonus: float) -> float:
     """−max(min(basic − net basic, future bonus), 0): Article 206(1)."""
     return 0.0 - max(min(basic.gross - basic.net, future_bonus), 0.0)
 

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from withprofit.arrays import Floats, ratio
-from withprofit.capital.modules import LAPSE_SHOCKS, LIFE_RISKS, LIFE_SHOCKS, Loss, correlated_sum
+from withprofit.capital.modules import LAPSE_SHOCKS, LIFE_RISKS, LIFE_SHOCKS, CapitalLoss, correlated_sum
 from withprofit.capital.regulation import Regulation
 from withprofit.capital.requirement import operational, operational_parts
 from withprofit.schema.result import RunOff
@@ -40,7 +40,7 @@ def yearly_costs(scr: Floats, discount: Floats, rules: Regulation) -> Floats:
 
 
 def run_off(
-    modules: Mapping[str, Loss], drivers: Drivers, earned_premiums: Sequence[float] | None, rules: Regulation
+    modules: Mapping[str, CapitalLoss], drivers: Drivers, earned_premiums: Sequence[float] | None, rules: Regulation
 ) -> RunOff:
     """SCR(t): the net life risks, each on its own driver, and operational risk. `modules` are today's."""
     by_shock = {name: _net_losses(name, modules, drivers) for name in LIFE_SHOCKS}
@@ -62,7 +62,7 @@ def run_off(
     )
 
 
-def _net_losses(shock: str, modules: Mapping[str, Loss], drivers: Drivers) -> Floats:
+def _net_losses(shock: str, modules: Mapping[str, CapitalLoss], drivers: Drivers) -> Floats:
     """One shock's net loss in each year. With G its driver, scaled to today's gross loss,
 
         net(t) = share·G(t) + (net(0) − share·G(0))·outgo(t) / outgo(0),    share = min(net(0) / gross(0), 1)

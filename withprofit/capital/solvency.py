@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
-from withprofit.capital.modules import EQUITY_TYPES, MODULES, Binding, Loss, all_modules
+from withprofit.capital.modules import EQUITY_TYPES, MODULES, Binding, CapitalLoss, all_modules
 from withprofit.capital.regulation import Regulation
 from withprofit.capital.requirement import adjustment, minimum, minimum_parts, operational, operational_parts
 from withprofit.capital.risk_margin import Drivers, run_off
@@ -22,7 +22,7 @@ class Position:
     """The part of `guaranteed` that is in products without bonus."""
     capital_at_risk: float
     earned_premiums: list[float] | None
-    losses: Mapping[str, Loss]
+    losses: Mapping[str, CapitalLoss]
     """By shock. A gain is negative."""
     drivers: Drivers
 

@@ -13,12 +13,12 @@ from threadpoolctl import ThreadpoolController
 
 from withprofit.errors import ValuationError
 from withprofit.management.python_rules import PythonRules
-from withprofit.pipeline.capital.at_risk import at_risk
-from withprofit.pipeline.capital.drivers import run_off
 from withprofit.pipeline.context import Blobs, RunContext
 from withprofit.pipeline.stages.allocate import allocate, weigh
+from withprofit.pipeline.stages.at_risk import at_risk
 from withprofit.pipeline.stages.precompute import merge, precompute
 from withprofit.pipeline.stages.project import project
+from withprofit.pipeline.stages.run_off import run_off
 from withprofit.pipeline.stages.sample import draw, profile, project_sampled
 from withprofit.pipeline.stages.select import select
 from withprofit.pipeline.stages.summarise import Log, summarise

@@ -4,10 +4,10 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
-from withprofit.capital.modules import LAPSE_SHOCKS, Binding, Loss
+from withprofit.capital.modules import LAPSE_SHOCKS, Binding, CapitalLoss
 from withprofit.capital.solvency import Position, solvency
-from withprofit.pipeline.capital.at_risk import exposures
 from withprofit.pipeline.capital.drivers import drivers
+from withprofit.pipeline.capital.exposures import exposures
 from withprofit.pipeline.capital.noise import Noise
 from withprofit.pipeline.sampling.estimates import SamplingErrors
 from withprofit.pipeline.summary.values import RunSummary
@@ -40,7 +40,7 @@ class CapitalSummary:
         assert request.capital is not None
         self._rules = regulation_of(request)
         self._is_random = base.economy.is_random
-        self._losses: dict[str, Loss] = {}
+        self._losses: dict[str, CapitalLoss] = {}
         self._position = Position(
             assets=base.guarantees.assets,
             guaranteed=values.guaranteed,
@@ -64,7 +64,9 @@ class CapitalSummary:
         """One run: gross = Δguaranteed − Δassets, and net = gross + Δbonus + Δtax."""
         name = shocked.context.plan.shock.name
         amounts = (change.guaranteed - change.assets, -change.own_funds)
-        self._losses[name] = Loss(*(amount if abs(amount) > _ROUNDING * self._size else 0.0 for amount in amounts))
+        self._losses[name] = CapitalLoss(
+            *(amount if abs(amount) > _ROUNDING * self._size else 0.0 for amount in amounts)
+        )
         for side, rows in _ROWS_OF_LOSS.items():
             self._noise[name, side] = Noise.of(shocked, sampling, rows).plus(self._base_noise[side], times=-1)
 
@@ -84,7 +86,7 @@ class CapitalSummary:
                 if key in figures and key[0] not in self._losses and figure != figures[key]:
                     noise[key] = noise[key].plus(of_estimate, times=(figure - figures[key]) / nudge)
         noise |= self._noise
-        for side in Loss._fields:
+        for side in CapitalLoss._fields:
             noise["lapse", side] = noise[binding.lapse, side]
             noise["interest", side] = noise[binding.interest, side]
 
@@ -123,7 +125,9 @@ class CapitalSummary:
     def _close_scenarios(self, result: CapitalResult) -> Iterator[Notice]:
         """Where noise may have chosen the binding shock, and the other would give another SCR."""
         binding = Binding(lapse=result.lapse_scenario, interest=result.interest_scenario)
-        rivals = [(binding.lapse, name, replace(binding, lapse=name)) for name in LAPSE_SHOCKS]
+        rivals: list[tuple[str, str, Binding]] = [
+            (binding.lapse, name, replace(binding, lapse=name)) for name in LAPSE_SHOCKS
+        ]
         rivals += [
             (binding.interest, "interest_up", replace(binding, interest="interest_up")),
             (binding.interest, "interest_down", replace(binding, interest="interest_down")),
@@ -166,6 +170,6 @@ def _has_bonus(product: Product, share: Share) -> bool:
 
 def _figures(result: CapitalResult) -> dict[tuple[str, str], float]:
     """Each figure that has a standard error: a module's by name and side, and any other by its name and no side."""
-    figures = {(row.name, side): getattr(row, side) for row in result.modules for side in Loss._fields}
+    figures = {(row.name, side): getattr(row, side) for row in result.modules for side in CapitalLoss._fields}
     totals = {name: getattr(result, name) for name in ("scr", "own_funds", "ratio")}
     return figures | {(name, ""): value for name, value in totals.items() if value is not None}

@@ -1,11 +1,12 @@
 """The stage `at_risk`: what each policy would cost on death or disablement today, for Article 251(1)(e)."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from withprofit.arrays import Floats
 from withprofit.liabilities.consolidation import with_fixed_premiums
+from withprofit.pipeline.capital.exposures import Exposures
 from withprofit.pipeline.capital.yearly import guaranteed_values
 from withprofit.pipeline.context import Blobs, RunContext
 from withprofit.pipeline.stages.allocate import chunk_figures
@@ -16,16 +17,6 @@ from withprofit.portfolio.payment_kinds import Move
 from withprofit.schema import formula
 from withprofit.schema.contract import TIME_IN_STATE
 from withprofit.serialization import pack
-
-
-@dataclass(frozen=True)
-class Exposures:
-    """How large each of a chunk's policies is, in four ways. Each amount is times the count."""
-
-    count: Floats
-    guaranteed: Floats
-    technical_reserve: Floats
-    capital_at_risk: Floats
 
 
 def at_risk(context: RunContext) -> Blobs:
@@ -56,11 +47,6 @@ def at_risk(context: RunContext) -> Blobs:
             )
         )
     return blobs
-
-
-def exposures(context: RunContext) -> list[Exposures]:
-    """What the stage left, by chunk."""
-    return [context.read(Exposures, f"at_risk/{index}") for index in range(len(context.plan.chunks))]
 
 
 def _paid_on_move(cohort: Cohort, move: Move) -> Floats:

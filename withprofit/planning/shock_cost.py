@@ -12,7 +12,7 @@ from withprofit.portfolio.product import Tariff
 from withprofit.schema.sensitivities import Sensitivity
 from withprofit.timeline import Timeline
 
-_TRIAL = 0.3  # a rough solution and its share of the exact ones, as a share of one solution at monthly steps
+_TRIAL = 0.22  # a rough solution and its share of the exact ones, as a share of one solution at monthly steps
 _CHUNKS_HIT = 0.75  # the share of the chunks in which a selected shock hits some policy, which is not known beforehand
 _LARGEST_BUNDLE = 8
 

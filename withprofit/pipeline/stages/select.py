@@ -1,12 +1,12 @@
 """The stage that finds the policies which each selected shock hits. One pass serves all the runs."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 
 import numpy as np
 
 from withprofit.arrays import Floats, Mask
 from withprofit.errors import ValuationError
-from withprofit.liabilities.selection import Valuing, value_change
+from withprofit.liabilities.selection import ValueChange, Valuing
 from withprofit.pipeline.context import Blobs, RunContext
 from withprofit.planning.chunks import Chunk
 from withprofit.planning.comparisons import Comparison, comparisons, distinct_tariffs, hits
@@ -28,8 +28,7 @@ def select(context: RunContext) -> Blobs:
     for index in context.items_of_part(len(context.plan.chunks)):
         chunk = context.chunk(index)
         asked = {run: comparisons(chunk.tariff, shock) for run, shock in shocks.items()}
-        in_order = [(shocks[run].name, each) for run in asked for each in asked[run].values()]
-        answers = _rises(context, chunk, in_order)
+        answers = iter(_rises(context, chunk, [each for run in asked for each in asked[run].values()]))
         for run in asked:
             for hit, is_hit in hits({name: next(answers) for name in asked[run]}).items():
                 rows[run][hit].append(chunk.rows[is_hit])
@@ -39,42 +38,62 @@ def select(context: RunContext) -> Blobs:
     }
 
 
-def _rises(context: RunContext, chunk: Chunk, asked: list[tuple[str, Comparison]]) -> Iterator[Mask]:
-    """The answer to each comparison, by policy. Each comes with the name of its sensitivity."""
-    step, discount = context.plan.timeline.step, context.discount
-    is_rise, is_doubtful = _rough_rises(chunk, [each for _, each in asked], Valuing.rough(step, discount), context.tick)
-    exact = Valuing.exact(step, discount)
-    for number, (name, comparison) in enumerate(asked):
-        doubtful = np.flatnonzero(is_doubtful[number])
-        for cohort, policies in _batches(chunk.only(doubtful), step) if len(doubtful) else ():
-            context.tick(_ROUGH_SHARE + (1 - _ROUGH_SHARE) * number / len(asked))
-            try:
-                before, after = (exact.payments(_under(each, cohort)) for each in (comparison.before, comparison.after))
-            except ValuationError as error:
-                raise ValuationError(f"Sensitivity {name!r}: {error}", error.policy) from None
-            is_rise[number, doubtful[policies]] = value_change(before, after).is_rise
-        yield is_rise[number]
-
-
-def _rough_rises(
-    chunk: Chunk, asked: list[Comparison], rough: Valuing, progress: Callable[[float], None]
-) -> tuple[Mask, Mask]:
-    """The fields of `ValueChange`, with the axes comparison, policy. A tariff is solved once for all comparisons."""
+def _rises(context: RunContext, chunk: Chunk, asked: list[Comparison]) -> Mask:
+    """The answers to some comparisons. Axes: comparison, policy."""
     is_rise, is_doubtful = np.zeros((2, len(asked), len(chunk.rows)), bool)
-    tariffs = distinct_tariffs(asked)
-    pairs = [(tariffs.index(each.before), tariffs.index(each.after)) for each in asked]
-    for cohort, policies in _batches(chunk, rough.step):
-        payments: list[Floats] = []
+    if not asked:
+        return np.asarray(is_rise)
+    step, discount = context.plan.timeline.step, context.discount
+    rough, exact = Valuing.rough(step, discount), Valuing.exact(step, discount)
+    trials = _Trials(asked)
+    for cohort, place in _batches(chunk, rough.step):
+        context.tick(_ROUGH_SHARE * place.start / len(chunk.rows))
+        is_rise[:, place], is_doubtful[:, place] = trials.rough_changes(cohort, rough)
+
+    # What is in doubt under every shock is solved for all of them together, so that the base is solved once.
+    always = is_doubtful.all(axis=0)
+    again = [(slice(None), always), *((slice(n, n + 1), in_doubt & ~always) for n, in_doubt in enumerate(is_doubtful))]
+    to_do, done = sum(int(in_doubt.sum()) for _, in_doubt in again), 0
+    for which, in_doubt in again:
+        policies, trials = np.flatnonzero(in_doubt), _Trials(asked[which])
+        for cohort, place in _batches(chunk.only(policies), step) if len(policies) else ():
+            context.tick(_ROUGH_SHARE + (1 - _ROUGH_SHARE) * done / to_do)
+            is_rise[which, policies[place]] = trials.exact_rises(cohort, exact)
+            done += len(cohort.policies)
+    return np.asarray(is_rise)
+
+
+class _Trials:
+    """Answers comparisons for a batch, solving each tariff once. The answers have the axes comparison, policy."""
+
+    def __init__(self, asked: list[Comparison]) -> None:
+        self._tariffs = distinct_tariffs(asked)
+        self._pairs = [(self._tariffs.index(each.before), self._tariffs.index(each.after)) for each in asked]
+
+    def rough_changes(self, cohort: Cohort, rough: Valuing) -> ValueChange:
+        """The answers on a rough timeline, and which of them to doubt."""
         try:
-            for tariff in tariffs:
-                progress(_ROUGH_SHARE * policies.start / len(chunk.rows))
-                payments.append(rough.payments(_under(tariff, cohort)))
+            payments = self._payments(cohort, rough)
+            is_too_rough = rough.is_too_rough(_under(self._tariffs[0], cohort), payments[0])
         except ValuationError:  # such as an intensity too large for so long a cell. A real fault is found again.
-            is_doubtful[:, policies] = True
-            continue
-        for number, (before, after) in enumerate(pairs):
-            is_rise[number, policies], is_doubtful[number, policies] = value_change(payments[before], payments[after])
-    return is_rise, is_doubtful
+            unknown = np.ones((len(self._pairs), len(cohort.policies)), bool)
+            return ValueChange(is_rise=~unknown, is_doubtful=unknown)
+        changes = self._changes(payments, rough)
+        return changes._replace(is_doubtful=changes.is_doubtful | is_too_rough)
+
+    def exact_rises(self, cohort: Cohort, exact: Valuing) -> Mask:
+        """The answers on the run's timeline."""
+        try:
+            return self._changes(self._payments(cohort, exact), exact).is_rise
+        except ValuationError as error:
+            raise ValuationError(f"Under a shock with selection: {error}", error.policy) from None
+
+    def _payments(self, cohort: Cohort, valuing: Valuing) -> list[Floats]:
+        return [valuing.payments(_under(tariff, cohort)) for tariff in self._tariffs]
+
+    def _changes(self, payments: list[Floats], valuing: Valuing) -> ValueChange:
+        changes = [valuing.change(payments[before], payments[after]) for before, after in self._pairs]
+        return ValueChange(*np.stack(changes, axis=1))
 
 
 def _batches(chunk: Chunk, step: float) -> Iterator[tuple[Cohort, slice]]:

@@ -5,7 +5,7 @@ PIP_INSTALL := $(BIN)/python -m pip install --quiet --quiet --disable-pip-versio
 # With this set, each of the tests' many processes would compile from source whatever it imports that is not yet cached.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: install demo serve test suite test-versions test-versions-short short-lowest short-newest lint kernels chaos image bench bench-sampling lock
+.PHONY: install demo serve test suite test-versions test-versions-short short-lowest short-newest lint kernels chaos image bench bench-risk-margin bench-sampling lock
 
 install: .venv/.installed
 
@@ -63,6 +63,9 @@ bench: install
 	$(BIN)/python -m benchmarks.portfolio
 	$(BIN)/python -m benchmarks.contracts
 	$(BIN)/python -m benchmarks.fund
+
+bench-risk-margin: install
+	$(BIN)/python -m benchmarks.risk_margin
 
 bench-sampling: install
 	$(BIN)/python -m benchmarks.sampling

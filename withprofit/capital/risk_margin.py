@@ -16,6 +16,8 @@ from withprofit.schema.result import RunOff
 
 _MOST_SCALING = 2.0
 """A driver is multiplied by at most this to meet today's gross loss. One that is nearly 0 today says little of it."""
+_GROWING_WITH_BONUS = ("longevity", *LAPSE_SHOCKS)
+"""The shocks whose loss is on the savings, and not on a sum at risk or on expenses."""
 
 
 @dataclass(frozen=True)
@@ -26,6 +28,11 @@ class Drivers:
     """By life shock: what it would add to the guaranteed value if it came at t. Never negative."""
     outgo: Floats
     """The value of the benefits, surrenders, expenses and bonus that are still to be paid. Never negative."""
+    mean_term: Floats
+    """The years until that outgo is paid, weighted by its value. Above 0."""
+    growth: Floats
+    """The factor by which the bonus bought before t has raised the guaranteed outgo."""
+    owners_share: float
     best_estimate: Floats
     premiums: Floats
     """Those of the year from t."""
@@ -65,20 +72,35 @@ def run_off(
 def _net_losses(shock: str, modules: Mapping[str, CapitalLoss], drivers: Drivers) -> Floats:
     """One shock's net loss in each year. With G its driver, scaled to today's gross loss,
 
-        net(t) = share·G(t) + (net(0) − share·G(0))·outgo(t) / outgo(0),    share = min(net(0) / gross(0), 1)
+        net(t) = share(t)·G(t) + (net(0) − share(0)·G(0))·outgo(t) / outgo(0)
 
-    The second term is what the driver does not explain, such as a rise in bonus or tax; it is usually 0. A shock with
-    no gross loss today takes the share of the life module.
+    The second term is what the driver does not explain, such as a rise in bonus with no gross loss; it is usually 0.
+    A shock with no gross loss today takes the share of the life module.
     """
     today = modules[shock]
     gross = drivers.gross_losses.get(shock, np.zeros_like(drivers.outgo))
+    if shock in _GROWING_WITH_BONUS:
+        gross = gross * drivers.growth
     if today.gross and gross[0]:
         gross = gross * min(today.gross / gross[0], _MOST_SCALING)
-    absorbing = today if today.gross else modules["life"]
-    explained = gross * (min(absorbing.net / absorbing.gross, 1.0) if absorbing.gross else 1.0)
+    explained = gross * _unabsorbed_shares(today if today.gross else modules["life"], drivers)
     net = explained + max(0.0, today.net - explained[0]) * _remaining(drivers)
     net[0] = today.net
     return np.asarray(net)
+
+
+def _unabsorbed_shares(today: CapitalLoss, drivers: Drivers) -> Floats:
+    """net / gross in each year. Lower bonus makes up for a loss over time, and ever less time is left.
+
+    The owners bear their share o of any loss. The rest of today's share s is taken to be what steady absorption leaves
+    after the outgo's mean term D:
+
+        share(t) = o + (1 − o)·((s − o) / (1 − o))^(D(t) / D(0)),    with o at most s
+    """
+    share = min(today.net / today.gross, _MOST_SCALING) if today.gross else 1.0
+    owners = min(drivers.owners_share, share)
+    time_left = np.minimum(drivers.mean_term / drivers.mean_term[0], 1)
+    return np.asarray(owners + (1 - owners) * ((share - owners) / (1 - owners)) ** time_left)
 
 
 def _operational_risk(

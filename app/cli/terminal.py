@@ -8,6 +8,7 @@ from rich.console import Console
 from rich.table import Table
 
 from app.cli.capital import module_rows, summary_rows
+from withprofit.report.formats import one_line
 from withprofit.report.fund_parts import FUND_PARTS
 
 _VALUE_LABELS = {
@@ -38,6 +39,8 @@ _MAX_POLICY_ROWS = 20
 def show(result: dict[str, Any]) -> None:
     """Print a result, given as its JSON: a service of another version may have sent it."""
     console = Console(markup=False, highlight=False, emoji=False)
+    if result.get("name"):
+        console.print(one_line(result["name"]), style="bold")
     console.print(_values(result))
     _show_checks(console, result["checks"])
     if len(result["products"]) > 1:

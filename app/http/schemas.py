@@ -5,6 +5,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import BaseModel, Field
 
+from withprofit.schema import limits
 from withprofit.schema.result import PolicyValues, Result
 from worker.store.records import Failure, FileRecord, JobRecord, Status, Waiting
 
@@ -50,6 +51,7 @@ class Job(BaseModel):
     """One valuation, from submission to its end."""
 
     id: str = Field(description="The job's id.")
+    name: str | None = Field(default=None, description="The request's `name`; null if it has none.")
     status: Status = Field(description="`succeeded`, `failed` and `cancelled` are final.")
     progress: Progress = Field(description="How far the job has come.")
     created_at: datetime = Field(description="When it was accepted (UTC).")
@@ -64,6 +66,7 @@ class Job(BaseModel):
     def of(cls, record: JobRecord, root_path: str) -> Self:
         return cls(
             id=record.id,
+            name=record.name,
             status=record.status,
             progress=Progress(stage=record.stage, fraction=round(record.fraction, 4)),
             created_at=record.created_at,
@@ -130,6 +133,11 @@ class SubmitQuery(PollQuery):
 class JobsQuery(BaseModel, extra="forbid"):
     limit: int = Field(default=50, ge=1, le=500, description="The most jobs on a page.")
     cursor: str | None = Field(default=None, pattern=r"^[0-9]{1,14}$", description="Taken from a page's `next`.")
+    name: str | None = Field(
+        default=None,
+        max_length=limits.NAME_CHARACTERS,
+        description="Only the jobs whose name holds this text, in upper or lower case.",
+    )
 
 
 class PoliciesQuery(BaseModel, extra="forbid"):

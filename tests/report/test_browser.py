@@ -50,7 +50,7 @@ def fits_a_phone(page: Page) -> bool:
 def test_from_the_front_page_to_a_report(page: Page, site: Service) -> None:
     page.goto("/")
     page.get_by_role("button", name="Run: A pension fund").click()
-    expect(page.get_by_role("heading", name="Valuation report")).to_be_visible(timeout=PATIENCE)
+    expect(page.get_by_role("heading", name="A pension fund", level=1)).to_be_visible(timeout=PATIENCE)
     page.wait_for_load_state()
     path = page.url.removeprefix(site.url).removesuffix("/report")
     expect(page.locator(".headline")).to_contain_text(f"{site.result(path)['values']['bonus']:,.0f}")

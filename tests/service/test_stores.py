@@ -49,6 +49,9 @@ def test_every_reply_is_what_it_was(opened: Opened) -> None:
         assert within(service.client.get(path).raise_for_status().json(), then) == then, path
     listed = service.client.get("/v1/valuations").json()["valuations"]
     assert [job["links"]["self"] for job in listed] == list(kept["jobs"].values())[::-1]
+    assert {job["name"] for job in listed} == {None}
+    assert service.client.get("/v1/valuations?name=a").json() == {"valuations": [], "next": None}
+    assert all(f"{path}/report" in service.client.get("/").text for path in kept["jobs"].values())
 
 
 def test_the_result_is_shown_to_people(opened: Opened) -> None:

@@ -29,7 +29,7 @@ from withprofit.schema.result import Checked
 from withprofit.serialization import pack, unpack
 from withprofit.workspace import MemoryWorkspace, Stage, Workspace
 
-VERSION = 7
+VERSION = 8
 """The format of the blobs between stages. A job begun under another starts again from its request."""
 
 _PLANNING_STAGE = 0

@@ -96,6 +96,7 @@ class Planner:
         self.notices += request_slips(request, self.portfolio.cohorts)
 
         self.checked = Checked(
+            name=request.name,
             policies=self.portfolio.size,
             scenarios=self.economy.scenarios,
             steps=self.timeline.steps,
@@ -241,7 +242,8 @@ def _check_formulas(shocked_tariffs: Iterable[Tariff]) -> None:
 
 
 def _request_hash(data: Any, source: Source) -> str:
-    """A hash of the request's JSON, in which each file's name is first overwritten with the digest of its content."""
+    """A hash of the request's JSON without its `name`, and with the digest of each file's content for its name."""
+    data.pop("name", None)
     for _, reference in file_references(data):
         reference["file"] = source.digests.get(reference["file"])
     return hashlib.sha256(json.dumps(data, sort_keys=True, separators=(",", ":")).encode()).hexdigest()

@@ -1,12 +1,15 @@
 """How numbers are written, on the page and in a sheet alike."""
 
 import math
+import re
 from collections.abc import Iterable
 
 from withprofit.report.content import CellValue, ReportTable, Style
 
 _NOISE = 1e-9
 _GROUPED = 10_000  # a smaller plain number may be a calendar year
+
+_CONTROLS = re.compile(r"[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ufffe\uffff]")
 
 
 def decimals(amounts: Iterable[CellValue]) -> int:
@@ -53,3 +56,8 @@ def _places(number: float, style: Style, places: int) -> int:
     if style != "error" or abs(number) < 10.0 ** -(places + 2):
         return places
     return min(max(places, 1 - math.floor(math.log10(abs(number)))), places + 2)
+
+
+def one_line(name: str) -> str:
+    """A user's name for something, without the characters that break a line, steer a terminal or reorder text."""
+    return " ".join(_CONTROLS.sub(" ", name).split())

@@ -6,6 +6,7 @@ from typing import Self
 
 import polars as pl
 
+from withprofit.report.formats import one_line
 from withprofit.schema.request import Request
 from withprofit.schema.result import Result, SampleUse, Values
 
@@ -31,6 +32,11 @@ class ReportInput:
         """The samples of policies, if any were drawn. Asked to sample, an engine may still value every policy."""
         sample = self.result.provenance.sample
         return sample if sample and sample.samples > 1 else None
+
+    @property
+    def name(self) -> str:
+        """The request's name, as it is shown. Empty if it has none."""
+        return one_line(self.request.name or "")
 
     @property
     def summary(self) -> str:

@@ -86,6 +86,8 @@ class Run(RequestModel):
 class Business(RequestModel):
     """The policies, and all that their reserves depend on."""
 
+    name: Name | None = None
+    """What people call this request, such as "Q4 2025". It names the job and its report, and changes no figure."""
     valuation_date: Date | None = None
     """Time 0. Needed for `year`, for improvements and for birth dates."""
     tables: Annotated[dict[Name, AnyTable], Field(max_length=limits.NAMED_PARTS)] = {}

@@ -11,6 +11,7 @@ import hashlib
 import json
 import logging
 import secrets
+import unicodedata
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 from typing import Any, Literal, cast
@@ -35,6 +36,9 @@ QUEUE = f"{PREFIX}queue"
 SMALL_SECONDS = 5.0
 """A job is small if its work is estimated at no more than this."""
 
+_SEARCHED_AT_ONCE = 1000
+"""One script looks at the names of so many jobs. The store does nothing else meanwhile."""
+
 log = logging.getLogger(__name__)
 
 
@@ -57,11 +61,12 @@ class JobStore:
         files: Sequence[str] = (),
         quotas: Quotas | None = None,
         seconds: float | None = None,
+        name: str | None = None,
     ) -> tuple[JobRecord, list[str]]:
         """Store a job, and return it with the part ids to publish. A used key returns its job, and no ids.
 
         The job pins `files` until it ends. Raises `UnknownFile`, and stores nothing, if one is not the owner's.
-        `seconds` is the estimate of its work.
+        `seconds` is the estimate of its work, and `name` the request's.
         """
         reply = self._run(
             "create",
@@ -72,6 +77,8 @@ class JobStore:
             once=_key_digest(idempotency_key),
             files=files,
             seconds=seconds,
+            name=name,
+            folded_name=name and _folded(name),
             size=len(request),
             quotas=quotas,
         )
@@ -95,9 +102,18 @@ class JobStore:
     def get(self, owner: str, job: str) -> JobRecord | None:
         return self._record("get", owner=owner, id=job)
 
-    def newest(self, owner: str, limit: int, before: int | None = None) -> list[JobRecord]:
-        """Jobs, newest first, whose sequence number is below `before`."""
-        return [JobRecord.parse(stored) for stored in self._run("list", owner=owner, limit=limit, before=before)]
+    def newest(self, owner: str, limit: int, before: int | None = None, name: str | None = None) -> list[JobRecord]:
+        """Jobs, newest first, whose sequence number is below `before`, and whose name holds `name` in any case."""
+        if not name:
+            return [JobRecord.parse(stored) for stored in self._run("list", owner=owner, limit=limit, before=before)]
+        found: list[JobRecord] = []
+        search = {"owner": owner, "text": _folded(name), "searched": _SEARCHED_AT_ONCE}
+        while len(found) < limit:
+            reply = self._run("search", **search, limit=limit - len(found), before=before)
+            found += map(JobRecord.parse, reply["jobs"])
+            if not (before := reply["last"]):
+                break
+        return found
 
     def cancel(self, owner: str, job: str) -> JobRecord | None:
         """Cancel the job unless it has ended, and return it."""
@@ -220,6 +236,11 @@ class JobStore:
 
 def digest(request: bytes) -> str:
     return hashlib.sha256(request).hexdigest()
+
+
+def _folded(name: str) -> str:
+    """The same for names that differ only in case, in white space, or in how Unicode composes a letter."""
+    return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
 
 
 def _claim_arguments(claim: Claim) -> dict[str, Any]:

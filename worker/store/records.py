@@ -28,7 +28,10 @@ class OverQuota(Exception):
 
 
 FORMAT = "1"
-"""The layout of a stored job, as worker/store/lua/jobs.lua writes it."""
+"""The layout of a stored job, as worker/store/lua/jobs.lua writes it.
+
+A field that a job may lack, and that an earlier release may ignore, such as `name`, needs no new format.
+"""
 
 RESULT_FORMAT = 1
 """The layout of a job's "result" and "policies". The release that ends a job may be later than the one that stored it.
@@ -84,6 +87,7 @@ class JobRecord(NamedTuple):
     ended_at: datetime | None
     error: Failure | None
     waiting: Waiting | None = None
+    name: str | None = None
 
     @property
     def ended(self) -> bool:
@@ -105,6 +109,7 @@ class JobRecord(NamedTuple):
             ended_at=_time(stored["ended_at"]) if "ended_at" in stored else None,
             error=Failure.model_validate_json(stored["error"]) if "error" in stored else None,
             waiting=_WAITING_FOR_ROOM if "waits_for_room" in stored else None,
+            name=stored.get("name"),
         )
 
 

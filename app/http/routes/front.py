@@ -1,26 +1,37 @@
 """The front page, and its buttons. They are for people, and no part of the API."""
 
-from fastapi import APIRouter, Request
+from typing import Annotated
+
+from fastapi import APIRouter, Query, Request
 from fastapi.responses import HTMLResponse, RedirectResponse
+from pydantic import Field
 
 from app.http.dependencies import CallersJobs, CallersUploads, RootPath
 from app.http.problems import Refusal
-from app.http.schemas import Job, Links
+from app.http.schemas import JobsQuery, Links
 from app.http.web import example_jobs
 from app.http.web.pages import page_response
-
-_RECENT_JOBS = 20
 
 router = APIRouter(include_in_schema=False)
 
 
+class _FrontQuery(JobsQuery, extra="ignore"):
+    """A link to the front page may have gained parameters on its way, as in an e-mail."""
+
+    limit: int = Field(default=20, ge=1, le=500)
+
+
 @router.get("/")
-async def front_page(request: Request, jobs: CallersJobs, root_path: RootPath) -> HTMLResponse:
-    recent = [Job.of(record, root_path) for record in await jobs.newest(_RECENT_JOBS, before=None)]
+async def front_page(
+    request: Request, jobs: CallersJobs, root_path: RootPath, query: Annotated[_FrontQuery, Query()]
+) -> HTMLResponse:
+    page = await jobs.page(query, f"{root_path}/")
     links = {"API documentation": f"{root_path}/docs"}
     return page_response(
         "front.html",
-        jobs=recent,
+        jobs=page.valuations,
+        older=page.next,
+        query=query,
         examples=example_jobs.EXAMPLES,
         address=request.base_url,
         root_path=root_path,

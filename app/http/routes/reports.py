@@ -4,6 +4,7 @@ from fastapi import APIRouter, Response
 from fastapi.responses import HTMLResponse, StreamingResponse
 
 from app.http.dependencies import CallersJobs, JobId, Owner, RootPath
+from app.http.downloads import saved_as
 from app.http.problems import documented
 from app.http.schemas import VALUATIONS, Job
 from app.http.web.pages import PAGE_HEADERS, page_response
@@ -25,9 +26,8 @@ async def get_report(jobs: CallersJobs, owner: Owner, root_path: RootPath, id: J
         job = Job.of(record, root_path)
         return page_response("job.html", job=job, links={"Request": job.links.request, "All jobs": f"{root_path}/"})
     report = await jobs.backend.reports.page(record.id, owner)
-    return StreamingResponse(
-        report.pieces, media_type="text/html", headers=PAGE_HEADERS | {"Content-Length": str(report.size)}
-    )
+    headers = PAGE_HEADERS | saved_as(record, "report", "html", inline=True) | {"Content-Length": str(report.size)}
+    return StreamingResponse(report.pieces, media_type="text/html", headers=headers)
 
 
 @router.get(
@@ -41,7 +41,6 @@ async def get_result_xlsx(jobs: CallersJobs, owner: Owner, id: JobId) -> Workboo
     """The report's numbers and charts, and every policy's values. 409 until the job has succeeded."""
     record = await jobs.succeeded(id)
     report = await jobs.backend.reports.workbook(record.id, owner)
-    disposition = f'attachment; filename="valuation-{record.id}.xlsx"'
     return WorkbookResponse(
-        report.pieces, headers={"Content-Disposition": disposition, "Content-Length": str(report.size)}
+        report.pieces, headers=saved_as(record, "valuation", "xlsx") | {"Content-Length": str(report.size)}
     )

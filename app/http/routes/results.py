@@ -12,6 +12,7 @@ from fastapi import APIRouter, Query, Response
 from fastapi.responses import StreamingResponse
 
 from app.http.dependencies import CallersJobs, JobId, RootPath
+from app.http.downloads import saved_as
 from app.http.problems import documented
 from app.http.schemas import VALUATIONS, Links, PoliciesQuery, PolicyPage
 from app.http.services.jobs import Jobs
@@ -74,11 +75,12 @@ async def get_policies_csv(jobs: CallersJobs, id: JobId) -> CsvResponse:
     """UTF-8, with a header row. Text that a spreadsheet would run as a formula gets a leading apostrophe."""
     record = await jobs.succeeded(id)
     table = await jobs.backend.call(_policy_table, jobs.backend.job_store, record.id)
-    return CsvResponse(_csv(table), headers={"Content-Disposition": f'attachment; filename="policies-{record.id}.csv"'})
+    return CsvResponse(_csv(table), headers=saved_as(record, "policies", "csv"))
 
 
 async def _stream(jobs: Jobs, record: JobRecord, name: str) -> StreamingResponse:
-    return StreamingResponse(await jobs.stream(record, name), media_type="application/json")
+    headers = saved_as(record, name, "json", inline=True)
+    return StreamingResponse(await jobs.stream(record, name), media_type="application/json", headers=headers)
 
 
 @lru_cache(maxsize=2)

@@ -67,11 +67,7 @@ async def submit_valuation(
 @router.get("", summary="List jobs", response_model_exclude_unset=True, responses=documented(422, 503))
 async def list_valuations(jobs: CallersJobs, root_path: RootPath, query: Annotated[JobsQuery, Query()]) -> JobPage:
     """Newest first. Jobs that come or go between two pages do not shift the others."""
-    records = await jobs.newest(query.limit + 1, int(query.cursor) if query.cursor else None)
-    page = records[: query.limit]
-    has_more = len(records) > query.limit
-    following = f"{root_path}{VALUATIONS}?limit={query.limit}&cursor={page[-1].sequence}" if has_more else None
-    return JobPage(valuations=[Job.of(record, root_path) for record in page], next=following)
+    return await jobs.page(query, f"{root_path}{VALUATIONS}")
 
 
 @router.get("/{id}", summary="Poll a job, or wait for it", response_model=Job, responses=documented(404, 422, 503))

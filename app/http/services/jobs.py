@@ -6,11 +6,13 @@ import time
 from collections.abc import Awaitable, Callable, Iterator
 from contextlib import suppress
 from itertools import chain
+from urllib.parse import urlencode
 
 from anyio import to_thread
 
 from app.http.bodies import LARGE_BYTES
 from app.http.problems import Refusal
+from app.http.schemas import Job, JobPage, JobsQuery
 from app.http.services.backend import Backend
 from app.http.subprocesses.kinds import CHECK_LARGE_REQUEST, CHECK_SMALL_REQUEST
 from withprofit.errors import Problem
@@ -75,6 +77,7 @@ class Jobs:
                 checked.files,
                 quotas,
                 checked.estimated_seconds,
+                checked.name,
             )
         except UnknownFile:
             await self.check(document)  # it was deleted during the first check; this one refuses it at its pointer
@@ -109,8 +112,16 @@ class Jobs:
             raise Refusal(409, "job_cancelled", "The job was cancelled, and has no result.")
         raise Refusal(409, "job_unfinished", f"The job is {record.status}. Poll it with ?wait=SECONDS until it ends.")
 
-    async def newest(self, limit: int, before: int | None) -> list[JobRecord]:
-        return await self.backend.call(self._job_store.newest, self._owner, limit, before)
+    async def page(self, query: JobsQuery, path: str) -> JobPage:
+        """The jobs that the query asks for. The next page is at `path`, with the same limit and filter."""
+        before = int(query.cursor) if query.cursor else None
+        records = await self.backend.call(self._job_store.newest, self._owner, query.limit + 1, before, query.name)
+        shown = records[: query.limit]
+        following = None
+        if len(records) > query.limit:
+            parameters = {"limit": query.limit, "cursor": shown[-1].sequence, "name": query.name}
+            following = f"{path}?{urlencode({key: value for key, value in parameters.items() if value})}"
+        return JobPage(valuations=[Job.of(record, self.backend.settings.root_path) for record in shown], next=following)
 
     async def cancel(self, job: str) -> JobRecord:
         record = _found(await self.backend.call(self._job_store.cancel, self._owner, job))

@@ -55,6 +55,7 @@ EXAMPLES = {
 async def submit_example(name: str, jobs: Jobs, uploads: Uploads) -> JobRecord:
     """Submit an example as a client would: its files are uploads, which go once the job has them."""
     request = json.loads(_read(f"{name}.json"))
+    request = {"name": EXAMPLES[name].title} | request
     request["run"].setdefault("paths", 1)  # for the report's charts by state
     async with AsyncExitStack() as cleanup:
         for _, reference in file_references(request):

@@ -193,3 +193,18 @@ def test_a_blob_of_many_pieces_expires_only_if_no_job_adopts_it(job_store: JobSt
     assert job_store.read(record.id, "request") == data
     assert redis.ttl(job_store.blob(record.id, "request").key) == -1
     assert redis.ttl(blobs.write(redis, data).key) != -1
+
+
+def test_a_search_by_name_goes_on_past_one_scripts_share(redis: Redis, monkeypatch: pytest.MonkeyPatch) -> None:
+    monkeypatch.setattr("worker.store.jobs._SEARCHED_AT_ONCE", 3)
+    job_store = JobStore(redis)
+    names = ["Straße 1", *[None] * 7, "STRASSE 2", "strasse  3", "A\u030ar 100%", "other", None, None]
+    for name in names:
+        job_store.create("ann", b"request", name=name)
+
+    def found(text: str, limit: int = 10, before: int | None = None) -> list[str | None]:
+        return [job.name for job in job_store.newest("ann", limit, before, text)]
+
+    assert found("straße") == ["strasse  3", "STRASSE 2", "Straße 1"]
+    assert (found("strasse", limit=2), found("strasse", before=9)) == (["strasse  3", "STRASSE 2"], ["Straße 1"])
+    assert (found("år 100%"), found("e 3"), found("."), found("%d")) == (["A\u030ar 100%"], ["strasse  3"], [], [])

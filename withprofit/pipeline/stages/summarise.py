@@ -81,6 +81,7 @@ def summarise(context: RunContext) -> Blobs:
 
     paths = whole_paths(context, base.outcomes)
     result = Result(
+        name=context.schedule.checked.name,
         values=values,
         checks=base.checks(),
         shape=projected_shape(context, base.guarantees, base.outcomes),

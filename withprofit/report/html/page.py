@@ -51,6 +51,7 @@ def render_page(valuation: ReportInput, links: Mapping[str, str] | None = None) 
     template = templates().get_template("report.html")
     return template.render(
         sections=sections(valuation),
+        name=valuation.name,
         summary=valuation.summary,
         result=valuation.result,
         verdict=worst_verdict(valuation.result.checks),

@@ -27,6 +27,8 @@ def assumptions(valuation: ReportInput) -> Section:
     portfolio = {"valuation_date": request.valuation_date, "policies": request.policies or valuation.policies.height}
     run = dict(request.run) | {"scenarios": provenance.scenarios, "step": provenance.step, "engine": provenance.engine}
     origin = {"version": provenance.version, "request_hash": provenance.request_hash, "seconds": provenance.seconds}
+    if valuation.name:
+        origin = {"name": valuation.name} | origin
     interest = [[name, basis.interest] for name, basis in request.technical_bases.items()]
     tables = [
         ReportTable("Management", _SETTINGS, list(settings(_management(request.management)))),

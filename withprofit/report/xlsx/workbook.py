@@ -30,9 +30,9 @@ def write_workbook(valuation: ReportInput, out: IO[bytes]) -> None:
     """Rows pass through temporary files, so memory does not grow with the policies. Raises `OSError`."""
     with TemporaryDirectory(prefix="withprofit-") as scratch:
         book = WorkbookWriter(Workbook(out, {"constant_memory": True, "tmpdir": scratch}))
-        book.workbook.set_properties({"title": "Valuation report", "comments": valuation.summary})
+        book.workbook.set_properties({"title": valuation.name or "Valuation report", "comments": valuation.summary})
         first, *others = sections(valuation)
-        charts = write_section(book, first, valuation.summary)
+        charts = write_section(book, first, " · ".join(filter(None, [valuation.name, valuation.summary])))
         chart_sheet = SheetWriter(book, "Charts")
         for section in (*others, *template_section(valuation)):
             charts += write_section(book, section)

@@ -31,7 +31,7 @@ class Provenance(Output):
     version: str
     """The release of withprofit."""
     request_hash: str
-    """SHA-256 of the request's content and files, whatever its layout and order of keys."""
+    """SHA-256 of the request's content and files, whatever its `name`, its layout and its order of keys."""
     engine: EngineName
     """The engine that ran."""
     scenarios: int

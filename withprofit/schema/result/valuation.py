@@ -16,6 +16,8 @@ from withprofit.schema.result.values import PolicyValues, SensitivityResult, Sha
 class Result(Output):
     """A finished valuation."""
 
+    name: str | None = None
+    """The request's `name`."""
     values: Values
     """The market values at time 0."""
     checks: Checks
@@ -57,6 +59,8 @@ class Result(Output):
 class Checked(Output):
     """A request that can be valued."""
 
+    name: str | None = None
+    """The request's `name`."""
     policies: int
     """The number of rows."""
     scenarios: int

@@ -1,7 +1,7 @@
 -- The life of a job. Follows files.lua. Keys, after the prefix:
 --
 --   job:ID            hash   the record (see worker/store/records.py), with stages, stage, next, done, claims,
---                            pipeline and bytes
+--                            pipeline, bytes and folded_name
 --   blobs:ID          hash   name -> blob
 --   parts:ID          hash   part number -> {token, attempts, blamed, fraction, refusals, needs}, for the parts
 --                            that are out
@@ -194,7 +194,7 @@ function op.create(args)
   local job = { id = args.id }
   save_job(job, { format = FORMAT, id = args.id, owner = args.owner, status = 'queued', created_at = now, claims = 0 })
   save_job(job, { digest = args.digest, once = args.once, sequence = call('INCR', key('sequence', args.owner)) })
-  save_job(job, { seconds = args.seconds })
+  save_job(job, { seconds = args.seconds, name = args.name, folded_name = args.folded_name })
   adopt(job, 'request', args.request)
   recount_stored_bytes(job)
   call('SADD', key('unfinished', args.owner), args.id)
@@ -211,6 +211,22 @@ function op.list(args)
     table.insert(jobs, (with_waiting_flag(load_job(id))))
   end
   return jobs
+end
+
+-- Looks at the `searched` newest jobs below `before`, until `limit` of them have the text in their folded name.
+-- Returns {jobs, last}: those, and the sequence number of the last one looked at, which is false if there was none.
+function op.search(args)
+  local jobs, last, below = {}, false, args.before and '(' .. args.before or '+inf'
+  local flat = call('ZREVRANGEBYSCORE', key('jobs', args.owner), below, '-inf', 'WITHSCORES', 'LIMIT', 0, args.searched)
+  for i = 1, #flat, 2 do
+    local name = call('HGET', key('job', flat[i]), 'folded_name')
+    if name and string.find(name, args.text, 1, true) then
+      table.insert(jobs, (with_waiting_flag(load_job(flat[i]))))
+    end
+    last = flat[i + 1]
+    if #jobs == args.limit then break end
+  end
+  return { jobs = jobs, last = last }
 end
 
 function op.cancel(args)

@@ -143,9 +143,9 @@ def test_a_stated_loss_takes_the_place_of_the_implied_one(investment):
         ({"curve_shift": 0.01, "interest_shock": {"direction": "up", "regime": 2016}}, "", "of its own"),
         ({"interest_shock": {"direction": "up", "regime": 2020}}, "/interest_shock/regime", "2027"),
         (
-            {"interest_shock": {"direction": "up", "regime": 2016, "volatility_adjustment": 19}},
+            {"interest_shock": {"direction": "up", "regime": 2016, "volatility_adjustment": 0.19}},
             "/interest_shock/volatility_adjustment",
-            "0.2",
+            "write 0.0019",
         ),
     ],
 )

@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, TypeAdapter, model_validator
+from pydantic import BeforeValidator, Field, TypeAdapter, field_validator, model_validator
 
 from withprofit.schema import limits
 from withprofit.schema.economy import CurveTerms
@@ -71,6 +71,13 @@ class InterestShock(RequestModel):
     """Whose shocks: those in force from 2016, or from 2027."""
     volatility_adjustment: NumberOrByTerm | None = None
     """The part of the annual spot rates that is not shocked, 0.002 for 20 basis points: a number, or by term."""
+
+    @field_validator("volatility_adjustment")
+    @classmethod
+    def _is_a_fraction(cls, adjustment: ShiftByTerm | None) -> ShiftByTerm | None:
+        if adjustment and abs(largest := max(adjustment.shifts, key=abs)) > 0.05:
+            raise ValueError(f"This reaches {largest:.0%} a year. If it is in percent, write {largest / 100:.4g}.")
+        return adjustment
 
 
 class OtherManagement(RequestModel):

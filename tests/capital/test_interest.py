@@ -125,6 +125,19 @@ def test_a_shock_of_a_scenario_file_is_that_of_the_model_behind_it(tmp_path):
     )
 
 
+def test_the_sampled_engine_takes_each_loss_once():
+    shocks = [interest_run("up", 2016).model_dump(), interest_run("down", 2016, asset_loss=900).model_dump()]
+    rows = {}
+    for engine in ("statewise", "sampled"):
+        request = savings(4, VASICEK, SHARE, assets=75_000, scenarios=8, step=1, engine=engine)
+        request["market_bases"]["basis"]["dynamic_surrender"] = [{"rate": "4 * max(0, zero_rate(2) - 0.005)"}]
+        request["policies"] = [{"id": str(n), "product": "savings", "age": 50 + n / 250} for n in range(700)]
+        rows[engine] = withprofit.value(request | {"sensitivities": shocks}).sensitivities
+    for exact, sampled in zip(rows["statewise"], rows["sampled"], strict=True):
+        assert sampled.change.assets == pytest.approx(exact.change.assets)
+        assert sampled.change.bonus == pytest.approx(exact.change.bonus, rel=0.01)
+
+
 @pytest.mark.parametrize("investment", [MIX, {"rule": "hedge"}])
 def test_a_stated_loss_takes_the_place_of_the_implied_one(investment):
     request = savings(12, flat(0.03), SHARE, investment, scenarios=40, step=0.5)
@@ -152,3 +165,9 @@ def test_a_stated_loss_takes_the_place_of_the_implied_one(investment):
 def test_bad_interest_shocks_are_refused(shock, where, advice):
     request = savings(5, VASICEK, SHARE) | {"sensitivities": [{"name": "bad", **shock}]}
     assert advice in problems_of(request)["/sensitivities/0" + where]
+
+
+def test_a_shock_that_takes_the_rates_out_of_range_is_refused():
+    request = savings(5, on_curve(flat(0.4)["curve"] | {"extrapolation": EURO}), SHARE)
+    request["sensitivities"] = [interest_run("up", 2027).model_dump()]
+    assert list(problems_of(request)) == ["/sensitivities/0/interest_shock"]

@@ -86,7 +86,7 @@ class Planner:
         self.runs = [base]
         for index, shock in enumerate(request.sensitivities):
             # On the base run's engine where it can be, so that a shock of nothing changes nothing.
-            with _within_sensitivity(index):
+            with _within_sensitivity(index, shock):
                 self.runs.append(self._check_run(shock, preferred_engine=base.cost.engine))
             tariffs = [cohort.tariff for cohort in self.portfolio.cohorts]
             notices = shock_notices(self.runs[-1].request, shock, tariffs, self.economy.has_equity)
@@ -250,14 +250,14 @@ def _request_hash(data: Any, source: Source) -> str:
 
 
 @contextmanager
-def _within_sensitivity(index: int) -> Iterator[None]:
+def _within_sensitivity(index: int, shock: Sensitivity) -> Iterator[None]:
     """Point a run's problems at its sensitivity. The base run has passed, so it is the sensitivity that is wrong."""
     try:
         yield
     except InvalidRequest as error:
         sensitivity = pointer("sensitivities", index)
         problems = [
-            problem.model_copy(update={"pointer": sensitivity + _field_of_sensitivity(problem.pointer)})
+            problem.model_copy(update={"pointer": sensitivity + _field_of_sensitivity(problem.pointer, shock)})
             for problem in error.problems
         ]
         raise InvalidRequest(problems) from None
@@ -276,10 +276,10 @@ def _within_capital(shock: Sensitivity) -> Iterator[None]:
         raise InvalidRequest(problems) from None
 
 
-def _field_of_sensitivity(where: str) -> str:
+def _field_of_sensitivity(where: str, shock: Sensitivity) -> str:
     """The pointer, within a sensitivity, of what caused a problem at `where`. Empty if no one field did."""
     if where.startswith(("/management", "/transitions")):
         return where
     if where.startswith("/economy"):
-        return "/curve_shift"
+        return "/interest_shock" if shock.interest_shock else "/curve_shift"
     return ""

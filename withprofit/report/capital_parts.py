@@ -2,7 +2,7 @@
 
 MODULE_TITLES = {
     "market": "Market risk",
-    "interest": "Interest rates",
+    "interest": "Interest",
     "interest_up": "Rates rise",
     "interest_down": "Rates fall",
     "equity": "Equity",

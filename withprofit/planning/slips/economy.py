@@ -3,8 +3,8 @@
 from collections.abc import Iterator, Sequence
 
 from withprofit.capital.interest import euro_first_smoothing_point
-from withprofit.capital.regulation import regime_on
 from withprofit.economy.kinds import kind_of
+from withprofit.planning.capital.runs import regulation_of
 from withprofit.portfolio.cohort import Cohort
 from withprofit.schema.economy import EconomyModel
 from withprofit.schema.request import Request
@@ -21,7 +21,7 @@ def interest_shock_slips(request: Request, cohorts: Sequence[Cohort]) -> Iterato
     """The interest shocks of 2027 on a curve with no first smoothing point, if any term is past the euro's."""
     regimes = {shock.interest_shock.regime for shock in request.sensitivities if shock.interest_shock}
     if request.capital:
-        regimes.add(request.capital.regime or regime_on(request.valuation_date))
+        regimes.add(regulation_of(request).regime)
     curve = request.economy.quoted_curve
     if 2027 not in regimes or (curve and curve.extrapolation):
         return
@@ -30,7 +30,7 @@ def interest_shock_slips(request: Request, cohorts: Sequence[Cohort]) -> Iterato
         doubt = (
             f"has no `extrapolation`, so the interest shocks of 2027 are applied to the rate of every term, up to the "
             f"{longest:.3g} years that are needed. The rules extrapolate again past the first smoothing point, which "
-            f"is {point:g} years for the euro, and that usually moves the long rates less"
+            f"is {point:g} years for the euro, and so give other long rates"
         )
         advice = (
             "Give the curve `extrapolation`, in place of any `smith_wilson`."

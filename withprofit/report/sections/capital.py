@@ -71,6 +71,12 @@ def _title(capital: CapitalResult, name: str) -> str:
     return MODULE_TITLES[name]
 
 
+def _largest_risk(capital: CapitalResult, side: str) -> str:
+    names = [name for module, risks in RISKS.items() for name in risks or [module]]
+    largest = max(names, key=lambda name: getattr(capital.module(name), side))
+    return _title(capital, largest).lower().removesuffix(" risk")
+
+
 def _lead(capital: CapitalResult) -> str:
     places = formats.decimals([capital.own_funds, capital.scr])
     margin = formats.text(abs(capital.own_funds - capital.scr), "amount", places)
@@ -83,13 +89,16 @@ def _lead(capital: CapitalResult) -> str:
     else:
         below_minimum = ", and are below the minimum requirement (MCR) too" if capital.own_funds < capital.mcr else ""
         sentences.append(f"Own funds fall short of it by {margin}{below_minimum}.")
-    if risks := _risks(capital):
-        sentences.append(f"The largest risk is {max(risks, key=lambda risk: risk.amount).name.lower()}.")
+    gross, net = _largest_risk(capital, "gross"), _largest_risk(capital, "net")
+    if capital.basic:
+        sentences.append(f"The largest risk is {gross}.")
     if capital.adjustment < 0:
         share = -capital.adjustment / capital.basic
         sentences.append(f"Lower future bonus would absorb {share:.0%} of the basic requirement.")
         if capital.basic - capital.net_basic > capital.future_bonus:
             sentences.append("That is all the future bonus there is.")
+        elif capital.net_basic and net != gross:
+            sentences.append(f"Of what is left, the largest risk is {net}.")
     return " ".join(sentences)
 
 
@@ -128,8 +137,9 @@ def _steps(capital: CapitalResult) -> Steps:
     drawn = {risk.colour for risk in risks}
     legend = {MODULE_TITLES[module]: colour for module, colour in _MODULE_COLOURS.items() if colour in drawn}
     note = (
-        "Each risk is the loss in its own shock, with future bonus unchanged. Diversification allows for the shocks "
-        "not all coming at once. The fund would then give less bonus, which absorbs a part of the loss."
+        "Each risk is the loss in its own shock, with future bonus unchanged. Diversification, within market and life "
+        "risk and between them, allows for the shocks not all coming at once. The fund would then give less "
+        "bonus, which absorbs a part of the loss."
     )
     return Steps("From the risks to the requirement", steps, legend, note)
 
@@ -214,7 +224,7 @@ def _limits(capital: CapitalResult) -> ReportTable:
         strong.append(len(rows))
         rows += [[FIGURE_TITLES[field], getattr(capital, field)], *([name, amount] for name, amount in terms.items())]
     indented = [index for index in range(len(rows)) if index not in strong]
-    title = "The terms of the adjustment, operational risk and the MCR"
+    title = "How loss absorption, operational risk and the MCR are limited"
     return ReportTable(title, [_ITEM, _VALUE], rows, strong=strong, indented=indented, folded=True)
 
 

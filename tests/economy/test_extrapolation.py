@@ -8,7 +8,7 @@ from scipy.integrate import quad
 
 import withprofit
 from tests.edits import problems_of
-from tests.requests import CURVE, HULL_WHITE, economy_of, savings, simulate
+from tests.requests import CURVE, HULL_WHITE, VASICEK, economy_of, savings, simulate
 from withprofit import pipeline
 from withprofit.readers.inspection.inspector import inspect_file
 from withprofit.schema.inspection import InspectionOptions
@@ -139,3 +139,9 @@ def test_what_is_flagged(model, expected):
 def test_the_2027_shock_without_extrapolation_is_flagged_once_where_it_matters(model, years, regime, expected):
     shocks = [{"name": way, "interest_shock": {"direction": way, "regime": regime}} for way in ("up", "down")]
     assert codes(request_on(model, years) | {"sensitivities": shocks}) == expected
+
+
+@pytest.mark.parametrize(("date", "is_flagged"), [("2026-12-31", False), ("2027-03-31", True)])
+def test_the_capital_requirement_flags_it_from_the_date_of_the_new_rules(date, is_flagged):
+    request = request_on(VASICEK) | {"valuation_date": date, "capital": {}}
+    assert ("shock_not_extrapolated" in codes(request)) == is_flagged

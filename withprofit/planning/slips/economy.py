@@ -3,8 +3,8 @@
 from collections.abc import Iterator, Sequence
 
 from withprofit.capital.interest import euro_first_smoothing_point
+from withprofit.capital.regulation import regime_on
 from withprofit.economy.kinds import kind_of
-from withprofit.planning.capital.runs import regulation_of
 from withprofit.portfolio.cohort import Cohort
 from withprofit.schema.economy import EconomyModel
 from withprofit.schema.request import Request
@@ -21,7 +21,7 @@ def interest_shock_slips(request: Request, cohorts: Sequence[Cohort]) -> Iterato
     """The interest shocks of 2027 on a curve with no first smoothing point, if any term is past the euro's."""
     regimes = {shock.interest_shock.regime for shock in request.sensitivities if shock.interest_shock}
     if request.capital:
-        regimes.add(regulation_of(request).regime)
+        regimes.add(request.capital.regime or regime_on(request.valuation_date))
     curve = request.economy.quoted_curve
     if 2027 not in regimes or (curve and curve.extrapolation):
         return

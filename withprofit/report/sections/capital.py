@@ -222,7 +222,8 @@ def _limits(capital: CapitalResult) -> ReportTable:
     strong = []
     for field, terms in groups.items():
         strong.append(len(rows))
-        rows += [[FIGURE_TITLES[field], getattr(capital, field)], *([name, amount] for name, amount in terms.items())]
+        rows.append([FIGURE_TITLES[field], getattr(capital, field)])
+        rows.extend([name, amount] for name, amount in terms.items())
     indented = [index for index in range(len(rows)) if index not in strong]
     title = "How loss absorption, operational risk and the MCR are limited"
     return ReportTable(title, [_ITEM, _VALUE], rows, strong=strong, indented=indented, folded=True)

@@ -72,7 +72,7 @@ _WAYS = 3
 _NEVER = -(2**40)
 
 
-class _Memory(NamedTuple):
+class ForwardMemory(NamedTuple):
     """What is known of the piece and the step at hand. The functions that fill these say what their axes are."""
 
     rates: Floats
@@ -93,28 +93,13 @@ class _Memory(NamedTuple):
     transition: TransitionMemory
 
 
-def solve_slots_forward(
-    slots: SlotLayout,
-    market: SlotRates,
-    technical: SlotReserves,
-    groups: Groups,
-    runs: Runs,
-    settings: ForwardSettings,
-    probabilities: Floats,
-    totals: SlotTotals,
-    unit: UnitSteps,
-) -> None:
-    """Carry `probabilities` (which one, slot) from time 0 to the last node, and fill `totals` and `unit`."""
-    memory = _empty_memory(slots, settings.unit_copies, groups.size, unit.stay.shape[1])
-    _solve_pieces(slots, market, technical, groups, runs, settings, probabilities, totals, unit, memory)
-
-
 @compiled
-def _empty_memory(slots: SlotLayout, unit_copies: int, group_count: int, spell_states: int) -> _Memory:
+def forward_memory(slots: SlotLayout, unit_copies: int, group_count: int, spell_states: int) -> ForwardMemory:
+    """Working memory for one call of `solve_slots_forward`."""
     states = len(slots.ring_pieces)
     slot_count = int(np.int64(slots.bounds[-1]))
     rows = unit_rows(unit_copies, states)
-    return _Memory(
+    return ForwardMemory(
         rates=aligned_zeros((MOVE + states, GAUSS_POINTS, slot_count)),
         leaving=aligned_zeros((_WAYS, GAUSS_POINTS, slot_count)),
         weights=aligned_zeros((_WAYS, GAUSS_POINTS, slot_count)),
@@ -139,7 +124,7 @@ def _empty_memory(slots: SlotLayout, unit_copies: int, group_count: int, spell_s
 
 
 @compiled_in_place
-def _solve_pieces(
+def solve_slots_forward(
     slots: SlotLayout,
     market: SlotRates,
     technical: SlotReserves,
@@ -149,8 +134,9 @@ def _solve_pieces(
     probabilities: Floats,
     totals: SlotTotals,
     unit: UnitSteps,
-    memory: _Memory,
+    memory: ForwardMemory,
 ) -> None:
+    """Carry `probabilities` (which one, slot) from time 0 to the last node, and fill `totals` and `unit`."""
     rates, leaving, weights, stays = memory.rates, memory.leaving, memory.weights, memory.stays
     occupancy, converted, newest, shares = memory.occupancy, memory.converted, memory.newest, memory.shares
     passing, inflow, expected = memory.passing, memory.inflow, memory.expected

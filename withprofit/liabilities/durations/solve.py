@@ -7,7 +7,7 @@ import numpy as np
 
 from withprofit.arrays import Floats, Ints
 from withprofit.liabilities.durations.backward import SlotReserves, empty_reserves, solve_slots_backward
-from withprofit.liabilities.durations.forward import solve_slots_forward
+from withprofit.liabilities.durations.forward import forward_memory, solve_slots_forward
 from withprofit.liabilities.durations.piece import CONVERSION, SURRENDER, SlotRates
 from withprofit.liabilities.durations.policy_slots import PolicySlots
 from withprofit.liabilities.durations.purchases import as_spells, has_bonus_without_reserve, node_values, step_means
@@ -124,7 +124,10 @@ class DurationSolver:
             todays[PLAIN + FREE_POLICY % layout.copies] += converting
         totals = SlotTotals(np.zeros((steps, STEP_ENDS, CATEGORIES)), *np.zeros((len(SlotTotals._fields) - 1, steps)))
         unit = empty_unit_steps(layout, steps, self._scratch if detail == "sums" else None)
-        solve_slots_forward(slots, market, technical, layout.groups, layout.runs, settings, probabilities, totals, unit)
+        memory = forward_memory(slots, layout.copies, layout.groups.size, len(layout.states.older))
+        solve_slots_forward(
+            slots, market, technical, layout.groups, layout.runs, settings, probabilities, totals, unit, memory
+        )
 
         spells = as_spells(policy, layout, unit, settings.bonus_units, state_dependent)
         if detail != "sums":

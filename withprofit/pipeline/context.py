@@ -29,6 +29,13 @@ from withprofit.workspace import Workspace
 
 T = TypeVar("T")
 Blobs = dict[str, bytes]
+Progress = Callable[[float], None]
+"""Is told the fraction of some work that is done."""
+
+
+def stretch(progress: Progress, start: float, length: float) -> Progress:
+    """The progress of work that is one stretch of a whole."""
+    return lambda fraction: progress(start + length * fraction)
 
 
 @dataclass(frozen=True)

@@ -18,7 +18,7 @@ from withprofit.planning.duration_cost import (
     spell_solve_seconds,
     spell_state_count,
 )
-from withprofit.planning.plan import SamplePlan
+from withprofit.planning.plan import SLICE_SCENARIOS, SamplePlan
 from withprofit.planning.pooling import pooled_request, unpooled_features
 from withprofit.planning.unpooled_cost import UnpooledLoad, unpooled_load
 from withprofit.projection.series import SERIES
@@ -45,7 +45,7 @@ _SAMPLE_POLICIES = (100, 240)
 _BYTES_PER_NUMBER = 8
 _STORED_BYTES = limits.ENGINE_BYTES / 2
 """With dynamic surrender or consolidation, the statewise engine's batches are compact if they are larger than this."""
-_COMPACT_BYTES = limits.ENGINE_BYTES + 500_000_000
+_COMPACT_BYTES = limits.ENGINE_BYTES + 300_000_000
 """What it may then hold. It reads no blobs of them, for which `limits.ENGINE_BYTES` leaves room in a process."""
 _KEPT_STEPS = 100_000
 """Up to this many steps of policies, their grids are cached and serve either engine.
@@ -305,19 +305,19 @@ def _with_features(cost: Cost, size: _Size, may_be_compact: bool = True) -> Cost
         project=cost.project + float(np.sum(load.passes * arithmetic)),
     )
     in_spells = size.spell_steps @ (size.spell_states * (size.states + size.key_terms + 24))
-    in_scenarios = size.block_scenarios * (
-        np.sum(size.policies * load.per_scenario) + size.spell_policies @ size.spell_states
-    )
+    per_scenario = float(np.sum(size.policies * load.per_scenario) + size.spell_policies @ size.spell_states)
     stored = _BYTES_PER_NUMBER * float(np.sum(size.policies * size.longest * load.per_step) + in_spells)
-    if stored <= _STORED_BYTES or not may_be_compact:
-        return replace(cost, memory=stored + _BYTES_PER_NUMBER * float(in_scenarios))
+    in_block = _BYTES_PER_NUMBER * size.block_scenarios * per_scenario
+    if (stored <= _STORED_BYTES and stored + in_block <= limits.ENGINE_BYTES) or not may_be_compact:
+        return replace(cost, memory=stored + in_block)
     # A batch is as long as its longest policy. A compact run's batches are in order of term.
     padded_steps = np.minimum(size.policies * size.longest, size.steps + size.batch * size.longest / 2)
+    in_slice = min(size.scenarios, SLICE_SCENARIOS) * per_scenario
     return replace(
         cost,
         precompute=size.solve_seconds,
         project=cost.project + size.blocks * cost.precompute,
-        memory=_BYTES_PER_NUMBER * float(np.sum(padded_steps * load.compact_per_step) + in_spells + in_scenarios),
+        memory=_BYTES_PER_NUMBER * float(np.sum(padded_steps * load.compact_per_step) + in_spells + in_slice),
         is_compact=True,
     )
 

@@ -19,6 +19,8 @@ from withprofit.schema.result import EngineName
 from withprofit.schema.sensitivities import Sensitivity
 from withprofit.timeline import Timeline
 
+SLICE_SCENARIOS = 625
+"""The most scenarios that a compact run projects at once."""
 _SAMPLES_IN_TURN = 2
 
 
@@ -87,7 +89,8 @@ class Plan:
     sample: SamplePlan | None = None
     """None unless the engine is the sampled one."""
     is_compact: bool = False
-    """Whether the statewise engine's batches are too large to store, so that each part solves them for itself."""
+    """Whether the statewise engine's batches are too large to store. Each part then solves them for itself, holds
+    them as `PricedBatch.compact` does, and projects a block in slices."""
     bundle_size: int = 1
     """The most chunks in one of the `bundles`."""
 

@@ -23,6 +23,7 @@ from withprofit.pipeline.sampling.trials import TrialFund, Trials, still_to_come
 from withprofit.planning.plan import ChunkPlan, Plan
 from withprofit.portfolio.cohort import Cohort
 from withprofit.projection.guarantees import Guarantees
+from withprofit.schema.contract import TIME_IN_STATE
 
 _BANDS = 7
 _PER_YEAR = 0.02
@@ -90,15 +91,17 @@ class Profiler:
         """The profiles of a batch of a chunk's policies."""
         step = self.step
         grids = build_grids(cohort, step, "policies", self._state_dependent)
-        means, steps = grids.means, len(grids.flows)
-        assert means is not None
+        steps, today = len(grids.flows), grids.technical_reserve
         opening, closing = self._fund.discount[:steps, None], self._fund.discount[1 : steps + 1, None]
         flows = grids.flows.sum(axis=2)
         paid = opening * flows[:, EARLY] + closing * flows[:, LATE]
+        if grids.spells:  # a trial follows the units by state alone
+            cohort = _at_a_fixed_duration(cohort)
+            grids = build_grids(cohort, step, "policies", self._state_dependent)
+        means = grids.means
+        assert means is not None
         by_state = means.modified * means.reserve + grids.bonus_units * means.probability * means.unit_reserve
         reserve = (opening + closing) / 2 * by_state.sum(axis=1)
-
-        today = grids.technical_reserve
 
         trials = Trials(self._fund, cohort, chunk, grids)
         bonuses = [trials.bonus(self._rule, spread) for spread in _SPREADS]
@@ -135,6 +138,14 @@ class Profiler:
             drives_bonus=kind == 1,
             drives_behaviour=kind == 2,
         )
+
+
+def _at_a_fixed_duration(cohort: Cohort) -> Cohort:
+    """The same policies, were the time in a state always half the shortest of the product's `durations`."""
+    product, policies = cohort.tariff.product, cohort.policies
+    tariff = replace(cohort.tariff, product=product.model_copy(update={"durations": {}}))
+    numbers = policies.numbers | {TIME_IN_STATE: np.full(len(policies), min(product.durations.values()) / 2)}
+    return Cohort(tariff, replace(policies, numbers=numbers), cohort.decrements)
 
 
 def _bands(weights: Floats) -> Floats:

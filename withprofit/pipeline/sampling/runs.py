@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import TypeVar
 
 from withprofit.liabilities.solve import Grids
-from withprofit.pipeline.context import Blobs, RunContext
+from withprofit.pipeline.context import Blobs, Progress, RunContext
 from withprofit.pipeline.priced import PricedBatch
 from withprofit.pipeline.sampling.samples import WeightedSample, weighted_policies
 from withprofit.planning.chunks import Chunk
@@ -18,7 +18,6 @@ from withprofit.serialization import unpack
 from withprofit.timeline import steps_to
 
 T = TypeVar("T")
-Progress = Callable[[float], None]
 Work = Callable[[RunContext], Blobs]
 
 

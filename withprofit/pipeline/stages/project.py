@@ -17,8 +17,10 @@ from withprofit.management.dividends import DividendRule
 from withprofit.management.dividends.affine import AffineDefinition
 from withprofit.management.dividends.base import FractionDefinition
 from withprofit.management.fund_rules import FundRules
-from withprofit.pipeline.context import Blobs, RunContext
+from withprofit.pipeline.context import Blobs, Progress, RunContext, stretch
+from withprofit.pipeline.slices import Projected, sliced_markets
 from withprofit.pipeline.stages.batches import StatewiseBatches
+from withprofit.planning.plan import SLICE_SCENARIOS
 from withprofit.projection import loop
 from withprofit.projection.credited_rate import CreditedRate, reserves_of_units, without_bonus
 from withprofit.projection.engines.affine import AffineEngine, AffineRule
@@ -50,14 +52,14 @@ def project(context: RunContext) -> Blobs:
     bonus_weights: list[Floats] = []
     for block in context.items_of_part(blocks + 1 if economy.is_random else blocks):
         if block == blocks:
-            certain = projector.run(np.zeros(1, np.int64), certain_markets(economy, timeline), _NO_RANKS)
-            blobs["outcome/certain"] = pack(certain.recorder.outcome)
+            certain = projector.run(np.zeros(1, np.int64), certain_markets(economy, timeline), _NO_RANKS, context.tick)
+            blobs["outcome/certain"] = pack(certain.outcome)
             continue
         ranks = thinning(economy.scenarios, timeline).kept_ranks(block) if has_quantiles else _NO_RANKS
-        projected = projector.run(block_scenarios(economy.scenarios, block), economy.markets(block), ranks)
-        blobs[f"outcome/{block}"] = pack(projected.recorder.outcome)
+        projected = projector.run_block(block, ranks)
+        blobs[f"outcome/{block}"] = pack(projected.outcome)
         if has_quantiles:  # a blob for each series, so that the summary need hold only one at a time
-            for name, ordered in zip(SERIES, projected.recorder.ordered, strict=True):
+            for name, ordered in zip(SERIES, projected.ordered, strict=True):
                 blobs[f"ordered/{name}/{block}"] = pack(ordered)
         if bonus_weights:
             bonus_weights = [total + more for total, more in zip(bonus_weights, projected.bonus_weights, strict=True)]
@@ -66,15 +68,6 @@ def project(context: RunContext) -> Blobs:
     if is_base_run:  # a sensitivity has no values by policy
         blobs |= {f"shares/{context.task.part}/{index}": pack(array) for index, array in enumerate(bonus_weights)}
     return blobs
-
-
-@dataclass(frozen=True)
-class _Projected:
-    """What a block leaves."""
-
-    recorder: Recorder
-    bonus_weights: list[Floats]
-    """Each pool's matrix; or from the statewise engine every policy's bonus, and then every policy's behaviour."""
 
 
 @dataclass(frozen=True)
@@ -106,7 +99,22 @@ class _Projector:
         """For the statewise engine: every chunk's batches."""
         return StatewiseBatches(self.context)
 
-    def run(self, scenarios: Ints, markets: Iterator[Market], kept_ranks: Ints) -> _Projected:
+    def run_block(self, block: int, kept_ranks: Ints) -> Projected:
+        """Project a block: at once, or if the plan is compact, a slice at a time."""
+        economy, tick = self.context.economy, self.context.tick
+        scenarios = block_scenarios(economy.scenarios, block)
+        if not self.plan.is_compact:
+            return self.run(scenarios, economy.markets(block), kept_ranks, tick)
+        slices = []
+        for first in range(0, len(scenarios), SLICE_SCENARIOS):
+            columns = slice(first, first + SLICE_SCENARIOS)
+            own = scenarios[columns]
+            ranks = np.arange(len(own)) if len(kept_ranks) else _NO_RANKS
+            progress = stretch(tick, first / len(scenarios), len(own) / len(scenarios))
+            slices.append(self.run(own, sliced_markets(economy.markets(block), columns), ranks, progress))
+        return Projected.of_slices(slices, kept_ranks)
+
+    def run(self, scenarios: Ints, markets: Iterator[Market], kept_ranks: Ints, progress: Progress) -> Projected:
         """Project the scenarios with these numbers. `kept_ranks` says which ordered values to keep for quantiles."""
         context, guarantees = self.context, self.guarantees
         request, timeline = self.plan.request, self.plan.timeline
@@ -130,7 +138,7 @@ class _Projector:
                 crediting.rule,
                 investments,
                 recorder,
-                context.tick,
+                progress,
                 FundRules.of(request),
                 by_policy=context.task.run == 0,
             )
@@ -144,7 +152,7 @@ class _Projector:
         if not self.plan.is_pooled:
             bonus = np.concatenate(weights)
             weights = [bonus, engine.behaviour_by_policy() if isinstance(engine, UnpooledEngine) else 0 * bonus]
-        return _Projected(recorder=recorder, bonus_weights=weights)
+        return Projected(outcome=recorder.outcome, ordered=recorder.ordered, bonus_weights=weights)
 
     def _crediting_a_fraction(self, definition: FractionDefinition[Any], scenarios: int) -> _Crediting:
         """For a rule that credits a fraction of the reserve, on the engine that the plan chose."""

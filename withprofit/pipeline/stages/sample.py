@@ -6,12 +6,12 @@ import numpy as np
 
 from withprofit.arrays import Floats, Ints
 from withprofit.economy.base import Stream, block_count, random_stream
-from withprofit.pipeline.context import Blobs, RunContext
+from withprofit.pipeline.context import Blobs, Progress, RunContext, stretch
 from withprofit.pipeline.sampling import strata
 from withprofit.pipeline.sampling.estimates import SHARED_OUT, Effects
 from withprofit.pipeline.sampling.outcomes import OutcomeSum
 from withprofit.pipeline.sampling.profiles import Profiler, Profiles
-from withprofit.pipeline.sampling.runs import BlockRun, BlockRuns, Progress, SampleRun
+from withprofit.pipeline.sampling.runs import BlockRun, BlockRuns, SampleRun
 from withprofit.pipeline.sampling.samples import SampledGroup, WeightedSample, joined_policies, read_samples
 from withprofit.pipeline.sampling.weights import calibrated
 from withprofit.pipeline.stages.allocate import policy_figures
@@ -90,7 +90,7 @@ def project_sampled(context: RunContext) -> Blobs:
         numbers = {str(block): block} | ({_CERTAIN: blocks} if block == 0 and context.economy.is_random else {})
         samples = [all_samples[number] for number in context.plan.sample.of_block(block)]
         portfolio = runs.portfolio()
-        outcomes = _project(portfolio, numbers, _stretch(context.tick, 0.0, _POOLED_SHARE))
+        outcomes = _project(portfolio, numbers, stretch(context.tick, 0.0, _POOLED_SHARE))
         totals = {name: OutcomeSum(outcome, len(samples)) for name, outcome in outcomes.items()}
         for name in portfolio.blobs:
             if name.startswith("shares/"):
@@ -100,7 +100,7 @@ def project_sampled(context: RunContext) -> Blobs:
 
         share = (1 - _POOLED_SHARE) / len(samples)
         effects = [
-            _add_sample(totals, runs.sample(sample), numbers, _stretch(context.tick, _POOLED_SHARE + i * share, share))
+            _add_sample(totals, runs.sample(sample), numbers, stretch(context.tick, _POOLED_SHARE + i * share, share))
             for i, sample in enumerate(samples)
         ]
         blobs[f"effects/{block}"] = pack(effects)
@@ -111,11 +111,11 @@ def project_sampled(context: RunContext) -> Blobs:
 
 def _add_sample(totals: dict[str, OutcomeSum], run: SampleRun, numbers: dict[str, int], progress: Progress) -> Effects:
     """Project a sample with the features and without, and add it to the `totals`. Returns its effects in the block."""
-    run.do(merge, _stretch(progress, 0.0, _SOLVING_SHARE))
-    with_features = _project(run, numbers, _stretch(progress, _SOLVING_SHARE, 1 - _SOLVING_SHARE - _WITHOUT_SHARE))
+    run.do(merge, stretch(progress, 0.0, _SOLVING_SHARE))
+    with_features = _project(run, numbers, stretch(progress, _SOLVING_SHARE, 1 - _SOLVING_SHARE - _WITHOUT_SHARE))
     plain = run.without_features()
-    plain.do(merge, _stretch(progress, 1 - _WITHOUT_SHARE, 0.0))
-    without = _project(plain, numbers, _stretch(progress, 1 - _WITHOUT_SHARE, _WITHOUT_SHARE))
+    plain.do(merge, stretch(progress, 1 - _WITHOUT_SHARE, 0.0))
+    without = _project(plain, numbers, stretch(progress, 1 - _WITHOUT_SHARE, _WITHOUT_SHARE))
     for name, total in totals.items():
         total.add(with_features[name], without[name])
     block = next(iter(numbers))
@@ -129,7 +129,7 @@ def _add_sample(totals: dict[str, OutcomeSum], run: SampleRun, numbers: dict[str
 def _project(run: BlockRun, numbers: dict[str, int], progress: Progress) -> dict[str, Outcome]:
     """The outcomes of the blocks with these `numbers`, by the names of their blobs."""
     for name, number in numbers.items():
-        run.do(project, _stretch(progress, 1.0, 0.0) if name == _CERTAIN else progress, number)
+        run.do(project, stretch(progress, 1.0, 0.0) if name == _CERTAIN else progress, number)
     return {name: unpack(Outcome, run.blobs.pop(f"outcome/{name}")) for name in numbers}
 
 
@@ -145,11 +145,6 @@ def _outcome_blobs(context: RunContext, outcome: Outcome, block: int, name: str)
             blobs[f"ordered/{series}/{block}"] = pack(np.sort(paths, axis=1)[:, ranks])
     outcome.paths = outcome.paths[:, :, is_kept_whole(outcome.scenarios, run)]
     return blobs | {f"outcome/{name}": pack(outcome)}
-
-
-def _stretch(progress: Progress, start: float, length: float) -> Progress:
-    """The progress of work that is one stretch of a whole."""
-    return lambda fraction: progress(start + length * fraction)
 
 
 def _sampled_groups(context: RunContext, drawn: Ints, weights: Floats, chunk_of_policy: Ints) -> list[SampledGroup]:

@@ -1,6 +1,5 @@
 """The sampled engine against the statewise one, on the same scenarios."""
 
-import copy
 import json
 
 import numpy as np
@@ -147,18 +146,54 @@ def test_where_no_sample_is_needed_the_values_are_exact_and_the_result_says_so(d
 
 @pytest.mark.parametrize("case", ["dynamic_surrender", "consolidation"])
 def test_auto_takes_the_statewise_engine_while_it_has_room_and_pooled_is_refused(case):
-    request = load_case(case, scenarios=2_500)
+    request = load_case(case, step=0.01)
     assert engine_of(request) == "statewise"
     assert f"cannot serve `{case}`" in problems_of(on("pooled", request))["/run/engine"]
-    request["policies"] = [request["policies"][0] | {"id": str(number)} for number in range(10_000)]
+    request["policies"] = [request["policies"][0] | {"id": str(number)} for number in range(3_000)]
     assert engine_of(request) == "sampled"
     assert "`engine` 'sampled'" in problems_of(on("statewise", request))["/run"]
 
 
-def test_the_service_gives_the_bits_of_the_library_cached_or_not(service):
-    request = short_portfolio(engine="sampled", scenarios=2_502, step=5, report_step=5)  # two blocks
-    request["management"]["dividends"] = AFFINE
-    cold, warm = service.value(request), service.value(copy.deepcopy(request))
+def savings(**run):
+    """Policies of the case `consolidation` with every age, amount and share their own, and with dynamic surrender."""
+    random, other = np.random.default_rng(5), load_case("dynamic_surrender")
+    request = load_case("consolidation", step=2, report_step=2, **run)
+    request |= {key: other[key] for key in ("market_bases", "economy")}
+    request["management"] |= {"initial_assets": 250_000 * POLICIES, "investment": other["management"]["investment"]}
+    request["policies"] = [
+        {"id": str(number), "product": "savings", "stop": 70, "age": age, "moved": moved}
+        | {"benefit": benefit, "premium": benefit / 10}
+        for number, (age, moved, benefit) in enumerate(
+            zip(
+                random.uniform(48, 69, POLICIES),
+                random.random(POLICIES),
+                random.lognormal(10, 1, POLICIES),
+                strict=True,
+            )
+        )
+    ]
+    return request
+
+
+def test_dynamic_surrender_and_consolidation_are_the_exact_ones_in_total_and_nearly_so_by_policy():
+    request = savings(scenarios=20)
+    exact, sampled = (withprofit.value(on(engine, request)) for engine in ("statewise", "sampled"))
+    error = sampled.values.sampling_error
+    assert 0 < error < 0.002 * exact.values.bonus < abs(exact.values.behaviour)
+    for name in ("total", "bonus", "behaviour"):
+        assert getattr(sampled.values, name) == pytest.approx(getattr(exact.values, name), abs=3 * error), name
+    for name, tolerance in (("technical_reserve", 1e-9), ("guaranteed", 1e-3), ("bonus", 0.05)):
+        ours, theirs = (np.array([getattr(row, name) for row in result.policies]) for result in (sampled, exact))
+        assert ours.sum() == pytest.approx(getattr(sampled.values, name), rel=1e-9)
+        assert np.abs(ours - theirs).sum() < tolerance * np.abs(theirs).sum(), name
+    too_old = [row for row, policy in zip(sampled.policies, request["policies"], strict=True) if policy["age"] > 67]
+    assert [row.guaranteed for row in too_old] == pytest.approx([row.predetermined for row in too_old])
+
+
+def test_the_service_gives_the_bits_of_the_library_in_two_blocks_cached_or_not(service):
+    request = savings(engine="sampled", scenarios=2_502)
+    cold, warm = service.value(request), service.value(request)
     assert [result["provenance"]["cache"]["misses"] > 0 for result in (cold, warm)] == [True, False]
     assert {"profile", "draw"} < cold["provenance"]["seconds"].keys()
     assert figures(cold) == figures(warm) == figures(withprofit.value(request).model_dump(mode="json"))
+    assert sum(row["bonus"] for row in cold["policies"]) == pytest.approx(cold["values"]["bonus"], rel=1e-9)

@@ -63,6 +63,7 @@ bench: install
 	$(BIN)/python -m benchmarks.portfolio
 	$(BIN)/python -m benchmarks.contracts
 	$(BIN)/python -m benchmarks.fund
+	$(BIN)/python -m benchmarks.capital
 
 bench-risk-margin: install
 	$(BIN)/python -m benchmarks.risk_margin

@@ -10,6 +10,7 @@ import pytest
 import withprofit
 from tests.report.reading import Page
 from tests.service.harness import COMMAND, ROOT, figures
+from tests.validation.life_shocks.by_hand import fund, with_life_shocks
 
 NAME = "=1+1 <b>[red]"
 
@@ -48,3 +49,15 @@ def test_the_command_line_prints_the_table(site, request_, tmp_path):
     lines = subprocess.run(command, capture_output=True, text=True, check=True).stdout.splitlines()
     change = site.value(request_)["sensitivities"][1]["change"]
     assert f"{change['own_funds']:,.0f}" in next(line for line in lines if NAME in line)
+
+
+def test_the_page_and_the_workbook_state_a_life_shock_and_whom_it_hit(site):
+    job = site.submit(with_life_shocks(fund(), ["catastrophe", "lapse down", "expense"]))
+    hit = site.result(job)["sensitivities"][0]["policies_hit"]
+    page = site.client.get(f"{job}/report").text
+    sheet = openpyxl.load_workbook(io.BytesIO(site.client.get(f"{job}/result.xlsx").content))["Sensitivities"]
+    rows = [[cell for cell in row if cell is not None] for row in sheet.iter_rows(values_only=True)]
+    assert ["catastrophe", hit] in rows
+    for words in ("Policies hit", "first_year_addition", "adverse_only", "largest_lapse_fall", "expense_inflation"):
+        assert words in page
+        assert words in str(rows)

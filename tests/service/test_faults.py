@@ -12,6 +12,7 @@ import pytest
 from app.launcher.embedded import EmbeddedStore
 from tests.service import harness
 from tests.service.harness import Json, Service, eventually, figures, small_request
+from tests.service.test_capital_jobs import capital_request, in_shocked_runs
 from worker.store.connection import connect
 from worker.store.jobs import QUEUE
 
@@ -81,6 +82,14 @@ def test_a_job_outlives_its_message_its_process_and_its_store(
         assert api.job(path)["status"] == "running"
         with killed(store):
             pass
+        assert figures(api.result(path)) == figures(service.value(request))
+
+        request = capital_request(scenarios=1_000, step=0.5)  # on the same worker, which takes seconds to start
+        path = api.submit(request)
+        in_shocked_runs(api, path)
+        for process in harness.descendants(worker.pid):
+            os.kill(process, signal.SIGKILL)
+        assert api.job(path)["status"] == "running"
         assert figures(api.result(path)) == figures(service.value(request))
     assert worker.returncode == 0
     assert api.client.get("/readyz").json()["code"] == "no_workers"

@@ -7,6 +7,7 @@ from withprofit.economy.base import Curve
 from withprofit.economy.kinds import kind_of
 from withprofit.economy.shifted import CurveShift
 from withprofit.errors import Problem
+from withprofit.planning.comparisons import comparisons
 from withprofit.portfolio.product import Tariff
 from withprofit.schema.fields import suggestion
 from withprofit.schema.management import Management
@@ -79,6 +80,8 @@ def shock_notices(
         "equity_shock": has_equity,
     }
     present["expense_inflation"] = present["expenses"]
+    present["mass_lapse"] = present["surrender"] or present["dynamic_surrender"] or present["free_policy"]
+    present["adverse_only"] = any(comparisons(tariff, shock) for tariff in tariffs)
     for key, is_present in present.items():
         if not is_present and getattr(shock, key) != getattr(NO_SHOCK, key):
             yield Notice(code="shock_without_effect", message=f"`{key}` has nothing to act on in this request.")

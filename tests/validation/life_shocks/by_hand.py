@@ -134,9 +134,9 @@ class ByHand:
 
     def __init__(self, request):
         self.request = request
-        self.base = self._guaranteed()
+        self.base = self.guaranteed()
 
-    def _guaranteed(self, *edits):
+    def guaranteed(self, *edits):
         """Each policy's value on the static intensities."""
         request = written(self.request, lambda _: edits)
         for basis in request["market_bases"].values():
@@ -147,7 +147,7 @@ class ByHand:
 
     def gains(self, edit):
         """The policies whose value an edit raises, each with the rise."""
-        rises = {name: value - self.base[name] for name, value in self._guaranteed(edit).items()}
+        rises = {name: value - self.base[name] for name, value in self.guaranteed(edit).items()}
         return {name: rise for name, rise in rises.items() if rise > 1e-3}
 
     def value(self, name):

@@ -6,21 +6,26 @@ from collections.abc import Iterator
 from withprofit.planning.slips.states import DEAD
 from withprofit.schema.result import Notice
 from withprofit.schema.sensitivities import Sensitivity
-from withprofit.schema.slips import slip
+from withprofit.schema.slips import as_fraction, slip
 
 _DOWN = re.compile(r"(?<![a-z])(down|fall|drop|crash|lower)|(?<![a-z0-9])[-−–]\d", re.IGNORECASE)
 _UP = re.compile(r"(?<![a-z])(up(?![a-z])|rise|rally|boom|higher|gain)|\+\d", re.IGNORECASE)
+_LARGE_POINTS = 0.1  # of extra inflation, or added to a yearly probability
 
 
 def shock_slips(where: str, shock: Sensitivity) -> Iterator[Notice]:
     """A change for a factor, a shift in the wrong unit, and a sign against the sensitivity's name."""
     for key, low in (("surrender", 0.25), ("dynamic_surrender", 0.2), ("free_policy", 0.25), ("expenses", 0.4)):
         yield from _factor_slips(f"{where}/{key}", getattr(shock, key), low)
+    yield from _points_slips(f"{where}/expense_inflation", shock.expense_inflation)
     for index, item in enumerate(shock.transitions):
         place = f"{where}/transitions/{index}"
         yield from _factor_slips(f"{place}/factor", item.factor, 0.4)
+        yield from _factor_slips(f"{place}/first_year_factor", item.first_year_factor or 1.0, 0.4)
+        yield from _points_slips(f"{place}/first_year_addition", item.first_year_addition)
         if item in shock.transitions[:index]:
-            doubt = f"repeats an earlier row, so the factor {item.factor:g} is applied twice"
+            what = "its addition" if item.factor == 1 and item.first_year_addition else f"the factor {item.factor:g}"
+            doubt = f"repeats an earlier row, so {what} is applied twice"
             yield slip("duplicate_entry", place, doubt, "Remove one.")
         if "longevity" in shock.name.lower() and DEAD.search(item.target) and 1 < item.factor < 2:
             doubt = f"is {item.factor:g}, which shortens lives, in a sensitivity named for longevity"
@@ -40,6 +45,12 @@ def shock_slips(where: str, shock: Sensitivity) -> Iterator[Notice]:
     if is_alone and largest and (min(shifts) >= 0 if says_down else max(shifts) <= 0):
         doubt = f"reaches {largest:g}, against the direction in the sensitivity's name"
         yield slip("shock_sign", f"{where}/curve_shift", doubt, "A fall in rates is negative, and a rise positive.")
+
+
+def _points_slips(where: str, change: float) -> Iterator[Notice]:
+    if abs(change) >= _LARGE_POINTS:
+        doubt = f"is {change:g}, which adds {100 * change:g} percentage points a year"
+        yield slip("shift_implausible", where, doubt, as_fraction(change, _LARGE_POINTS))
 
 
 def _factor_slips(where: str, factor: float, low: float) -> Iterator[Notice]:

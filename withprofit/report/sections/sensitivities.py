@@ -25,11 +25,26 @@ def sensitivities(valuation: ReportInput) -> list[Section]:
     if others := [field for field in parts if field not in owed]:
         tables.append(_changes_in_parts(result, others))
     tables.append(_levels(valuation, owed, parts))
-    if parts or any(shock.consolidation_share is not None for shock in shocks):
+    if selecting := [row for row in result.sensitivities if row.policies_hit is not None]:
+        note = "These shocks hit only the policies whose guaranteed value they raise. Each row of policies counts once."
+        columns = [_NAME, TableColumn("Policies hit", "plain")]
+        tables.append(ReportTable("Selection", columns, [[row.name, row.policies_hit] for row in selecting], note))
+    if parts or any(map(_needs_stating, shocks)):
         columns = [_NAME, TableColumn("Setting"), TableColumn("Value", "formula")]
         tables.append(ReportTable("Shocks", columns, [row for shock in shocks for row in _stated(shock)], folded=True))
     lead = "Shocks at the valuation date, on the base run's scenarios. They are not a capital requirement."
     return [Section("Sensitivities", lead, tables)]
+
+
+def _needs_stating(shock: Sensitivity) -> bool:
+    """Whether it is more than factors and market shocks, which its name is taken to describe."""
+    stated = (
+        shock.consolidation_share,
+        shock.largest_lapse_fall,
+        *(move.first_year_factor for move in shock.transitions),
+    )
+    adds = shock.expense_inflation or any(move.first_year_addition for move in shock.transitions)
+    return shock.selects or bool(adds) or any(value is not None for value in stated)
 
 
 def _amounts(*titles: str) -> list[TableColumn]:

@@ -92,10 +92,10 @@ def _difference(high: StateValues | SpellValues | None, low: StateValues | Spell
     return (high.modified * by_state).sum(axis=1), by_state
 
 
-def build_consolidating_grids(cohort: Cohort, step: float, detail: Detail) -> Grids:
+def build_consolidating_grids(cohort: Cohort, step: float, detail: Detail, by_payment: bool = False) -> Grids:
     """`build_grids` in the state-independent model, with k(0)·gap in the technical reserves, on the bonus basis."""
     detail = "policies" if detail == "sums" else detail  # the gap needs the values by state
-    grids = build_grids(cohort, step, detail, state_dependent=False)
+    grids = build_grids(cohort, step, detail, state_dependent=False, by_payment=by_payment)
     gap = solve_gap(cohort, grids, step, detail)
     totals, by_node = grids.totals, gap.expected @ gap.share
     by_step = (by_node[:-1] + by_node[1:]) / 2

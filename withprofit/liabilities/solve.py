@@ -80,6 +80,8 @@ class Grids:
     totals: Totals
     spells: list[Spells] = field(default_factory=list)
     """For each policy to which durations matter: its units over its first steps, in place of the arrays above."""
+    by_payment: Floats | None = None
+    """The sum of `flows` over the policies, as in `payment_flows`. Only if it is asked for, and then never cached."""
 
     def values(self, discount: Floats) -> tuple[Floats, Floats]:
         """V°(0) and Q(0)·V†(0) by policy, the two parts of (2.23), given today's discount factors at the nodes."""
@@ -134,11 +136,11 @@ def split_purchases(grids: Grids, state_dependent: bool) -> SplitGrids:
     )
 
 
-def build_grids(cohort: Cohort, step: float, detail: Detail, state_dependent: bool) -> Grids:
+def build_grids(cohort: Cohort, step: float, detail: Detail, state_dependent: bool, by_payment: bool = False) -> Grids:
     """Solve a batch's equations, and form from their solutions what the projection reads."""
     policies = cohort.policies
     mesh = build_mesh(cohort, step)
-    solved = solve_equations(cohort, mesh, detail, state_dependent)
+    solved = solve_equations(cohort, mesh, detail, state_dependent, by_payment)
     space, technical, forward, in_spells = solved.space, solved.technical, solved.forward, solved.in_spells
 
     means = _step_means(forward.integrals, mesh, space)
@@ -168,6 +170,7 @@ def build_grids(cohort: Cohort, step: float, detail: Detail, state_dependent: bo
         nodes=None if detail == "sums" else _at_nodes(forward, technical, unit_reserve),
         totals=with_spell_reserves(totals, in_spells, cohort.tariff.bonus_basis is not None),
         spells=[solution.spells for solution in in_spells.values()],
+        by_payment=solved.by_payment,
     )
 
 

@@ -154,10 +154,10 @@ class RunContext:
         rows = self.stated_chunk(index).rows
         return f"{planned.key}-{self.hits.digest(rows)}" if self.hits.has_any(rows) else planned.key_if_not_hit
 
-    def grids(self, index: int) -> Iterator[Grids]:
+    def grids(self, index: int, by_payment: bool = False) -> Iterator[Grids]:
         """The grids of each of a chunk's batches. A large portfolio's are not cached, but solved again."""
-        if self.plan.detail == "sums" or self.plan.is_compact:
-            return self._solve(index)
+        if self.plan.detail == "sums" or self.plan.is_compact or by_payment:
+            return self._solve(index, by_payment=by_payment)
         return iter(self._cached(list[Grids], self._key(index), lambda: list(self._solve(index))))
 
     def price(self, index: int, all_grids: Iterator[Grids]) -> Iterator[PricedBatch]:
@@ -198,7 +198,7 @@ class RunContext:
     def _base_keys(self) -> set[str]:
         return {chunk.key for chunk in self.for_run(0).plan.chunks}
 
-    def _solve(self, index: int, reports_progress: bool = True) -> Iterator[Grids]:
+    def _solve(self, index: int, reports_progress: bool = True, by_payment: bool = False) -> Iterator[Grids]:
         plan = self.plan
         chunk = self.chunk(index)
         solved = 0
@@ -206,9 +206,9 @@ class RunContext:
             self.tick(solved / len(chunk.rows) if reports_progress else 0.0)
             solved += len(cohort.policies)
             if cohort.tariff.product.consolidation:
-                yield build_consolidating_grids(cohort, plan.timeline.step, plan.detail)
+                yield build_consolidating_grids(cohort, plan.timeline.step, plan.detail, by_payment)
             else:
-                yield build_grids(cohort, plan.timeline.step, plan.detail, plan.state_dependent)
+                yield build_grids(cohort, plan.timeline.step, plan.detail, plan.state_dependent, by_payment)
 
     def _add_up(self, indices: list[int]) -> Sums:
         """The sums over some chunks of one bundle."""

@@ -16,6 +16,7 @@ from withprofit.management.python_rules import PythonRules
 from withprofit.pipeline.context import Blobs, RunContext
 from withprofit.pipeline.stages.allocate import allocate, weigh
 from withprofit.pipeline.stages.at_risk import at_risk
+from withprofit.pipeline.stages.break_down import break_down
 from withprofit.pipeline.stages.precompute import merge, precompute
 from withprofit.pipeline.stages.project import project
 from withprofit.pipeline.stages.run_off import run_off
@@ -35,7 +36,20 @@ VERSION = 8
 _PLANNING_STAGE = 0
 _WORK: dict[str, Callable[[RunContext], Blobs]] = {
     work.__name__: work
-    for work in (precompute, merge, project, weigh, allocate, summarise, profile, draw, select, at_risk, run_off)
+    for work in (
+        precompute,
+        merge,
+        project,
+        weigh,
+        allocate,
+        break_down,
+        summarise,
+        profile,
+        draw,
+        select,
+        at_risk,
+        run_off,
+    )
 }
 _NO_RULES = PythonRules()
 _thread_pools = cache(ThreadpoolController)

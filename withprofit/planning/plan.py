@@ -105,6 +105,11 @@ class Plan:
         return self.engine != "statewise"
 
     @property
+    def solves_to_allocate(self) -> bool:
+        """Whether the stage `allocate` solves every policy again, as their grids are not cached."""
+        return self.is_pooled and self.detail == "sums"
+
+    @property
     def dividends(self) -> AnyDividendDefinition:
         """The definition of the rule under which the chunks are projected."""
         request = pooled_request(self.request) if self.sample else self.request

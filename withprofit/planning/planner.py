@@ -24,6 +24,7 @@ from withprofit.planning.checks.rules import dividend_uses, investment_problems,
 from withprofit.planning.checks.steps import choose_timeline, step_notices
 from withprofit.planning.chunks import Chunk, group_by_rate, split, technical_rates
 from withprofit.planning.cost import Cost, choose
+from withprofit.planning.groups import check_breakdown_size
 from withprofit.planning.plan import ChunkPlan, Plan
 from withprofit.planning.portfolio import read_portfolio
 from withprofit.planning.schedule import schedule
@@ -73,6 +74,7 @@ class Planner:
 
         self.portfolio = read_portfolio(request, source, rule_uses=self._rule_uses)
         self.timeline = choose_timeline(request, self.portfolio.cohorts)
+        check_breakdown_size(request, self.portfolio.groupings, self.timeline.periods)
         self.notices = [*self.portfolio.notices, *curve_notices, *step_notices(request, self.timeline)]
 
         last_payment = max(float(cohort.term.max()) for cohort in self.portfolio.cohorts)
@@ -170,6 +172,8 @@ class Planner:
     def blobs(self) -> dict[str, bytes]:
         """The schedule, each run's plan, and the chunks and scenarios that runs have in common."""
         blobs = self._scenario_blobs()
+        if self.request.breakdowns:
+            blobs["groupings"] = pack(self.portfolio.groupings)
         rates = technical_rates(self.groups, self.timeline)
         plans: list[Plan] = []
         chunk_plans: dict[bytes, list[ChunkPlan]] = {}

@@ -1,7 +1,7 @@
 """A request's policies, checked against its products."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from itertools import islice
 
 import numpy as np
@@ -13,8 +13,17 @@ from withprofit.planning.checks.jumps import jump_notices
 from withprofit.planning.checks.policies import age_problems, cohort_notices, missing_fields
 from withprofit.planning.checks.references import name_problems, structure_problems
 from withprofit.planning.checks.shares import share_problems
+from withprofit.planning.groups import Grouping, group_policies, unknown_columns
 from withprofit.portfolio.cohort import Cohort
-from withprofit.portfolio.policies import STANDARD_FIELDS, Columns, Locate, PolicyReader, columns_of, locate_row
+from withprofit.portfolio.policies import (
+    STANDARD_FIELDS,
+    Columns,
+    Locate,
+    PolicyReader,
+    columns_of,
+    label_fields,
+    locate_row,
+)
 from withprofit.portfolio.product import Tariff, Use
 from withprofit.readers.policies import PolicySheet
 from withprofit.readers.source import Source
@@ -35,6 +44,8 @@ class Portfolio:
     cohorts: list[Cohort]
     rows: list[Ints]
     notices: list[Notice]
+    groupings: list[Grouping]
+    """One for each breakdown by columns."""
 
 
 @dataclass(frozen=True)
@@ -45,6 +56,8 @@ class _StatedPolicies:
     locate: Locate
     problems: list[Problem]
     notices: list[Notice]
+    headings: list[str] = field(default_factory=list)
+    """Of all the columns in the policy file."""
 
 
 def read_portfolio(
@@ -70,6 +83,9 @@ def read_portfolio(
         named.add(TIME_IN_STATE)
 
     stated = _stated_policies(business, source, named)
+    raise_any(unknown_columns(business, stated.columns, stated.headings))
+    with_labels, labels = stated.columns, label_fields(business, named)
+    stated = replace(stated, columns={name: values for name, values in with_labels.items() if name not in labels})
     given = {*stated.columns, *business.tables}
     uses = {name: [use for use in uses[name] if not use.has_default or use.node in given] for name in tariffs}
     problems = list(stated.problems)
@@ -103,7 +119,11 @@ def read_portfolio(
         notices.extend(_unused_field_notices(sorted(stated.columns.keys() - named - set(STANDARD_FIELDS))))
     unique = {(notice.code, notice.message): notice for notice in notices}
     return Portfolio(
-        size=len(policies), cohorts=list(cohorts.values()), rows=list(rows.values()), notices=list(unique.values())
+        size=len(policies),
+        cohorts=list(cohorts.values()),
+        rows=list(rows.values()),
+        notices=list(unique.values()),
+        groupings=group_policies(business, policies, with_labels, stated.locate),
     )
 
 
@@ -118,7 +138,11 @@ def _stated_policies(business: Business, source: Source, named: set[str]) -> _St
     data = source.read(reference.file, "/policies/file")
     sheet = PolicySheet(data, reference, business, named, source.findings(reference.file, "/policies"))
     return _StatedPolicies(
-        columns=sheet.columns, locate=sheet.locate, problems=list(sheet.problems), notices=sheet.notices
+        columns=sheet.columns,
+        locate=sheet.locate,
+        problems=list(sheet.problems),
+        notices=sheet.notices,
+        headings=[column.name for column in sheet.sheet.columns],
     )
 
 

@@ -111,6 +111,8 @@ def _all_work(
     if base.is_pooled:
         yield _Work("weigh", _BASE_RUN, 0.0)
         yield _Work("allocate", _BASE_RUN, base_cost.allocate, _parts_for_chunks(base, base_cost.allocate))
+    if base.request.breakdowns and not base.solves_to_allocate:
+        yield _Work("break_down", _BASE_RUN, base_cost.precompute, _parts_for_chunks(base, base_cost.precompute))
     if any(plan.shock.selects for plan in plans):
         yield _Work("select", _BASE_RUN, select_seconds, _parts_for_chunks(base, select_seconds))
     yield from _valuing(range(_BASE_RUN + 1, len(plans)), checked, plans, costs)

@@ -78,6 +78,12 @@ class Policies:
         return self.numbers[name] if name in self.numbers else np.full(len(self), np.nan)
 
 
+def label_fields(business: Business, named: set[str]) -> list[str]:
+    """The fields that only group the policies, and so may be text. `named` are those that formulas read."""
+    names = business.breakdowns.column_names if business.breakdowns else []
+    return [name for name in names if name not in named and name not in STANDARD_FIELDS]
+
+
 def locate_row(row: int, field: str, message: str) -> Problem:
     """The problem in a row of the list of policies in the request."""
     return Problem(pointer=pointer("policies", row, field), message=message)

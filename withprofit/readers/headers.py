@@ -1,5 +1,6 @@
 """Which column of a policy file holds which field."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from withprofit.errors import InvalidRequest, Problem
@@ -43,10 +44,13 @@ class Headers:
     notices: list[Notice]
 
 
-def match_headers(sheet: Sheet, spec: PolicyFile, named: set[str]) -> Headers:
-    """Match by `columns`, then by the exact name, then in any case and spacing. `named` are the formulas' fields."""
+def match_headers(sheet: Sheet, spec: PolicyFile, named: set[str], labels: Sequence[str] = ()) -> Headers:
+    """Match by `columns`, then by the exact name, then in any case and spacing. `named` are the formulas' fields.
+
+    `labels` are further fields, which only group the policies. One may share its column with another field.
+    """
     origin, fields = sheet.origin, [*STANDARD_FIELDS, *sorted(named - set(STANDARD_FIELDS))]
-    found = _mapped(sheet, spec, fields)
+    found = _mapped(sheet, spec, [*fields, *labels])
     formulas = {field: source for field, source in found.items() if isinstance(source, ColumnFormula)}
     in_formulas = {id(column) for source in formulas.values() for column in source.columns.values()}
     problems: list[Problem] = []
@@ -72,6 +76,8 @@ def match_headers(sheet: Sheet, spec: PolicyFile, named: set[str]) -> Headers:
     read_otherwise = in_formulas | {id(column) for column in where_columns(sheet)}
     rest = [column for column in rest if id(column) not in read_otherwise]
     hints = {}
+    found |= {name: column for name in labels if name not in found and (column := sheet.find(name))}
+    of_labels = {id(found.get(name)) for name in labels}
     for column in rest:
         name = key(column.name)
         if name not in _NO_SLIPS and name not in map(key, fields) and (slip := nearest(name, lacking, _SLIP)):
@@ -79,13 +85,15 @@ def match_headers(sheet: Sheet, spec: PolicyFile, named: set[str]) -> Headers:
             problems.append(origin.problem(f"{message} If not, list it in `ignore`.", sheet.header_row, column.name))
         elif _MEANINGS.get(name) in lacking.values():
             hints[_MEANINGS[name]] = f"If {column.name!r:.60} is {_MEANINGS[name]!r}, map it in `columns`."
+    # A label's column is still reported if it may have been meant as a field that is lacking.
+    rest = [column for column in rest if id(column) not in of_labels or _MEANINGS.get(key(column.name)) in hints]
     operands = {
         name: column
         for name in (*spec.values, *spec.defaults)
         for column in sheet.columns
         if id(column) in in_formulas and found.get(name, column) is column and key(name) == key(column.name)
     }
-    raise_any(problems + _option_problems(sheet, spec, found, [*fields, *operands], operands, hints))
+    raise_any(problems + _option_problems(sheet, spec, found, [*fields, *labels, *operands], operands, hints))
     return Headers(
         columns={field: source for field, source in found.items() if isinstance(source, SheetColumn)},
         formulas=formulas,

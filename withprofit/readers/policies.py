@@ -11,7 +11,7 @@ import polars as pl
 
 from withprofit.arrays import Mask
 from withprofit.errors import Problem
-from withprofit.portfolio.policies import SEXES, STANDARD_FIELDS, Columns
+from withprofit.portfolio.policies import SEXES, STANDARD_FIELDS, Columns, label_fields
 from withprofit.readers.cells.dates import is_date, read_dates
 from withprofit.readers.cells.numbers import MISSING, Numbers, is_number_text, read_numbers
 from withprofit.readers.cells.sheet import Sheet, SheetColumn, first, key, words
@@ -97,8 +97,10 @@ class PolicySheet:
 
     def __init__(self, data: bytes, spec: PolicyFile, business: Business, named: set[str], findings: Findings) -> None:
         self.spec, self.business = spec, business
-        self.sheet = sheet = _rows(data, spec, named, findings)
-        headers = match_headers(sheet, spec, named)
+        labels = label_fields(business, named)
+        self.sheet = sheet = _rows(data, spec, named | set(labels), findings)
+        headers = match_headers(sheet, spec, named, labels)
+        as_words = (*_WORDS, *labels)
         self._sources, self._formulas = headers.columns, headers.formulas
         self.problems: list[Problem] = []
         self._faulty: dict[str, Mask] = {}
@@ -111,13 +113,16 @@ class PolicySheet:
         self.notices = [*headers.notices, *_short_rows(sheet, read)]
 
         by_field = {field: _without(column, self._meanings(field)) for field, column in self._sources.items()}
-        self._read_numbers({f: column for f, column in by_field.items() if f not in (*_WORDS, "birth_date")}, operands)
+        self._read_numbers(
+            {f: column for f, column in by_field.items() if f not in (*as_words, "birth_date")}, operands
+        )
         if "birth_date" in by_field:
             dates = read_dates(sheet, by_field["birth_date"], spec.date_format, self.problems, business.valuation_date)
             self.columns["birth_date"], self._faulty["birth_date"] = dates
-        sheet.check_formulas([by_field[field] for field in _WORDS if field in by_field], self.problems)
+        sheet.check_formulas([by_field[field] for field in as_words if field in by_field], self.problems)
         for field in by_field.keys() & _WORDS:
             self.columns[field] = self._words(field, by_field[field].text)
+        self.columns |= {field: by_field[field].text.to_list() for field in labels if field in by_field}
         for field in (field for field in _DEFAULTED if field in by_field and field not in spec.defaults):
             self._refuse_unknowns(field, by_field[field])
         for field in spec.values.keys() & self._sources.keys():

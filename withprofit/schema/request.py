@@ -5,6 +5,7 @@ from typing import Annotated, Literal
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, SkipValidation
 
 from withprofit.schema import limits
+from withprofit.schema.breakdowns import Breakdowns
 from withprofit.schema.capital import Capital
 from withprofit.schema.contract import MarketBasis, Product, TechnicalBasis
 from withprofit.schema.economy import EconomyModel
@@ -102,6 +103,8 @@ class Business(RequestModel):
     """The portfolio: a row for each policy, or a file of them."""
     run: Run = Run()
     """How the valuation is carried out and reported."""
+    breakdowns: Breakdowns | None = None
+    """Also give a valuation's values and cash flows by payment, and by columns of the policies."""
 
 
 class ReservesRequest(Business):

@@ -28,6 +28,7 @@ from withprofit.liabilities.solver.streams import BENEFIT, PREMIUM, RESERVED_STR
 from withprofit.liabilities.solver.thiele import StreamReserves, free_policy_factor, premium_factors
 from withprofit.liabilities.spells.states import Spells, lag_count
 from withprofit.portfolio.cohort import Cohort
+from withprofit.schema.contract import Payment
 from withprofit.timeline import SAME_TIME
 
 
@@ -53,9 +54,14 @@ class SpellSolution:
 
 
 class DurationSolver:
-    """Goes on from `streams`, the Markov solver's reserves, which hold from each policy's node K on."""
+    """Goes on from `streams`, the Markov solver's reserves, which hold from each policy's node K on.
 
-    def __init__(self, cohort: Cohort, mesh: Mesh, space: StateSpace, streams: StreamReserves) -> None:
+    With `made`, the cash flows hold only those of the product's payments, and the surrender values.
+    """
+
+    def __init__(
+        self, cohort: Cohort, mesh: Mesh, space: StateSpace, streams: StreamReserves, made: list[Payment] | None = None
+    ) -> None:
         self.cohort = cohort
         self.space = space
         self.streams = streams
@@ -81,7 +87,7 @@ class DurationSolver:
         self._bonus_terms: list[Term] = []
         if tariff.bonus_basis is not None:
             self._bonus_terms = technical_terms(cohort, space, tariff.bonus_basis, "bonus basis's")
-        self._market_terms = [*market_terms(cohort, space), *charges_made(cohort)]
+        self._market_terms = [*market_terms(cohort, space, made), *charges_made(cohort)]
         self._scratch = Scratch()
         self._has_lump_sums = any(term.due is not None for term in self._market_terms)
         terms = [*self._technical_terms, *self._bonus_terms, *self._market_terms]

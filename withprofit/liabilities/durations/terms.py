@@ -63,12 +63,16 @@ def technical_terms(cohort: Cohort, space: StateSpace, basis: TechnicalBasis, na
     ]
 
 
-def market_terms(cohort: Cohort, space: StateSpace) -> list[Term]:
-    """The terms of the forward equation and of the cash flows."""
+def market_terms(cohort: Cohort, space: StateSpace, made: list[Payment] | None = None) -> list[Term]:
+    """The terms of the forward equation and of the cash flows, which are those of the payments `made`, or of all."""
     market, charge = cohort.tariff.market, cohort.tariff.product.surrender_charge
+
+    def streams_of(payment: Payment) -> set[int]:
+        return cash_flow_streams(payment) if made is None or any(payment is each for each in made) else set()
+
     terms = [
         *_moves(space, market.transitions, "market"),
-        *_payments(cohort, space, market.transitions, cash_flow_streams, is_loaded=False),
+        *_payments(cohort, space, market.transitions, streams_of, is_loaded=False),
         *_options(market.free_policy, [CONVERSION], "free_policy"),
     ]
     if market.free_policy_surrender is None:

@@ -10,6 +10,7 @@
     forward_solution         where they start, and how they are stored
     piece, generators        the reserves and the intensity matrices of one of its pieces
     cash_flows, integrals    what each piece adds to its step's payments and mean values
+    entry_flows              the same payments one by one, if they are asked for
     integrator, squaring     one piece of either equation
 
 Equation numbers are the paper's. The policy is the last axis of nearly every array, and `p` the innermost loop, so

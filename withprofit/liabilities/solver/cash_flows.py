@@ -24,6 +24,13 @@ PREMIUMS, EXPENSES, BENEFITS, BENEFITS_WITH_BONUS, SURRENDERS, ACCRUED_BENEFITS,
 `BENEFITS` are those without `bonus`, so that each payment is in one category."""
 WITH_FINAL_BONUS = slice(BENEFITS_WITH_BONUS, CATEGORIES)
 """The categories on which a final bonus is paid."""
+REPORTED_CATEGORIES = {
+    "premiums": [PREMIUMS],
+    "benefits": [BENEFITS, BENEFITS_WITH_BONUS, ACCRUED_BENEFITS],
+    "surrenders": [SURRENDERS, ACCRUED_SURRENDERS],
+    "expenses": [EXPENSES],
+}
+"""The categories in each of a result's guaranteed cash flows."""
 _STREAM_OF_CATEGORY = (PREMIUM, EXPENSE, BENEFIT, BENEFIT_WITH_BONUS)
 """For the first categories, each of which holds one stream and nothing else."""
 

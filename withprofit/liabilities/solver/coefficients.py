@@ -167,6 +167,14 @@ class Coefficients:
             cash_flow=side(cash_flow_streams, amounts, due_amounts),
         )
 
+    def payments_of_amounts(self) -> tuple[list[int], list[int]]:
+        """The number in the product of the payment in each row of `Payments.amounts`, and of `due_amounts`."""
+        continuous: list[int] = []
+        due: list[int] = []
+        for number, payment in enumerate(self.cohort.tariff.product.payments):
+            (continuous if payment.kind in _CONTINUOUS_KINDS else due).extend([number] * len(self._readings(payment)))
+        return continuous, due
+
     def _time_in_state(self, text: float | str, state: str) -> float:
         """The time in the state at which a formula is read there: its limit. 0 where that makes no difference."""
         tariff = self.cohort.tariff

@@ -8,6 +8,8 @@ The plain one is solved for a whole transition matrix over each step, since bonu
 
 from typing import NamedTuple
 
+import numpy as np
+
 from withprofit.arrays import Floats
 from withprofit.jit import compiled
 from withprofit.liabilities.in_place import aligned_zeros
@@ -21,6 +23,7 @@ from withprofit.liabilities.solver.coefficient_arrays import (
     payment_rates,
 )
 from withprofit.liabilities.solver.coefficients import Coefficients
+from withprofit.liabilities.solver.entry_flows import add_continuous_entries, add_due_entries
 from withprofit.liabilities.solver.forward_solution import (
     ForwardSolution,
     ForwardStart,
@@ -65,10 +68,12 @@ def solve_forward(
     count: Floats,
     state_dependent: bool,
     start: ForwardStart | None = None,
+    by_entry: Floats | None = None,
 ) -> tuple[ForwardSolution, ReserveChecks]:
     """Probabilities and cash flows of a batch. Fourth order in the cells.
 
-    They begin at `start`, or by default today, with `count` insured in each policy.
+    They begin at `start`, or by default today, with `count` insured in each policy. The array of `entry_flows` is
+    filled if it is given, as `by_entry`.
     """
     if start is None:
         start = start_today(coefficients, technical.state, count)
@@ -107,7 +112,8 @@ def solve_forward(
     checks = ReserveChecks(
         negative=aligned_zeros((size,)), uncredited=aligned_zeros((size,)), last_time=aligned_zeros((size,))
     )
-    _solve_forwards(inputs, plain_equation, modified_equation, current, storage, checks)
+    by_entry = np.zeros((0, 0, 0)) if by_entry is None else by_entry
+    _solve_forwards(inputs, plain_equation, modified_equation, current, storage, checks, by_entry)
     return stored_solution(storage, space, start), checks
 
 
@@ -119,8 +125,9 @@ def _solve_forwards(
     current: Piece,
     storage: ForwardStorage,
     checks: ReserveChecks,
+    by_entry: Floats,
 ) -> None:
-    """Fill `storage` and `checks`, from the first piece to the last.
+    """Fill `storage`, `checks` and, unless it is empty, `by_entry`, from the first piece to the last.
 
     The plain equation advances the transition matrix from the step's opening s, and p(0,t) = p(0,s)·p(s,t). The
     modified equation (2.10) advances p^ρ(0,t) itself. The piece's payments and integrals are then added to its step's.
@@ -201,6 +208,8 @@ def _solve_forwards(
                 modified,
                 piece,
             )
+        if len(by_entry) > 0:
+            add_due_entries(by_entry, expected, current, payments, True, probability, modified, step_index, piece)
 
         # Solve both equations.
         fill_copies(plain_equation.generator, biometric, options.surrender, length, carries_surrendered, piece)
@@ -243,6 +252,9 @@ def _solve_forwards(
                 modified,
                 piece,
             )
+        if len(by_entry) > 0:
+            add_continuous_entries(by_entry, expected, current, payments, intensities, step_index, piece)
+            add_due_entries(by_entry, expected, current, payments, False, probability, modified, step_index, piece)
         add_integrals(integrals, checks, current, end[piece], memory, inputs.state_dependent)
 
         store_at_nodes(rows_by_node, latest_rows, 0, step_index, piece, closing=True)

@@ -13,6 +13,7 @@ from withprofit.liabilities.solve import Grids, split_purchases
 from withprofit.liabilities.solver.cash_flows import WITH_FINAL_BONUS
 from withprofit.management.fund_rules import FundRules
 from withprofit.pipeline.context import Blobs, RunContext
+from withprofit.pipeline.stages.break_down import BreakdownPass
 from withprofit.serialization import pack
 
 POLICY_FIGURES = ("predetermined", "guaranteed", "bonus", "technical_reserve", "premium_factor")
@@ -33,12 +34,13 @@ def allocate(context: RunContext) -> Blobs:
     plan = context.plan
     blobs = {}
     final_bonus = context.array(f"weights/{plan.pools}") if _has_final_bonus(context) else None
+    breakdowns = BreakdownPass(context) if plan.request.breakdowns and plan.solves_to_allocate else None
     for index in context.items_of_part(len(plan.chunks)):
         chunk = plan.chunks[index]
         pool, accrued_pool = plan.pool(chunk), plan.accrued_pool(chunk)
         weights = {number: context.array(f"weights/{number}") for number in {pool, accrued_pool}}
         batches = []
-        for grids in context.grids(index):
+        for grids in (breakdowns or context).grids(index):
             if plan.is_paired(chunk):
                 split = split_purchases(grids, plan.state_dependent)
                 bonus = policy_bonus(split.predetermined, weights[pool])
@@ -49,7 +51,7 @@ def allocate(context: RunContext) -> Blobs:
                 bonus += np.einsum("ke,kecp->p", final_bonus[: len(grids.flows)], grids.flows[:, :, WITH_FINAL_BONUS])
             batches.append(_figures(context, grids, bonus))
         blobs[f"rows/{index}"] = pack(np.hstack(batches))
-    return blobs
+    return blobs | (breakdowns.blobs() if breakdowns else {})
 
 
 def policy_figures(context: RunContext) -> dict[str, Floats]:

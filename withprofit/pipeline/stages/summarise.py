@@ -13,6 +13,7 @@ from withprofit.pipeline.context import Blobs, RunContext
 from withprofit.pipeline.sampling.estimates import SamplingErrors, policy_shares
 from withprofit.pipeline.sampling.samples import read_samples
 from withprofit.pipeline.stages.allocate import policy_behaviour, policy_figures
+from withprofit.pipeline.summary.breakdowns import breakdowns_result
 from withprofit.pipeline.summary.notices import run_notices, sensitivity_notices
 from withprofit.pipeline.summary.sensitivities import compare
 from withprofit.pipeline.summary.shapes import expected_cash_flows, projected_shape, whole_paths
@@ -80,16 +81,18 @@ def summarise(context: RunContext) -> Blobs:
         warnings += capital.notices(requirement)
 
     paths = whole_paths(context, base.outcomes)
+    cash_flows = expected_cash_flows(context, base.guarantees, base.outcomes)
     result = Result(
         name=context.schedule.checked.name,
         values=values,
         checks=base.checks(),
         shape=projected_shape(context, base.guarantees, base.outcomes),
-        cash_flows=expected_cash_flows(context, base.guarantees, base.outcomes),
+        cash_flows=cash_flows,
         paths=paths[: request.run.paths],
         sample_path=paths[0],
         products=products,
         policies=[PolicyValues(**row) for row in table.to_dicts()] if len(table) <= limits.INLINE_POLICIES else None,
+        breakdowns=breakdowns_result(base, table, values, cash_flows),
         sensitivities=sensitivities,
         capital=requirement,
         files_read=context.schedule.checked.files_read,

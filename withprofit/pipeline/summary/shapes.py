@@ -6,15 +6,7 @@ import numpy as np
 
 from withprofit.arrays import Floats
 from withprofit.economy.base import block_count
-from withprofit.liabilities.solver.cash_flows import (
-    ACCRUED_BENEFITS,
-    ACCRUED_SURRENDERS,
-    BENEFITS,
-    BENEFITS_WITH_BONUS,
-    EXPENSES,
-    PREMIUMS,
-    SURRENDERS,
-)
+from withprofit.liabilities.solver.cash_flows import REPORTED_CATEGORIES
 from withprofit.liabilities.solver.states import StateSpace
 from withprofit.pipeline.context import RunContext
 from withprofit.projection.guarantees import Guarantees
@@ -64,10 +56,7 @@ def expected_cash_flows(context: RunContext, guarantees: Guarantees, outcomes: S
     payments = np.sum([outcome.payments for outcome in outcomes], axis=0) / context.economy.scenarios
     return CashFlows(
         time=timeline.report_times[1:],
-        premiums=guaranteed[PREMIUMS].tolist(),
-        benefits=guaranteed[[BENEFITS, BENEFITS_WITH_BONUS, ACCRUED_BENEFITS]].sum(axis=0).tolist(),
-        surrenders=(guaranteed[SURRENDERS] + guaranteed[ACCRUED_SURRENDERS]).tolist(),
-        expenses=guaranteed[EXPENSES].tolist(),
+        **{name: guaranteed[categories].sum(axis=0).tolist() for name, categories in REPORTED_CATEGORIES.items()},
         bonus=timeline.by_period(bonus + payments[FINAL_BONUS]).tolist(),
         **dict(zip(FUND_PAYMENTS, timeline.by_period(payments.T).T.tolist(), strict=True)),
     )

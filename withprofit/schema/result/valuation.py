@@ -5,6 +5,7 @@ from pydantic import PrivateAttr
 
 from withprofit.errors import WithProfitError
 from withprofit.schema.result.base import Output
+from withprofit.schema.result.breakdowns import BreakdownsResult
 from withprofit.schema.result.capital import CapitalResult
 from withprofit.schema.result.checks import Checks
 from withprofit.schema.result.notices import FileRead, Notice
@@ -34,6 +35,8 @@ class Result(Output):
     """The values by product."""
     policies: list[PolicyValues] | None
     """The values by policy. Null above 1,000 rows; `/policies` has them all."""
+    breakdowns: BreakdownsResult | None = None
+    """The values and cash flows by payment and by columns. Null unless the request has `breakdowns`."""
     sensitivities: list[SensitivityResult] = []
     """A row for each of the request's sensitivities."""
     capital: CapitalResult | None = None

@@ -62,6 +62,7 @@ bench: install
 	$(BIN)/python -m benchmarks.paper
 	$(BIN)/python -m benchmarks.portfolio
 	$(BIN)/python -m benchmarks.contracts
+	$(BIN)/python -m benchmarks.breakdowns
 	$(BIN)/python -m benchmarks.fund
 	$(BIN)/python -m benchmarks.capital
 

@@ -10,6 +10,7 @@ from rich.table import Table
 from app.cli.capital import module_rows, summary_rows
 from withprofit.report.formats import one_line
 from withprofit.report.fund_parts import FUND_PARTS
+from withprofit.report.labels import group_title, is_named, payment_titles
 
 _VALUE_LABELS = {
     "predetermined": "Predetermined payments, V°(0)",
@@ -34,6 +35,7 @@ _CHANGE_LABELS = {
     "standard_error": "Error",
 }
 _MAX_POLICY_ROWS = 20
+_MAX_GROUP_ROWS = 50
 
 
 def show(result: dict[str, Any]) -> None:
@@ -48,6 +50,8 @@ def show(result: dict[str, Any]) -> None:
     policies = result["policies"] or []
     if 1 < len(policies) <= _MAX_POLICY_ROWS:
         console.print(_breakdown("Policy", ((row["id"], row) for row in policies)))
+    if result.get("breakdowns"):
+        _show_breakdowns(console, result["breakdowns"])
     if result["sensitivities"]:
         _show_sensitivities(console, result["sensitivities"])
     if result.get("capital"):
@@ -95,6 +99,32 @@ def _breakdown(heading: str, rows: Iterable[tuple[str, dict[str, Any]]]) -> Tabl
     for name, row in rows:
         table.add_row(name, *(_amount(row[column]) for column in _BREAKDOWN_LABELS))
     return table
+
+
+def _show_breakdowns(console: Console, breakdowns: dict[str, Any]) -> None:
+    if breakdowns["payments"]:
+        console.print(payment_values(breakdowns["payments"]))
+    for breakdown in breakdowns["columns"]:
+        groups = breakdown["groups"]
+        rows = ((printable(group_title(group["labels"])), group) for group in groups[:_MAX_GROUP_ROWS])
+        console.print(_breakdown(printable(group_title(breakdown["columns"])), rows))
+        if len(groups) > _MAX_GROUP_ROWS:
+            console.print(f"The first {_MAX_GROUP_ROWS} of {len(groups):,} groups. --json and --xlsx have them all.")
+
+
+def payment_values(payments: list[dict[str, Any]]) -> Table:
+    """Rows of `PaymentValues`, without the unnamed ones that hold nothing."""
+    rows = [row for row in payments if is_named(row["type"]) or row["total"]]
+    table = _table("Payment", ["Market value"])
+    for title, row in zip(payment_titles([(row["name"], row["type"]) for row in rows]), rows, strict=True):
+        table.add_row(printable(title), _amount(row["total"]))
+    table.add_row("Total", _amount(sum(row["total"] for row in rows)), style="bold")
+    return table
+
+
+def printable(text: str) -> str:
+    """A user's text, without characters that would steer the terminal."""
+    return "".join(character if character.isprintable() else " " for character in text)
 
 
 def _show_sensitivities(console: Console, rows: list[dict[str, Any]]) -> None:

@@ -40,7 +40,7 @@ class _Labelled:
 
 
 def unknown_columns(business: Business, columns: Columns, headings: list[str]) -> list[Problem]:
-    """The names in `breakdowns.columns` that no policy has. `headings` are those of the policy file, if there is one."""
+    """The names in `breakdowns.columns` that no policy has. `headings` are the policy file's, if there is one."""
     known = list(dict.fromkeys([*headings, *columns, *_ALWAYS_KNOWN]))
     return [
         Problem(

@@ -98,7 +98,7 @@ class PolicySheet:
     def __init__(self, data: bytes, spec: PolicyFile, business: Business, named: set[str], findings: Findings) -> None:
         self.spec, self.business = spec, business
         labels = label_fields(business, named)
-        self.sheet = sheet = _rows(data, spec, named | set(labels), findings)
+        self.sheet = sheet = _rows(data, spec, named, findings)
         headers = match_headers(sheet, spec, named, labels)
         as_words = (*_WORDS, *labels)
         self._sources, self._formulas = headers.columns, headers.formulas

@@ -2,6 +2,7 @@
 
 from withprofit.report.content import Section
 from withprofit.report.sections import assumptions, balance_sheet, capital, checks, products, projection, sensitivities
+from withprofit.report.sections.breakdowns import breakdown_sections
 from withprofit.report.valuation import ReportInput
 
 
@@ -14,6 +15,7 @@ def sections(valuation: ReportInput) -> list[Section]:
         projection.cash_flow_section(valuation),
         projection.one_scenario(valuation),
         products.products(valuation),
+        *breakdown_sections(valuation),
         *sensitivities.sensitivities(valuation),
         checks.checks(valuation),
         checks.warnings(valuation),

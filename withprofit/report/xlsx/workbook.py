@@ -9,6 +9,7 @@ from xlsxwriter.exceptions import FileCreateError
 
 from withprofit.report import formats
 from withprofit.report.sections import sections
+from withprofit.report.sections.breakdowns import breakdown_cash_flows
 from withprofit.report.sections.capital_templates import template_section
 from withprofit.report.valuation import ReportInput
 from withprofit.report.xlsx.cells import HEADING, SheetWriter, WorkbookWriter
@@ -34,7 +35,7 @@ def write_workbook(valuation: ReportInput, out: IO[bytes]) -> None:
         first, *others = sections(valuation)
         charts = write_section(book, first, " · ".join(filter(None, [valuation.name, valuation.summary])))
         chart_sheet = SheetWriter(book, "Charts")
-        for section in (*others, *template_section(valuation)):
+        for section in (*others, *breakdown_cash_flows(valuation), *template_section(valuation)):
             charts += write_section(book, section)
         _place(chart_sheet, charts)
         _write_policies(book, valuation.policies)

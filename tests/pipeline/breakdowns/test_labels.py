@@ -143,5 +143,5 @@ def test_labels_and_names_stay_text_in_the_page_and_the_workbook():
         cells = [cell for row in book[name].iter_rows() for cell in row]
         assert set(texts) <= {cell.value for cell in cells if cell.data_type == "s"}
         assert not any(cell.data_type == "f" for cell in cells)
-    benefits = [row[3] for row in book["Group cash flows"].iter_rows(values_only=True) if row[0] in AWKWARD]
+    benefits = [row[3] for row in book["Group cash flows"].iter_rows(min_row=6, values_only=True) if row[0] in AWKWARD]
     assert sum(benefits) == pytest.approx(100 * len(AWKWARD))

@@ -12,6 +12,7 @@ from tests.requests import MIX, VASICEK
 from tests.support import load_case
 from tests.validation.contracts.requests import FEATURES, move, one_product, pension, random_policies
 from tests.validation.products import with_run
+from withprofit.planning import cost
 
 MARKOV = [feature for feature in FEATURES if not feature.endswith("durations")]
 FIXED_RATE = {"rule": "fixed_rate", "rate": 0.035}
@@ -89,8 +90,9 @@ def test_the_sampled_engine_adds_up_and_says_that_its_shares_are_fitted():
     assert all(breakdown.is_fitted for breakdown in result.breakdowns.columns)
 
 
-def test_a_portfolio_too_large_to_keep_its_grids_is_broken_down_without_a_further_stage_or_a_changed_bit():
-    request = labelled(short_portfolio(engine="pooled", scenarios=4)) | {
+def test_a_portfolio_too_large_to_keep_its_grids_is_broken_down_without_a_further_stage_or_a_changed_bit(monkeypatch):
+    monkeypatch.setattr(cost, "_KEPT_STEPS", 0)
+    request = labelled(short_portfolio(200, engine="pooled", scenarios=4)) | {
         "sensitivities": [{"name": "s", "surrender": 2}]
     }
     result = withprofit.value(request)

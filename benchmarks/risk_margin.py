@@ -134,10 +134,12 @@ def moved_on(request: Json, today: withprofit.Result, years: int) -> Json:
 
 
 class RunOffs(NamedTuple):
-    """SCR(t) by year, from the drivers and from a full revaluation, and the risk margin on each."""
+    """The net life risk and SCR(t) by year, and the risk margin: from the drivers, and from a full revaluation."""
 
-    by_drivers: Floats
-    revalued: Floats
+    life: Floats
+    revalued_life: Floats
+    scr: Floats
+    revalued_scr: Floats
     margin: float
     revalued_margin: float
 
@@ -146,17 +148,21 @@ def run_offs(request: Json) -> RunOffs:
     """Both run-offs. Raises if a later request does not have the guaranteed value that today's projects for it."""
     today = withprofit.value(request)
     first = _capital(today)
-    revalued = [first.module("life").net + first.operational]
+    by_year = [first]
     for years in range(1, len(first.run_off.times)):
         later = withprofit.value(moved_on(request, today, years))
         projected = today.shape.guaranteed_value.mean[years]
         if abs(later.values.guaranteed - projected) > 1e-3 * today.values.total:
             raise ValueError(f"After {years} years the fund owes {later.values.guaranteed:g}, and not {projected:g}.")
-        revalued.append(_capital(later).module("life").net + _capital(later).operational)
+        by_year.append(_capital(later))
+    life = np.array([capital.module("life").net for capital in by_year])
+    revalued = life + [capital.operational for capital in by_year]
     discount = np.exp(-RATE * np.arange(1, len(revalued) + 1))
     return RunOffs(
-        by_drivers=np.array(first.run_off.scr),
-        revalued=np.array(revalued),
+        life=np.array(first.run_off.life),
+        revalued_life=life,
+        scr=np.array(first.run_off.scr),
+        revalued_scr=revalued,
         margin=first.risk_margin,
         revalued_margin=float(0.06 * discount @ revalued),
     )
@@ -189,7 +195,7 @@ def main() -> int:
     for name, management in MANAGEMENTS.items():
         found = run_offs(fund(management))
         differences.append(found.margin / found.revalued_margin - 1)
-        by_year = " | ".join(f"{found.by_drivers[t] / found.revalued[t] - 1:+.0%}" for t in years)
+        by_year = " | ".join(f"{found.scr[t] / found.revalued_scr[t] - 1:+.0%}" for t in years)
         print(f"| {name} | {found.margin:,.0f} | {found.revalued_margin:,.0f} | {differences[-1]:+.1%} | {by_year} |")
     of_sample = sampling_difference(600)
     print(f"\nThe sample against all of 600 policies, each at 40 times: {of_sample:+.1%}")

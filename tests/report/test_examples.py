@@ -39,6 +39,7 @@ def test_the_front_page_offers_every_example() -> None:
         ("sensitivities", 6),
         ("danish_pension", 5),
         ("french_savings", 4),
+        ("capital", 4),
     ],
 )
 def test_an_example_is_valued_without_warnings(name: str, policies: int) -> None:

@@ -49,6 +49,10 @@ EXAMPLES = {
         title="Sensitivities",
         description="A few of the fund's pensions under shocks to mortality, lapses, interest rates and equity.",
     ),
+    "capital": Example(
+        title="Solvency II capital",
+        description="Endowments and annuities under the standard formula, from each shock to the solvency ratio.",
+    ),
 }
 
 

@@ -67,7 +67,8 @@ BY_HAND = {
     "expense": expenses(),
     "lapse_up": rates(["cheap"], {"surrender": "1.5 * {}"}),
     "lapse_down": rates(["dear"], {"surrender": "-log(exp(-{}) + 0.2)"}),  # from 55% a year, and not to 33%
-    "lapse_mass": rates(["dear"], {"surrender": "{} * (t > 1e-7)"}) | {"sensitivities": [{"name": "mass", "mass_surrender": 0.4}]},
+    "lapse_mass": rates(["dear"], {"surrender": "{} * (t > 1e-7)"})
+    | {"sensitivities": [{"name": "mass", "mass_surrender": 0.4}]},
     "catastrophe": rates(["cover"], {DEATHS: "if(t < 1, -log(exp(-{0}) - 0.0015), {0})"}),
     "interest_up": shocked_curve(lambda rate, index: max(0.01, UP[index] * rate)),
     "interest_down": shocked_curve(lambda rate, index: -DOWN[index] * rate),
@@ -98,7 +99,9 @@ def test_the_figures_follow_from_the_modules_and_the_values():
     assert capital.operational == pytest.approx(0.0045 * (values.total + values.tax))
     assert capital.own_funds == pytest.approx(values.own_funds - capital.risk_margin)
     assert capital.run_off.scr[0] == pytest.approx(capital.module("life").net + capital.operational)
-    assert capital.run_off.discount == pytest.approx([(0.998 + rate) ** -term for term, rate in zip(range(1, 9), RATES, strict=False)])
+    assert capital.run_off.discount == pytest.approx(
+        [(0.998 + rate) ** -term for term, rate in zip(range(1, 9), RATES, strict=False)]
+    )
     assert capital.mcr_parts.without_profit == pytest.approx(result.products["cover"].guaranteed)
 
 

@@ -42,12 +42,24 @@ class Axis:
         first, last = math.ceil(self.low / self.step - 1e-9), math.floor(self.high / self.step + 1e-9)
         return [(self.percent(index * self.step), self._label(index * self.step)) for index in range(first, last + 1)]
 
-    def _label(self, number: float) -> str:
+    @property
+    def sheet_format(self) -> str:
+        """The number format with which a spreadsheet writes the same labels. Each comma divides by a thousand."""
+        size, unit = self._unit
+        decimals = len(f"{self.step / size:.9f}".rstrip("0").partition(".")[2])
+        digits = f"0.{'0' * decimals}".rstrip(".")
+        label = f"{digits}%" if unit == "%" else digits + "," * round(math.log(size, 1000)) + (f'"{unit}"' * bool(unit))
+        return f"{label};-{label};0"
+
+    @property
+    def _unit(self) -> tuple[float, str]:
         if self.style == "rate":
-            size, unit = 0.01, "%"
-        else:
-            largest = max(-self.low, self.high)
-            size, unit = next((pair for pair in _UNITS if pair[0] <= largest < 1e15), (1.0, ""))
+            return 0.01, "%"
+        largest = max(-self.low, self.high)
+        return next((pair for pair in _UNITS if pair[0] <= largest < 1e15), (1.0, ""))
+
+    def _label(self, number: float) -> str:
+        size, unit = self._unit
         return f"{number / size:g}{unit}".replace("-", "−") if number else "0"
 
 

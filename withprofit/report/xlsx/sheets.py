@@ -5,8 +5,19 @@ from collections.abc import Sequence
 from typing import Any
 
 from withprofit.report import formats
-from withprofit.report.content import AMBER, RED, TEST_FAILED, TEST_TOO_FEW, Bars, ReportTable, Section, TimeChart
+from withprofit.report.content import (
+    AMBER,
+    RED,
+    TEST_FAILED,
+    TEST_TOO_FEW,
+    Bars,
+    ReportTable,
+    Section,
+    Style,
+    TimeChart,
+)
 from withprofit.report.html import bars
+from withprofit.report.html.axes import Axis
 from withprofit.report.xlsx.cells import HEADING, NOTE, TITLE, SheetWriter, WorkbookWriter
 
 _FIRST_ROW = 3
@@ -91,15 +102,20 @@ def _write_series(sheet: SheetWriter, charts: Sequence[TimeChart]) -> list[Any]:
 
 
 def _time_chart(sheet: SheetWriter, chart: TimeChart, first_column: int) -> Any:
-    """Names are references to cells, since XlsxWriter takes some texts for formulas."""
+    """Names are references to cells, since XlsxWriter takes some texts for formulas.
+
+    The title is also given as text, which is all that LibreOffice reads of it.
+    """
     drawn = sheet.book.workbook.add_chart({"type": "scatter", "subtype": "straight"})
     names = _FIRST_ROW + 1
+    shown: list[float] = []
     for place, series in enumerate(chart.series):
         column = first_column + place
         is_quantile = place >= len(chart.series) - len(chart.quantiles)
         line = {"width": 0.75, "dash_type": "dash"} if is_quantile else {"width": 2}
         top = names + 1 + bisect_left(chart.time, series.within[0])
         bottom = max(top, names + bisect_right(chart.time, series.within[1]))
+        shown += series.values[top - names - 1 : bottom - names]
         drawn.add_series(
             {
                 "name": [sheet.name, names, column],
@@ -108,9 +124,9 @@ def _time_chart(sheet: SheetWriter, chart: TimeChart, first_column: int) -> Any:
                 "line": {"color": series.colour, **line},
             }
         )
-    drawn.set_title({"name": [sheet.name, _FIRST_ROW, first_column], "name_font": {"size": 12}})
+    drawn.set_title({"name": [sheet.name, _FIRST_ROW, first_column], "data": [chart.title], "name_font": {"size": 12}})
     drawn.set_x_axis({"name": "Years", "min": 0, "max": max(chart.time, default=1), "label_position": "low"})
-    drawn.set_y_axis({"major_gridlines": _GRID, "line": {"none": True}})
+    drawn.set_y_axis(_value_axis(shown, chart.style) | {"line": {"none": True}})
     drawn.set_legend({"position": "bottom"})
     drawn.set_size(CHART_SIZE)
     return drawn
@@ -133,7 +149,17 @@ def _bar_chart(sheet: SheetWriter, table: ReportTable, wanted: Bars, heading_row
         )
     drawn.set_title({"name": wanted.title, "name_font": {"size": 12}})
     drawn.set_y_axis({"reverse": True, "label_position": "low"})
-    drawn.set_x_axis({"major_gridlines": _GRID})
+    amounts = [[row[table.place(title)] for title in wanted.colours] for row in table.rows[:count]]
+    by_row = [[cell for cell in row if isinstance(cell, int | float)] for row in amounts]
+    if wanted.stacked:
+        by_row = [[sum(max(cell, 0) for cell in row), sum(min(cell, 0) for cell in row)] for row in by_row]
+    drawn.set_x_axis(_value_axis([cell for row in by_row for cell in row], "amount"))
     drawn.set_legend({"position": "bottom"})
     drawn.set_size(CHART_SIZE | {"height": 160 + 28 * count})
     return drawn
+
+
+def _value_axis(values: Sequence[float], style: Style) -> dict[str, Any]:
+    """The ticks and labels that the page has for these values."""
+    axis = Axis.around(min(values, default=0), max(values, default=0), style)
+    return {"major_gridlines": _GRID, "major_unit": axis.step, "num_format": axis.sheet_format}

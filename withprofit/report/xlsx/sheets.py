@@ -18,10 +18,12 @@ from withprofit.report.content import (
 )
 from withprofit.report.html import bars
 from withprofit.report.html.axes import Axis
-from withprofit.report.xlsx.cells import HEADING, NOTE, TITLE, SheetWriter, WorkbookWriter
+from withprofit.report.xlsx.cells import HEADING, SheetWriter, WorkbookWriter
 
 _FIRST_ROW = 3
 _WIDEST = 70
+_SERIES_WIDTH = 19
+_NOTE_COLUMNS = 6  # that a sheet of series spreads its lead over
 _RULE: dict[str, Any] = {"bottom": 1, "bottom_color": "#dfe4ea"}
 _GRID = {"visible": True, "line": {"color": "#e7ebf0"}}
 CHART_SIZE = {"width": 640, "height": 340}
@@ -30,22 +32,24 @@ CHART_SIZE = {"width": 640, "height": 340}
 def write_section(book: WorkbookWriter, section: Section, subtitle: str = "") -> list[Any]:
     """Add the section's sheet. Returns its charts over time, for the caller to place."""
     sheet = SheetWriter(book, section.title)
-    sheet.write(0, 0, section.title, **TITLE)
-    sheet.write(1, 0, subtitle or section.lead, **NOTE)
+    widths = _widths(section.tables)
+    if section.charts:
+        widths = [max(width, _SERIES_WIDTH) for width in widths] + [_SERIES_WIDTH] * (_NOTE_COLUMNS - len(widths))
+    sheet.write_title(section.title)
+    sheet.write_note(1, subtitle or section.lead, widths or [_WIDEST])
     row = _FIRST_ROW
     charts = []
     if section.charts:
         charts = _write_series(sheet, section.charts)
         row += len(section.charts[0].time) + 3
-    widths = _widths(section.tables)
-    for column, width in enumerate(widths):
+    for column, width in enumerate(widths or [_WIDEST]):
         sheet.worksheet.set_column(column, column, width)
     if not section.charts:
         sheet.worksheet.fit_to_pages(1, 0)
     for table in section.tables:
         if table.bars:
             sheet.worksheet.insert_chart(row, len(widths) + 1, _bar_chart(sheet, table, table.bars, row + 1))
-        row = _write_table(sheet, table, row) + 1
+        row = _write_table(sheet, table, row, widths) + 1
     return charts
 
 
@@ -59,13 +63,15 @@ def _widths(tables: Sequence[ReportTable]) -> list[float]:
     return list(widths.values())
 
 
-def _write_table(sheet: SheetWriter, table: ReportTable, row: int) -> int:
+def _write_table(sheet: SheetWriter, table: ReportTable, row: int, widths: Sequence[float]) -> int:
     """Returns the first free row."""
     places = formats.table_decimals(table)
     sheet.write(row, 0, table.title, bold=True)
     for place, column in enumerate(table.columns):
         sheet.write(row + 1, place, column.title, column.style, **HEADING)
+    sheet.fit_row(row + 1, (column.title for column in table.columns), widths)
     for index, cells in enumerate(table.rows):
+        sheet.fit_row(row + 2 + index, cells, widths)
         for place, (column, cell) in enumerate(zip(table.columns, cells, strict=True)):
             looks = _RULE | {"bold": index in table.strong, "text_wrap": isinstance(cell, str)}
             if place == 0 and index in table.indented:
@@ -75,7 +81,7 @@ def _write_table(sheet: SheetWriter, table: ReportTable, row: int) -> int:
             sheet.write(row + 2 + index, place, cell, column.style, places, **looks)
     row += 2 + len(table.rows)
     if table.note:
-        sheet.write(row, 0, table.note, **NOTE)
+        sheet.write_note(row, table.note, widths)
         row += 1
     return row
 
@@ -85,18 +91,22 @@ def _write_series(sheet: SheetWriter, charts: Sequence[TimeChart]) -> list[Any]:
     columns = [(charts[0].time, sheet.book.format())]
     drawn = []
     for chart in charts:
-        sheet.write(_FIRST_ROW, len(columns), chart.title, bold=True)
+        sheet.write(_FIRST_ROW, len(columns), chart.title, bold=True, text_wrap=len(chart.series) == 1)
         drawn.append(_time_chart(sheet, chart, len(columns)))
         places = formats.decimals(max(map(abs, series.values), default=0) for series in chart.series)
         cell_format = sheet.book.format(num_format=formats.sheet_format(0, chart.style, places))
         columns += [(series.values, cell_format) for series in chart.series]
+    sheet.fit_row(
+        _FIRST_ROW, (chart.title for chart in charts), (_SERIES_WIDTH * len(chart.series) for chart in charts)
+    )
     names = ["Period to year" if charts[0].periods else "Year", *(s.name for chart in charts for s in chart.series)]
     for place, name in enumerate(names):
         sheet.write(_FIRST_ROW + 1, place, name, "plain", **HEADING)
+    sheet.fit_row(_FIRST_ROW + 1, names, [_SERIES_WIDTH] * len(names))
     for index in range(len(charts[0].time)):
         for place, (values, cell_format) in enumerate(columns):
             sheet.worksheet.write_number(_FIRST_ROW + 2 + index, place, values[index], cell_format)
-    sheet.worksheet.set_column(0, len(columns) - 1, 19)
+    sheet.worksheet.set_column(0, len(columns) - 1, _SERIES_WIDTH)
     sheet.worksheet.freeze_panes(_FIRST_ROW + 2, 1)
     return drawn
 

@@ -9,7 +9,7 @@ import os
 import warnings
 from functools import cache
 
-from worker import numba_cache
+from worker import allocator, numba_cache
 from worker.settings import Settings
 
 log = logging.getLogger(__name__)
@@ -65,7 +65,9 @@ def run(settings: Settings) -> int:
         return Runner(settings, broker, slots, slots.of_pool[billiard.current_process().index])
 
     def take_turn(part_id: str) -> None:
+        allocator.keep_freed_memory()
         runner().take_turn(part_id)
+        allocator.release_freed_memory()
 
     def on_ready(**_: object) -> None:
         # Only now, as Celery's start undoes both: billiard's lines belong in our log, and this advice does not.

@@ -6,10 +6,16 @@ import zipfile
 
 import pytest
 
-from tests.report.reading import workbook_of
+from tests.report.reading import valued, workbook_of
+from tests.service.harness import small_request
 from withprofit.report.html.axes import Axis
 from withprofit.report.sections import sections
 from withprofit.report.xlsx.workbook import write_workbook
+
+
+@pytest.fixture(scope="module")
+def paper():
+    return valued(small_request())
 
 
 @pytest.mark.parametrize(

@@ -12,6 +12,15 @@ from withprofit.schema.result import FileRead, Notice
 Files = Callable[[str], bytes]
 """A file's bytes by its name in the request. Raises `LookupError`, which may say why, if there is none."""
 
+FILE_PLACES: tuple[tuple[str, ...], ...] = (
+    ("policies",),
+    ("economy",),
+    ("economy", "curve"),
+    ("tables", "*"),
+    ("tables", "*", "improvement"),
+)
+"""Where a request may have an object with `file`. "*" is any table's name."""
+
 
 def no_files(name: str) -> bytes:
     """For a request that comes with none."""
@@ -39,9 +48,9 @@ def file_references(data: Any) -> list[tuple[str, dict[str, Any]]]:
             item = item.get(key) if isinstance(item, dict) else None
         return item
 
-    paths: list[tuple[str, ...]] = [("policies",), ("economy",), ("economy", "curve")]
+    paths = [path for path in FILE_PLACES if "*" not in path]
     for name in at("tables") if isinstance(at("tables"), dict) else ():
-        paths += [("tables", name), ("tables", name, "improvement")]
+        paths += [tuple(name if key == "*" else key for key in path) for path in FILE_PLACES if "*" in path]
     return [(pointer(*path), at(*path)) for path in paths if isinstance(at(*path, "file"), str)]
 
 

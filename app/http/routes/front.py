@@ -1,4 +1,4 @@
-"""The front page, and its buttons. They are for people, and no part of the API."""
+"""The front page with its buttons, and the page for a new job. They are for people, and no part of the API."""
 
 from typing import Annotated
 
@@ -8,9 +8,17 @@ from pydantic import Field
 
 from app.http.dependencies import CallersJobs, CallersUploads, RootPath
 from app.http.problems import Refusal
-from app.http.schemas import JobsQuery, Links
+from app.http.schemas import FILES, VALUATIONS, JobsQuery, Links
 from app.http.web import example_jobs
-from app.http.web.pages import page_response
+from app.http.web.pages import PageAssets, page_response
+from withprofit.readers.source import FILE_PLACES
+from withprofit.schema.limits import NAME_CHARACTERS
+
+_FRONT_ASSETS = PageAssets.of("service.css", "front.css", "service.js", "front.js")
+_NEW_JOB_ASSETS = PageAssets.of(
+    *("service.css", "new_job.css"),
+    *("elements.js", "json_text.js", "service.js", "chosen_files.js", "editor.js", "findings.js", "new_job.js"),
+)
 
 router = APIRouter(include_in_schema=False)
 
@@ -26,9 +34,11 @@ async def front_page(
     request: Request, jobs: CallersJobs, root_path: RootPath, query: Annotated[_FrontQuery, Query()]
 ) -> HTMLResponse:
     page = await jobs.page(query, f"{root_path}/")
-    links = {"API documentation": f"{root_path}/docs"}
+    links = {"New job": f"{root_path}/new", "API documentation": f"{root_path}/docs"}
     return page_response(
         "front.html",
+        _FRONT_ASSETS,
+        name_characters=NAME_CHARACTERS,
         jobs=page.valuations,
         older=page.next,
         query=query,
@@ -36,6 +46,16 @@ async def front_page(
         address=request.base_url,
         root_path=root_path,
         links=links,
+    )
+
+
+@router.get("/new")
+async def new_job_page(root_path: RootPath) -> HTMLResponse:
+    """Its script is a client of the API like any other, so the service keeps nothing for it."""
+    settings = {"valuations": root_path + VALUATIONS, "files": root_path + FILES, "file_places": FILE_PLACES}
+    links = {"All jobs": f"{root_path}/", "API documentation": f"{root_path}/docs"}
+    return page_response(
+        "new_job.html", _NEW_JOB_ASSETS, settings=settings, name_characters=NAME_CHARACTERS, links=links
     )
 
 

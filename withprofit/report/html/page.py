@@ -22,10 +22,15 @@ _MOST_TABLE_ROWS = 500
 _BADGES = {TEST_PASSED: "good", TEST_TOO_FEW: "warn", TEST_FAILED: "bad"}
 _HEADLINES = {TEST_PASSED: "All checks passed", TEST_TOO_FEW: "Checks: too few to tell", TEST_FAILED: "A check failed"}
 _STYLE = (files("withprofit.report.html") / "templates" / "style.css").read_text(encoding="utf-8")
-_STYLE_HASH = base64.b64encode(hashlib.sha256(_STYLE.encode()).digest()).decode()
+
+
+def source_hash(text: str) -> str:
+    """How a Content-Security-Policy allows the style sheet or script that has this text."""
+    return f"'sha256-{base64.b64encode(hashlib.sha256(text.encode()).digest()).decode()}'"
+
 
 CONTENT_POLICY = (
-    f"default-src 'none'; style-src 'sha256-{_STYLE_HASH}'; img-src data:; base-uri 'none'; form-action 'self'"
+    f"default-src 'none'; style-src {source_hash(_STYLE)}; img-src data:; base-uri 'none'; form-action 'self'"
 )
 """Allows the one style sheet, and so no `style` attribute."""
 

@@ -1,0 +1,106 @@
+// The request as text. A <textarea> lies over a copy of its lines, which has their numbers and marks the findings.
+
+const EDITED_CHARACTERS = 300_000; // a longer request would make each keystroke slow, and is only held
+
+class Editor {
+  json = new JsonText("");
+  #area = byId("text");
+  #copy = byId("lines");
+  #marks = [];
+
+  constructor(onEdit) {
+    this.#area.addEventListener("input", () => {
+      this.#take(this.#area.value);
+      onEdit();
+    });
+    for (const event of ["keyup", "click", "focus", "select"]) {
+      this.#area.addEventListener(event, () => this.#tellAtCaret());
+    }
+    this.#draw();
+  }
+
+  get isShown() {
+    return this.json.text.length <= EDITED_CHARACTERS;
+  }
+
+  set text(text) {
+    this.#take(text.replace(/\r\n?/g, "\n")); // as a <textarea> would
+    this.#area.value = this.isShown ? this.json.text : "";
+  }
+
+  /** Each mark is {place, kind, message}. */
+  mark(marks) {
+    this.#marks = marks.map((mark) => ({ ...mark, ...this.#extent(mark.place) }));
+    this.#marks.sort((one, other) => one.from - other.from);
+    this.#area.ariaInvalid = marks.some((mark) => mark.kind === "fault");
+    this.#draw();
+  }
+
+  /** Bring a place into view. With `select`, also put the caret there. */
+  reveal(place, select) {
+    if (!this.isShown) return;
+    const line = this.#copy.children[this.json.line(place.from) - 1];
+    const pane = byId("pane");
+    if (select) {
+      const { from, to } = this.#extent(place);
+      const isPlainValue = to === place.end && !"{[".includes(this.json.text[place.start]);
+      this.#area.setSelectionRange(isPlainValue ? place.start : from, isPlainValue ? to : from);
+      this.#area.focus({ preventScroll: true });
+      byId("editor").scrollIntoView({ block: "nearest" });
+    }
+    pane.scrollTop = line.offsetTop - pane.clientHeight / 3;
+    this.#tellAtCaret(place.from);
+  }
+
+  #take(text) {
+    this.json = new JsonText(text);
+    this.#marks = [];
+    byId("pane").hidden = !this.isShown;
+    byId("too-long").hidden = this.isShown;
+  }
+
+  /** A place is marked as far as the end of its first line. */
+  #extent(place) {
+    const lineEnd = this.json.text.indexOf("\n", place.from + 1);
+    return { from: place.from, to: lineEnd < 0 ? place.end : Math.min(place.end, lineEnd) };
+  }
+
+  #draw() {
+    const lines = document.createDocumentFragment();
+    let start = 0;
+    for (const text of this.isShown ? this.json.text.split("\n") : []) {
+      lines.append(this.#line(start, start + text.length));
+      start += text.length + 1;
+    }
+    this.#copy.replaceChildren(lines);
+    this.#tellAtCaret();
+  }
+
+  #line(start, end) {
+    const line = element("div");
+    let drawn = start;
+    for (const mark of this.#marksOn(start, end)) {
+      const [from, to] = [Math.max(mark.from, drawn), Math.min(mark.to, end)];
+      line.classList.add(mark.kind);
+      if (from >= to) continue;
+      line.append(this.json.text.slice(drawn, from));
+      line.append(element("mark", { className: mark.kind }, this.json.text.slice(from, to)));
+      drawn = to;
+    }
+    line.append(this.json.text.slice(drawn, end));
+    return line;
+  }
+
+  #marksOn(start, end) {
+    return this.#marks.filter((mark) => start <= mark.from && mark.from <= end);
+  }
+
+  /** Repeat what was found on the caret's line, since on a phone the list is out of sight. */
+  #tellAtCaret(caret = this.#area.selectionStart) {
+    const text = this.json.text;
+    const start = text.slice(0, caret).lastIndexOf("\n") + 1;
+    const marks = this.isShown ? this.#marksOn(start, `${text}\n`.indexOf("\n", caret)) : [];
+    const told = marks.slice(0, 2).map((mark) => element("p", { className: mark.kind }, mark.message));
+    byId("at-caret").replaceChildren(...told);
+  }
+}

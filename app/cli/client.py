@@ -55,6 +55,18 @@ def value_on_server(document: bytes, folder: Path, server: str, progress: Callab
     return Valued(result=result, fetch_policies=partial(_fetch_policies, server, job["links"]["policies"]))
 
 
+def newest_jobs(server: str, name: str | None, limit: int) -> list[dict[str, Any]]:
+    """The caller's newest jobs, from as many pages as it takes. With `name`, those whose name holds it."""
+    jobs: list[dict[str, Any]] = []
+    following = f"/v1/valuations?{httpx.QueryParams({'name': name} if name else {})}"
+    with _session(server) as client:
+        while following and len(jobs) < limit:
+            page = _expect(client.get(_route(following)), "valuations", "next")
+            jobs += page["valuations"]
+            following = page["next"]
+    return jobs[:limit]
+
+
 def _fetch_policies(server: str, path: str) -> pl.DataFrame:
     pages = []
     following = f"{path}?limit={_PAGE_ROWS}"

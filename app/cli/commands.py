@@ -103,6 +103,22 @@ def value_command(
     raise typer.Exit(value_and_print(request, server, as_json, report, xlsx))
 
 
+@cli.command("jobs")
+def jobs_command(
+    server: Annotated[str, typer.Option(metavar="URL", help="The service.")] = "http://127.0.0.1:8000",
+    name: Annotated[str | None, typer.Option(metavar="TEXT", help="Only jobs whose name holds this.")] = None,
+    limit: Annotated[int, typer.Option(min=1, help="The most jobs to list.")] = 20,
+    as_json: Annotated[bool, typer.Option("--json", help="Print the jobs as JSON.")] = False,
+) -> None:
+    """List your jobs on a service, newest first.
+
+    Exit codes: 0 listed; 2 an option is invalid; 3 the server cannot be used.
+    """
+    from app.cli.jobs import list_and_print
+
+    raise typer.Exit(list_and_print(server, name, limit, as_json))
+
+
 def _positive(years: float | None) -> float | None:
     if years is not None and not 0 < years < math.inf:
         raise typer.BadParameter("Give a positive number of years.")

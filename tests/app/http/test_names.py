@@ -8,7 +8,9 @@ from urllib.parse import unquote
 
 import openpyxl
 import pytest
+from typer.testing import CliRunner
 
+from app.cli.commands import cli
 from app.http.downloads import saved_as
 from tests.app.http.test_problems import problem
 from tests.report.reading import Page
@@ -51,10 +53,14 @@ def test_the_filter_holds_on_every_page(idle: tuple[Service, str]) -> None:
     paths = [api.submit(small_request() | {"name": name}) for name in names]
     pages = [api.client.get("/v1/valuations", params={"name": f"{mark} r&D", "limit": 2}).json()]
     pages.append(api.client.get(pages[0]["next"]).json())
+    listed = CliRunner().invoke(cli, ["jobs", "--server", api.url, "--name", f"{mark} r&d", "--limit", "2"]).output
     for path in paths:
         api.client.delete(path)
     assert [[job["name"] for job in page["valuations"]] for page in pages] == [[names[4], names[2]], [names[0]]]
     assert pages[1]["next"] is None
+    _heading, *rows, more = listed.splitlines()
+    assert [(row[:32], row.split("  ")[-1].strip()) for row in rows] == [(paths[i][-32:], names[i]) for i in (4, 2)]
+    assert more.startswith("There are older jobs.")
 
 
 def test_the_filter_finds_no_other_callers_job(guarded: Guarded) -> None:

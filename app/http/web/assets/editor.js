@@ -7,14 +7,16 @@ class Editor {
   #area = byId("text");
   #copy = byId("lines");
   #marks = [];
+  #toldAt = 0; // the offset whose line's findings are repeated below the text
 
   constructor(onEdit) {
     this.#area.addEventListener("input", () => {
       this.#take(this.#area.value);
+      this.#toldAt = this.#area.selectionStart;
       onEdit();
     });
     for (const event of ["keyup", "click", "focus", "select"]) {
-      this.#area.addEventListener(event, () => this.#tellAtCaret());
+      this.#area.addEventListener(event, () => this.#tellAt(this.#area.selectionStart));
     }
     this.#draw();
   }
@@ -49,7 +51,7 @@ class Editor {
       byId("editor").scrollIntoView({ block: "nearest" });
     }
     pane.scrollTop = line.offsetTop - pane.clientHeight / 3;
-    this.#tellAtCaret(place.from);
+    this.#tellAt(place.from);
   }
 
   #take(text) {
@@ -73,7 +75,7 @@ class Editor {
       start += text.length + 1;
     }
     this.#copy.replaceChildren(lines);
-    this.#tellAtCaret();
+    this.#tellAt(this.#toldAt);
   }
 
   #line(start, end) {
@@ -95,8 +97,9 @@ class Editor {
     return this.#marks.filter((mark) => start <= mark.from && mark.from <= end);
   }
 
-  /** Repeat what was found on the caret's line, since on a phone the list is out of sight. */
-  #tellAtCaret(caret = this.#area.selectionStart) {
+  /** Repeat what was found on an offset's line, since on a phone the list is out of sight. */
+  #tellAt(caret) {
+    this.#toldAt = caret;
     const text = this.json.text;
     const start = text.slice(0, caret).lastIndexOf("\n") + 1;
     const marks = this.isShown ? this.#marksOn(start, `${text}\n`.indexOf("\n", caret)) : [];

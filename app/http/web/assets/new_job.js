@@ -145,10 +145,10 @@ async function showFaults(faults, heading = `${counted(faults.length, "fault")} 
     const rows = paths.includes(path) ? await rowsOf(files.fileFor(path, paths)) : [];
     for (const fault of faults) if (fault.file === path && fault.row) fault.excerpt = rows[fault.row - 1];
   }
-  state.findings = faults;
+  state.findings = faults.toSorted((one, other) => (one.row ?? 0) - (other.row ?? 0));
   tell(heading, "", { mood: "bad" });
   draw();
-  const first = faults.map((fault) => placeOf(fault, editor.json)).find(Boolean);
+  const first = state.findings.map((fault) => placeOf(fault, editor.json)).find(Boolean);
   if (first) editor.reveal(first, false);
   return null;
 }
@@ -244,6 +244,7 @@ function draw() {
   byId("text").readOnly = isBusy;
   byId("cancel").hidden = !isBusy;
   for (const id of ["check", "start", "name", "save"]) byId(id).disabled = isBusy || !hasRequest();
+  byId("check-changes").disabled = isBusy || !hasEdits() || Boolean(state.checked);
   for (const control of document.querySelectorAll("#choose, #files button, #findings .quiet, [name=kind]")) {
     control.disabled = isBusy;
   }
@@ -299,7 +300,7 @@ byId("one-file").onchange = ({ target }) =>
     for (const file of picked(target)) files.assign(state.pathToChoose, file, namedPaths());
     await checkAfresh();
   });
-byId("check").onclick = () => work(check);
+byId("check").onclick = byId("check-changes").onclick = () => work(check);
 byId("start").onclick = () => work(startJob);
 byId("cancel").onclick = () => state.cancel?.();
 byId("save").onclick = save;

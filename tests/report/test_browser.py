@@ -1,50 +1,26 @@
 """A newcomer's first minutes, in headless Chromium with no network."""
 
-import shutil
 from collections.abc import Iterator
 
 import pytest
-from playwright.sync_api import Browser, Page, Route, expect, sync_playwright
+from playwright.sync_api import Browser, Page, expect
 
+from tests.service.browser import PATIENCE, chromium, fits_a_phone, needs_chromium, watched_page
 from tests.service.harness import Service
 
-CHROMIUM = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
-PATIENCE = 120_000
-
-pytestmark = pytest.mark.skipif(CHROMIUM is None, reason="no Chromium on PATH")
+pytestmark = needs_chromium
 
 
 @pytest.fixture(scope="module")
 def browser() -> Iterator[Browser]:
-    offline = ["--disable-gpu", "--disable-quic", "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"]
-    with sync_playwright() as playwright:
-        launched = playwright.chromium.launch(executable_path=CHROMIUM, args=[*offline, "--no-proxy-server"])
+    with chromium() as launched:
         yield launched
-        launched.close()
 
 
 @pytest.fixture
 def page(browser: Browser, site: Service) -> Iterator[Page]:
-    """Fails the test if a page asks for anything but the service, or logs an error, as a breach of its policy does."""
-    faults: list[str] = []
-
-    def refuse(route: Route) -> None:
-        faults.append(route.request.url)
-        route.abort()
-
-    with browser.new_context(base_url=site.url, viewport={"width": 1400, "height": 900}) as context:
-        context.route(lambda url: not url.startswith(f"{site.url}/"), refuse)
-        context.on("console", lambda message: faults.append(message.text) if message.type == "error" else None)
-        context.on("weberror", lambda error: faults.append(str(error.error)))
-        context.set_default_timeout(PATIENCE)
-        yield context.new_page()
-    assert faults == []
-
-
-def fits_a_phone(page: Page) -> bool:
-    page.set_viewport_size({"width": 390, "height": 800})
-    page.evaluate("document.querySelectorAll('details').forEach(part => part.open = true)")
-    return bool(page.evaluate("document.documentElement.scrollWidth <= 390"))
+    with watched_page(browser, site.url) as opened:
+        yield opened
 
 
 def test_from_the_front_page_to_a_report(page: Page, site: Service) -> None:

@@ -10,7 +10,9 @@ from pathlib import Path
 import httpx
 import pytest
 
+from tests.app.http.test_access import POLICIES
 from tests.service import harness
+from tests.service.browser import chromium, needs_chromium, watched_page
 from tests.service.nginx import NGINX, changed, documented_location, nginx
 from worker.store.blobs import PIECE_BYTES
 
@@ -104,6 +106,7 @@ def test_a_file_past_nginxs_usual_limit_is_stored_and_found(client):
 
 def test_the_pages_links_open(client, job):
     assert_links_open(client, "/life/", 5)
+    assert_links_open(client, "/life/new", 2)
     assert_links_open(client, job["links"]["report"], 4)
     assert f"--server {client.base_url.join('/life')} " in client.get("/life/").text
     assert client.get("/life", follow_redirects=True).status_code == 200
@@ -121,6 +124,21 @@ def test_the_page_of_a_job_with_no_result_keeps_the_prefix(site):
         links = client.post("/life/v1/valuations", json=harness.endless_request()).json()["links"]
         assert client.post(links["cancel"]).json()["status"] == "cancelled"
         assert_links_open(client, links["report"], 3)
+
+
+@needs_chromium
+def test_a_browser_with_a_key_values_its_own_request_under_the_prefix(site):
+    request = json.dumps(harness.small_request() | {"policies": {"file": "policies.csv"}}).encode()
+    files = {"request.json": request, "policies.csv": POLICIES}
+    options = {"http_credentials": {"username": "anybody", "password": KEY}, "ignore_https_errors": True}
+    with chromium() as browser, watched_page(browser, site.origins["stripping"], **options) as page:
+        page.goto("/life/")
+        page.get_by_role("link", name="Value your own request").click()
+        page.wait_for_load_state()
+        page.set_input_files("#any-files", [{"name": name, "mimeType": "", "buffer": files[name]} for name in files])
+        page.get_by_role("button", name="Start the job").click()
+        page.goto(page.get_by_role("link", name="Open the report").get_attribute("href"))
+        assert "/life/v1/valuations/" in page.url and page.locator("h1").inner_text() == "Valuation report"
 
 
 def test_a_form_is_taken_from_this_site_alone(site):

@@ -6,6 +6,9 @@ const EXCERPT_CHARACTERS = 240;
 /** A browser tells no folder, so a path is matched by its last part. */
 const baseName = (path) => path.split(/[/\\]/).at(-1).normalize();
 
+/** A request may also name a file that is on the service already. */
+const isUploadId = (path) => /^[0-9a-f]{32}$/.test(path);
+
 /** Something that the user must mend in the file that the request calls `path`. */
 class FileFault extends Error {
   constructor(path, message) {
@@ -24,11 +27,13 @@ class ChosenFiles {
     this.#address = address;
   }
 
-  /** Take a file, in place of any of its name. */
+  /** Take a file, in place of the one for the path of its name, or else of any other of its name. */
   add(file, paths) {
     const name = baseName(file.name);
-    const holders = [...this.#byPath].filter(([path, held]) => [baseName(path), baseName(held.name)].includes(name));
-    if (holders.length === 1 && !this.isAmbiguous(holders[0][0], paths)) return this.assign(holders[0][0], file, paths);
+    const named = paths.filter((path) => baseName(path).toLowerCase() === name.toLowerCase());
+    const held = [...this.#byPath].filter(([, other]) => baseName(other.name) === name).map(([path]) => path);
+    const meant = named.length ? named : held;
+    if (meant.length === 1 && this.#byPath.has(meant[0])) return this.assign(meant[0], file, paths);
     this.remove(this.#byName.get(name));
     this.#byName.set(name, file);
   }

@@ -97,7 +97,7 @@ function missingFiles() {
   const unchosen = "The request names this file, and you have not chosen it.";
   const ambiguous = "Another of the request's files has the same name, so choose this one by itself.";
   return paths
-    .filter((path) => !files.fileFor(path, paths))
+    .filter((path) => !files.fileFor(path, paths) && !isUploadId(path))
     .map((path) => fileFault(path, files.isAmbiguous(path, paths) ? ambiguous : unchosen, true));
 }
 
@@ -105,7 +105,7 @@ function missingFiles() {
 async function uploadAll(signal) {
   const named = editor.json.isJson ? namedPaths() : []; // else the service is to see the text as it is, and say why
   const ids = new Map();
-  for (const path of named) {
+  for (const path of named.filter((path) => files.fileFor(path, named))) {
     const onProgress = (fraction) => tell(`Uploading ${baseName(path)}`, "", { fraction });
     ids.set(path, await files.upload(path, files.fileFor(path, named), { signal, onProgress }));
   }
@@ -142,7 +142,8 @@ async function check() {
 async function showFaults(faults, heading = `${counted(faults.length, "fault")} to mend`) {
   const paths = namedPaths();
   for (const path of new Set(faults.filter((fault) => fault.row).map((fault) => fault.file))) {
-    const rows = paths.includes(path) ? await rowsOf(files.fileFor(path, paths)) : [];
+    const file = files.fileFor(path, paths);
+    const rows = file ? await rowsOf(file) : [];
     for (const fault of faults) if (fault.file === path && fault.row) fault.excerpt = rows[fault.row - 1];
   }
   state.findings = faults.toSorted((one, other) => (one.row ?? 0) - (other.row ?? 0));
@@ -264,7 +265,10 @@ function drawFiles() {
   const named = paths.map((path) => {
     const file = files.fileFor(path, paths);
     const pointers = references().flatMap((item) => (item.path === path ? [item.pointer.replace(/\/file$/, "")] : []));
-    if (!file) return row(path, "Missing", "bad", [`For ${pointers.join(", ")}`], "Choose", () => chooseFor(path));
+    if (!file) {
+      const [badge, mood] = isUploadId(path) ? ["An upload's id", ""] : ["Missing", "bad"];
+      return row(path, badge, mood, [`For ${pointers.join(", ")}`], "Choose", () => chooseFor(path));
+    }
     const reads = state.checked?.files_read.filter((read) => pointers.includes(read.pointer)) ?? [];
     const use = reads.length ? `read as ${reads.map(takenFrom).join("; ")}` : `for ${pointers.join(", ")}`;
     const notes = [baseName(file.name) !== baseName(path) && `From ${file.name}`, fileSize(file.size), use];
@@ -325,7 +329,7 @@ addEventListener("drop", (event) => {
   event.preventDefault();
   byId("drop").classList.remove("over");
   const dropped = [...event.dataTransfer.files];
-  const folder = [...event.dataTransfer.items].map((item) => item.webkitGetAsEntry()).find((item) => item?.isDirectory);
+  const folder = [...event.dataTransfer.items].map((item) => item.webkitGetAsEntry()).find((it) => it?.isDirectory);
   work(async () => {
     if (folder) throw new Error(`${folder.name} is a folder. Open it, and drop its files.`);
     await take(dropped);

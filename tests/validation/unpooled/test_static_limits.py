@@ -172,7 +172,7 @@ def test_a_share_of_one_is_the_contract_on_the_prudent_basis(features):
 @pytest.mark.parametrize(("features", "rel"), [((), 1e-9), (("disability_durations",), 1e-6)])
 def test_nothing_is_consolidated_onto_a_less_prudent_basis(features, rel):
     """With durations the two engines differ by the error with which a step carries units through the spell states."""
-    request = consolidating(0, *features)
+    request = edited(consolidating(0, *features), {"/run/step": 1 / 12})
     request["technical_bases"]["prudent"]["interest"] = 0.03
     result = withprofit.value(request)
     del request["products"]["product"]["consolidation"]

@@ -65,6 +65,7 @@ bench: install
 	$(BIN)/python -m benchmarks.breakdowns
 	$(BIN)/python -m benchmarks.fund
 	$(BIN)/python -m benchmarks.capital
+	$(BIN)/python -m benchmarks.reserves
 
 bench-risk-margin: install
 	$(BIN)/python -m benchmarks.risk_margin

@@ -7,18 +7,21 @@ from withprofit.version import __version__
 
 if TYPE_CHECKING:
     from withprofit.errors import InvalidRequest, ValuationError, WithProfitError
-    from withprofit.library import reserves, value
+    from withprofit.library import portfolio_reserves, reserves, value
     from withprofit.management.shape import Shape
     from withprofit.schema.result import Reserves, Result
+    from withprofit.schema.result.portfolio_reserves import PortfolioReserves
 
 __all__ = [
     "InvalidRequest",
+    "PortfolioReserves",
     "Reserves",
     "Result",
     "Shape",
     "ValuationError",
     "WithProfitError",
     "__version__",
+    "portfolio_reserves",
     "reserves",
     "value",
 ]
@@ -28,9 +31,11 @@ _HOMES = {
     "InvalidRequest": "errors",
     "ValuationError": "errors",
     "WithProfitError": "errors",
+    "PortfolioReserves": "schema.result.portfolio_reserves",
     "Reserves": "schema.result",
     "Result": "schema.result",
     "Shape": "management.shape",
+    "portfolio_reserves": "library",
     "reserves": "library",
     "value": "library",
 }

@@ -14,10 +14,12 @@ import polars as pl
 from withprofit import pipeline
 from withprofit.management.python_rules import PythonRules
 from withprofit.management.shape import Shape
+from withprofit.pipeline import reserve_job
 from withprofit.pipeline.reserves import technical_reserves
 from withprofit.readers.source import Files, files_beside
 from withprofit.schema.parse import load_json, refuse
 from withprofit.schema.result import Reserves, Result
+from withprofit.schema.result.portfolio_reserves import PortfolioReserves
 from withprofit.workspace import MemoryWorkspace
 
 RequestLike = Mapping[str, Any] | bytes | str | PathLike[str]
@@ -57,6 +59,27 @@ def reserves(request: RequestLike) -> Reserves:
     """The technical reserves of up to 100 policies. The market parts of the request may be left out."""
     document, files = _open(request)
     return technical_reserves(document, files)
+
+
+def portfolio_reserves(
+    request: RequestLike, *, progress: Callable[[str, float], None] | None = None
+) -> PortfolioReserves:
+    """Today's technical reserves of any number of policies, reconciled if the request has `reconcile`.
+
+    The market parts of the request may be left out. `progress` and the errors are those of `value`.
+    """
+    return reserves_of_portfolio(*_open(request), progress)
+
+
+def reserves_of_portfolio(
+    document: bytes, files: Files, progress: Callable[[str, float], None] | None
+) -> PortfolioReserves:
+    """`portfolio_reserves`, given the request's JSON and what reads its files."""
+    workspace = MemoryWorkspace(document, files, progress)
+    reserve_job.run_all(workspace)
+    result = PortfolioReserves.model_validate_json(workspace.read("result"))
+    result._policy_table = pl.read_parquet(io.BytesIO(workspace.read("policies")))
+    return result
 
 
 def _open(request: RequestLike) -> tuple[bytes, Files]:

@@ -54,6 +54,19 @@ class MemoryWorkspace:
         self.progress = progress
         self.begin("plan", done=0.0, weight=0.0)
 
+    def run(
+        self, run_part: Callable[[int, int, Workspace], dict[str, bytes]], stages: Callable[[Workspace], list[Stage]]
+    ) -> None:
+        """Every part of a job in turn, by its stage and number. The `stages` are known once the first has ended."""
+        self.blobs |= run_part(0, 0, self)
+        planning, *later = stages(self)
+        done = planning.weight
+        for number, stage in enumerate(later, start=1):
+            for part in range(stage.parts):
+                self.begin(stage.name, done, stage.weight / stage.parts)
+                self.blobs |= run_part(number, part, self)
+                done += stage.weight / stage.parts
+
     def begin(self, stage: str, done: float, weight: float) -> None:
         """Begin a part. `done` is the share of the job before it, and `weight` the part's share of the job."""
         self.stage = stage

@@ -19,6 +19,7 @@ from app.errors import ServerError
 from withprofit.errors import InvalidRequest, Problem, ValuationError
 from withprofit.readers.source import file_references
 from withprofit.schema.parse import load_json, refuse
+from withprofit.schema.result.portfolio_reserves import PortfolioReserves
 
 _PAGE_ROWS = 10_000
 _OUTAGE_SECONDS = 60.0
@@ -26,6 +27,24 @@ _OUTAGE_SECONDS = 60.0
 
 
 T = TypeVar("T")
+
+
+@dataclass(frozen=True)
+class _Route:
+    """Where a kind of job is submitted, and the job's field with its result."""
+
+    path: str
+    result: str
+    unread: tuple[str, ...] = ()
+    """The pointers under which it reads no file."""
+
+
+_VALUATION = _Route("/v1/valuations", "result")
+_RESERVES = _Route("/v1/reserves/jobs", "reserves", unread=("/economy",))
+_NULLABLE_TYPES: dict[str, type[pl.DataType]] = {
+    **dict.fromkeys(("surrender_value", "free_policy_factor", "system_reserve", "difference"), pl.Float64),
+    "within_tolerance": pl.Boolean,
+}
 
 
 @dataclass(frozen=True)
@@ -40,19 +59,35 @@ class Valued:
 
 def value_on_server(document: bytes, folder: Path, server: str, progress: Callable[[str, float], None]) -> Valued:
     """Submit the request and wait for its result. Its files are relative to `folder`. Ctrl-C cancels the job."""
+    result, policies = _run_job(_VALUATION, document, folder, server, progress)
+    return Valued(result=result, fetch_policies=partial(_fetch_policies, server, policies))
+
+
+def reserves_on_server(
+    document: bytes, folder: Path, server: str, progress: Callable[[str, float], None]
+) -> tuple[PortfolioReserves, Callable[[], pl.DataFrame]]:
+    """As `value_on_server`, for a job for reserves. The function gives every policy's row."""
+    result, policies = _run_job(_RESERVES, document, folder, server, progress)
+    return PortfolioReserves.model_validate(result), partial(_fetch_policies, server, policies, _NULLABLE_TYPES)
+
+
+def _run_job(
+    route: _Route, document: bytes, folder: Path, server: str, progress: Callable[[str, float], None]
+) -> tuple[dict[str, Any], str]:
+    """The job's result, and the path of its policies."""
     with _session(server) as client:
-        uploader = _Uploader(client, folder, progress)
+        uploader = _Uploader(client, folder, progress, route.unread)
         try:
-            job = _submit_and_wait(client, uploader, document, progress)
+            job = _submit_and_wait(client, route.path, uploader, document, progress)
         except InvalidRequest as error:
             problems = uploader.with_paths([problem.model_dump(mode="json") for problem in error.problems])
             raise InvalidRequest(Problem(**problem) for problem in problems) from None
         except ValuationError as error:
             raise ValuationError(uploader.with_paths(error.message), error.policy) from None
-    result = job["result"]
+    result = job[route.result]
     for part in result.keys() & {"warnings", "files_read"}:  # an older server sends no `files_read`
         result[part] = uploader.with_paths(result[part])
-    return Valued(result=result, fetch_policies=partial(_fetch_policies, server, job["links"]["policies"]))
+    return result, job["links"]["policies"]
 
 
 def newest_jobs(server: str, name: str | None, limit: int) -> list[dict[str, Any]]:
@@ -67,13 +102,14 @@ def newest_jobs(server: str, name: str | None, limit: int) -> list[dict[str, Any
     return jobs[:limit]
 
 
-def _fetch_policies(server: str, path: str) -> pl.DataFrame:
+def _fetch_policies(server: str, path: str, types: dict[str, type[pl.DataType]] | None = None) -> pl.DataFrame:
+    """`types` are those of the columns that may be null in a whole page."""
     pages = []
     following = f"{path}?limit={_PAGE_ROWS}"
     with _session(server) as client:
         while following:
             page = _expect(client.get(_route(following)), "policies", "next")
-            pages.append(pl.DataFrame(page["policies"]))
+            pages.append(pl.DataFrame(page["policies"], schema_overrides=types))
             following = page["next"]
     return pl.concat(pages)
 
@@ -100,13 +136,13 @@ def _connect(server: str) -> httpx.Client:
 
 
 def _submit_and_wait(
-    client: httpx.Client, uploader: "_Uploader", document: bytes, progress: Callable[[str, float], None]
+    client: httpx.Client, path: str, uploader: "_Uploader", document: bytes, progress: Callable[[str, float], None]
 ) -> dict[str, Any]:
     job = None
     try:
         try:
             headers = {"Content-Type": "application/json", "Idempotency-Key": str(uuid.uuid4())}
-            job = _job(client.post("/v1/valuations", content=uploader.upload(document), headers=headers))
+            job = _job(client.post(path, content=uploader.upload(document), headers=headers))
         finally:
             uploader.delete()
         return _wait_for_result(client, job, progress)
@@ -162,7 +198,10 @@ def _job(response: httpx.Response) -> dict[str, Any]:
 class _Uploader:
     """Keeps a request's files on the service for as long as it takes to submit it. Paths are relative to `folder`."""
 
-    def __init__(self, client: httpx.Client, folder: Path, progress: Callable[[str, float], None]) -> None:
+    def __init__(
+        self, client: httpx.Client, folder: Path, progress: Callable[[str, float], None], unread: tuple[str, ...] = ()
+    ) -> None:
+        self._unread = unread
         self._client = client
         self._folder = folder
         self._progress = progress
@@ -171,7 +210,7 @@ class _Uploader:
     def upload(self, document: bytes) -> bytes:
         """The request, with ids in place of paths. A request that names no file keeps its bytes."""
         data = load_json(document)
-        references = file_references(data)
+        references = [(where, file) for where, file in file_references(data) if not where.startswith(self._unread)]
         for where, reference in references:
             name = reference["file"]
             if name not in self._ids:

@@ -119,6 +119,58 @@ def jobs_command(
     raise typer.Exit(list_and_print(server, name, limit, as_json))
 
 
+@cli.command("reserves")
+def reserves_command(
+    request: RequestPath,
+    csv: Annotated[Path | None, typer.Option(metavar="F.csv", help="Write a row for each policy.")] = None,
+    xlsx: Annotated[Path | None, typer.Option(metavar="F.xlsx", help="Write the report and every policy.")] = None,
+    report: Annotated[Path | None, typer.Option(metavar="F.html", help="Write the report as one page.")] = None,
+    server: Annotated[str | None, typer.Option(metavar="URL", help="Upload its files and compute there.")] = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print the result as JSON.")] = False,
+    reconcile: Annotated[
+        str | None, typer.Option(metavar="COLUMN", help="Compare with the system's own reserves in this column.")
+    ] = None,
+    absolute_tolerance: Annotated[
+        float | None, typer.Option(metavar="AMOUNT", help="The largest difference that agrees.", show_default="0.01")
+    ] = None,
+    relative_tolerance: Annotated[
+        float | None, typer.Option(metavar="FRACTION", help="The same, of the system's reserve: 0.001 is 0.1%.")
+    ] = None,
+    scale: Annotated[
+        float | None, typer.Option(metavar="FACTOR", help="Multiply the column: 1000 for thousands, -1 for the sign.")
+    ] = None,
+    per_insured: Annotated[
+        bool | None, typer.Option("--per-insured", help="The column is for one insured, not times count.")
+    ] = None,
+    without_bonus: Annotated[
+        bool | None, typer.Option("--without-bonus", help="The column leaves out the bonus units held today.")
+    ] = None,
+) -> None:
+    """Compute today's technical reserves, at any size, and reconcile them. It needs no market parts.
+
+    The options from --reconcile on override the settings of the same names in the request's `reconcile`.
+
+    Exit codes: 0 computed, and reconciled if that was asked; 1 the reserves failed, or a file cannot be written;
+    2 the request is invalid; 3 the server cannot be used; 4 a policy is outside tolerance, or its cell is blank.
+    """
+    from worker import numba_cache
+
+    numba_cache.choose_cache()  # before Numba is imported
+    from app.cli.reserves import ReservesOrder, compute_and_print
+
+    options = {
+        "column": reconcile,
+        "absolute_tolerance": absolute_tolerance,
+        "relative_tolerance": relative_tolerance,
+        "scale": scale,
+        "per_insured": per_insured,
+        "without_bonus": without_bonus,
+    }
+    settings = {name: value for name, value in options.items() if value is not None}
+    order = ReservesOrder(request, server, as_json, csv=csv, xlsx=xlsx, report=report, reconcile=settings)
+    raise typer.Exit(compute_and_print(order))
+
+
 def _positive(years: float | None) -> float | None:
     if years is not None and not 0 < years < math.inf:
         raise typer.BadParameter("Give a positive number of years.")

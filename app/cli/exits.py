@@ -11,6 +11,7 @@ from withprofit.errors import InvalidRequest
 EXIT_FAILED = 1
 EXIT_INVALID = 2
 EXIT_NO_SERVER = 3
+EXIT_NOT_RECONCILED = 4
 EXIT_INTERRUPTED = 130
 
 

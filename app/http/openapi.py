@@ -9,7 +9,7 @@ from fastapi.openapi.utils import get_openapi
 
 from app.http.auth import is_public
 from app.http.problems import PROBLEM_MEDIA_TYPE, documented
-from app.http.schemas import FILES, VALUATIONS
+from app.http.schemas import FILES, RESERVE_JOBS, VALUATIONS
 from withprofit.schema.request import Request, ReservesRequest
 
 DESCRIPTION = """
@@ -78,6 +78,7 @@ def _describe_bodies(paths: dict[str, Any]) -> None:
     reserves["content"]["application/json"]["example"] = _technical_part(example)
     paths[VALUATIONS]["post"]["requestBody"] = valuation
     paths["/v1/reserves"]["post"]["requestBody"] = reserves
+    paths[RESERVE_JOBS]["post"]["requestBody"] = reserves
     paths[FILES]["post"]["requestBody"] = _UPLOAD
     for parameter in paths[VALUATIONS]["post"]["parameters"]:
         if parameter["name"] == "wait":

@@ -7,9 +7,11 @@ from pydantic import BaseModel, Field
 
 from withprofit.schema import limits
 from withprofit.schema.result import PolicyValues, Result
-from worker.store.records import Failure, FileRecord, JobRecord, Status, Waiting
+from withprofit.schema.result.portfolio_reserves import PortfolioReserves, ReserveRow
+from worker.store.records import Failure, FileRecord, JobKind, JobRecord, Status, Waiting
 
 VALUATIONS = "/v1/valuations"
+RESERVE_JOBS = "/v1/reserves/jobs"
 FILES = "/v1/files"
 
 
@@ -33,13 +35,14 @@ class Links(BaseModel):
     cancel: str = Field(description="POST here to stop the job.")
 
     @classmethod
-    def of(cls, job: str, root_path: str) -> Self:
+    def of(cls, job: str, root_path: str, kind: JobKind = "valuation") -> Self:
         path = f"{root_path}{VALUATIONS}/{job}"
+        is_valuation = kind == "valuation"
         return cls(
             self=path,
             request=f"{path}/request",
-            result=f"{path}/result",
-            policies=f"{path}/policies",
+            result=f"{path}/result" if is_valuation else f"{path}/reserves",
+            policies=f"{path}/policies" if is_valuation else f"{path}/reserves/policies",
             policies_csv=f"{path}/policies.csv",
             report=f"{path}/report",
             result_xlsx=f"{path}/result.xlsx",
@@ -48,10 +51,11 @@ class Links(BaseModel):
 
 
 class Job(BaseModel):
-    """One valuation, from submission to its end."""
+    """One valuation or portfolio's reserves, from submission to its end."""
 
     id: str = Field(description="The job's id.")
     name: str | None = Field(default=None, description="The request's `name`; null if it has none.")
+    kind: JobKind = Field(default="valuation", description="What it computes: a valuation, or only the reserves.")
     status: Status = Field(description="`succeeded`, `failed` and `cancelled` are final.")
     progress: Progress = Field(description="How far the job has come.")
     created_at: datetime = Field(description="When it was accepted (UTC).")
@@ -61,12 +65,14 @@ class Job(BaseModel):
     waiting: Waiting | None = Field(default=None, description="Why it cannot go on for now; null if nothing stops it.")
     links: Links = Field(description="The job's paths on this service.")
     result: Result | None = Field(default=None, description="Present if `wait` was given and the job has succeeded.")
+    reserves: PortfolioReserves | None = Field(default=None, description="A job for reserves has this for `result`.")
 
     @classmethod
     def of(cls, record: JobRecord, root_path: str) -> Self:
         return cls(
             id=record.id,
             name=record.name,
+            kind=record.kind,
             status=record.status,
             progress=Progress(stage=record.stage, fraction=round(record.fraction, 4)),
             created_at=record.created_at,
@@ -74,7 +80,7 @@ class Job(BaseModel):
             ended_at=record.ended_at,
             error=record.error,
             waiting=record.waiting,
-            links=Links.of(record.id, root_path),
+            links=Links.of(record.id, root_path, record.kind),
         )
 
 
@@ -89,6 +95,14 @@ class PolicyPage(BaseModel):
     """Policies' values, in the order of the request."""
 
     policies: list[PolicyValues] = Field(description="The rows on this page.")
+    total: int = Field(description="The number of rows on all pages together.")
+    next: str | None = Field(description="The path of the next page; null on the last.")
+
+
+class ReservePage(BaseModel):
+    """Policies' reserves, in the order of the request."""
+
+    policies: list[ReserveRow] = Field(description="The rows on this page.")
     total: int = Field(description="The number of rows on all pages together.")
     next: str | None = Field(description="The path of the next page; null on the last.")
 

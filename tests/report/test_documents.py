@@ -10,7 +10,6 @@ from tests.report.reading import AWKWARD, Page, awkward_request, valued, workboo
 from tests.service.harness import small_request
 from withprofit.report.html.page import render_page
 from withprofit.report.valuation import ReportInput
-from withprofit.report.xlsx import workbook
 
 SECTIONS = ["Projected shape", "Cash flows", "One scenario", "Products", "Checks", "Warnings", "Assumptions"]
 
@@ -80,7 +79,7 @@ def test_text_stays_text_in_the_workbook(awkward: ReportInput) -> None:
 
 
 def test_policies_continue_on_further_sheets(awkward: ReportInput, monkeypatch: pytest.MonkeyPatch) -> None:
-    monkeypatch.setattr(workbook, "SHEET_ROWS", 4)
+    monkeypatch.setattr("withprofit.report.xlsx.policies.SHEET_ROWS", 4)
     sheets = [sheet for sheet in workbook_of(awkward) if sheet.title.startswith("Policies")]
     assert [(sheet.title, sheet.max_row) for sheet in sheets] == [("Policies", 4), ("Policies 2", 4), ("Policies 3", 2)]
     bonus = [row[4] for sheet in sheets for row in sheet.iter_rows(min_row=2, values_only=True)]

@@ -7,7 +7,8 @@ returns is deterministic but for its log. So the parts of a stage may run in any
 import json
 import time
 from collections.abc import Callable
-from functools import cache
+from contextlib import AbstractContextManager
+from functools import cache, partial
 
 from threadpoolctl import ThreadpoolController
 
@@ -65,12 +66,17 @@ def job_stages(workspace: Workspace) -> list[Stage]:
     return unpack(Schedule, workspace.read("schedule")).stages
 
 
+def one_thread() -> AbstractContextManager[object]:
+    """A part has one thread, so that sums run in one order, and because the other cores have other parts to run."""
+    limit: AbstractContextManager[object] = _thread_pools().limit(limits=1)
+    return limit
+
+
 def run_part(stage: int, part: int, workspace: Workspace, python_rules: PythonRules = _NO_RULES) -> Blobs:
     """One part. That of the last stage returns "result", as JSON, and "policies", as Parquet."""
     started = time.time()
     cache_hits: dict[str, bool] = {}
-    # One thread, so that sums run in one order, and because the other cores have other parts to run.
-    with _thread_pools().limit(limits=1):
+    with one_thread():
         if stage == _PLANNING_STAGE:
             blobs = Planner(workspace.read("request"), workspace.file).blobs()
         else:
@@ -100,14 +106,7 @@ def _work(context: RunContext) -> Blobs:
 
 def run_all(workspace: MemoryWorkspace, python_rules: PythonRules = _NO_RULES) -> None:
     """Every part in turn, in this process."""
-    workspace.blobs |= run_part(_PLANNING_STAGE, part=0, workspace=workspace)
-    planning, *later = job_stages(workspace)
-    done = planning.weight
-    for number, stage in enumerate(later, start=_PLANNING_STAGE + 1):
-        for part in range(stage.parts):
-            workspace.begin(stage.name, done, stage.weight / stage.parts)
-            workspace.blobs |= run_part(number, part, workspace, python_rules)
-            done += stage.weight / stage.parts
+    workspace.run(partial(run_part, python_rules=python_rules), job_stages)
 
 
 def warm_up() -> None:

@@ -104,7 +104,7 @@ class Planner:
             steps=self.timeline.steps,
             engine="sampled" if request.run.engine == "sampled" else base.cost.engine,
             estimated_seconds=round(self._estimated_seconds(), 2),
-            request_hash=_request_hash(data, source),
+            request_hash=request_hash(data, source),
             files=list(source.digests),
             files_read=source.files_read,
             warnings=self.notices,
@@ -245,7 +245,7 @@ def _check_formulas(shocked_tariffs: Iterable[Tariff]) -> None:
         raise refuse("", f"With this sensitivity's factor in it, a formula cannot be used. {error}") from None
 
 
-def _request_hash(data: Any, source: Source) -> str:
+def request_hash(data: Any, source: Source) -> str:
     """A hash of the request's JSON without its `name`, and with the digest of each file's content for its name."""
     data.pop("name", None)
     for _, reference in file_references(data):

@@ -6,7 +6,7 @@ from itertools import islice
 
 import numpy as np
 
-from withprofit.arrays import Ints
+from withprofit.arrays import Floats, Ints
 from withprofit.errors import InvalidRequest, Problem
 from withprofit.planning.checks.durations import duration_notices, duration_problems
 from withprofit.planning.checks.jumps import jump_notices
@@ -27,6 +27,7 @@ from withprofit.portfolio.policies import (
 from withprofit.portfolio.product import Tariff, Use
 from withprofit.readers.policies import PolicySheet
 from withprofit.readers.source import Source
+from withprofit.readers.system_reserves import system_reserves
 from withprofit.schema import formula, limits
 from withprofit.schema.contract import TIME_IN_STATE
 from withprofit.schema.fields import is_meant_as_file
@@ -46,6 +47,8 @@ class Portfolio:
     notices: list[Notice]
     groupings: list[Grouping]
     """One for each breakdown by columns."""
+    system_reserves: Floats | None = None
+    """By row, the column that `reconcile` names, with NaN where it is blank."""
 
 
 @dataclass(frozen=True)
@@ -58,6 +61,8 @@ class _StatedPolicies:
     notices: list[Notice]
     headings: list[str] = field(default_factory=list)
     """Of all the columns in the policy file."""
+    system_reserves: Floats | None = None
+    """None unless they are in a file's column that holds no field."""
 
 
 def read_portfolio(
@@ -93,8 +98,9 @@ def read_portfolio(
     for name in sorted(chosen & tariffs.keys()):
         problems.extend(islice(name_problems(business, tariffs[name], uses[name], stated.columns), limits.PROBLEMS + 1))
         problems.extend(islice(duration_problems(tariffs[name], uses[name], stated.columns), limits.PROBLEMS + 1))
+    compared = {business.reconcile.column} if business.reconcile and stated.system_reserves is None else set()
     try:
-        policies = PolicyReader(business, stated.columns, named, stated.locate).read()
+        policies = PolicyReader(business, stated.columns, named | compared, stated.locate).read()
     except InvalidRequest as error:
         raise_any(problems + error.problems)
         raise
@@ -116,7 +122,7 @@ def read_portfolio(
         notices.extend(duration_notices(cohort, stated_duration, technical_only=technical_only))
         notices.extend(jump_notices(cohort))
     if not technical_only:
-        notices.extend(_unused_field_notices(sorted(stated.columns.keys() - named - set(STANDARD_FIELDS))))
+        notices.extend(_unused_field_notices(sorted(stated.columns.keys() - named - compared - set(STANDARD_FIELDS))))
     unique = {(notice.code, notice.message): notice for notice in notices}
     return Portfolio(
         size=len(policies),
@@ -124,6 +130,9 @@ def read_portfolio(
         rows=list(rows.values()),
         notices=list(unique.values()),
         groupings=group_policies(business, policies, with_labels, stated.locate),
+        system_reserves=system_reserves(business.reconcile, policies, stated.system_reserves)
+        if business.reconcile
+        else None,
     )
 
 
@@ -143,6 +152,7 @@ def _stated_policies(business: Business, source: Source, named: set[str]) -> _St
         problems=list(sheet.problems),
         notices=sheet.notices,
         headings=[column.name for column in sheet.sheet.columns],
+        system_reserves=sheet.system_reserves,
     )
 
 

@@ -44,10 +44,13 @@ class Headers:
     notices: list[Notice]
 
 
-def match_headers(sheet: Sheet, spec: PolicyFile, named: set[str], labels: Sequence[str] = ()) -> Headers:
+def match_headers(
+    sheet: Sheet, spec: PolicyFile, named: set[str], labels: Sequence[str] = (), also_read: Sequence[SheetColumn] = ()
+) -> Headers:
     """Match by `columns`, then by the exact name, then in any case and spacing. `named` are the formulas' fields.
 
     `labels` are further fields, which only group the policies. One may share its column with another field.
+    The columns `also_read` have another use, so it is no fault if they hold no field.
     """
     origin, fields = sheet.origin, [*STANDARD_FIELDS, *sorted(named - set(STANDARD_FIELDS))]
     found = _mapped(sheet, spec, [*fields, *labels])
@@ -73,7 +76,7 @@ def match_headers(sheet: Sheet, spec: PolicyFile, named: set[str], labels: Seque
                 found[field], rest = alike[0], [column for column in rest if column is not alike[0]]
 
     lacking = {key(field): field for field in fields if field not in found and _SAME.get(field) not in found}
-    read_otherwise = in_formulas | {id(column) for column in where_columns(sheet)}
+    read_otherwise = in_formulas | {id(column) for column in (*where_columns(sheet), *also_read)}
     rest = [column for column in rest if id(column) not in read_otherwise]
     hints = {}
     found |= {name: column for name in labels if name not in found and (column := sheet.find(name))}

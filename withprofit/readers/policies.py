@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from withprofit.arrays import Mask
+from withprofit.arrays import Floats, Mask
 from withprofit.errors import Problem
 from withprofit.portfolio.policies import SEXES, STANDARD_FIELDS, Columns, label_fields
 from withprofit.readers.cells.dates import is_date, read_dates
@@ -21,6 +21,7 @@ from withprofit.readers.findings import Findings
 from withprofit.readers.formats.tabular import read_sheet
 from withprofit.readers.headers import match_headers
 from withprofit.readers.origin import Origin
+from withprofit.readers.system_reserves import SystemColumn
 from withprofit.schema import formula, limits
 from withprofit.schema.fields import is_number
 from withprofit.schema.files import PolicyFile
@@ -99,10 +100,12 @@ class PolicySheet:
         self.spec, self.business = spec, business
         labels = label_fields(business, named)
         self.sheet = sheet = _rows(data, spec, named, findings)
-        headers = match_headers(sheet, spec, named, labels)
         as_words = (*_WORDS, *labels)
+        self.system_column = SystemColumn.of(sheet, spec, business.reconcile)
+        headers = match_headers(sheet, spec, named, labels, self.system_column.columns if self.system_column else ())
         self._sources, self._formulas = headers.columns, headers.formulas
         self.problems: list[Problem] = []
+        self.system_reserves: Floats | None = None
         self._faulty: dict[str, Mask] = {}
         self._first_rows: dict[tuple[str, str], int] = {}
         self._defaulted: dict[str, Mask] = {}
@@ -110,6 +113,7 @@ class PolicySheet:
 
         operands = [operand for field in self._formulas for operand in self._operands(field, headers.operands)]
         read = [*self._sources.values(), *(operand.column for operand in operands)]
+        read += self.system_column.columns if self.system_column else []
         self.notices = [*headers.notices, *_short_rows(sheet, read)]
 
         by_field = {field: _without(column, self._meanings(field)) for field, column in self._sources.items()}
@@ -136,13 +140,16 @@ class PolicySheet:
         """Note what was taken, with the first policy's values."""
         columns = {field: column.name for field, column in self._sources.items()}
         columns |= {field: source.text for field, source in self._formulas.items()}
+        shown = list(columns)[:_SHOWN_FIELDS]
+        if self.system_column:
+            columns["the system's reserve"] = self.system_column.name
         first_row, last_row = self.sheet.rows[0], self.sheet.rows[-1]
         findings.took(
             holds="policies",
             layout="a row for each policy",
             columns=columns,
             range=f"rows {first_row} to {last_row}, {len(self.sheet):,} in all",
-            values={f"{field} in row {first_row}": self.columns[field][0] for field in list(columns)[:_SHOWN_FIELDS]},
+            values={f"{field} in row {first_row}": self.columns[field][0] for field in shown},
         )
 
     def _operands(self, field: str, named_in_options: dict[str, SheetColumn]) -> list[_Operand]:
@@ -180,7 +187,11 @@ class PolicySheet:
         in_formulas = [_without(operand.column, operand.meanings) for operand in operands]
         ages = [column for field, column in by_field.items() if "age" in field.split("_")]
         ages += [column for column in in_formulas if "age" in words(column.name)]
-        found = read_numbers(self.sheet, [*by_field.values(), *in_formulas], self.problems, ages)
+        of_system = self.system_column.columns if self.system_column else []
+        found = read_numbers(self.sheet, [*of_system, *by_field.values(), *in_formulas], self.problems, ages)
+        if self.system_column:
+            self.system_reserves = self.system_column.values(self.sheet, found[: len(of_system)], self.problems)
+        found = found[len(of_system) :]
         fields = dict(zip(by_field, found[: len(by_field)], strict=True))
         by_name: dict[str, dict[str, Numbers]] = {field: {} for field in self._formulas}
         for operand, numbers in zip(operands, found[len(by_field) :], strict=True):

@@ -37,5 +37,6 @@ XML_ELEMENTS = 500_000
 
 RESERVE_POLICIES = 100
 RESERVE_NUMBERS = 2_000_000
+WORST_DIFFERENCES = 100  # listed in a reconciliation
 INLINE_POLICIES = 1_000  # rows that a result carries itself
 PROBLEMS = 100  # listed in one error

@@ -12,6 +12,7 @@ from withprofit.schema.economy import EconomyModel
 from withprofit.schema.fields import AsConstant, BonusModel, Date, Name, RequestModel, Sex, distinct
 from withprofit.schema.files import PolicyFile
 from withprofit.schema.management import Management
+from withprofit.schema.reconcile import Reconcile
 from withprofit.schema.sensitivities import Sensitivity
 from withprofit.schema.tables import AnyTable
 
@@ -105,10 +106,12 @@ class Business(RequestModel):
     """How the valuation is carried out and reported."""
     breakdowns: Breakdowns | None = None
     """Also give a valuation's values and cash flows by payment, and by columns of the policies."""
+    reconcile: Reconcile | None = None
+    """The column with the system's own reserves. Only a job for reserves compares them with ours."""
 
 
 class ReservesRequest(Business):
-    """Up to 100 policies, to be valued on the technical basis alone. A whole valuation request will do."""
+    """Policies to be valued on the technical basis alone. A whole valuation request will do."""
 
     economy: EconomyModel | None = None
     """Not used."""

@@ -15,6 +15,7 @@ from redis import RedisError
 
 from withprofit import pipeline
 from withprofit.errors import InvalidRequest, ValuationError
+from withprofit.pipeline import reserve_job
 from worker.execution.slots import Slot, Slots
 from worker.queue.broker import Broker
 from worker.settings import Settings
@@ -118,9 +119,10 @@ class Runner:
         log.debug("job %s: stage %d, part %d", claim.job, claim.stage, claim.part)
         attempt = Attempt(self._job_store, self._cache, claim, self._slot)
         try:
-            attempt.outputs = pipeline.run_part(claim.stage, claim.part, attempt)
+            work = reserve_job if self._job_store.kind(claim.job) == "reserves" else pipeline
+            attempt.outputs = work.run_part(claim.stage, claim.part, attempt)
             # The plan and the stages that it implies are committed together.
-            stages = pipeline.job_stages(attempt) if claim.stage == _PLAN_STAGE else None
+            stages = work.job_stages(attempt) if claim.stage == _PLAN_STAGE else None
             return self._retry(lambda: self._job_store.commit(claim, attempt.outputs, stages))
         except StoreFull:
             self._await_room(claim, blobs.room_for(sum(map(len, attempt.outputs.values()))))

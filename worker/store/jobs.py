@@ -25,7 +25,7 @@ from worker.store.blobs import Blob, MissingBlob
 from worker.store.connection import PREFIX, Script
 from worker.store.files import FileStore, UnknownFile
 from worker.store.losses import UNBLAMED_ATTEMPTS_FACTOR, Loss
-from worker.store.records import RESULT_FORMAT, Claim, Failure, JobRecord, OverQuota, Quotas
+from worker.store.records import RESULT_FORMATS, Claim, Failure, JobKind, JobRecord, OverQuota, Quotas
 from worker.store.room import Fullness
 
 ENDED_CHANNEL = f"{PREFIX}ended"
@@ -62,6 +62,7 @@ class JobStore:
         quotas: Quotas | None = None,
         seconds: float | None = None,
         name: str | None = None,
+        kind: JobKind = "valuation",
     ) -> tuple[JobRecord, list[str]]:
         """Store a job, and return it with the part ids to publish. A used key returns its job, and no ids.
 
@@ -77,6 +78,7 @@ class JobStore:
             once=_key_digest(idempotency_key),
             files=files,
             seconds=seconds,
+            kind=kind,
             name=name,
             folded_name=name and _folded(name),
             size=len(request),
@@ -147,6 +149,11 @@ class JobStore:
             raise MissingBlob(job)
         return stored.decode()
 
+    def kind(self, job: str) -> JobKind:
+        """A job that was stored without one is a valuation."""
+        stored = cast(bytes | None, self.redis.hget(f"{PREFIX}job:{job}", "kind"))
+        return "reserves" if stored == b"reserves" else "valuation"
+
     def renew(self, claim: Claim, fraction: float, lease_seconds: float) -> bool:
         """Extend the lease and record progress. False tells the holder to stop."""
         return bool(
@@ -177,7 +184,7 @@ class JobStore:
             "commit",
             **_claim_arguments(claim),
             blobs=blobs.write_all(self.redis, outputs),
-            result_format=RESULT_FORMAT,
+            result_formats=RESULT_FORMATS,
             stages=stages and json.dumps([asdict(stage) for stage in stages], allow_nan=False),
         )
         if reply and reply["ended"]:

@@ -33,11 +33,15 @@ FORMAT = "1"
 A field that a job may lack, and that an earlier release may ignore, such as `name`, needs no new format.
 """
 
-RESULT_FORMAT = 1
+JobKind = Literal["valuation", "reserves"]
+
+RESULT_FORMATS: dict[JobKind, int] = {"valuation": 1, "reserves": 2}
 """The layout of a job's "result" and "policies". The release that ends a job may be later than the one that stored it.
 
-Raise it when an earlier release would misread them, and go on reading every lower one.
+Take a higher number when an earlier release would misread them, and go on reading every lower one.
 """
+RESULT_FORMAT = max(RESULT_FORMATS.values())
+"""The latest that this release reads."""
 
 FILE_FORMAT = "1"
 """The layout of a stored file, as worker/store/lua/files.lua writes it."""
@@ -88,6 +92,7 @@ class JobRecord(NamedTuple):
     error: Failure | None
     waiting: Waiting | None = None
     name: str | None = None
+    kind: JobKind = "valuation"
 
     @property
     def ended(self) -> bool:
@@ -110,6 +115,7 @@ class JobRecord(NamedTuple):
             error=Failure.model_validate_json(stored["error"]) if "error" in stored else None,
             waiting=_WAITING_FOR_ROOM if "waits_for_room" in stored else None,
             name=stored.get("name"),
+            kind=_kind(stored),
         )
 
 
@@ -160,6 +166,13 @@ class Claim(NamedTuple):
     def part(self) -> int:
         _job, _stage, part = self.part_id.split(":")
         return int(part)
+
+
+def _kind(stored: dict[str, str]) -> JobKind:
+    """A worker of a release that knows no kinds values every job. So a result tells its own kind."""
+    if "result_format" in stored:
+        return "reserves" if int(stored["result_format"]) == RESULT_FORMATS["reserves"] else "valuation"
+    return "reserves" if stored.get("kind") == "reserves" else "valuation"
 
 
 def _time(milliseconds: str) -> datetime:

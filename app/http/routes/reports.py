@@ -25,7 +25,7 @@ async def get_report(jobs: CallersJobs, owner: Owner, root_path: RootPath, id: J
     if record.status != "succeeded":
         job = Job.of(record, root_path)
         return page_response("job.html", job=job, links={"Request": job.links.request, "All jobs": f"{root_path}/"})
-    report = await jobs.backend.reports.page(record.id, owner)
+    report = await jobs.backend.reports.page(record, owner)
     headers = PAGE_HEADERS | saved_as(record, "report", "html", inline=True) | {"Content-Length": str(report.size)}
     return StreamingResponse(report.pieces, media_type="text/html", headers=headers)
 
@@ -39,8 +39,8 @@ async def get_report(jobs: CallersJobs, owner: Owner, root_path: RootPath, id: J
 )
 async def get_result_xlsx(jobs: CallersJobs, owner: Owner, id: JobId) -> WorkbookResponse:
     """The report's numbers and charts, and every policy's values. 409 until the job has succeeded."""
-    record = await jobs.succeeded(id)
-    report = await jobs.backend.reports.workbook(record.id, owner)
+    record = await jobs.succeeded(id, kind=None)
+    report = await jobs.backend.reports.workbook(record, owner)
     return WorkbookResponse(
-        report.pieces, headers=saved_as(record, "valuation", "xlsx") | {"Content-Length": str(report.size)}
+        report.pieces, headers=saved_as(record, record.kind, "xlsx") | {"Content-Length": str(report.size)}
     )

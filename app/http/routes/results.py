@@ -2,7 +2,6 @@
 
 import io
 import json
-from collections.abc import Iterator
 from functools import lru_cache
 from typing import Annotated
 
@@ -16,11 +15,10 @@ from app.http.downloads import saved_as
 from app.http.problems import documented
 from app.http.schemas import VALUATIONS, Links, PoliciesQuery, PolicyPage
 from app.http.services.jobs import Jobs
-from withprofit.schema.result import PolicyValues, Result
+from withprofit.report.csv import csv_pieces
+from withprofit.schema.result import Output, PolicyValues, Result
 from worker.store.jobs import JobStore
 from worker.store.records import JobRecord
-
-_CSV_ROWS = 20_000
 
 router = APIRouter(prefix=VALUATIONS + "/{id}", tags=["Results"])
 
@@ -32,13 +30,13 @@ class CsvResponse(StreamingResponse):
 @router.get("/result", summary="The result", response_model=Result, responses=documented(404, 409, 503))
 async def get_result(jobs: CallersJobs, id: JobId) -> StreamingResponse:
     """409 until the job has succeeded."""
-    return await _stream(jobs, await jobs.succeeded(id), "result")
+    return await stream_json(jobs, await jobs.succeeded(id), "result")
 
 
 @router.get("/request", summary="The request", responses=documented(404, 503))
 async def get_request(jobs: CallersJobs, id: JobId) -> StreamingResponse:
     """The request as it was valued, byte for byte."""
-    return await _stream(jobs, await jobs.get(id), "request")
+    return await stream_json(jobs, await jobs.get(id), "request")
 
 
 @router.get(
@@ -51,15 +49,20 @@ async def get_policies(
     jobs: CallersJobs, root_path: RootPath, id: JobId, query: Annotated[PoliciesQuery, Query()]
 ) -> Response:
     """In the order of the request, however many policies there are."""
-    record = await jobs.succeeded(id)
+    return await page_of_policies(jobs, await jobs.succeeded(id), PolicyValues, root_path, query)
+
+
+async def page_of_policies(
+    jobs: Jobs, record: JobRecord, row: type[Output], root_path: str, query: PoliciesQuery
+) -> Response:
+    """A page of a succeeded job's table, with those of a row's fields that it has."""
     table = await jobs.backend.call(_policy_table, jobs.backend.job_store, record.id)
+    fields = [name for name in row.model_fields if name in table]
     end = query.offset + query.limit
-    path = Links.of(record.id, root_path).policies
+    path = Links.of(record.id, root_path, record.kind).policies
     following = f"{path}?limit={query.limit}&offset={end}" if end < table.height else None
     # Polars writes the rows: ten thousand models would hold up every other request.
-    rows = await to_thread.run_sync(
-        table.slice(query.offset, query.limit).select(*PolicyValues.model_fields).write_json
-    )
+    rows = await to_thread.run_sync(table.slice(query.offset, query.limit).select(fields).write_json)
     page = f'{{"policies":{rows},"total":{table.height},"next":{json.dumps(following)}}}'
     return Response(page, media_type="application/json")
 
@@ -73,12 +76,14 @@ async def get_policies(
 )
 async def get_policies_csv(jobs: CallersJobs, id: JobId) -> CsvResponse:
     """UTF-8, with a header row. Text that a spreadsheet would run as a formula gets a leading apostrophe."""
-    record = await jobs.succeeded(id)
+    record = await jobs.succeeded(id, kind=None)
     table = await jobs.backend.call(_policy_table, jobs.backend.job_store, record.id)
-    return CsvResponse(_csv(table), headers=saved_as(record, "policies", "csv"))
+    return CsvResponse(
+        csv_pieces(table), headers=saved_as(record, "policies" if record.kind == "valuation" else "reserves", "csv")
+    )
 
 
-async def _stream(jobs: Jobs, record: JobRecord, name: str) -> StreamingResponse:
+async def stream_json(jobs: Jobs, record: JobRecord, name: str) -> StreamingResponse:
     headers = saved_as(record, name, "json", inline=True)
     return StreamingResponse(await jobs.stream(record, name), media_type="application/json", headers=headers)
 
@@ -87,10 +92,3 @@ async def _stream(jobs: Jobs, record: JobRecord, name: str) -> StreamingResponse
 def _policy_table(job_store: JobStore, job: str) -> pl.DataFrame:
     """Kept, so that paging through a million rows reads them from the store once."""
     return pl.read_parquet(io.BytesIO(job_store.read(job, "policies")))
-
-
-def _csv(table: pl.DataFrame) -> Iterator[bytes]:
-    """In pieces, the first with the header. Text that a spreadsheet would run as a formula gets an apostrophe."""
-    as_text = pl.col(pl.String, pl.Categorical).cast(pl.String).str.replace(r"^(\s*[=+\-@]|[\t\r\n])", "'${1}")
-    for start in range(0, max(table.height, 1), _CSV_ROWS):
-        yield table.slice(start, _CSV_ROWS).with_columns(as_text).write_csv(include_header=start == 0).encode()

@@ -11,7 +11,7 @@ from app.http.problems import documented
 from app.http.schemas import VALUATIONS, Job, JobPage, JobsQuery, PollQuery, SubmitQuery
 from app.http.services.jobs import Jobs
 from withprofit.schema.result import Checked
-from worker.store.records import JobRecord
+from worker.store.records import JobKind, JobRecord
 
 router = APIRouter(prefix=VALUATIONS, tags=["Valuations"])
 
@@ -24,7 +24,7 @@ IdempotencyKey = Annotated[
         description="Makes a retry safe: the same key and the same bytes return the job that the first call made.",
     ),
 ]
-_LOCATION = {"Location": {"description": "The job's path.", "schema": {"type": "string"}}}
+LOCATION = {"Location": {"description": "The job's path.", "schema": {"type": "string"}}}
 
 
 @router.post(
@@ -37,7 +37,7 @@ _LOCATION = {"Location": {"description": "The job's path.", "schema": {"type": "
             "model": Job | Checked,
             "description": "With `wait`: the job and its result. With `validate_only`: valid.",
         },
-        202: {"description": "The job is stored.", "headers": _LOCATION},
+        202: {"description": "The job is stored.", "headers": LOCATION},
         **documented(404, 408, 413, 422, 503),
     },
 )
@@ -50,11 +50,24 @@ async def submit_valuation(
     idempotency_key: IdempotencyKey = None,
 ) -> Response:
     """Checks the request, stores it as a job and answers at once. Give `wait` to get the result in the same call."""
+    return await submit_job("valuation", request, jobs, owner, root_path, query, idempotency_key)
+
+
+async def submit_job(
+    kind: JobKind,
+    request: Request,
+    jobs: Jobs,
+    owner: str,
+    root_path: str,
+    query: SubmitQuery,
+    idempotency_key: str | None,
+) -> Response:
+    """The answer to a submission, of either kind."""
     async with jobs.backend.bodies.whole(request, owner) as document:
         if query.validate_only:
-            checked = await jobs.check(document)
+            checked = await jobs.check(document, kind)
             return Response(checked.model_dump_json(), media_type="application/json")
-        record = await jobs.submit(document, idempotency_key)
+        record = await jobs.submit(document, idempotency_key, kind)
     del document  # a wait can last an hour
     if query.wait is not None:
         record = await jobs.wait(record.id, query.wait, request.is_disconnected)
@@ -93,8 +106,9 @@ async def delete_valuation(jobs: CallersJobs, id: JobId) -> None:
 
 async def _reply(jobs: Jobs, record: JobRecord, with_result: bool, status: int = 200) -> Response:
     """The stored result is spliced into the job's JSON, piece by piece, and never parsed."""
-    job = Job.of(record, jobs.backend.settings.root_path).model_dump_json(exclude={"result"}).encode()
+    job = Job.of(record, jobs.backend.settings.root_path).model_dump_json(exclude={"result", "reserves"}).encode()
     if not with_result:
         return Response(job, status, media_type="application/json")
-    pieces = chain([job.removesuffix(b"}") + b',"result":'], await jobs.stream(record, "result"), [b"}"])
+    field = b',"result":' if record.kind == "valuation" else b',"reserves":'
+    pieces = chain([job.removesuffix(b"}") + field], await jobs.stream(record, "result"), [b"}"])
     return StreamingResponse(pieces, status, media_type="application/json")

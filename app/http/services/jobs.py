@@ -12,15 +12,21 @@ from anyio import to_thread
 
 from app.http.bodies import LARGE_BYTES
 from app.http.problems import Refusal
-from app.http.schemas import Job, JobPage, JobsQuery
+from app.http.schemas import RESERVE_JOBS, VALUATIONS, Job, JobPage, JobsQuery, Links
 from app.http.services.backend import Backend
-from app.http.subprocesses.kinds import CHECK_LARGE_REQUEST, CHECK_SMALL_REQUEST
+from app.http.subprocesses.kinds import (
+    CHECK_LARGE_REQUEST,
+    CHECK_LARGE_RESERVES,
+    CHECK_SMALL_REQUEST,
+    CHECK_SMALL_RESERVES,
+)
 from withprofit.errors import Problem
 from withprofit.schema.result import Checked
+from withprofit.schema.result.portfolio_reserves import CheckedReserves
 from worker.store import blobs
 from worker.store.files import UnknownFile
 from worker.store.jobs import digest
-from worker.store.records import JobRecord
+from worker.store.records import JobKind, JobRecord
 
 _REREAD_SECONDS = 1.0
 """A waiting call reads its job this often, in case it has missed the event."""
@@ -36,13 +42,16 @@ class Jobs:
         self._job_store = backend.job_store
         self._owner = owner
 
-    async def check(self, document: bytes) -> Checked:
+    async def check(self, document: bytes, kind: JobKind = "valuation") -> Checked | CheckedReserves:
         """Check the request in a subprocess. Small ones take turns among themselves, and never wait for large ones."""
         is_large = len(document) > LARGE_BYTES or b'"file"' in document  # a wrong guess only changes where it waits
-        kind = CHECK_LARGE_REQUEST if is_large else CHECK_SMALL_REQUEST
-        return Checked.model_validate_json(await self.backend.pool.run(kind, self._owner, document))
+        if kind == "reserves":
+            work = CHECK_LARGE_RESERVES if is_large else CHECK_SMALL_RESERVES
+            return CheckedReserves.model_validate_json(await self.backend.pool.run(work, self._owner, document))
+        work = CHECK_LARGE_REQUEST if is_large else CHECK_SMALL_REQUEST
+        return Checked.model_validate_json(await self.backend.pool.run(work, self._owner, document))
 
-    async def submit(self, document: bytes, idempotency_key: str | None) -> JobRecord:
+    async def submit(self, document: bytes, idempotency_key: str | None, kind: JobKind = "valuation") -> JobRecord:
         """Check and store the request. The job is in the job store when this returns.
 
         Invariant: one idempotency key makes one job. The look-up here only saves a check. It is the store's atomic
@@ -51,23 +60,24 @@ class Jobs:
         call = self.backend.call
         record = await call(self._job_store.repeated, self._owner, idempotency_key) if idempotency_key else None
         if record is None:
-            record, part_ids = await self._create(document, idempotency_key)
+            record, part_ids = await self._create(document, idempotency_key, kind)
             if part_ids:
                 log.info("job %s accepted", record.id, extra={"fields": {"caller": self._owner}})
                 await to_thread.run_sync(self.backend.broker.publish, part_ids)
                 return record
-        if record.digest != await to_thread.run_sync(digest, document):
-            message = f"This Idempotency-Key made job {record.id} from another body. Use a new key for a new request."
+        if record.kind != kind or record.digest != await to_thread.run_sync(digest, document):
+            cause = "from another body" if record.kind == kind else "on another route"
+            message = f"This Idempotency-Key made job {record.id} {cause}. Use a new key for a new request."
             problem = Problem(pointer="/header/Idempotency-Key", message=message)
             raise Refusal(422, "idempotency_key_reused", message, [problem])
         return record
 
-    async def _create(self, document: bytes, idempotency_key: str | None) -> tuple[JobRecord, list[str]]:
+    async def _create(self, document: bytes, idempotency_key: str | None, kind: JobKind) -> tuple[JobRecord, list[str]]:
         """The job, and the tickets of its first parts. A caller who is past a quota is refused before the check."""
         owner = self._owner
         quotas = self.backend.settings.quotas
         await self.backend.call(self._job_store.require_room, owner, len(document), idempotency_key, quotas)
-        checked = await self.check(document)
+        checked = await self.check(document, kind)
         try:
             return await self.backend.call(
                 self._job_store.create,
@@ -78,9 +88,10 @@ class Jobs:
                 quotas,
                 checked.estimated_seconds,
                 checked.name,
+                kind,
             )
         except UnknownFile:
-            await self.check(document)  # it was deleted during the first check; this one refuses it at its pointer
+            await self.check(document, kind)  # it was deleted during the first check; this one says so at its pointer
             raise
 
     async def get(self, job: str) -> JobRecord:
@@ -102,8 +113,11 @@ class Jobs:
                 with suppress(TimeoutError):
                     await asyncio.wait_for(ended.wait(), min(seconds_left, _REREAD_SECONDS))
 
-    async def succeeded(self, job: str) -> JobRecord:
+    async def succeeded(self, job: str, kind: JobKind | None = "valuation") -> JobRecord:
+        """The job, if it has a result, and is of this kind. None stands for either."""
         record = await self.get(job)
+        if kind and record.kind != kind:
+            raise _wrong_kind(record, self.backend.settings.root_path)
         if record.status == "succeeded":
             return record
         if record.error:
@@ -138,6 +152,16 @@ class Jobs:
         """One of the job's blobs. Its first piece is read now, so that a fault can still be answered as one."""
         pieces = blobs.pieces(self._job_store.redis, await self.backend.call(self._job_store.blob, record.id, name))
         return chain([await self.backend.call(pieces.__next__)], pieces)
+
+
+def _wrong_kind(record: JobRecord, root_path: str) -> Refusal:
+    links = Links.of(record.id, root_path, record.kind)
+    if record.kind == "reserves":
+        fault, route = f"Job {record.id} computes only reserves, and this needs a valuation.", VALUATIONS
+    else:
+        fault, route = f"Job {record.id} is a valuation, and this needs a job for reserves.", RESERVE_JOBS
+    remedy = f"Its figures are at {links.result} and {links.policies}. Or submit the request to {root_path}{route}."
+    return Refusal(409, "wrong_job_kind", f"{fault} {remedy}")
 
 
 def _found(record: JobRecord | None) -> JobRecord:

@@ -13,6 +13,7 @@ from app.http.subprocesses.pool import SubprocessPool
 from app.http.subprocesses.reports import REPORT_BLOBS, ReportOrder, job_page
 from worker.store.blobs import PIECE_BYTES
 from worker.store.jobs import JobStore
+from worker.store.records import JobRecord
 
 _SMALL_REQUEST_BYTES = 2**15
 _SMALL_PAGES_AT_ONCE = 2
@@ -34,13 +35,15 @@ class Reports:
         self._root_path = root_path
         self._threads = CapacityLimiter(_SMALL_PAGES_AT_ONCE)
 
-    async def page(self, job: str, owner: str) -> ReportFile:
-        if not await to_thread.run_sync(self._is_small, job, limiter=self._threads):
+    async def page(self, job: JobRecord, owner: str) -> ReportFile:
+        if not await to_thread.run_sync(self._is_small, job.id, limiter=self._threads):
             return await self._write_in_subprocess(WRITE_PAGE, job, owner)
-        page = await to_thread.run_sync(job_page, self._job_store, job, self._root_path, limiter=self._threads)
+        page = await to_thread.run_sync(
+            job_page, self._job_store, job.id, job.kind, self._root_path, limiter=self._threads
+        )
         return ReportFile(size=len(page), pieces=iter([page]))
 
-    async def workbook(self, job: str, owner: str) -> ReportFile:
+    async def workbook(self, job: JobRecord, owner: str) -> ReportFile:
         return await self._write_in_subprocess(WRITE_WORKBOOK, job, owner)
 
     def _is_small(self, job: str) -> bool:
@@ -49,10 +52,10 @@ class Reports:
             return False
         return len(self._job_store.read(job, "request")) <= _SMALL_REQUEST_BYTES
 
-    async def _write_in_subprocess(self, kind: WorkKind, job: str, owner: str) -> ReportFile:
+    async def _write_in_subprocess(self, kind: WorkKind, job: JobRecord, owner: str) -> ReportFile:
         """Invariant: the folder goes however the work ends, and only after it has. The open file stays readable."""
         with TemporaryDirectory(prefix="withprofit-") as folder:
-            order = ReportOrder(job=job, folder=Path(folder))
+            order = ReportOrder(job=job.id, kind=job.kind, folder=Path(folder))
             await self._pool.run(kind, owner, order.model_dump_json().encode())
             return ReportFile(size=order.file.stat().st_size, pieces=_pieces(order.file.open("rb")))
 

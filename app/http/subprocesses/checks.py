@@ -8,6 +8,7 @@ from functools import partial
 from app.http.subprocesses.protocol import WorkContext
 from withprofit import pipeline
 from withprofit.errors import Problem
+from withprofit.pipeline import reserve_job
 from withprofit.pipeline.reserves import technical_reserves
 from withprofit.readers.source import file_references
 from withprofit.schema import limits
@@ -21,17 +22,25 @@ def check_document(document: bytes, context: WorkContext) -> bytes:
     return pipeline.check(document, partial(_read_upload, context)).model_dump_json().encode()
 
 
+def check_for_reserves(document: bytes, context: WorkContext) -> bytes:
+    """The economy's files are not read, so they need not have been uploaded."""
+    _require_uploads(document, context, except_under="/economy")
+    return reserve_job.check(document, partial(_read_upload, context)).model_dump_json().encode()
+
+
 def reserves_of_document(document: bytes, context: WorkContext) -> bytes:
     _require_uploads(document, context)
     return technical_reserves(document, partial(_read_upload, context)).model_dump_json().encode()
 
 
-def _require_uploads(document: bytes, context: WorkContext) -> None:
+def _require_uploads(document: bytes, context: WorkContext, except_under: str | None = None) -> None:
     """Name every unknown file at once. A large request is not parsed twice for this: it is told of the first."""
     if len(document) > PIECE_BYTES:
         return
     problems = list[Problem]()
     for pointer, reference in file_references(load_json(document)):
+        if except_under and pointer.startswith(except_under):
+            continue
         file = reference["file"]
         if len(problems) <= limits.PROBLEMS and context.job_store.files.get(context.owner, file) is None:
             problems.append(Problem(pointer=f"{pointer}/file", message=_no_such_file(file, context.root_path)))

@@ -1,6 +1,6 @@
 """The kinds of work that the pool does. Each has its turns to itself, so that no kind waits behind another."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 
 @dataclass(frozen=True)
@@ -59,6 +59,12 @@ CHECK_LARGE_REQUEST = WorkKind(
     function="app.http.subprocesses.checks:check_document",
     refusals=_CHECK_REFUSALS,
 )
+CHECK_SMALL_RESERVES = replace(
+    CHECK_SMALL_REQUEST,
+    plural="checks of small requests for reserves",
+    function="app.http.subprocesses.checks:check_for_reserves",
+)
+CHECK_LARGE_RESERVES = replace(CHECK_SMALL_RESERVES, plural="checks of large requests or files for reserves")
 COMPUTE_RESERVES = WorkKind(
     noun="call for reserves",
     plural="calls for reserves",

@@ -182,7 +182,8 @@ def test_a_result_of_a_later_format_is_not_misread(job_store: JobStore, redis: R
     record, (part_id,) = job_store.create("ann", b"request")
     job_store.commit(take(job_store, part_id), {"result": b"r", "policies": b""}, STAGES[:1])
     assert state(job_store, record.id).status == "succeeded"
-    assert redis.hincrby(f"withprofit:job:{record.id}", "result_format") == RESULT_FORMAT + 1
+    assert redis.hget(f"withprofit:job:{record.id}", "result_format") == b"1"
+    redis.hset(f"withprofit:job:{record.id}", "result_format", str(RESULT_FORMAT + 1))
     with pytest.raises(UnknownFormat):
         job_store.get("ann", record.id)
 

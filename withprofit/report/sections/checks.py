@@ -10,7 +10,7 @@ from withprofit.report.content import (
     TableColumn,
 )
 from withprofit.report.valuation import ReportInput, counted
-from withprofit.schema.result import Checks, MartingaleTest, SampleUse, Values
+from withprofit.schema.result import Checks, MartingaleTest, Notice, SampleUse, Values
 
 
 def checks(valuation: ReportInput) -> Section:
@@ -58,9 +58,13 @@ def worst_verdict(checks: Checks) -> str:
 
 def warnings(valuation: ReportInput) -> Section:
     """What a reader of the figures should know."""
-    notices = valuation.result.warnings
+    return warnings_section(valuation.result.warnings, "The valuation gave no warnings.")
+
+
+def warnings_section(notices: list[Notice], if_none: str) -> Section:
+    """A row for each warning."""
     if not notices:
-        return Section("Warnings", "The valuation gave no warnings.")
+        return Section("Warnings", if_none)
     rows = [
         [notice.code, notice.message + (f" Policies include: {', '.join(notice.policies)}." if notice.policies else "")]
         for notice in notices

@@ -194,7 +194,7 @@ function op.create(args)
   local job = { id = args.id }
   save_job(job, { format = FORMAT, id = args.id, owner = args.owner, status = 'queued', created_at = now, claims = 0 })
   save_job(job, { digest = args.digest, once = args.once, sequence = call('INCR', key('sequence', args.owner)) })
-  save_job(job, { seconds = args.seconds, name = args.name, folded_name = args.folded_name })
+  save_job(job, { kind = args.kind, seconds = args.seconds, name = args.name, folded_name = args.folded_name })
   adopt(job, 'request', args.request)
   recount_stored_bytes(job)
   call('SADD', key('unfinished', args.owner), args.id)

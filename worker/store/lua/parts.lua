@@ -150,7 +150,7 @@ function op.commit(args)
   local stages = cjson.decode(job.stages)
   if tonumber(job.done) == stages[job.stage + 1].parts then
     if job.stage + 1 == #stages then
-      save_job(job, { result_format = args.result_format })
+      save_job(job, { result_format = args.result_formats[job.kind or 'valuation'] })
       finish(job, 'succeeded')
       return { tickets = {}, ended = true }
     end

@@ -1,0 +1,1 @@
+"""The page and the workbook of a portfolio's reserves, from their result and their table alone."""

@@ -1,0 +1,46 @@
+"""The reserves as one HTML page, with no script and nothing to fetch."""
+
+from collections.abc import Mapping
+
+import polars as pl
+
+from withprofit.report.content import ASSETS, GREY, GUARANTEED, RED, RESERVE, Figure
+from withprofit.report.formats import one_line
+from withprofit.report.html.page import templates
+from withprofit.report.reserves.scatter import differences_by_age
+from withprofit.report.reserves.sections import reserve_sections, summary
+from withprofit.schema.result.portfolio_reserves import PortfolioReserves
+
+
+def render_reserves(reserves: PortfolioReserves, table: pl.DataFrame, links: Mapping[str, str] | None = None) -> str:
+    """The page. `table` has every policy's row, and `links` are addresses for the top bar, by their text."""
+    template = templates().get_template("reserves.html")
+    return template.render(
+        name=one_line(reserves.name or ""),
+        summary=summary(reserves),
+        reserves=reserves,
+        figures=_figures(reserves),
+        scatters=differences_by_age(table) if reserves.reconciliation else [],
+        sections=reserve_sections(reserves, table),
+        links=links or {},
+    )
+
+
+def _figures(reserves: PortfolioReserves) -> list[Figure]:
+    """The headline."""
+    if reserves.reconciliation is None:
+        total = reserves.total
+        return [
+            Figure("Policies", total.policies, GREY, style="plain"),
+            Figure("Technical reserve", total.technical_reserve, RESERVE),
+            Figure("Of which bonus", total.bonus_reserve, GUARANTEED, "The bonus units held today"),
+            Figure("Surrender value", total.surrender_value, ASSETS, "After any charge"),
+        ]
+    agreement = reserves.reconciliation.total
+    blank = f"And {agreement.blank:,} with a blank" if agreement.blank else ""
+    return [
+        Figure("Within tolerance", agreement.within, ASSETS, style="plain"),
+        Figure("Outside tolerance", agreement.outside, RED, blank, "plain"),
+        Figure("System's reserve", agreement.system_reserve, RESERVE),
+        Figure("Difference", agreement.difference, GREY, "Ours less the system's", "error"),
+    ]

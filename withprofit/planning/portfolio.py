@@ -27,7 +27,7 @@ from withprofit.portfolio.policies import (
 from withprofit.portfolio.product import Tariff, Use
 from withprofit.readers.policies import PolicySheet
 from withprofit.readers.source import Source
-from withprofit.readers.system_reserves import system_reserves
+from withprofit.readers.system_reserves import compared_fields, system_reserves
 from withprofit.schema import formula, limits
 from withprofit.schema.contract import TIME_IN_STATE
 from withprofit.schema.fields import is_meant_as_file
@@ -98,7 +98,7 @@ def read_portfolio(
     for name in sorted(chosen & tariffs.keys()):
         problems.extend(islice(name_problems(business, tariffs[name], uses[name], stated.columns), limits.PROBLEMS + 1))
         problems.extend(islice(duration_problems(tariffs[name], uses[name], stated.columns), limits.PROBLEMS + 1))
-    compared = {business.reconcile.column} if business.reconcile and stated.system_reserves is None else set()
+    compared = compared_fields(business.reconcile, stated.columns, stated.system_reserves)
     try:
         policies = PolicyReader(business, stated.columns, named | compared, stated.locate).read()
     except InvalidRequest as error:
@@ -130,9 +130,7 @@ def read_portfolio(
         rows=list(rows.values()),
         notices=list(unique.values()),
         groupings=group_policies(business, policies, with_labels, stated.locate),
-        system_reserves=system_reserves(business.reconcile, policies, stated.system_reserves)
-        if business.reconcile
-        else None,
+        system_reserves=system_reserves(business.reconcile, policies, stated.system_reserves),
     )
 
 

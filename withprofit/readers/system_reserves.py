@@ -7,7 +7,7 @@ import numpy as np
 
 from withprofit.arrays import Floats
 from withprofit.errors import InvalidRequest, Problem
-from withprofit.portfolio.policies import Policies
+from withprofit.portfolio.policies import STANDARD_FIELDS, Columns, Policies
 from withprofit.readers.cells.numbers import Numbers
 from withprofit.readers.cells.sheet import Sheet, SheetColumn
 from withprofit.readers.column_formulas import ColumnFormula, column_or_formula
@@ -52,13 +52,23 @@ class SystemColumn:
         return self.source.evaluate(sheet, dict(zip(self.source.columns, numbers, strict=True)), problems).values
 
 
-def system_reserves(reconcile: Reconcile, policies: Policies, from_file: Floats | None) -> Floats:
+def compared_fields(reconcile: Reconcile | None, columns: Columns, from_file: Floats | None) -> set[str]:
+    """The field that holds the system's reserves, unless there are none or they come `from_file` as no field."""
+    if reconcile is None or from_file is not None:
+        return set()
+    further = [name for name in columns if name not in STANDARD_FIELDS]
+    if reconcile.column not in further:
+        advice = suggestion(reconcile.column, further) if further else "Add it to each."
+        raise refuse(_POINTER, f"No policy has a field {reconcile.column!r:.100} with the system's reserve. {advice}")
+    return {reconcile.column}
+
+
+def system_reserves(reconcile: Reconcile | None, policies: Policies, from_file: Floats | None) -> Floats | None:
     """By row, with NaN for a blank: those `from_file`, or else the policies' field. Refuses a column with no number."""
-    name = reconcile.column
-    if from_file is None and name not in policies.numbers:
-        advice = suggestion(name, policies.numbers) if policies.numbers else "Add it to each."
-        raise refuse(_POINTER, f"No policy has a field {name!r:.100} with the system's reserve. {advice}")
-    reserves = policies.numbers[name] if from_file is None else from_file
+    if reconcile is None:
+        return None
+    reserves = policies.numbers[reconcile.column] if from_file is None else from_file
     if np.isnan(reserves).all():
-        raise refuse(_POINTER, f"{name!r:.100} is blank for every policy. Name the column with the system's reserves.")
+        message = f"{reconcile.column!r:.100} is blank for every policy. Name the column with the system's reserves."
+        raise refuse(_POINTER, message)
     return reserves

@@ -43,7 +43,7 @@ def _patterns(comparison: Comparison, product: str | None) -> Iterator[Notice]:
         return
     comparison = comparison.take(np.flatnonzero(comparison.is_given))
     other_reading = partial(_other_reading, is_whole=product is None)
-    for find in (_rounding, _floor_at_zero, _surrender_value, other_reading, _common_ratio):
+    for find in (_rounding, _floor_at_zero, other_reading, _surrender_value, _common_ratio):
         with np.errstate(all="ignore"):
             notices = list(find(comparison))
         if notices:

@@ -14,7 +14,7 @@ _ROUNDING = 1e-14  # of a reserve: 100.01 − 100 is a little more than 0.01
 
 
 @dataclass(frozen=True)
-class Comparison:
+class ReserveComparison:
     """Every array is by policy. `stated` is the system's column as it stands, with NaN where it is blank."""
 
     settings: Reconcile

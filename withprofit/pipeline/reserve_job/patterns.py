@@ -13,7 +13,7 @@ from functools import partial
 import numpy as np
 
 from withprofit.arrays import Floats, Mask
-from withprofit.pipeline.reserve_job.comparison import Comparison
+from withprofit.pipeline.reserve_job.comparison import ReserveComparison
 from withprofit.schema.result import Notice
 
 _LEFT = 0.1
@@ -28,7 +28,7 @@ _ROUNDED_TO = (0.1, 1.0, 10.0, 100.0, 1000.0)
 _Changes = dict[str, float | bool]
 
 
-def find_patterns(whole: Comparison, by_product: dict[str, Comparison]) -> list[Notice]:
+def find_patterns(whole: ReserveComparison, by_product: dict[str, ReserveComparison]) -> list[Notice]:
     """The patterns of the whole portfolio, or if it has none, those of the products that disagree most."""
     found = list(_patterns(whole, product=None))
     if not found and len(by_product) > 1:
@@ -37,7 +37,7 @@ def find_patterns(whole: Comparison, by_product: dict[str, Comparison]) -> list[
     return found
 
 
-def _patterns(comparison: Comparison, product: str | None) -> Iterator[Notice]:
+def _patterns(comparison: ReserveComparison, product: str | None) -> Iterator[Notice]:
     """The first account that fits, from the most exact to the least."""
     if not comparison.is_outside.any():
         return
@@ -53,7 +53,7 @@ def _patterns(comparison: Comparison, product: str | None) -> Iterator[Notice]:
             return
 
 
-def _explained(comparison: Comparison, left: Floats, fewest: int = 1, share_left: float = _LEFT) -> str | None:
+def _explained(comparison: ReserveComparison, left: Floats, fewest: int = 1, share_left: float = _LEFT) -> str | None:
     """A sentence on how much a pattern explains, given the differences that it leaves. None if that is too little."""
     before, after, tolerance = np.abs(comparison.difference), np.abs(left), comparison.tolerance
     reserve = np.abs(comparison.ours)
@@ -67,7 +67,7 @@ def _explained(comparison: Comparison, left: Floats, fewest: int = 1, share_left
     return f"That explains {count:,} of the {outside:,} outside tolerance."
 
 
-def _rounding(comparison: Comparison) -> Iterator[Notice]:
+def _rounding(comparison: ReserveComparison) -> Iterator[Notice]:
     """The column has whole numbers, say, and the tolerance is less than a half."""
     settings, outside = comparison.settings, comparison.is_outside
     in_column = np.abs(comparison.difference / settings.scale / (comparison.count if settings.per_insured else 1.0))
@@ -89,20 +89,20 @@ def _rounding(comparison: Comparison) -> Iterator[Notice]:
             return
 
 
-def _floor_at_zero(comparison: Comparison) -> Iterator[Notice]:
+def _floor_at_zero(comparison: ReserveComparison) -> Iterator[Notice]:
     left = np.maximum(comparison.ours, 0) - comparison.system
     if (comparison.system >= 0).all() and (explained := _explained(comparison, left, share_left=0)):
         yield Notice(code="floored_at_zero", message=f"The system has 0 where our reserve is negative. {explained}")
 
 
-def _surrender_value(comparison: Comparison) -> Iterator[Notice]:
+def _surrender_value(comparison: ReserveComparison) -> Iterator[Notice]:
     value = np.where(np.isnan(comparison.surrender_value), comparison.ours, comparison.surrender_value)
     if explained := _explained(comparison, value - comparison.system, share_left=0):
         message = f"The column seems to hold the surrender value, and not the reserve. {explained}"
         yield Notice(code="surrender_value", message=message)
 
 
-def _other_reading(comparison: Comparison, is_whole: bool) -> Iterator[Notice]:
+def _other_reading(comparison: ReserveComparison, is_whole: bool) -> Iterator[Notice]:
     """Another unit, sign, `per_insured` or `without_bonus`, or several of them."""
     changes = _best_changes(comparison)
     if not changes or not (explained := _explained(comparison, comparison.read_with(changes).difference)):
@@ -132,7 +132,7 @@ def _plain(value: float | bool) -> float | bool:
     return int(value) if isinstance(value, float) and value.is_integer() else value
 
 
-def _best_changes(comparison: Comparison) -> _Changes:
+def _best_changes(comparison: ReserveComparison) -> _Changes:
     """The fewest changes to the settings that leave the smallest differences, by their geometric mean."""
     settings, size = comparison.settings, len(comparison.stated)
     spread = np.linspace(0, size - 1, min(size, _TRIED_POLICIES)).astype(np.int64)
@@ -150,7 +150,7 @@ def _best_changes(comparison: Comparison) -> _Changes:
     return min(sorted(candidates, key=len), key=misfit)
 
 
-def _common_ratio(comparison: Comparison) -> Iterator[Notice]:
+def _common_ratio(comparison: ReserveComparison) -> Iterator[Notice]:
     """Such as another currency, or a loading on all benefits."""
     has_ratio = comparison.is_outside & (comparison.ours != 0)
     if not has_ratio.any():

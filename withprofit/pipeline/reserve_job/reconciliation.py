@@ -3,13 +3,13 @@
 import numpy as np
 import polars as pl
 
-from withprofit.pipeline.reserve_job.comparison import Comparison
+from withprofit.pipeline.reserve_job.comparison import ReserveComparison
 from withprofit.pipeline.reserve_job.patterns import find_patterns
 from withprofit.schema import limits
 from withprofit.schema.result.portfolio_reserves import Agreement, Reconciliation, ReserveRow
 
 
-def with_differences(table: pl.DataFrame, comparison: Comparison) -> pl.DataFrame:
+def with_differences(table: pl.DataFrame, comparison: ReserveComparison) -> pl.DataFrame:
     """The table of `ReserveRow`s, with the three fields of a reconciliation."""
     return table.with_columns(
         system_reserve=pl.Series(comparison.system, nan_to_null=True),
@@ -18,7 +18,7 @@ def with_differences(table: pl.DataFrame, comparison: Comparison) -> pl.DataFram
     )
 
 
-def reconcile(table: pl.DataFrame, comparison: Comparison, products: list[str]) -> Reconciliation:
+def reconcile(table: pl.DataFrame, comparison: ReserveComparison, products: list[str]) -> Reconciliation:
     """`table` is that of `with_differences`."""
     rows_of = table.select("product").with_row_index().partition_by("product", as_dict=True)
     by_product = {name: comparison.take(rows_of[name,]["index"].to_numpy()) for name in products}
@@ -34,7 +34,7 @@ def reconcile(table: pl.DataFrame, comparison: Comparison, products: list[str]) 
     )
 
 
-def _agreement(comparison: Comparison) -> Agreement:
+def _agreement(comparison: ReserveComparison) -> Agreement:
     given = comparison.is_given
     return Agreement(
         within=int(comparison.is_within.sum()),

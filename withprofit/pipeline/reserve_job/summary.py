@@ -7,7 +7,7 @@ import polars as pl
 from withprofit.arrays import Floats
 from withprofit.errors import ValuationError
 from withprofit.liabilities.totals import IDS_KEPT
-from withprofit.pipeline.reserve_job.comparison import Comparison
+from withprofit.pipeline.reserve_job.comparison import ReserveComparison
 from withprofit.pipeline.reserve_job.plan import ReservesPlan
 from withprofit.pipeline.reserve_job.reconciliation import reconcile, with_differences
 from withprofit.schema import limits
@@ -33,7 +33,7 @@ def summarise_reserves(
     _refuse_overflow(table, ["technical_reserve", "bonus_reserve"], "its `count` and `bonus_units`")
     reconciliation = None
     if plan.reconcile:
-        comparison = Comparison.of(table, unpack(Floats, workspace.read("system_reserves")), plan.reconcile)
+        comparison = ReserveComparison.of(table, unpack(Floats, workspace.read("system_reserves")), plan.reconcile)
         table = with_differences(table, comparison)
         _refuse_overflow(table.filter(comparison.is_given), ["system_reserve"], "the system's reserve and `scale`")
         reconciliation = reconcile(table, comparison, plan.products)

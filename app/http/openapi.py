@@ -80,7 +80,7 @@ def _describe_bodies(paths: dict[str, Any]) -> None:
     paths["/v1/reserves"]["post"]["requestBody"] = reserves
     paths[RESERVE_JOBS]["post"]["requestBody"] = reserves
     paths[FILES]["post"]["requestBody"] = _UPLOAD
-    for parameter in paths[VALUATIONS]["post"]["parameters"]:
+    for parameter in (*paths[VALUATIONS]["post"]["parameters"], *paths[RESERVE_JOBS]["post"]["parameters"]):
         if parameter["name"] == "wait":
             parameter["example"] = 120
 

@@ -51,14 +51,17 @@ ROUTES = routes()
 
 @pytest.fixture(scope="module")
 def anns(guarded: Guarded) -> dict[str, str]:
-    """The ids of Ann's job and file."""
+    """The ids of Ann's jobs and file."""
     ann = calling(guarded.service, "ann")
     job = ann.client.post("/v1/valuations?wait=120", json=small_request(), headers={"Idempotency-Key": "k"}).json()
     assert job["status"] == "succeeded"
-    return {"valuations": job["id"], "files": ann.client.post("/v1/files", content=POLICIES).json()["id"]}
+    reserves = ann.client.post("/v1/reserves/jobs?wait=120", json=small_request()).json()
+    file = ann.client.post("/v1/files", content=POLICIES).json()
+    return {"valuations": job["id"], "reserves": reserves["id"], "files": file["id"]}
 
 
 def filled(route: str, ids: dict[str, str]) -> str:
+    route = route.replace("{id}/reserves", f"{ids['reserves']}/reserves")
     path = re.sub(r"(\w+)/\{id\}", lambda found: f"{found[1]}/{ids[found[1]]}", route).replace("{name}", "none")
     assert "{" not in path, "say what this route's parameter is"
     return path
@@ -92,7 +95,7 @@ def test_another_callers_key(guarded: Guarded, anns: dict[str, str], method: str
         assert (as_owner.status_code, as_owner.headers["Cache-Control"]) == (200, "no-store")
 
 
-@pytest.mark.parametrize("route", ["/v1/valuations", "/v1/reserves"])
+@pytest.mark.parametrize("route", ["/v1/valuations", "/v1/reserves", "/v1/reserves/jobs"])
 def test_a_request_cannot_name_another_callers_file(guarded: Guarded, anns: dict[str, str], route: str) -> None:
     request = small_request() | {"policies": {"file": anns["files"]}}
     for padding in ("", " " * 2**20):

@@ -43,7 +43,9 @@ def test_every_reference_resolves(document: Json) -> None:
     assert named == document["components"]["schemas"].keys()
 
 
-@pytest.mark.parametrize(("path", "answer"), [("/v1/valuations", "result"), ("/v1/reserves", "policies")])
+@pytest.mark.parametrize(
+    ("path", "answer"), [("/v1/valuations", "result"), ("/v1/reserves", "policies"), ("/v1/reserves/jobs", "reserves")]
+)
 def test_the_prefilled_example_runs(service: Service, document: Json, path: str, answer: str) -> None:
     operation = document["paths"][path]["post"]
     query = {item["name"]: item["example"] for item in operation.get("parameters", []) if "example" in item}

@@ -23,13 +23,14 @@ def list_and_print(server: str, name: str | None, limit: int, as_json: bool) -> 
     elif not jobs:
         print("No job has that in its name." if name else "There are no jobs.")
     else:
-        print(f"{'Id':32}  {'Submitted (UTC)':19}  {'Status':9}  Name", *map(_line, jobs[:limit]), sep="\n")
+        print(f"{'Id':32}  {'Submitted (UTC)':19}  {'Kind':9}  {'Status':9}  Name", *map(_line, jobs[:limit]), sep="\n")
         if len(jobs) > limit:
             print("There are older jobs. Raise --limit to list them.")
     return 0
 
 
 def _line(job: dict[str, Any]) -> str:
-    """Never wrapped, so that an id can be copied. An older server sends no name."""
+    """Never wrapped, so that an id can be copied. An older server sends no name or kind."""
     submitted = job["created_at"][:19].replace("T", " ")
-    return f"{job['id']}  {submitted}  {job['status']:9}  {one_line(job.get('name') or '')}".rstrip()
+    kind, name = job.get("kind", "valuation"), one_line(job.get("name") or "")
+    return f"{job['id']}  {submitted}  {kind:9}  {job['status']:9}  {name}".rstrip()

@@ -8,9 +8,10 @@ from pathlib import Path
 import pytest
 from playwright.sync_api import Browser, Page, expect
 
-import withprofit
 from tests.service.browser import PATIENCE, chromium, fits_a_phone, needs_chromium, watched_page
 from tests.service.harness import Json, Service, endless_request, eventually, small_request
+from withprofit import pipeline
+from withprofit.readers.source import files_beside
 
 pytestmark = needs_chromium
 
@@ -51,9 +52,15 @@ def choose(page: Page, button: str, files: dict[str, str]) -> None:
     chooser.value.set_files([Path(name).absolute() for name in files])
 
 
+def paste(page: Page, text: str) -> None:
+    """As one change. Playwright's `fill` makes Chromium enter a line at a time."""
+    script = "(area, text) => { area.value = text; area.dispatchEvent(new Event('input')); }"
+    page.locator("#text").evaluate(script, text)
+
+
 def await_status(page: Page, heading: str) -> None:
     expect(page.locator("#heading")).to_contain_text(heading, timeout=PATIENCE)
-    expect(page.get_by_role("button", name="Cancel")).to_be_hidden(timeout=PATIENCE)
+    expect(page.locator("#cancel")).to_be_hidden(timeout=PATIENCE)
 
 
 def line_of(text: str, part: str) -> int:
@@ -95,12 +102,11 @@ def test_from_a_request_with_two_files_and_two_faults_to_the_report(page: Page, 
         page.get_by_role("button", name="Save a copy").click()
     assert json.loads(saved.value.path().read_bytes()) == {"name": NAME} | with_files()
     Path("policies.csv").write_text(POLICIES)
-    expected = withprofit.value(with_files())
+    expected = pipeline.check(json.dumps(with_files()).encode(), files_beside(Path()))
     path = popup.value.url.removeprefix(site.url).removesuffix("/report")
-    assert (
-        site.result(path)["provenance"]["request_hash"] == expected.provenance.request_hash
-    )  # all 64 bits of the seed
-    expect(popup.value.locator(".headline")).to_contain_text(f"{expected.values.bonus:,.0f}")
+    result = site.result(path)
+    assert result["provenance"]["request_hash"] == expected.request_hash  # the same files, and all 64 bits of the seed
+    expect(popup.value.locator(".headline")).to_contain_text(f"{result['values']['bonus']:,.0f}")
 
     upload = site.client.get(f"{path}/request").json()["policies"]["file"]
     assert site.client.get(f"/v1/files/{upload}").status_code == 200
@@ -113,17 +119,18 @@ def test_each_kind_of_fault_is_marked_at_its_place(page: Page) -> None:
     request = json.dumps(small_request(), indent=1).replace('"pension"', '"a/b~ <i>\\""')
     edits = [
         ('"seed": 1', '"seed": 1 "paths": 1', '"paths"'),  # not JSON
-        ('"seed": 1', '"seed": 1, "seed": 2', '"seed": 2'),
+        ('"seed": 1', '"seed": 1,\n\n"seed": 2', '"seed": 2'),
         ('"r0": 0.01', '"r0": NaN', '"r0": NaN'),
-        ('"r0": 0.01,', "", '"economy": {'),  # a missing field
+        ('"r0": 0.01,\n', "", '"economy": {'),  # a missing field
         ('"in": "disabled"', '"in": "<b>"', '"in": "<b>"'),  # under an awkward key, and in a list
         ('"premium": 46409.96', '"premium": 4640996', '"payments": ['),  # a warning, whose pointer is in its words
     ]
     for old, new, marked in edits:
-        page.locator("#text").fill(request.replace(old, new))
-        page.get_by_role("button", name="Check", exact=True).click()
+        paste(page, request.replace(old, new))
+        page.locator("#check").press("Enter")
         await_status(page, "valid" if "payments" in marked else "1 fault")
         assert marked in page.locator("#lines mark").all_text_contents(), new
+        assert page.locator("#lines div").all_text_contents() == request.replace(old, new).split("\n")
     assert page.locator("#findings i, #lines i").count() == 0
 
 
@@ -142,6 +149,21 @@ def test_no_file_is_taken_on_a_guess(page: Page) -> None:
     page.get_by_role("button", name="Start the job").click()
     await_status(page, "1 fault to mend")
     expect(page.locator("#findings li")).to_contain_text("has been changed or moved since you chose it")
+
+
+def test_reserves_only_need_no_market_and_say_whether_they_reconcile(page: Page) -> None:
+    request = with_files() | {"reconcile": {"column": "theirs"}, "economy": {"model": "file", "file": "absent.csv"}}
+    policies = POLICIES.replace("life_annuity", "life_annuity,theirs").replace("0\n", "0,12345\n")
+    choose(page, "Choose files", {"a.json": json.dumps(request), "policies.csv": policies, "mortality.csv": MORTALITY})
+    await_status(page, "1 file is missing")
+    page.get_by_label("Reserves only").check()
+    page.get_by_role("button", name="Start the job").click()
+    await_status(page, "Not reconciled")
+    expect(page.locator("#detail")).to_contain_text("0 policies within tolerance, 2 outside.")
+
+    page.reload()
+    paste(page, json.dumps({part: request[part] for part in ("technical_bases", "products")}))
+    expect(page.get_by_label("Reserves only")).to_be_checked()
 
 
 def test_a_dropped_request_is_started_and_cancelled(page: Page, site: Service) -> None:

@@ -8,7 +8,7 @@ from pydantic import Field
 
 from app.http.dependencies import CallersJobs, CallersUploads, RootPath
 from app.http.problems import Refusal
-from app.http.schemas import FILES, VALUATIONS, JobsQuery, Links
+from app.http.schemas import FILES, RESERVE_JOBS, VALUATIONS, JobsQuery, Links
 from app.http.web import example_jobs
 from app.http.web.pages import PageAssets, page_response
 from withprofit.readers.source import FILE_PLACES
@@ -52,7 +52,8 @@ async def front_page(
 @router.get("/new")
 async def new_job_page(root_path: RootPath) -> HTMLResponse:
     """Its script is a client of the API like any other, so the service keeps nothing for it."""
-    settings = {"valuations": root_path + VALUATIONS, "files": root_path + FILES, "file_places": FILE_PLACES}
+    routes = {"valuation": root_path + VALUATIONS, "reserves": root_path + RESERVE_JOBS}
+    settings = {"jobs": routes, "files": root_path + FILES, "file_places": FILE_PLACES}
     links = {"All jobs": f"{root_path}/", "API documentation": f"{root_path}/docs"}
     return page_response(
         "new_job.html", _NEW_JOB_ASSETS, settings=settings, name_characters=NAME_CHARACTERS, links=links

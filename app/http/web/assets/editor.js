@@ -1,6 +1,6 @@
 // The request as text. A <textarea> lies over a copy of its lines, which has their numbers and marks the findings.
 
-const EDITED_CHARACTERS = 300_000; // a longer request would make each keystroke slow, and is only held
+const EDITED_CHARACTERS = 200_000; // a longer request would make each keystroke slow, and is only held
 
 class Editor {
   json = new JsonText("");
@@ -67,21 +67,33 @@ class Editor {
     return { from: place.from, to: lineEnd < 0 ? place.end : Math.min(place.end, lineEnd) };
   }
 
+  /** Only the lines that differ from those on the page are made anew, so that a keystroke costs little. */
   #draw() {
-    const lines = document.createDocumentFragment();
     let start = 0;
-    for (const text of this.isShown ? this.json.text.split("\n") : []) {
-      lines.append(this.#line(start, start + text.length));
-      start += text.length + 1;
+    const lines = (this.isShown ? this.json.text.split("\n") : []).map((text) => {
+      const line = { text, start, end: start + text.length, marks: this.#marksOn(start, start + text.length) };
+      start = line.end + 1;
+      return line;
+    });
+    const drawn = [...this.#copy.children];
+    // Add or remove lines where the texts first differ, which is where an edit did.
+    const edited = lines.findIndex((line, index) => line.text !== drawn[index]?.textContent);
+    const at = edited < 0 ? lines.length : edited;
+    for (const old of drawn.slice(at, at + Math.max(drawn.length - lines.length, 0))) old.remove();
+    for (let count = drawn.length; count < lines.length; count++) {
+      this.#copy.insertBefore(element("div"), drawn[at] ?? null);
     }
-    this.#copy.replaceChildren(lines);
+    [...this.#copy.children].forEach((old, index) => {
+      const line = lines[index];
+      if (line.marks.length || old.className || old.textContent !== line.text) old.replaceWith(this.#line(line));
+    });
     this.#tellAt(this.#toldAt);
   }
 
-  #line(start, end) {
+  #line({ start, end, marks }) {
     const line = element("div");
     let drawn = start;
-    for (const mark of this.#marksOn(start, end)) {
+    for (const mark of marks) {
       const [from, to] = [Math.max(mark.from, drawn), Math.min(mark.to, end)];
       line.classList.add(mark.kind);
       if (from >= to) continue;

@@ -60,3 +60,10 @@ function sizeOf(checked) {
 function takenFrom(read) {
   return [read.holds, read.sheet && `sheet ${read.sheet}`, read.kind, read.unit, read.range].filter(Boolean).join(" · ");
 }
+
+/** A reconciliation's counts, in a sentence. */
+function agreementOf({ within, outside, blank }) {
+  const rest = Object.entries({ outside, blank }).filter(([, count]) => count);
+  const parts = rest.map(([what, count]) => `, ${count.toLocaleString("en")} ${what}`);
+  return `${counted(within, "policy", "policies")} within tolerance${parts.join("")}.`;
+}

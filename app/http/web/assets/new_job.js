@@ -15,13 +15,18 @@ const state = {
   checked: null, // the service's reply, while the request and the files are the ones that it passed
   cancel: null, // stops the work in hand; null when there is none
   pathToChoose: null,
+  hasChosenKind: false, // until then, the kind of job follows from the request
 };
 
 // The request and its files
 
-/** Each {pointer, place, path} at which the request names a file. */
+const jobKind = () => (byId("reserves").checked ? "reserves" : "valuation");
+const jobsPath = () => settings.jobs[jobKind()];
+
+/** Each {pointer, place, path} at which the request names a file that the job reads. */
 function references() {
   return settings.file_places
+    .filter(([part]) => jobKind() === "valuation" || part !== "economy")
     .flatMap((path) => editor.json.matching([...path, "file"]))
     .map((reference) => ({ ...reference, path: editor.json.string(reference.place) }))
     .filter((reference) => reference.path);
@@ -32,6 +37,9 @@ const hasEdits = () => editor.json.text !== state.savedText;
 const hasRequest = () => Boolean(editor.json.root);
 
 function edited() {
+  const json = editor.json;
+  const hasMarket = ["economy", "management"].some((part) => json.member(json.root, part));
+  if (!state.hasChosenKind && json.isJson) byId(hasMarket ? "valuation" : "reserves").checked = true;
   state.checked = null;
   for (const finding of state.findings) finding.isOutdated = true;
   tell(hasRequest() ? "Not checked yet" : "No request yet", hasRequest() ? "Check it, or start the job at once." : "");
@@ -154,8 +162,6 @@ async function showFaults(faults, heading = `${counted(faults.length, "fault")} 
   return null;
 }
 
-const jobsPath = () => settings.valuations;
-
 async function startJob() {
   const sent = await check();
   if (!sent) return;
@@ -178,17 +184,18 @@ function showProgress({ status, progress, waiting }) {
   tell(heading, detail, { fraction: status === "queued" ? null : progress.fraction });
 }
 
-async function showEnd({ status, error, links }, paths) {
+async function showEnd({ status, kind, error, links }, paths) {
   if (status === "cancelled") return tell("The job was cancelled", "It has no result.");
   if (status === "failed") {
     const problem = { message: error.message, policies: error.policy === null ? [] : [error.policy] };
     return showFaults(findingsOf("fault", error.errors.length ? error.errors : [problem], paths), "The job failed");
   }
   for (const link of byId("outputs").querySelectorAll("a")) link.href = links[link.dataset.link];
-  tell("The job is done", "The report opens in a new tab, so you can change the request and run it again.", {
-    mood: "good",
-    hasOutputs: true,
-  });
+  const reconciliation = kind === "reserves" ? (await call("GET", links.result)).reconciliation : null;
+  const advice = "The report opens in a new tab, so you can change the request and run it again.";
+  if (!reconciliation) return tell("The job is done", advice, { mood: "good", hasOutputs: true });
+  const [heading, mood] = reconciliation.reconciled ? ["Reconciled", "good"] : ["Not reconciled", "bad"];
+  tell(heading, `${agreementOf(reconciliation.total)} ${advice}`, { mood, hasOutputs: true });
 }
 
 /** Do one piece of work. An error that it does not expect is shown, and the page stays usable. */
@@ -277,7 +284,7 @@ function drawFiles() {
     return row(path, badge, mood, notes, "Replace", () => chooseFor(path));
   });
   const unused = files.unused(paths).map((file) => {
-    const why = hasRequest() ? "the request does not name it, so it is not sent" : "there is no request yet";
+    const why = hasRequest() ? "the job does not read it, so it is not sent" : "there is no request yet";
     return row(file.name, "Unused", "warn", [fileSize(file.size), why], "Remove", () => {
       files.remove(file);
       draw();
@@ -308,6 +315,10 @@ byId("check").onclick = byId("check-changes").onclick = () => work(check);
 byId("start").onclick = () => work(startJob);
 byId("cancel").onclick = () => state.cancel?.();
 byId("save").onclick = save;
+byId("valuation").onchange = byId("reserves").onchange = () => {
+  Object.assign(state, { hasChosenKind: true, findings: [] });
+  edited();
+};
 byId("name").oninput = ({ target }) => {
   editor.text = editor.json.withField("name", target.value.trim() || undefined);
   edited();

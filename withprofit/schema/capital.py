@@ -2,17 +2,16 @@
 
 from typing import Annotated, Any
 
-from pydantic import BeforeValidator, Field, TypeAdapter, field_validator
+from pydantic import BeforeValidator, Field
 
 from withprofit.schema import limits
 from withprofit.schema.fields import AsConstant, Name, RequestModel, StatedRegime, States, is_number
 from withprofit.schema.management import Amount
-from withprofit.schema.sensitivities import Shift, ShiftByTerm
+from withprofit.schema.sensitivities import NumberOrByTerm
 from withprofit.schema.slips import as_fraction
 
 _LARGEST_VOLATILITY_ADJUSTMENT = 0.05
 _USUAL_VOLATILITY_ADJUSTMENT = 0.009
-_SHIFT: TypeAdapter[float] = TypeAdapter(Shift, config={"strict": True, "allow_inf_nan": False})
 
 
 def _share(value: Any) -> Any:
@@ -24,6 +23,17 @@ def _share(value: Any) -> Any:
 def _not_negative(value: Any) -> Any:
     if is_number(value) and value < 0:
         raise ValueError(f"This is {value:g}. Give the amount as a positive number, or 0 if there is none.")
+    return value
+
+
+def _plausible_adjustment(value: Any) -> Any:
+    shifts = value.get("shifts") if isinstance(value, dict) else [value]
+    largest = max(filter(is_number, shifts), key=abs, default=0) if isinstance(shifts, list) else 0
+    if abs(largest) > _LARGEST_VOLATILITY_ADJUSTMENT:
+        advice = as_fraction(largest, _USUAL_VOLATILITY_ADJUSTMENT)
+        if abs(largest) >= 1:
+            advice = f"If it is in basis points, write {largest / 10_000:.4g}."
+        raise ValueError(f"A volatility adjustment of {largest:g} is {largest:.0%} a year. {advice}")
     return value
 
 
@@ -81,7 +91,7 @@ class Capital(RequestModel):
     """Added to the fall in equity: −0.025 for −2.5%. Within ±0.1, or ±0.13 in the 2027 regime."""
     equity_type_2: _Share = 0.0
     """The share of the equity that is of type 2."""
-    volatility_adjustment: ShiftByTerm | None = None
+    volatility_adjustment: Annotated[NumberOrByTerm, BeforeValidator(_plausible_adjustment)] | None = None
     """The part of the curve's annual rates that is not shocked, 0.002 for 20 basis points: one number, or by term."""
     asset_losses: AssetLosses = AssetLosses()
     """Losses of the assets that the investment rule does not describe."""
@@ -91,17 +101,3 @@ class Capital(RequestModel):
     """For operational risk: the premiums earned in the last 12 months, and in the 12 months before those."""
     mass_lapse: _Share | None = None
     """The share of the policies that lapse at once. By default the regulation's 0.4."""
-
-    @field_validator("volatility_adjustment", mode="before", json_schema_input_type=Shift | ShiftByTerm | None)
-    @classmethod
-    def _by_term(cls, value: Any) -> Any:
-        shifts = value.get("shifts") if isinstance(value, dict) else [value]
-        largest = max(filter(is_number, shifts), key=abs, default=0) if isinstance(shifts, list) else 0
-        if abs(largest) > _LARGEST_VOLATILITY_ADJUSTMENT:
-            advice = as_fraction(largest, _USUAL_VOLATILITY_ADJUSTMENT)
-            if abs(largest) >= 1:
-                advice = f"If it is in basis points, write {largest / 10_000:.4g}."
-            raise ValueError(f"A volatility adjustment of {largest:g} is {largest:.0%} a year. {advice}")
-        if value is None or isinstance(value, dict):
-            return value
-        return {"terms": [0.0], "shifts": [_SHIFT.validate_python(value)]}

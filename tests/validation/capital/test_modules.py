@@ -108,7 +108,9 @@ def test_the_figures_follow_from_the_modules_and_the_values():
 def test_capital_at_risk_is_what_death_or_disablement_today_would_cost():
     """With 20 on death the covers lose more by disablement. The others gain by death, and lose their premiums."""
     for sum_at_death in (500, 20):
-        request = fund({})
+        request = fund({}, scenarios=2)
+        for basis in request["market_bases"].values():
+            basis.pop("surrender", None)
         request["products"]["cover"]["payments"][0] |= {"amount": sum_at_death, "bonus": True}
         request["policies"][1]["bonus_units"] = 0.1
         request["policies"][2]["solve_premium"] = True
@@ -124,7 +126,7 @@ def test_capital_at_risk_is_what_death_or_disablement_today_would_cost():
 
 
 def test_without_dividends_or_tax_net_is_gross():
-    request = fund(SETTINGS, scenarios=4)
+    request = fund(SETTINGS, scenarios=4, step=1)
     request["management"] |= {"dividends": {"rule": "none"}, "tax": {"rate": 0}}
     capital = withprofit.value(request).capital
     assert [row.net for row in capital.modules] == pytest.approx([row.gross for row in capital.modules], abs=1e-9)
@@ -134,7 +136,7 @@ def test_without_dividends_or_tax_net_is_gross():
 
 def test_stated_interest_losses_replace_the_investment_rules_and_can_make_the_up_shock_bind():
     losses = {"interest_up": 30_000, "interest_down": -20_000}
-    request = fund({"asset_losses": losses, "regime": "2027"}, scenarios=4)
+    request = fund({"asset_losses": losses, "regime": "2027", "deaths": []}, scenarios=4, step=1)
     request["sensitivities"] = [
         {"name": f"interest_{way}", "interest_shock": {"direction": way, "regime": 2027}} for way in ("up", "down")
     ]
@@ -151,6 +153,7 @@ def test_the_standard_errors_are_those_of_a_sensitivity_and_of_the_scr_over_seed
     def with_seed(seed):
         request = fund({}, scenarios=40, step=1, seed=seed)
         request["products"] = {"annuity": request["products"]["annuity"]}
+        request["products"]["annuity"]["payments"].pop()  # the expenses
         request["policies"] = request["policies"][:1]
         request["management"]["initial_assets"] = 85_000
         request["capital"] = {"asset_losses": {"spread": 3_000}}

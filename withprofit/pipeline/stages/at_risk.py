@@ -74,4 +74,4 @@ def _value_after(context: RunContext, cohort: Cohort, move: Move, premium_factor
         state=np.full(len(premium_factor), product.states.index(move.target)),
         numbers=fixed.policies.numbers | ({TIME_IN_STATE: np.zeros(len(premium_factor))} if product.durations else {}),
     )
-    return guaranteed_values(fixed.tariff, policies, context.economy.curve, context.tick)
+    return guaranteed_values(context, fixed.tariff, policies)

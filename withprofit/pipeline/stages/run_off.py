@@ -83,7 +83,7 @@ def _later_losses(context: RunContext, drawn: _Drawn, shock: Sensitivity, years:
     Each is solved at up to `most_times` whole years, spread over its term; the value is linear between them. Selection
     is by policy and time. A mass lapse takes the worse option, and any other lapse shock each that is a loss.
     """
-    cohort, curve = drawn.cohort, context.economy.curve
+    cohort = drawn.cohort
     total = np.zeros(years)
     tariffs = list(later_tariffs(cohort.tariff, shock))
     if not tariffs:
@@ -94,11 +94,8 @@ def _later_losses(context: RunContext, drawn: _Drawn, shock: Sensitivity, years:
     repeated = cohort.policies.take(rows)
     repeated = replace(repeated, numbers=repeated.numbers | {SHOCK_TIME: np.concatenate(times)})
 
-    def tick(_: float) -> None:
-        context.tick(0.0)
-
-    before = guaranteed_values(cohort.tariff, cohort.policies, curve, tick)[rows]
-    changes = np.array([guaranteed_values(tariff, repeated, curve, tick) - before for tariff in tariffs])
+    before = guaranteed_values(context, cohort.tariff, cohort.policies)[rows]
+    changes = np.array([guaranteed_values(context, tariff, repeated) - before for tariff in tariffs])
     changes[np.abs(changes) < _ROUNDING * np.abs(before)] = 0
     if shock.adverse_only:
         changes = np.maximum(changes, 0)

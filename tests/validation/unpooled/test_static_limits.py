@@ -24,9 +24,14 @@ def assert_same(result, expected, rel):
         for name in SERIES:
             series = np.array(getattr(other, name))
             assert getattr(path, name) == pytest.approx(series, abs=rel * np.abs(series).max()), name
-        for product, by_state in other.products.items():
-            for state, units in by_state.q_probabilities.items():  # while every policy runs
-                assert path.products[product].q_probabilities[state][:9] == pytest.approx(units[:9], abs=rel), state
+        for state in ("active", "disabled"):
+            assert units_in(path, state) == pytest.approx(units_in(other, state), abs=rel), state
+
+
+def units_in(path, state):
+    """p^Q in a state and its free-policy twin, in the years in which every policy runs."""
+    [by_state] = path.products.values()
+    return np.add(by_state.q_probabilities[state], by_state.q_probabilities[f"free_policy:{state}"])[:9]
 
 
 def random_fund(model, **features):

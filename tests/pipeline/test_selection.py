@@ -98,8 +98,11 @@ def test_the_sampled_engine_gives_its_samples_the_portfolios_selection():
 @pytest.mark.parametrize(
     ("shock", "where", "words"),
     [
-        ({"transitions": [{"to": "dead"}]}, "/transitions/0", "Give a `factor`"),
-        ({"transitions": [{"to": "dead", "first_year_addition": 1.5}]}, "/transitions/0/first_year_addition", "0.015"),
+        (
+            {"transitions": [{"to": "dead", "factor": 1, "first_year_addition": 1.5}]},
+            "/transitions/0/first_year_addition",
+            "0.015",
+        ),
         ({"expense_inflation": 1.01}, "/expense_inflation", "limit of 0.2"),
         ({"mass_lapse": 40}, "/mass_lapse", "write 0.4"),
         ({"surrender": 0.5, "largest_lapse_fall": 20}, "/largest_lapse_fall", "write 0.2"),
@@ -116,8 +119,12 @@ def test_a_shock_that_cannot_be_meant_is_refused(shock, where, words):
 @pytest.mark.parametrize(
     ("shock", "code", "words"),
     [
-        ({"transitions": [{"to": "dead", "first_year_addition": 0.15}]}, "shift_implausible", "write 0.0015"),
-        ({"transitions": [{"to": "dead", "first_year_factor": 0.35}]}, "change_for_factor", "write 1.35"),
+        (
+            {"transitions": [{"to": "dead", "factor": 1, "first_year_addition": 0.15}]},
+            "shift_implausible",
+            "write 0.0015",
+        ),
+        ({"transitions": [{"to": "dead", "factor": 1, "first_year_factor": 0.35}]}, "change_for_factor", "write 1.35"),
         ({"expense_inflation": 0.1}, "shift_implausible", "10 percentage points"),
         ({"curve_shift": 0.01, "adverse_only": True}, "shock_without_effect", "`adverse_only`"),
     ],

@@ -21,18 +21,12 @@ class TransitionShock(RequestModel):
     """The state, or states, moved from. By default, any."""
     target: Name = Field(alias="to")
     """The state moved to."""
-    factor: Factor = 1.0
-    """What the intensity is multiplied by: 1.15 for 15% more."""
+    factor: Factor
+    """What the intensity is multiplied by: 1.15 for 15% more, and 1 where only the first year is shocked."""
     first_year_factor: Factor | None = None
     """In place of `factor` during the first year."""
     first_year_addition: Annotated[float, Field(ge=0, lt=1), AsConstant] = 0.0
     """Added to the yearly probability 1 − e^(−μ) during the first year, after any factor: 0.0015 for 0.15 points."""
-
-    @model_validator(mode="after")
-    def _states_a_change(self) -> Self:
-        if self.model_fields_set <= {"source", "target"}:
-            raise ValueError("Give a `factor`, as 1.15 for 15% more, a `first_year_factor` or a `first_year_addition`.")
-        return self
 
 
 class ShiftByTerm(RequestModel):

@@ -25,7 +25,7 @@ SENSITIVITIES = {
         "adverse_only": True,
     },
     "mass lapse": {"mass_lapse": 0.4},
-    "catastrophe": {"transitions": [{"to": "dead", "first_year_addition": 0.0015}], "adverse_only": True},
+    "catastrophe": {"transitions": [{"to": "dead", "factor": 1, "first_year_addition": 0.0015}], "adverse_only": True},
 }
 MOMENT = 1e-7  # years
 

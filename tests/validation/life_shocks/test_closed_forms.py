@@ -36,13 +36,15 @@ def test_the_addition_is_to_the_probability_of_all_entries_together(sex, intensi
     ]
     request = one_year([DEATH_SUM], {"transitions": [{"from": "alive", "to": "dead", **each} for each in entries]})
     request["policies"][0]["sex"] = sex
-    row = shocked(request, transitions=[{"to": "dead", "first_year_factor": 2, "first_year_addition": 0.0015}])
+    row = shocked(
+        request, transitions=[{"to": "dead", "factor": 1, "first_year_factor": 2, "first_year_addition": 0.0015}]
+    )
     assert row.values.guaranteed == pytest.approx(1000 * (1 - math.exp(-2 * intensity) + 0.0015), rel=1e-9)
 
 
 def test_an_addition_cannot_take_a_probability_past_one():
     request = one_year([DEATH_SUM], {"transitions": [{"from": "alive", "to": "dead", "rate": 8}]})
-    row = shocked(request, transitions=[{"to": "dead", "first_year_addition": 0.0015}])
+    row = shocked(request, transitions=[{"to": "dead", "factor": 1, "first_year_addition": 0.0015}])
     assert row.values.guaranteed == pytest.approx(1000, rel=1e-9)
 
 

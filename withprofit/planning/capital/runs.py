@@ -56,7 +56,7 @@ def _life_shocks(capital: Capital, tariffs: Sequence[Tariff], rules: Regulation)
         for name, change in (
             ("mortality", {"factor": 1 + rules.mortality}),
             ("longevity", {"factor": 1 - rules.longevity}),
-            ("catastrophe", {"first_year_addition": rules.catastrophe}),
+            ("catastrophe", {"factor": 1, "first_year_addition": rules.catastrophe}),
         ):
             yield Sensitivity(name=name, transitions=_shocked(capital.deaths, change), adverse_only=True)
     rise = {"factor": 1 + rules.disablement_later, "first_year_factor": 1 + rules.disablement_first_year}

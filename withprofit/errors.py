@@ -45,3 +45,7 @@ class ValuationError(WithProfitError):
 
     def __str__(self) -> str:
         return self.message
+
+
+class UnknownPolicy(WithProfitError, LookupError):
+    """No policy has the id that was asked for."""

@@ -15,10 +15,12 @@ from withprofit import pipeline
 from withprofit.management.python_rules import PythonRules
 from withprofit.management.shape import Shape
 from withprofit.pipeline import reserve_job
+from withprofit.pipeline.explanation import explain_policy, from_request
 from withprofit.pipeline.reserves import technical_reserves
 from withprofit.readers.source import Files, files_beside
 from withprofit.schema.parse import load_json, refuse
 from withprofit.schema.result import Reserves, Result
+from withprofit.schema.result.explanation import Explanation
 from withprofit.schema.result.portfolio_reserves import PortfolioReserves
 from withprofit.workspace import MemoryWorkspace
 
@@ -80,6 +82,15 @@ def reserves_of_portfolio(
     result = PortfolioReserves.model_validate_json(workspace.read("result"))
     result._policy_table = pl.read_parquet(io.BytesIO(workspace.read("policies")))
     return result
+
+
+def explain(request: RequestLike, policy: str | int) -> Explanation:
+    """One policy's reserves, probabilities, cash flows and rates over time, by its id. No scenario is run.
+
+    Without an economy or management, only the technical basis is used. Raises `UnknownPolicy`, or as `value` does.
+    """
+    document, files = _open(request)
+    return explain_policy(from_request(document, files, str(policy)))
 
 
 def _open(request: RequestLike) -> tuple[bytes, Files]:

@@ -16,7 +16,7 @@ import httpx
 import polars as pl
 
 from app.errors import ServerError
-from withprofit.errors import InvalidRequest, Problem, ValuationError
+from withprofit.errors import InvalidRequest, Problem, UnknownPolicy, ValuationError
 from withprofit.readers.source import file_references
 from withprofit.schema.parse import load_json, refuse
 from withprofit.schema.result.portfolio_reserves import PortfolioReserves
@@ -88,6 +88,17 @@ def _run_job(
     for part in result.keys() & {"warnings", "files_read"}:  # an older server sends no `files_read`
         result[part] = uploader.with_paths(result[part])
     return result, job["links"]["policies"]
+
+
+def explanation_on_server(server: str, job: str, policy: str) -> dict[str, Any]:
+    """The JSON of one policy of a job."""
+    with _session(server) as client:
+        response = client.get(f"/v1/valuations/{job}/explanation", params={"policy": policy})
+    with suppress(ValueError):
+        match response.json():
+            case {"code": "unknown_policy", "detail": detail}:
+                raise UnknownPolicy(detail)
+    return _expect(response, "id", "reserves")
 
 
 def newest_jobs(server: str, name: str | None, limit: int) -> list[dict[str, Any]]:

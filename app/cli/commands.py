@@ -171,6 +171,30 @@ def reserves_command(
     raise typer.Exit(compute_and_print(order))
 
 
+@cli.command("explain")
+def explain_command(
+    source: Annotated[
+        str,
+        typer.Argument(metavar="REQUEST.json|JOB", help="A request, or with --server a job's id.", show_default=False),
+    ],
+    policy: Annotated[str, typer.Argument(metavar="POLICY", help="The policy's id.", show_default=False)],
+    server: Annotated[str | None, typer.Option(metavar="URL", help="The service that has the job.")] = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print all of it as JSON.")] = False,
+    report: Annotated[Path | None, typer.Option(metavar="F.html", help="Write it as a page with charts.")] = None,
+) -> None:
+    """Open one policy: its reserves, probabilities, cash flows and rates over time.
+
+    Exit codes: 0 opened; 1 it cannot be valued, or a file cannot be written; 2 the request is invalid, or has no such
+    policy; 3 the server cannot be used, or has no such job.
+    """
+    from worker import numba_cache
+
+    numba_cache.choose_cache()  # before Numba is imported
+    from app.cli.explain import explain_and_print
+
+    raise typer.Exit(explain_and_print(source, policy, server, as_json, report))
+
+
 def _positive(years: float | None) -> float | None:
     if years is not None and not 0 < years < math.inf:
         raise typer.BadParameter("Give a positive number of years.")

@@ -8,6 +8,8 @@ from rich.console import Console
 from rich.table import Table
 
 from app.cli.capital import module_rows, summary_rows
+from withprofit.report import formats
+from withprofit.report.content import ReportTable
 from withprofit.report.formats import one_line
 from withprofit.report.fund_parts import FUND_PARTS
 from withprofit.report.labels import group_title, is_named, payment_titles
@@ -103,7 +105,7 @@ def _breakdown(heading: str, rows: Iterable[tuple[str, dict[str, Any]]]) -> Tabl
 
 def _show_breakdowns(console: Console, breakdowns: dict[str, Any]) -> None:
     if breakdowns["payments"]:
-        console.print(payment_values(breakdowns["payments"]))
+        console.print(_payments(breakdowns["payments"]))
     for breakdown in breakdowns["columns"]:
         groups = breakdown["groups"]
         rows = ((printable(group_title(group["labels"])), group) for group in groups[:_MAX_GROUP_ROWS])
@@ -112,13 +114,25 @@ def _show_breakdowns(console: Console, breakdowns: dict[str, Any]) -> None:
             console.print(f"The first {_MAX_GROUP_ROWS} of {len(groups):,} groups. --json and --xlsx have them all.")
 
 
-def payment_values(payments: list[dict[str, Any]]) -> Table:
+def _payments(payments: list[dict[str, Any]]) -> Table:
     """Rows of `PaymentValues`, without the unnamed ones that hold nothing."""
     rows = [row for row in payments if is_named(row["type"]) or row["total"]]
     table = _table("Payment", ["Market value"])
     for title, row in zip(payment_titles([(row["name"], row["type"]) for row in rows]), rows, strict=True):
         table.add_row(printable(title), _amount(row["total"]))
     table.add_row("Total", _amount(sum(row["total"] for row in rows)), style="bold")
+    return table
+
+
+def report_table(content: ReportTable) -> Table:
+    """One of a page's tables."""
+    first, *others = (printable(column.title) for column in content.columns)
+    table = _table(first, others)
+    table.title, table.title_justify = printable(content.title), "left"
+    places = formats.table_decimals(content)
+    for index, row in enumerate(content.rows):
+        cells = (formats.text(cell, column.style, places) for cell, column in zip(row, content.columns, strict=True))
+        table.add_row(*map(printable, cells), style="bold" if index in content.strong else None)
     return table
 
 

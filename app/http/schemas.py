@@ -32,6 +32,8 @@ class Links(BaseModel):
     policies_csv: str = Field(description="The same as one CSV file.")
     report: str = Field(description="A page for people: the job's progress, and then its report.")
     result_xlsx: str = Field(description="The report as a workbook, once the job has succeeded.")
+    explanation: str = Field(description="With `?policy=ID`: that policy, opened, once the job has succeeded.")
+    explanation_page: str = Field(description="The same as a page.")
     cancel: str = Field(description="POST here to stop the job.")
 
     @classmethod
@@ -46,6 +48,8 @@ class Links(BaseModel):
             policies_csv=f"{path}/policies.csv",
             report=f"{path}/report",
             result_xlsx=f"{path}/result.xlsx",
+            explanation=f"{path}/explanation",
+            explanation_page=f"{path}/explanation.html",
             cancel=f"{path}/cancel",
         )
 

@@ -64,6 +64,15 @@ def test_the_result_is_shown_to_people(opened: Opened) -> None:
         assert any(policy["id"].encode() in workbook.read(name) for name in workbook.namelist())
 
 
+def test_a_policy_is_opened_from_the_request_of_a_job_that_kept_no_inputs(opened: Opened) -> None:
+    service, kept = opened
+    path = kept["jobs"]["succeeded"]
+    (row,) = kept["replies"][f"{path}/policies"]["policies"]
+    policy = service.client.get(f"{path}/explanation", params={"policy": row["id"]}).raise_for_status().json()
+    assert policy["valuation"] == row
+    assert policy["market"]["predetermined"] == pytest.approx(row["predetermined"], rel=1e-8)
+
+
 def test_the_idempotency_key_still_names_its_job(opened: Opened) -> None:
     service, kept = opened
     path, headers = kept["jobs"]["succeeded"], {"Idempotency-Key": kept["idempotency_key"]}

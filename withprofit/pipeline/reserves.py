@@ -56,7 +56,7 @@ def technical_reserves(document: bytes, files: Files) -> Reserves:
         check_solver_memory(cohort, step)
         for index, row in enumerate(rows.tolist()):
             market = with_market[cohort.tariff.name].only(index) if with_market else None
-            by_row[row] = _solve(cohort.only(index), market, step)
+            by_row[row] = policy_reserves(cohort.only(index), market, step)
     policies = [by_row[row] for row in range(portfolio.size)]
     negative = [policy.id for policy in policies if _is_negative(policy)][:IDS_KEPT]
     notices = [Notice(code="negative_reserve", message=_NEGATIVE, policies=negative)] if negative else []
@@ -92,7 +92,7 @@ def _can_surrender(cohort: Cohort, time: Floats, time_in_state: Floats) -> Mask:
     return can
 
 
-def _solve(cohort: Cohort, with_market: Cohort | None, step: float) -> PolicyReserves:
+def policy_reserves(cohort: Cohort, with_market: Cohort | None, step: float) -> PolicyReserves:
     """The reserves of a cohort of one policy, by (2.4), and what its options are worth (the paper's section 2.3).
 
     In the first state, the surrender value is max(Ṽ*, 0)·(1 − charge), and the free policy factor ρ is max(Ṽ*, 0)/Ṽ*⁺.

@@ -46,6 +46,8 @@ class ReportTable:
     indented: Collection[int] = ()
     folded: bool = False
     bars: Bars | None = None
+    lists_policies: bool = False
+    """Whether each row's first cell is a policy's id, which a service's page links to that policy."""
 
     def place(self, title: str) -> int:
         """The number of the column with this title."""

@@ -7,6 +7,7 @@
     protocol.py     what the two ends say to each other, errors included
     main.py         the process's end
     checks.py       the functions that check a request and compute reserves
+    explanations.py the function that opens one policy of a job
     inspections.py  the function that inspects an upload
     reports.py      the functions that write a page and a workbook
 

@@ -84,6 +84,13 @@ INSPECT_FILE = WorkKind(
         died_detail="The process that inspects the file died. Try again; if it recurs, the server lacks memory.",
     ),
 )
+EXPLAIN_POLICY = WorkKind(
+    noun="look at a policy",
+    plural="opened policies",
+    function="app.http.subprocesses.explanations:explain_policy_of_job",
+    refusals=_report_refusals("policy's explanation"),
+    needs_compiled_functions=True,
+)
 WRITE_PAGE = WorkKind(
     noun="page",
     plural="pages",

@@ -10,6 +10,7 @@ import polars as pl
 from withprofit.arrays import ratio
 from withprofit.pipeline.capital.summary import CapitalSummary
 from withprofit.pipeline.context import Blobs, RunContext
+from withprofit.pipeline.explanation import kept_blobs
 from withprofit.pipeline.sampling.estimates import SamplingErrors, policy_shares
 from withprofit.pipeline.sampling.samples import read_samples
 from withprofit.pipeline.stages.allocate import policy_behaviour, policy_figures
@@ -46,7 +47,10 @@ class Log:
 
 
 def summarise(context: RunContext) -> Blobs:
-    """The blobs "result", as JSON, and "policies", as Parquet. It holds one shocked run in memory at a time."""
+    """The blobs "result", as JSON, "policies", as Parquet, and those from which a policy is opened.
+
+    It holds one shocked run in memory at a time.
+    """
     request = context.plan.request
     base = RunSummary(context)
     errors = SamplingErrors.of(context)
@@ -101,7 +105,7 @@ def summarise(context: RunContext) -> Blobs:
     )
     parquet = io.BytesIO()
     table.write_parquet(parquet, row_group_size=_PARQUET_GROUP_ROWS)
-    return {"result": result.model_dump_json().encode(), "policies": parquet.getvalue()}
+    return {"result": result.model_dump_json().encode(), "policies": parquet.getvalue()} | kept_blobs(context)
 
 
 def _is_sampled(context: RunContext) -> bool:

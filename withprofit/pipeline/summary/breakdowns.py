@@ -9,7 +9,7 @@ from withprofit.arrays import Floats
 from withprofit.liabilities.solver.cash_flows import REPORTED_CATEGORIES
 from withprofit.pipeline.context import RunContext
 from withprofit.pipeline.stages.break_down import BreakdownSums
-from withprofit.pipeline.summary.payments import flows_by_name, market_values
+from withprofit.pipeline.summary.payments import guaranteed_payments
 from withprofit.pipeline.summary.values import RunSummary
 from withprofit.planning.groups import Grouping
 from withprofit.projection.recorder import BOUGHT
@@ -58,20 +58,10 @@ def _added_up(context: RunContext) -> BreakdownSums:
     return total
 
 
-def _guaranteed_rows(context: RunContext, sums: BreakdownSums) -> Iterator[PaymentValues]:
+def _guaranteed_rows(context: RunContext, sums: BreakdownSums) -> list[PaymentValues]:
     products = context.plan.request.products
     by_product = ((product, sums.by_payment[name]) for name, product in products.items() if name in sums.by_payment)
-    for (name, payment_type), flows in flows_by_name(by_product).items():
-        predetermined, accrued_bonus = market_values(flows, context.discount)
-        yield PaymentValues(
-            name=name,
-            type=payment_type,
-            predetermined=predetermined,
-            accrued_bonus=accrued_bonus,
-            total=predetermined + accrued_bonus,
-            standard_error=0.0,
-            cash_flow=context.plan.timeline.by_period(flows.sum(axis=(1, 2))).tolist(),
-        )
+    return guaranteed_payments(by_product, context.discount, context.plan.timeline)
 
 
 def _bought_error(run: RunSummary, values: Values) -> float | None:

@@ -11,10 +11,12 @@ from markupsafe import Markup
 
 from withprofit.report import formats
 from withprofit.report.content import TEST_FAILED, TEST_PASSED, TEST_TOO_FEW
+from withprofit.report.explanation import policy_sections, policy_summary
 from withprofit.report.html import bars, plots
 from withprofit.report.sections import sections
 from withprofit.report.sections.checks import worst_verdict
 from withprofit.report.valuation import ReportInput
+from withprofit.schema.result.explanation import Explanation
 
 _MOST_TABLE_ROWS = 500
 """A longer table is cut short on the page. The workbook has all of it."""
@@ -51,8 +53,8 @@ def templates(*packages: str) -> Environment:
     return environment
 
 
-def render_page(valuation: ReportInput, links: Mapping[str, str] | None = None) -> str:
-    """The page. `links` are addresses for its top bar, by their text."""
+def render_page(valuation: ReportInput, links: Mapping[str, str] | None = None, policy_page: str | None = None) -> str:
+    """The page. `links` are addresses for its top bar, by their text. `policy_page` is where a policy is opened."""
     template = templates().get_template("report.html")
     return template.render(
         sections=sections(valuation),
@@ -61,4 +63,20 @@ def render_page(valuation: ReportInput, links: Mapping[str, str] | None = None) 
         result=valuation.result,
         verdict=worst_verdict(valuation.result.checks),
         links=links or {},
+        policy_page=policy_page,
+        first_policy=valuation.policies["id"][0],
+    )
+
+
+def render_policy_page(
+    policy: Explanation, links: Mapping[str, str] | None = None, policy_page: str | None = None
+) -> str:
+    """One policy's page. The last two arguments are those of `render_page`."""
+    template = templates().get_template("policy.html")
+    return template.render(
+        policy=policy,
+        summary=policy_summary(policy),
+        sections=policy_sections(policy),
+        links=links or {},
+        policy_page=policy_page,
     )

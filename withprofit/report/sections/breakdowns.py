@@ -36,7 +36,7 @@ def breakdown_sections(valuation: ReportInput) -> Iterator[Section]:
     """A section for the payments and one for the groups, if the request asks for them."""
     breakdowns, time = valuation.result.breakdowns, valuation.result.cash_flows.time
     if breakdowns and breakdowns.payments:
-        rows = _shown(breakdowns.payments)
+        rows = shown_payments(breakdowns.payments)
         lead = "Each named payment is valued as it is guaranteed today. The rows add up to the balance sheet's total."
         yield Section("Payments", lead, [payment_table(rows)], [payment_chart(rows, time)])
     if breakdowns and breakdowns.columns:
@@ -55,7 +55,7 @@ def breakdown_cash_flows(valuation: ReportInput) -> Iterator[Section]:
     time = result.cash_flows.time
     period = TableColumn("Period to year", "years")
     if result.breakdowns.payments:
-        payments = _shown(result.breakdowns.payments)
+        payments = shown_payments(result.breakdowns.payments)
         columns = [period, *(TableColumn(title, "amount") for title in _titles(payments))]
         table = ReportTable("By payment", columns, list(zip(time, *(row.cash_flow for row in payments), strict=True)))
         yield Section("Payment cash flows", "Expected amounts, not discounted.", [table])
@@ -102,7 +102,7 @@ def payment_chart(payments: Sequence[PaymentValues], time: Sequence[float]) -> T
     return _stacked("Expected cash flows by payment", time, flows, "Not discounted.")
 
 
-def _shown(payments: Sequence[PaymentValues]) -> list[PaymentValues]:
+def shown_payments(payments: Sequence[PaymentValues]) -> list[PaymentValues]:
     """Without the unnamed rows that hold nothing."""
     return [row for row in payments if is_named(row.type) or row.total or any(row.cash_flow)]
 
@@ -144,12 +144,16 @@ def _net(group: GroupValues) -> list[float]:
 
 
 def _stacked(title: str, time: Sequence[float], flows: Sequence[tuple[str, list[float]]], note: str) -> TimeChart:
-    """The largest cash flows each have a colour, and any others are taken together."""
+    net = Series("Net", np.sum([values for _, values in flows], axis=0).tolist(), NAVY)
+    return TimeChart(title, time, [net], stacks=stacked_series(flows), note=note, periods=True)
+
+
+def stacked_series(flows: Sequence[tuple[str, list[float]]]) -> list[Series]:
+    """Of some named series, the largest each have a colour, and any others are taken together."""
     by_size = sorted(range(len(flows)), key=lambda index: -np.abs(flows[index][1]).sum())
     largest, others = sorted(by_size[: len(_COLOURS)]), by_size[len(_COLOURS) :]
     stacks = [Series(*flows[index], colour) for index, colour in zip(largest, _COLOURS, strict=False)]
     if others:
         name = f"{len(others):,} others" if len(others) > 1 else flows[others[0]][0]
         stacks.append(Series(name, np.sum([flows[index][1] for index in others], axis=0).tolist(), GREY))
-    net = Series("Net", np.sum([values for _, values in flows], axis=0).tolist(), NAVY)
-    return TimeChart(title, time, [net], stacks=stacks, note=note, periods=True)
+    return stacks

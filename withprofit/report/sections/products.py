@@ -42,7 +42,7 @@ def products(valuation: ReportInput) -> Section:
         largest = policies.top_k(_LARGEST, by=[size, "id"]).sort(size, "id", descending=[True, False])
         cells = largest.select("id", "product", guaranteed, bonus, (guaranteed + bonus).alias("+"), "technical_reserve")
         columns = [TableColumn("Policy"), TableColumn("Product"), *_AMOUNTS]
-        tables.append(ReportTable("Largest policies", columns, cells.rows(), folded=True))
+        tables.append(ReportTable("Largest policies", columns, cells.rows(), folded=True, lists_policies=True))
     lead = "The values by product add up to the balance sheet."
     if valuation.sample:
         lead += " Each share of what the sample estimates is fitted, and is less certain than the total."

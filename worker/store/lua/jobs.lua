@@ -126,7 +126,7 @@ end
 local function finish(job, status, failure)
   local succeeded = status == 'succeeded'
   drop_parts(job)
-  drop_blobs(job, { request = true, result = succeeded, policies = succeeded })
+  drop_blobs(job, { request = true, result = succeeded, policies = succeeded, bases = succeeded, fields = succeeded })
   unpin_all(job)
   recount_stored_bytes(job)
   call('SREM', key('unfinished', job.owner), job.id)

@@ -1,0 +1,83 @@
+"""`withprofit explain`: one policy of a request file, or of a job on a server."""
+
+import re
+from pathlib import Path
+
+from rich.console import Console
+
+import withprofit
+from app.cli import client
+from app.cli.exits import (
+    EXIT_FAILED,
+    EXIT_INTERRUPTED,
+    EXIT_INVALID,
+    EXIT_NO_SERVER,
+    print_error,
+    print_invalid,
+    print_unreadable,
+    print_unwritable,
+)
+from app.cli.terminal import printable, report_table
+from app.errors import ServerError
+from withprofit.errors import InvalidRequest, UnknownPolicy, ValuationError
+from withprofit.report.explanation import policy_sections, policy_summary, reserves_in_brief
+from withprofit.report.html.page import render_policy_page
+from withprofit.schema.result.explanation import Explanation
+
+_JOB_ID = re.compile("(?:.*/)?([0-9a-f]{32})(?:/.*)?")
+"""An id, or any of the job's addresses."""
+_MOST_TIMES = 12
+
+
+def explain_and_print(source: str, policy: str, server: str | None, as_json: bool, page: Path | None) -> int:
+    """Returns the exit code."""
+    job = _JOB_ID.fullmatch(source)
+    if server and not job:
+        return print_error(EXIT_INVALID, "With --server, give a job's id. Leave --server out to open a request file.")
+    if job and not server and not Path(source).exists():
+        return print_error(EXIT_INVALID, f"There is no file {source}. If that is a job, add --server URL.")
+    if page and page.resolve() == Path(source).resolve():
+        return print_error(EXIT_FAILED, f"Cannot write {page}: the command names that file twice.")
+    try:
+        if server and job:
+            explanation = Explanation.model_validate(client.explanation_on_server(server, job[1], policy))
+        else:
+            explanation = withprofit.explain(Path(source), policy)
+    except OSError as error:
+        return print_unreadable(Path(source), error)
+    except UnknownPolicy as error:
+        return print_error(EXIT_INVALID, str(error))
+    except InvalidRequest as error:
+        return print_invalid(Path(source), error)
+    except ValuationError as error:
+        return print_error(EXIT_FAILED, f"The policy cannot be valued: {error}")
+    except ServerError as error:
+        return print_error(EXIT_NO_SERVER, str(error))
+    except KeyboardInterrupt:
+        return print_error(EXIT_INTERRUPTED, "Interrupted.")
+    if as_json:
+        print(explanation.model_dump_json())
+    else:
+        _show(explanation)
+    if page:
+        try:
+            page.write_text(render_policy_page(explanation), encoding="utf-8")
+        except OSError as error:
+            return print_unwritable(page, error)
+    return 0
+
+
+def _show(policy: Explanation) -> None:
+    """The values, and the reserves at a few times."""
+    console = Console(markup=False, highlight=False, emoji=False)
+    console.print(printable(f"Policy {policy.id}: {policy_summary(policy)}"), style="bold")
+    values = policy_sections(policy)[0]
+    for figure in values.figures:
+        console.print(f"{figure.name}: {figure.amount:z,.2f}")
+    for table in (*values.tables, reserves_in_brief(policy, _MOST_TIMES)):
+        console.print(report_table(table))
+    for warning in policy.warnings:
+        console.print(f"Warning: {warning.message}", style="yellow")
+    console.print(
+        "--report writes a page with its probabilities, cash flows and rates, and --json prints them.", style="dim"
+    )

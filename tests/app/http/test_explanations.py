@@ -1,0 +1,89 @@
+"""One policy of a job, over HTTP and from the command line. test_access.py tries another caller's key."""
+
+import json
+import subprocess
+from pathlib import Path
+
+import polars as pl
+import pytest
+
+from tests.app.http.test_problems import problem
+from tests.report.reading import Page
+from tests.service.harness import COMMAND, Service, small_request
+
+IDS = ["a/b/../c", "=1+1", "<script>x</script>", "50% & more?#", "æ ø+å", ".."]
+
+
+@pytest.fixture(scope="module")
+def job(service: Service) -> str:
+    """The path of a job whose policy file has been deleted."""
+    request = small_request()
+    rows = [request["policies"][0] | {"id": id, "age": 40 + number, "region": id} for number, id in enumerate(IDS)]
+    file = service.client.post("/v1/files", content=pl.DataFrame(rows).write_csv()).json()["id"]
+    path = service.submit(
+        request | {"policies": {"file": file}, "breakdowns": {"payments": True, "columns": ["region"]}}
+    )
+    service.result(path)
+    service.client.delete(f"/v1/files/{file}").raise_for_status()
+    return path
+
+
+def test_the_service_gives_the_breakdowns(service: Service, job: str) -> None:
+    result = service.result(job)
+    groups = result["breakdowns"]["columns"][0]["groups"]
+    assert {group["labels"][0]: group["bonus"] for group in groups} == {
+        row["id"]: row["bonus"] for row in result["policies"]
+    }
+    assert sum(row["total"] for row in result["breakdowns"]["payments"]) == pytest.approx(result["values"]["total"])
+
+
+def test_any_id_opens_its_own_policy(service: Service, job: str) -> None:
+    for row in service.result(job)["policies"]:
+        policy = service.client.get(service.job(job)["links"]["explanation"], params={"policy": row["id"]}).json()
+        assert policy["valuation"] == row
+        assert policy["market"]["predetermined"] == pytest.approx(row["predetermined"], rel=1e-9)
+
+
+def test_the_report_links_to_each_policys_page(service: Service, job: str) -> None:
+    report = Page(service.client.get(f"{job}/report").text)
+    assert report.values("action") == [f"{job}/explanation.html"]
+    opened = []
+    for address in (address for address in report.values("href") if "explanation" in address):
+        response = service.client.get(address).raise_for_status()
+        assert "default-src 'none'" in response.headers["Content-Security-Policy"]
+        page = Page(response.text)
+        assert page.row("Guaranteed")[2] == "0"
+        opened += page.texts["bdi"]
+    assert sorted(opened) == sorted(IDS)
+
+
+def test_an_unknown_id_a_missing_one_and_an_unfinished_job_are_refused(
+    service: Service, job: str, endless: str
+) -> None:
+    unknown = problem(service.client.get(f"{job}/explanation", params={"policy": "A/B/../C"}), 404)
+    assert unknown["code"] == "unknown_policy" and "Did you mean 'a/b/../c'?" in unknown["detail"]
+    response = service.client.get(f"{job}/explanation.html", params={"policy": '"><script>'})
+    page = Page(response.text)
+    assert (response.status_code, page.values("value")) == (404, ['"><script>'])
+    assert "script" not in [tag for tag, _ in page.elements]
+    assert problem(service.client.get(f"{job}/explanation"), 422)["errors"][0]["pointer"] == "/query/policy"
+    assert problem(service.client.get(f"{endless}/explanation?policy=a"), 409)["code"] == "job_unfinished"
+
+
+def explain(*arguments: object) -> subprocess.CompletedProcess[str]:
+    return subprocess.run([COMMAND, "explain", *map(str, arguments)], capture_output=True, text=True, timeout=600)
+
+
+def test_the_command_opens_a_request_file_and_a_servers_job(service: Service, finished: str, tmp_path: Path) -> None:
+    request, page = tmp_path / "request.json", tmp_path / "policy.html"
+    request.write_text(json.dumps(small_request()))
+    [row] = service.result(finished)["policies"]
+    here = explain(request, row["id"], "--json")
+    assert (here.returncode, here.stderr) == (0, "")
+    served = service.client.get(f"{finished}/explanation", params={"policy": row["id"]}).json()
+    assert json.loads(here.stdout) == served | {"valuation": None}
+    there = explain(finished.rpartition("/")[2], row["id"], "--server", service.url, "--report", page)
+    assert there.returncode == 0 and f"Future bonus: {row['bonus']:,.2f}" in there.stdout
+    assert Page(page.read_text(encoding="utf-8")).texts["bdi"] == [row["id"]]
+    unknown = explain(service.url + finished, "nobody", "--server", service.url)
+    assert unknown.returncode == 2 and "No policy has the id 'nobody'" in unknown.stderr

@@ -81,7 +81,9 @@ def test_the_rates_shown_are_those_that_moved_the_probabilities():
     deaths = 0.01 + 0.002 * np.arange(TERM + 1)
     improvement = {"base_year": 2025, "rates": [0.02] * (TERM + 1)}
     ages = list(range(50, 61))
-    request["tables"] = {"women": {"kind": "q", "ages": ages, "values": deaths.tolist(), "improvement": improvement}}
+    request["tables"] = {
+        "women": {"kind": "probability", "ages": ages, "values": deaths.tolist(), "improvement": improvement}
+    }
     [basis] = request["market_bases"].values()
     basis["transitions"] = [
         move("alive", "dead", "women", sex="female", until_age=57),

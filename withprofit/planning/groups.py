@@ -1,6 +1,7 @@
 """The groups of policies that the request's `breakdowns` ask for."""
 
 import math
+import re
 from dataclasses import dataclass
 from typing import Any
 
@@ -143,9 +144,10 @@ def _label(value: Any) -> str | None:
 
 
 def _place(text: str) -> tuple[bool, float, str, str]:
-    """Numbers come first, by size; then texts, whatever their case; and last the empty label."""
+    """Numbers come first, by size; then texts, whatever their case and with "A9" before "A10"; last the empty label."""
     try:
         number = float(text)
     except ValueError:
         number = math.inf
-    return not text, number if math.isfinite(number) else math.inf, text.casefold(), text
+    padded = re.sub("[0-9]+", lambda digits: digits[0].zfill(20), text.casefold())
+    return not text, number if math.isfinite(number) else math.inf, padded, text

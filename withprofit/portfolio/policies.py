@@ -260,7 +260,10 @@ class PolicyReader:
         known = [*STANDARD_FIELDS, *sorted(self.named)]
         slip = nearest(name, known, cutoff=0.8)
         if not self._all_of_type(name, int, float) or (slip and (given & ~self._given(slip)).any()):
-            self._report(given, name, lambda _: f"Unknown field {name[:100]!r}. {suggestion(name, known)}")
+            advice = suggestion(name, known) + (
+                "" if slip else " A field of text can only be one of `breakdowns.columns`."
+            )
+            self._report(given, name, lambda _: f"Unknown field {name[:100]!r}. {advice}")
             return np.full(self.rows, np.nan)
         return self._number(name)
 

@@ -183,7 +183,11 @@ def _not_zero(by_state: Mapping[str, Sequence[float]]) -> _Columns:
 
 
 def _lines(title: str, time: Sequence[float], lines: _Columns, style: Style = "amount", note: str = "") -> TimeChart:
-    """A chart of the times at which every line has a value."""
+    """A chart of the times at which every line has a value. Equal lines are drawn as one, lest one hide the other."""
+    names_of: dict[tuple[float | None, ...], list[str]] = {}
+    for name, values in lines.items():
+        names_of.setdefault(tuple(values), []).append(name)
+    lines = {" = ".join(names): values for values, names in names_of.items()}
     shown = [index for index in range(len(time)) if all(values[index] is not None for values in lines.values())]
     by_basis = {"Technical": RESERVE, "Bonus": BONUS, "Market": ASSETS} if style != "amount" else {}
     colours = cycle(colour for colour in PALETTE if colour not in by_basis.values())

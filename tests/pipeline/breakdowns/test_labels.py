@@ -47,16 +47,17 @@ def problems(request):
 
 
 def test_numbers_texts_and_empty_cells_are_labels_in_order_and_give_no_warning():
-    values = [10, "b", 9.0, None, "9", "", True, "A", 0.1, " b "]
+    values = [10, "b", 9.0, None, "9", "", True, "A10", 0.1, " b ", "a9"]
     planner = plan(inline(["x", "n"], *({"x": value, "n": 1} for value in values), {}))
     assert groups(planner) == [
         ("0.1", [8]),
         ("9", [2, 4]),
         ("10", [0]),
-        ("A", [7]),
+        ("a9", [10]),
+        ("A10", [7]),
         ("b", [1, 9]),
         ("true", [6]),
-        (None, [3, 5, 10]),
+        (None, [3, 5, 11]),
     ]
     assert "unused_field" not in [warning.code for warning in planner.checked.warnings]
 

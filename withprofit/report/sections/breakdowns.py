@@ -18,6 +18,7 @@ from withprofit.report.content import (
     TableColumn,
     TimeChart,
 )
+from withprofit.report.fund_parts import FUND_PARTS
 from withprofit.report.labels import EMPTY_LABEL, group_title, is_named, payment_titles
 from withprofit.report.valuation import ReportInput
 from withprofit.schema.result.breakdowns import ColumnBreakdown, GroupValues, GuaranteedCashFlows, PaymentValues
@@ -74,7 +75,11 @@ def breakdown_cash_flows(valuation: ReportInput) -> Iterator[Section]:
             )
             for breakdown in result.breakdowns.columns
         ]
-        lead = "What is guaranteed today, not discounted. Bonus and dynamic surrender are not split by group."
+        unsplit = {"Future bonus": result.cash_flows.bonus, FUND_PARTS["behaviour"].title: result.cash_flows.behaviour}
+        amounts = [TableColumn(title, "amount") for title in unsplit]
+        rows = list(zip(time, *(flows or [] for flows in unsplit.values()), strict=True))
+        tables.append(ReportTable("Not split by group", [period, *amounts], rows))
+        lead = "Not discounted. A group's are those guaranteed today, and with the last table they add up to the total."
         yield Section("Group cash flows", lead, tables)
 
 

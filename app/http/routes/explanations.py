@@ -52,7 +52,7 @@ async def get_explanation_page(
 
 
 async def _explain(jobs: Jobs, owner: str, job: str, policy: str, as_page: bool) -> ExplanationReply:
-    record = await jobs.succeeded(job)
+    record = await jobs.succeeded(job, kind=None)
     order = ExplanationOrder(job=record.id, policy=policy, as_page=as_page)
     output = await jobs.backend.pool.run(EXPLAIN_POLICY, owner, order.model_dump_json().encode())
     return ExplanationReply.model_validate_json(output)

@@ -48,9 +48,11 @@ def _reply(order: ExplanationOrder, context: WorkContext) -> ExplanationReply:
             f"Submit it again. {error.problems[0].message}"
         )
         return ExplanationReply(outcome="inputs_not_kept", content=message)
-    table = pl.scan_parquet(io.BytesIO(context.job_store.read(order.job, "policies")))
-    [row] = table.filter(pl.col("id") == order.policy).select(*PolicyValues.model_fields).collect().to_dicts()
-    explanation = explain_policy(inputs).model_copy(update={"valuation": PolicyValues(**row)})
+    explanation = explain_policy(inputs)
+    if explanation.market:  # else the job is one for reserves
+        table = pl.scan_parquet(io.BytesIO(context.job_store.read(order.job, "policies")))
+        [row] = table.filter(pl.col("id") == order.policy).select(*PolicyValues.model_fields).collect().to_dicts()
+        explanation = explanation.model_copy(update={"valuation": PolicyValues(**row)})
     if not order.as_page:
         return ExplanationReply(outcome="opened", content=explanation.model_dump_json())
     links = Links.of(order.job, context.root_path)

@@ -65,7 +65,7 @@ def job_page(job_store: JobStore, job: str, kind: JobKind, root_path: str) -> by
         "All jobs": f"{root_path}/",
     }
     if kind == "reserves":
-        return render_reserves(*_reserves(job_store, job), navigation).encode()
+        return render_reserves(*_reserves(job_store, job), navigation, links.explanation_page).encode()
     return render_page(_report_input(job_store, job), navigation, links.explanation_page).encode()
 
 

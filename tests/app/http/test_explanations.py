@@ -70,6 +70,17 @@ def test_an_unknown_id_a_missing_one_and_an_unfinished_job_are_refused(
     assert problem(service.client.get(f"{endless}/explanation?policy=a"), 409)["code"] == "job_unfinished"
 
 
+def test_a_reconciliation_links_to_the_policy_that_differs(service: Service) -> None:
+    request = {key: part for key, part in small_request().items() if key not in ("economy", "management")}
+    request["policies"] = [request["policies"][0] | {"id": IDS[0], "age": 47, "system": 1}]
+    job = service.client.post("/v1/reserves/jobs?wait=120", json=request | {"reconcile": {"column": "system"}}).json()
+    [address] = (each for each in Page(service.client.get(job["links"]["report"]).text).values("href") if "?" in each)
+    assert Page(service.client.get(address).text).texts["bdi"] == [IDS[0]]
+    policy = service.client.get(job["links"]["explanation"], params={"policy": IDS[0]}).json()
+    assert (policy["market"], policy["valuation"]) == (None, None)
+    assert policy["technical_reserve"] == pytest.approx(job["reserves"]["total"]["technical_reserve"], rel=1e-9)
+
+
 def explain(*arguments: object) -> subprocess.CompletedProcess[str]:
     return subprocess.run([COMMAND, "explain", *map(str, arguments)], capture_output=True, text=True, timeout=600)
 

@@ -16,7 +16,7 @@ from pydantic import BaseModel
 
 from withprofit.arrays import Floats
 from withprofit.errors import UnknownPolicy
-from withprofit.pipeline.context import Blobs, RunContext
+from withprofit.planning.chunks import Chunk
 from withprofit.planning.planner import Planner
 from withprofit.planning.portfolio import Portfolio, read_portfolio
 from withprofit.portfolio.cohort import Cohort
@@ -66,7 +66,7 @@ class _Bases(BaseModel):
     """With its tables inline, and without its policies."""
     step: float
     steps_per_period: int
-    discount: list[float]
+    discount: list[float] | None
 
 
 def from_request(document: bytes, files: Files, policy: str) -> PolicyInputs:
@@ -95,16 +95,14 @@ def _find(portfolio: Portfolio, policy: str) -> Cohort:
     raise _unknown(policy, [each for cohort in portfolio.cohorts for each in cohort.policies.id])
 
 
-def kept_blobs(context: RunContext) -> Blobs:
-    """The two blobs of the base run."""
-    plan = context.plan
+def kept_blobs(business: Business, chunks: Sequence[Chunk], step: float, discount: Floats | None) -> dict[str, bytes]:
+    """The two blobs. `business` has its tables inline, and the last two arguments are those of `PolicyInputs`."""
     bases = _Bases(
-        business=Business.model_construct(**{part: getattr(plan.request, part) for part in _KEPT_PARTS}),
-        step=plan.timeline.step,
-        steps_per_period=plan.timeline.steps_per_period,
-        discount=context.discount.tolist(),
+        business=business.model_copy(update={"policies": []}),
+        step=step,
+        steps_per_period=round(business.run.report_step / step),
+        discount=None if discount is None else discount.tolist(),
     )
-    chunks = [context.stated_chunk(index) for index in range(len(plan.chunks))]
     table = pl.concat((_table(chunk.policies) for chunk in chunks), how="diagonal", rechunk=True)
     fields = io.BytesIO()
     in_order = table[np.argsort(np.concatenate([chunk.rows for chunk in chunks]))]
@@ -127,8 +125,10 @@ def from_kept_blobs(read: Callable[[str], bytes], policy: str) -> PolicyInputs:
         raise _unknown(policy, pl.read_parquet(io.BytesIO(fields), columns=["id"])["id"].to_list())
     [row] = rows
     business = bases.business
-    tariff = Tariff.of(business, list(business.products)[row["product"]]).with_tables(business, set(business.tables))
-    return PolicyInputs(Cohort(tariff, _policies(row)), bases.step, bases.steps_per_period, np.array(bases.discount))
+    discount = None if bases.discount is None else np.array(bases.discount)
+    tariff = Tariff.of(business, list(business.products)[row["product"]], technical_only=discount is None)
+    tariff = tariff.with_tables(business, set(business.tables))
+    return PolicyInputs(Cohort(tariff, _policies(row)), bases.step, bases.steps_per_period, discount)
 
 
 def _policies(row: Mapping[str, Any]) -> Policies:

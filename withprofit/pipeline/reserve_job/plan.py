@@ -12,6 +12,7 @@ from withprofit.liabilities.reserves_today import without_expenses
 from withprofit.liabilities.solver.breaks.duration_reach import duration_end
 from withprofit.liabilities.solver.mesh import LONGEST_CELL
 from withprofit.liabilities.solver.states import StateSpace
+from withprofit.pipeline.explanation import kept_blobs
 from withprofit.planning.chunks import Chunk
 from withprofit.planning.duration_cost import check_solver_memory, pieces_per_cell, spell_solve_seconds
 from withprofit.planning.planner import request_hash
@@ -94,7 +95,7 @@ class ReservesPlanner:
         return step
 
     def blobs(self) -> dict[str, bytes]:
-        """The plan, each part's chunks, and the system's reserves if there are any."""
+        """The plan, each part's chunks, the system's reserves if there are any, and what a policy is opened from."""
         request, size, seconds = self._request, self._portfolio.size, sum(self._seconds)
         parts = self._parts(part_seconds=max(_SHORTEST_PART, seconds / _MOST_PARTS))
         work = {"plan": _PLAN_PER_POLICY * size, "solve": seconds, "summarise": _SUMMARY_PER_POLICY * size}
@@ -111,6 +112,7 @@ class ReservesPlanner:
             reconcile=request.reconcile,
         )
         blobs = {f"chunks/{part}": pack(chunks) for part, chunks in enumerate(parts)}
+        blobs |= kept_blobs(request, [chunk for chunks in parts for chunk in chunks], self._step, discount=None)
         return blobs | {"plan": pack(plan), "system_reserves": pack(self._portfolio.system_reserves)}
 
     def _parts(self, part_seconds: float) -> list[list[Chunk]]:

@@ -70,7 +70,7 @@ class SampleRun(BlockRun):
     def chunk(self, index: int) -> Chunk:
         return self._chunks[index]
 
-    def grids(self, index: int) -> Iterator[Grids]:
+    def grids(self, index: int, by_payment: bool = False) -> Iterator[Grids]:
         return (batch.grids for batch in self.priced_batches(index))
 
     def priced_batches(self, index: int) -> Iterator[PricedBatch]:

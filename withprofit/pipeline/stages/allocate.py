@@ -12,8 +12,8 @@ from withprofit.liabilities.pooling_kernels import policy_bonus
 from withprofit.liabilities.solve import Grids, split_purchases
 from withprofit.liabilities.solver.cash_flows import WITH_FINAL_BONUS
 from withprofit.management.fund_rules import FundRules
+from withprofit.pipeline.breakdown_sums import BreakdownPass
 from withprofit.pipeline.context import Blobs, RunContext
-from withprofit.pipeline.stages.break_down import BreakdownPass
 from withprofit.serialization import pack
 
 POLICY_FIGURES = ("predetermined", "guaranteed", "bonus", "technical_reserve", "premium_factor")

@@ -105,7 +105,9 @@ def summarise(context: RunContext) -> Blobs:
     )
     parquet = io.BytesIO()
     table.write_parquet(parquet, row_group_size=_PARQUET_GROUP_ROWS)
-    return {"result": result.model_dump_json().encode(), "policies": parquet.getvalue()} | kept_blobs(context)
+    chunks = [context.stated_chunk(index) for index in range(len(context.plan.chunks))]
+    kept = kept_blobs(request, chunks, context.plan.timeline.step, context.discount)
+    return {"result": result.model_dump_json().encode(), "policies": parquet.getvalue()} | kept
 
 
 def _is_sampled(context: RunContext) -> bool:

@@ -7,8 +7,8 @@ import polars as pl
 
 from withprofit.arrays import Floats
 from withprofit.liabilities.solver.cash_flows import REPORTED_CATEGORIES
+from withprofit.pipeline.breakdown_sums import BreakdownSums
 from withprofit.pipeline.context import RunContext
-from withprofit.pipeline.stages.break_down import BreakdownSums
 from withprofit.pipeline.summary.payments import guaranteed_payments
 from withprofit.pipeline.summary.values import RunSummary
 from withprofit.planning.groups import Grouping

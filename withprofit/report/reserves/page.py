@@ -12,8 +12,13 @@ from withprofit.report.reserves.sections import reserve_sections, summary
 from withprofit.schema.result.portfolio_reserves import PortfolioReserves
 
 
-def render_reserves(reserves: PortfolioReserves, table: pl.DataFrame, links: Mapping[str, str] | None = None) -> str:
-    """The page. `table` has every policy's row, and `links` are addresses for the top bar, by their text."""
+def render_reserves(
+    reserves: PortfolioReserves,
+    table: pl.DataFrame,
+    links: Mapping[str, str] | None = None,
+    policy_page: str | None = None,
+) -> str:
+    """The page. `table` has every policy's row, and the last two arguments are those of `render_page`."""
     template = templates().get_template("reserves.html")
     return template.render(
         name=one_line(reserves.name or ""),
@@ -23,6 +28,7 @@ def render_reserves(reserves: PortfolioReserves, table: pl.DataFrame, links: Map
         scatters=differences_by_age(table) if reserves.reconciliation else [],
         sections=reserve_sections(reserves, table),
         links=links or {},
+        policy_page=policy_page,
     )
 
 

@@ -113,7 +113,7 @@ def worst_table(reconciliation: Reconciliation, most: int | None = None) -> Repo
     columns = [*_columns(["Policy", "Product"], ["Age"], ["Ours", "System"], ["Difference"])]
     outside = reconciliation.total.outside
     title = "Outside tolerance" + (f": the largest {len(rows):,} of {outside:,}" if outside > len(rows) else "")
-    return ReportTable(title, [*columns, TableColumn("Relative", "rate")], rows)
+    return ReportTable(title, [*columns, TableColumn("Relative", "rate")], rows, lists_policies=True)
 
 
 def patterns_table(reconciliation: Reconciliation) -> ReportTable:

@@ -88,8 +88,8 @@ class Explanation(Output):
     bonus_basis: BasisUsed | None
     """The rates on which bonus units are priced. Null unless they are other than the technical ones."""
     market: MarketExplanation | None
-    """Null for a request without an economy or without management, which is one for reserves."""
+    """Null from a job for reserves, and from a request that lacks an economy or management."""
     valuation: PolicyValues | None = None
-    """Its row in the job's policy table, which also has its future bonus. Null unless it is opened from a job."""
+    """Its row in the policy table, with its future bonus. Null unless it is opened from a valuation's job."""
     warnings: list[Notice]
     """What these figures leave out."""

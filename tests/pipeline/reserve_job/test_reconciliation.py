@@ -156,3 +156,8 @@ def test_a_formula_of_columns_and_a_column_that_is_also_a_field(tmp_path: Path) 
 def test_settings_that_make_no_sense_are_refused(settings: Json) -> None:
     (problem,) = refusal(books.request(books.with_system(BOOK, RESERVE).to_dicts(), column="system", **settings))
     assert problem.pointer == f"/reconcile/{next(iter(settings))}"
+
+
+def test_rounding_is_told_in_the_currency_of_the_request() -> None:
+    (pattern,) = reconciled((RESERVE / COUNT / 1000).round(1), scale=1000, per_insured=True).patterns
+    assert (pattern.code, '"absolute_tolerance": 250 ' in pattern.message) == ("rounded", True)

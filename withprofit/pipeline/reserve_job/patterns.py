@@ -23,7 +23,7 @@ _TRIED_POLICIES = 5_000  # on which every reading is tried
 _TRIED_PRODUCTS = 20
 _SOLVER_ERROR = 1e-9  # as a share of a reserve
 _UNITS = {1.0: "", 1e3: "in thousands", 1e6: "in millions", 1e-2: "in hundredths", 1e-3: "a thousand times too large"}
-_ROUNDED_TO = (0.1, 1.0, 10.0, 100.0, 1000.0)
+_ROUNDED_TO = (1000.0, 100.0, 10.0, 1.0, 0.1, 0.01, 1e-3, 1e-4, 1e-5, 1e-6)
 
 _Changes = dict[str, float | bool]
 
@@ -43,7 +43,7 @@ def _patterns(comparison: ReserveComparison, product: str | None) -> Iterator[No
         return
     comparison = comparison.take(np.flatnonzero(comparison.is_given))
     other_reading = partial(_other_reading, is_whole=product is None)
-    for find in (_rounding, _floor_at_zero, other_reading, _surrender_value, _common_ratio):
+    for find in (_floor_at_zero, other_reading, _rounding, _surrender_value, _common_ratio):
         with np.errstate(all="ignore"):
             notices = list(find(comparison))
         if notices:
@@ -69,24 +69,17 @@ def _explained(comparison: ReserveComparison, left: Floats, fewest: int = 1, sha
 
 def _rounding(comparison: ReserveComparison) -> Iterator[Notice]:
     """The column has whole numbers, say, and the tolerance is less than a half."""
-    settings, outside = comparison.settings, comparison.is_outside
-    in_column = np.abs(comparison.difference / settings.scale / (comparison.count if settings.per_insured else 1.0))
-    for unit in _ROUNDED_TO:
-        multiples = comparison.stated / unit
-        if not np.allclose(multiples, np.rint(multiples), rtol=1e-13, atol=0):
-            return
-        explained = outside & (in_column <= unit / 2 * (1 + 1e-6)) & (comparison.stated != 0)
-        if explained.sum() >= max(_FEWEST_ALIKE, _MOST * outside.sum()):
-            if np.allclose(multiples / 10, np.rint(multiples / 10), rtol=1e-13, atol=0) and unit < _ROUNDED_TO[-1]:
-                continue
-            needed = unit / 2 * abs(settings.scale) * (comparison.count.max() if settings.per_insured else 1.0)
-            yield Notice(
-                code="rounded",
-                message=f"The system's reserves are rounded to multiples of {unit:g}. That explains "
-                f"{explained.sum():,} of the {outside.sum():,} outside tolerance. Set `absolute_tolerance` to "
-                f"{needed:.12g}.",
-            )
-            return
+    settings, stated, outside = comparison.settings, comparison.stated, comparison.is_outside
+    unit = next((unit for unit in _ROUNDED_TO if np.allclose(stated / unit, np.rint(stated / unit), 1e-15, 0)), 0.0)
+    half = unit / 2 * abs(settings.scale) * (comparison.count if settings.per_insured else np.ones(len(stated)))
+    largest = half + _SOLVER_ERROR * np.abs(comparison.ours)
+    explained = outside & (np.abs(comparison.difference) <= largest) & (stated != 0)
+    if unit and explained.sum() >= max(_FEWEST_ALIKE, _MOST * outside.sum()):
+        yield Notice(
+            code="rounded",
+            message=f"The column is rounded to multiples of {unit:g}. That explains {explained.sum():,} of the "
+            f'{outside.sum():,} outside tolerance. Set "absolute_tolerance": {half.max():.12g} in `reconcile`.',
+        )
 
 
 def _floor_at_zero(comparison: ReserveComparison) -> Iterator[Notice]:

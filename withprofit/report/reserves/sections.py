@@ -109,7 +109,7 @@ def worst_table(reconciliation: Reconciliation, most: int | None = None) -> Repo
         ours = policy.technical_reserve - reconciliation.settings.without_bonus * policy.bonus_reserve
         system, difference = policy.system_reserve or 0.0, policy.difference or 0.0
         share = difference / abs(system) if abs(difference) < 1e6 * abs(system) else None
-        rows.append([policy.id, policy.product, round(policy.age, 2), ours, system, difference, share])
+        rows.append([policy.id, policy.product, int(policy.age), ours, system, difference, share])
     columns = [*_columns(["Policy", "Product"], ["Age"], ["Ours", "System"], ["Difference"])]
     outside = reconciliation.total.outside
     title = "Outside tolerance" + (f": the largest {len(rows):,} of {outside:,}" if outside > len(rows) else "")

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 CellValue = str | float | None
-Style = Literal["text", "formula", "plain", "amount", "error", "rate", "price", "years", "verdict"]
+Style = Literal["text", "formula", "plain", "count", "amount", "error", "rate", "price", "years", "verdict"]
 """How a column's numbers are written. `plain` keeps their digits; a `verdict` is one of the three below."""
 
 TEST_PASSED, TEST_FAILED, TEST_TOO_FEW = "Passed", "Failed", "Too few to tell"

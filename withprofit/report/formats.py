@@ -31,6 +31,8 @@ def text(cell: CellValue, style: Style, places: int = 0) -> str:
     match style:
         case "amount" | "error":
             written = f"{cell:z,.{_places(cell, style, places)}f}" if abs(cell) < 1e18 else f"{cell:.4e}"
+        case "count":
+            written = f"{cell:,.0f}"
         case "rate":
             written = f"{cell:z,.2%}"
         case "price":
@@ -48,7 +50,7 @@ def sheet_format(cell: float, style: Style, places: int = 0) -> str:
         return f"#,##0.{'0' * _places(cell, style, places)}".rstrip(".")
     if style in ("rate", "price"):
         return "0.00%" if style == "rate" else "0.000000"
-    return "#,##0" if cell == round(cell) and abs(cell) >= _GROUPED else "General"
+    return "#,##0" if style == "count" or (cell == round(cell) and abs(cell) >= _GROUPED) else "General"
 
 
 def _places(number: float, style: Style, places: int) -> int:

@@ -8,7 +8,7 @@ from withprofit.report.content import ASSETS, GREY, GUARANTEED, RED, RESERVE, Fi
 from withprofit.report.formats import one_line
 from withprofit.report.html.page import templates
 from withprofit.report.reserves.scatter import differences_by_age
-from withprofit.report.reserves.sections import reserve_sections, summary
+from withprofit.report.reserves.sections import patterns_table, reserve_sections, summary
 from withprofit.schema.result.portfolio_reserves import PortfolioReserves
 
 
@@ -19,13 +19,15 @@ def render_reserves(
     policy_page: str | None = None,
 ) -> str:
     """The page. `table` has every policy's row, and the last two arguments are those of `render_page`."""
+    reconciliation = reserves.reconciliation
     template = templates().get_template("reserves.html")
     return template.render(
         name=one_line(reserves.name or ""),
         summary=summary(reserves),
         reserves=reserves,
         figures=_figures(reserves),
-        scatters=differences_by_age(table) if reserves.reconciliation else [],
+        patterns=patterns_table(reconciliation) if reconciliation and reconciliation.patterns else None,
+        scatters=differences_by_age(table) if reconciliation else [],
         sections=reserve_sections(reserves, table),
         links=links or {},
         policy_page=policy_page,
@@ -37,7 +39,7 @@ def _figures(reserves: PortfolioReserves) -> list[Figure]:
     if reserves.reconciliation is None:
         total = reserves.total
         return [
-            Figure("Policies", total.policies, GREY, style="plain"),
+            Figure("Policies", total.policies, GREY, style="count"),
             Figure("Technical reserve", total.technical_reserve, RESERVE),
             Figure("Of which bonus", total.bonus_reserve, GUARANTEED, "The bonus units held today"),
             Figure("Surrender value", total.surrender_value, ASSETS, "After any charge"),
@@ -45,8 +47,8 @@ def _figures(reserves: PortfolioReserves) -> list[Figure]:
     agreement = reserves.reconciliation.total
     blank = f"And {agreement.blank:,} with a blank" if agreement.blank else ""
     return [
-        Figure("Within tolerance", agreement.within, ASSETS, style="plain"),
-        Figure("Outside tolerance", agreement.outside, RED, blank, "plain"),
+        Figure("Within tolerance", agreement.within, ASSETS, style="count"),
+        Figure("Outside tolerance", agreement.outside, RED, blank, "count"),
         Figure("System's reserve", agreement.system_reserve, RESERVE),
         Figure("Difference", agreement.difference, GREY, "Ours less the system's", "error"),
     ]

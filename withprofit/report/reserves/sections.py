@@ -13,6 +13,7 @@ from withprofit.schema.reconcile import Reconcile
 from withprofit.schema.result.portfolio_reserves import Agreement, PortfolioReserves, Reconciliation, ReserveTotals
 
 _AGE_BAND = 10
+_DIFFERENCES = ("Difference", "Sum of sizes")
 _TOTAL = "Total"
 
 
@@ -51,10 +52,9 @@ def reserve_sections(reserves: PortfolioReserves, table: pl.DataFrame) -> list[S
     found = []
     if reconciliation := reserves.reconciliation:
         tables = [
-            *([patterns_table(reconciliation)] if reconciliation.patterns else []),
             agreement_table(reconciliation),
-            *([worst_table(reconciliation)] if reconciliation.worst else []),
             _by_age(table),
+            *([worst_table(reconciliation)] if reconciliation.worst else []),
         ]
         found.append(Section("Reconciliation", terms(reconciliation.settings), tables))
     origin = ReportTable(
@@ -81,7 +81,7 @@ def totals_table(reserves: PortfolioReserves) -> ReportTable:
         return [name, totals.policies, totals.technical_reserve, totals.bonus_reserve, totals.surrender_value]
 
     rows = [*(row(name, totals) for name, totals in reserves.products.items()), row(_TOTAL, reserves.total)]
-    columns = [*_columns(["Product"], ["Policies"], ["Technical reserve", "Of which bonus", "Surrender value"])]
+    columns = _columns(["Product"], ["Policies"], amounts=["Technical reserve", "Of which bonus", "Surrender value"])
     note = "The surrender value is that of the policies in their product's first state, after any charge."
     return ReportTable("Reserves by product", columns, rows, note, strong={len(rows) - 1})
 
@@ -92,12 +92,12 @@ def agreement_table(reconciliation: Reconciliation) -> ReportTable:
 
     def row(name: str, each: Agreement) -> list[CellValue]:
         counts = [each.within, each.outside, *[each.blank] * has_blanks]
-        return [name, *counts, each.reserve, each.system_reserve, each.difference, each.absolute_difference]
+        return [name, *counts, each.difference, each.absolute_difference, each.reserve, each.system_reserve]
 
     rows = [*(row(name, each) for name, each in reconciliation.products.items()), row(_TOTAL, reconciliation.total)]
     counts = ["Within", "Outside", *["Blank"] * has_blanks]
-    columns = _columns(["Product"], counts, ["Ours", "System"], ["Difference", "Sum of sizes"])
-    note = "In the sum of the differences' sizes they cannot cancel."
+    columns = _columns(["Product"], counts, _DIFFERENCES, ["Ours", "System"])
+    note = "The sum of sizes adds up the differences without their signs."
     note += " The amounts leave out the policies with a blank." * has_blanks
     return ReportTable("Agreement by product", columns, rows, note, strong={len(rows) - 1})
 
@@ -109,11 +109,17 @@ def worst_table(reconciliation: Reconciliation, most: int | None = None) -> Repo
         ours = policy.technical_reserve - reconciliation.settings.without_bonus * policy.bonus_reserve
         system, difference = policy.system_reserve or 0.0, policy.difference or 0.0
         share = difference / abs(system) if abs(difference) < 1e6 * abs(system) else None
-        rows.append([policy.id, policy.product, int(policy.age), ours, system, difference, share])
-    columns = [*_columns(["Policy", "Product"], ["Age"], ["Ours", "System"], ["Difference"])]
+        rows.append([policy.id, difference, share, ours, system, policy.product, int(policy.age)])
+    columns = [
+        *_columns(["Policy"], differences=["Difference"]),
+        TableColumn("Relative", "rate"),
+        *_columns(amounts=["Ours", "System"]),
+        *_columns(["Product"], ["Age"]),
+    ]
     outside = reconciliation.total.outside
     title = "Outside tolerance" + (f": the largest {len(rows):,} of {outside:,}" if outside > len(rows) else "")
-    return ReportTable(title, [*columns, TableColumn("Relative", "rate")], rows, lists_policies=True)
+    note = "The relative difference is that to the system's reserve."
+    return ReportTable(title, columns, rows, note, lists_policies=True)
 
 
 def patterns_table(reconciliation: Reconciliation) -> ReportTable:
@@ -127,20 +133,18 @@ def _by_age(table: pl.DataFrame) -> ReportTable:
     rows: list[list[CellValue]] = []
     for (band,), policies in sorted(given.partition_by("band", as_dict=True).items(), key=lambda item: item[0]):
         within, difference = int(policies["within_tolerance"].sum()), policies["difference"].to_numpy()
-        amounts = [policies["system_reserve"].to_numpy().sum(), difference.sum(), abs(difference).sum()]
+        amounts = [difference.sum(), abs(difference).sum(), policies["system_reserve"].to_numpy().sum()]
         rows.append([f"{band} to {band + _AGE_BAND - 1}", within, policies.height - within, *map(float, amounts)])
-    return ReportTable(
-        "Agreement by age", _columns(["Age"], ["Within", "Outside"], ["System"], ["Difference", "Sum of sizes"]), rows
-    )
+    return ReportTable("Agreement by age", _columns(["Age"], ["Within", "Outside"], _DIFFERENCES, ["System"]), rows)
 
 
 def _columns(
-    texts: Iterable[str], counts: Iterable[str] = (), amounts: Iterable[str] = (), differences: Iterable[str] = ()
+    texts: Iterable[str] = (), counts: Iterable[str] = (), differences: Iterable[str] = (), amounts: Iterable[str] = ()
 ) -> list[TableColumn]:
-    """A difference gets more decimals than an amount, where it is small."""
+    """A difference gets more decimals than an amount, where it is small. It comes first, to be seen on a phone."""
     return [
         *map(TableColumn, texts),
-        *(TableColumn(title, "plain") for title in counts),
-        *(TableColumn(title, "amount") for title in amounts),
+        *(TableColumn(title, "count") for title in counts),
         *(TableColumn(title, "error") for title in differences),
+        *(TableColumn(title, "amount") for title in amounts),
     ]

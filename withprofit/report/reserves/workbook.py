@@ -1,13 +1,14 @@
 """The reserves as an xlsx workbook: a sheet for each section, the differences by age, and every policy."""
 
+from dataclasses import replace
 from typing import IO, Any
 
 import polars as pl
 
 from withprofit.report import formats
-from withprofit.report.content import TableColumn
+from withprofit.report.content import Section, TableColumn
 from withprofit.report.reserves.scatter import Scatter, differences_by_age
-from withprofit.report.reserves.sections import reserve_sections, summary, verdict
+from withprofit.report.reserves.sections import patterns_table, reserve_sections, summary, verdict
 from withprofit.report.xlsx.cells import HEADING, NOTE, SheetWriter, WorkbookWriter
 from withprofit.report.xlsx.policies import write_policies
 from withprofit.report.xlsx.sheets import CHART_SIZE, write_section
@@ -17,10 +18,10 @@ from withprofit.schema.result.portfolio_reserves import PortfolioReserves
 _COLUMNS = {
     "id": TableColumn("Policy"),
     "product": TableColumn("Product"),
+    "within_tolerance": TableColumn("Tolerance"),
     "technical_reserve": TableColumn("Technical reserve", "amount"),
     "system_reserve": TableColumn("System's reserve", "amount"),
     "difference": TableColumn("Difference", "amount"),
-    "within_tolerance": TableColumn("Tolerance"),
     "premium_factor": TableColumn("Premium factor", "price"),
     "surrender_value": TableColumn("Surrender value", "amount"),
     "free_policy_factor": TableColumn("Free policy factor ρ", "price"),
@@ -37,9 +38,16 @@ def write_reserves_workbook(reserves: PortfolioReserves, table: pl.DataFrame, ou
     name = formats.one_line(reserves.name or "")
     with new_workbook(out, name or "Reserves", summary(reserves)) as book:
         first, *others = reserve_sections(reserves, table)
-        outcome = verdict(reserves.reconciliation) if reserves.reconciliation else ""
-        write_section(book, first, " · ".join(filter(None, [name, summary(reserves), outcome])))
-        chart_sheet = SheetWriter(book, "Charts") if reserves.reconciliation else None
+        heading, chart_sheet = " · ".join(filter(None, [name, summary(reserves)])), None
+        if reconciliation := reserves.reconciliation:
+            agreement, *rest = first.tables
+            agreement = replace(agreement, title=verdict(reconciliation), note=first.lead)
+            write_section(book, replace(first, tables=[agreement, *rest]), heading)
+            if reconciliation.patterns:
+                write_section(book, Section("Patterns", first.lead, [patterns_table(reconciliation)]))
+            chart_sheet = SheetWriter(book, "Charts")
+        else:
+            write_section(book, first, heading)
         for section in others:
             write_section(book, section)
         worded = table

@@ -71,8 +71,11 @@ def read_portfolio(
     *,
     technical_only: bool = False,
     rule_uses: Callable[[Tariff], list[Use]] = lambda _: [],
+    other_fields: Callable[[], set[str]] = set,
 ) -> Portfolio:
     """Check the policies. `rule_uses` gives the formulas of the dividend rule that read a product's policies.
+
+    `other_fields` gives those that are known, though no formula that is checked here reads them.
 
     The checks go in rounds, since each needs the one before to have passed: the products and bases; the names in
     formulas and the rows; the fields that formulas read; the ages; the loadings and charges. The first round with
@@ -84,6 +87,7 @@ def read_portfolio(
     names_read = {name: set().union(*(formula.names(use.node) for use in uses[name])) for name in tariffs}
     tariffs = {name: tariff.with_tables(business, names_read[name]) for name, tariff in tariffs.items()}
     named = set().union(*(tariff.fields_read(names_read[name]) for name, tariff in tariffs.items()))
+    named |= other_fields()
     if any(product.durations for product in business.products.values()):
         named.add(TIME_IN_STATE)
 

@@ -1,6 +1,7 @@
 """Each policy's row, against closed forms, a valuation and `withprofit.reserves`."""
 
 import json
+from pathlib import Path
 
 import numpy as np
 import polars as pl
@@ -83,6 +84,16 @@ def test_the_rows_are_those_of_a_valuation(case: str) -> None:
         assert row["free_policy_factor"] == pytest.approx(few.free_policy_factor[0], abs=1e-8)
         if not stated.get("bonus_units"):
             assert row["surrender_value"] == pytest.approx(row["count"] * few.surrender_value[0], rel=1e-8, abs=1e-6)
+
+
+def test_fields_that_only_the_market_reads_are_no_fault(tmp_path: Path) -> None:
+    book = books.book(5)
+    policies = books.with_system(book, pl.lit("yes"), "smoker").with_columns(states=1.0)  # nearly `state`
+    request = books.request(books.in_file(policies, tmp_path) | {"values": {"smoker": {"yes": 1}}})
+    request["products"]["old"]["market_basis"] = "best"
+    request["market_bases"] = {"best": {"surrender": [{"rate": "0.01 * smoker + 0.02 * states"}]}}
+    reserves = withprofit.portfolio_reserves(request)
+    assert (reserves.total.technical_reserve, reserves.warnings) == (pytest.approx(book["reserve"].sum()), [])
 
 
 def test_the_parts_may_run_in_any_order_and_twice(monkeypatch: pytest.MonkeyPatch) -> None:

@@ -13,15 +13,17 @@ from withprofit.liabilities.solver.breaks.duration_reach import duration_end
 from withprofit.liabilities.solver.mesh import LONGEST_CELL
 from withprofit.liabilities.solver.states import StateSpace
 from withprofit.pipeline.explanation import kept_blobs
+from withprofit.planning.checks.rules import dividend_uses
 from withprofit.planning.chunks import Chunk
 from withprofit.planning.duration_cost import check_solver_memory, pieces_per_cell, spell_solve_seconds
 from withprofit.planning.planner import request_hash
 from withprofit.planning.portfolio import read_portfolio
 from withprofit.planning.slips.review import reserve_slips
 from withprofit.portfolio.cohort import Cohort
+from withprofit.portfolio.product import Tariff
 from withprofit.readers.resolve import resolve_files
 from withprofit.readers.source import Files, Source
-from withprofit.schema import limits
+from withprofit.schema import formula, limits
 from withprofit.schema.parse import load_json, refuse, validate
 from withprofit.schema.reconcile import Reconcile
 from withprofit.schema.request import ReservesRequest
@@ -65,7 +67,9 @@ class ReservesPlanner:
         data = load_json(document)
         source = Source(files)
         self._request, _ = resolve_files(validate(ReservesRequest, data), source)
-        self._portfolio = portfolio = read_portfolio(self._request, source, technical_only=True)
+        self._portfolio = portfolio = read_portfolio(
+            self._request, source, technical_only=True, other_fields=self._valuation_fields
+        )
         self._cohorts = [Cohort(without_expenses(cohort.tariff), cohort.policies) for cohort in portfolio.cohorts]
         self._step = self._choose_step()
         self._seconds = [_solve_seconds(cohort, self._step) for cohort in self._cohorts]
@@ -81,6 +85,19 @@ class ReservesPlanner:
             files_read=source.files_read,
             warnings=[*source.notices, *portfolio.notices, *reserve_slips(portfolio.cohorts)],
         )
+
+    def _valuation_fields(self) -> set[str]:
+        """The policy fields that a valuation would read, so that what it accepts is not refused as misspelt here."""
+        request = self._request
+        managements = [request.management, *(shock.management for shock in request.sensitivities)]
+        rules = [management.dividends for management in managements if management]
+        fields: set[str] = set()
+        for name, product in request.products.items():
+            tariff = Tariff.of(request, name, technical_only=product.market_basis not in request.market_bases)
+            uses = [*tariff.uses, *(use for rule in rules for use in dividend_uses(rule, tariff))]
+            names = set().union(*(formula.names(use.node) for use in uses))
+            fields |= tariff.with_tables(request, names).fields_read(names)
+        return fields
 
     def _choose_step(self) -> float:
         """The step of a valuation of the same request, so that both solve on the same cells."""

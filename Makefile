@@ -5,7 +5,7 @@ PIP_INSTALL := $(BIN)/python -m pip install --quiet --quiet --disable-pip-versio
 # With this set, each of the tests' many processes would compile from source whatever it imports that is not yet cached.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: install demo serve test suite test-versions test-versions-short short-lowest short-newest lint kernels chaos image bench bench-risk-margin bench-sampling lock
+.PHONY: install demo serve test suite test-versions test-versions-short short-lowest short-newest lint kernels chaos image bench bench-risk-margin bench-sampling bench-comparison lock
 
 install: .venv/.installed
 
@@ -69,6 +69,9 @@ bench: install
 
 bench-risk-margin: install
 	$(BIN)/python -m benchmarks.risk_margin
+
+bench-comparison: install
+	$(BIN)/python -m benchmarks.comparison
 
 bench-sampling: install
 	$(BIN)/python -m benchmarks.sampling

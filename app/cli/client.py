@@ -19,6 +19,7 @@ from app.errors import ServerError
 from withprofit.errors import InvalidRequest, Problem, UnknownPolicy, ValuationError
 from withprofit.readers.source import file_references
 from withprofit.schema.parse import load_json, refuse
+from withprofit.schema.result.comparison import ResultComparison
 from withprofit.schema.result.portfolio_reserves import PortfolioReserves
 
 _PAGE_ROWS = 10_000
@@ -111,6 +112,13 @@ def newest_jobs(server: str, name: str | None, limit: int) -> list[dict[str, Any
             jobs += page["valuations"]
             following = page["next"]
     return jobs[:limit]
+
+
+def comparison_on_server(server: str, a: str, b: str) -> ResultComparison:
+    """Of two jobs, by their ids."""
+    with _session(server) as client:
+        response = client.get("/v1/comparison", params={"a": a, "b": b})
+    return ResultComparison.model_validate(_expect(response, "values", "random_numbers"))
 
 
 def _fetch_policies(server: str, path: str, types: dict[str, type[pl.DataType]] | None = None) -> pl.DataFrame:

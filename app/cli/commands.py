@@ -195,6 +195,33 @@ def explain_command(
     raise typer.Exit(explain_and_print(source, policy, server, as_json, report))
 
 
+@cli.command("compare")
+def compare_command(
+    a: Annotated[
+        str, typer.Argument(metavar="A", help="A result file; with --server, a job's id.", show_default=False)
+    ],
+    b: Annotated[str, typer.Argument(metavar="B", help="The other. A change is B less A.", show_default=False)],
+    requests: Annotated[
+        tuple[Path, Path] | None,
+        typer.Option(metavar="A.json B.json", help="The requests of the two result files, which hold none."),
+    ] = None,
+    server: Annotated[str | None, typer.Option(metavar="URL", help="The service that has both jobs.")] = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print the whole comparison as JSON.")] = False,
+    report: Annotated[Path | None, typer.Option(metavar="F.html", help="Write it as one page.")] = None,
+) -> None:
+    """Show what differs between two valuations: the requests, and each value's change against its noise.
+
+    Exit codes: 0 compared, whatever differs; 1 the page cannot be written; 2 a file or an id is invalid;
+    3 the server cannot be used, or has no result for a job.
+    """
+    from worker import numba_cache
+
+    numba_cache.choose_cache()  # before Numba is imported
+    from app.cli.comparison import compare_and_print
+
+    raise typer.Exit(compare_and_print(a, b, requests, server, as_json, report))
+
+
 def _positive(years: float | None) -> float | None:
     if years is not None and not 0 < years < math.inf:
         raise typer.BadParameter("Give a positive number of years.")

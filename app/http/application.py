@@ -11,7 +11,18 @@ from fastapi_offline import FastAPIOffline
 from app.http import auth, openapi, problems
 from app.http.middleware import AdmissionMiddleware
 from app.http.proxy import ProxyMiddleware
-from app.http.routes import explanations, files, front, health, reports, reserve_jobs, reserves, results, valuations
+from app.http.routes import (
+    comparisons,
+    explanations,
+    files,
+    front,
+    health,
+    reports,
+    reserve_jobs,
+    reserves,
+    results,
+    valuations,
+)
 from app.http.services import retention
 from app.http.services.backend import Backend
 from withprofit.version import __version__
@@ -38,7 +49,18 @@ def create_app(backend: Backend) -> FastAPI:
         swagger_ui_parameters={"tryItOutEnabled": True, "validatorUrl": None, "displayRequestDuration": True},
     )
     app.state.backend = backend
-    for routes in (valuations, results, explanations, reports, reserves, reserve_jobs, files, health, front):
+    for routes in (
+        valuations,
+        results,
+        explanations,
+        reports,
+        comparisons,
+        reserves,
+        reserve_jobs,
+        files,
+        health,
+        front,
+    ):
         app.include_router(routes.router)
     problems.install_error_handlers(app)
     app.add_middleware(AdmissionMiddleware, backend=backend)

@@ -88,6 +88,38 @@ def test_the_queued_job_runs_on_its_file(opened: Opened) -> None:
     assert now["guaranteed"] == pytest.approx(then["guaranteed"], rel=1e-2)  # the numerics may have been refined
 
 
+def test_its_jobs_compare_with_each_other_and_with_a_new_one(opened: Opened) -> None:
+    service, kept = opened
+    ids = {status: path.rpartition("/")[2] for status, path in kept["jobs"].items()}
+    old = kept["jobs"]["succeeded"]
+    then, request = kept["replies"][f"{old}/result"]["values"], service.client.get(f"{old}/request").json()
+
+    def compared(b: str) -> Json:
+        pair = {"a": ids["succeeded"], "b": b}
+        assert "Future bonus" in service.client.get("/v1/comparison/report", params=pair).raise_for_status().text
+        return service.client.get("/v1/comparison", params=pair).json()
+
+    itself = compared(ids["succeeded"])
+    assert (itself["request"], {row["verdict"] for row in itself["values"].values()}) == ([], {"unchanged"})
+    service.result(kept["jobs"]["queued"])
+    with_file = compared(ids["queued"])
+    assert [(pair["pointer"], pair["a"]) for pair in with_file["files"]] == [("/policies", None)]
+    assert with_file["policies"]["fields_known"]
+
+    assets = request["management"]["initial_assets"]
+    request["management"]["initial_assets"] += 1000
+    new = service.submit(request)
+    now, comparison = service.result(new)["values"], compared(new.rpartition("/")[2])
+    service.client.delete(new)
+    assert [found["pointer"] for found in comparison["request"]] == ["/management/initial_assets"]
+    assert comparison["values"]["bonus"]["change"] == now["bonus"] - then["bonus"]
+    assert comparison["values"]["own_funds"]["a"] == assets - then["total"]
+    assert comparison["values"]["total"]["noise"] == comparison["values"]["bonus"]["noise"] > 0
+    for status in ("failed", "cancelled"):
+        refused = service.client.get("/v1/comparison", params={"a": ids["succeeded"], "b": ids[status]})
+        assert (refused.status_code, refused.json()["code"]) == (409, f"job_{status}")
+
+
 def test_the_documented_backup_of_a_busy_store_holds_every_job_accepted_before_it(tmp_path: Path) -> None:
     (script,) = re.findall(r"### Backup.*?```sh\n(.*?)```", (ROOT / "docs" / "operations.md").read_text(), re.DOTALL)
     (live := tmp_path / "data" / "store").mkdir(parents=True)

@@ -4,13 +4,10 @@ Making a `Planner` does the checks, which is all that a request for a check need
 the later stages read.
 """
 
-import hashlib
-import json
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from typing import Any
 
 from withprofit.economy.base import block_count
 from withprofit.economy.kinds import build_economy, kind_of
@@ -35,7 +32,7 @@ from withprofit.planning.slips.review import request_slips
 from withprofit.portfolio.cohort import Cohort
 from withprofit.portfolio.product import Tariff, Use
 from withprofit.readers.resolve import resolve_files, resolve_scenarios
-from withprofit.readers.source import Files, Source, file_references
+from withprofit.readers.source import Files, Source, request_hash
 from withprofit.schema import limits
 from withprofit.schema.formula import FormulaError
 from withprofit.schema.parse import load_json, pointer, raise_any, refuse, validate
@@ -104,7 +101,7 @@ class Planner:
             steps=self.timeline.steps,
             engine="sampled" if request.run.engine == "sampled" else base.cost.engine,
             estimated_seconds=round(self._estimated_seconds(), 2),
-            request_hash=request_hash(data, source),
+            request_hash=request_hash(data, source.digests),
             files=list(source.digests),
             files_read=source.files_read,
             warnings=self.notices,
@@ -243,14 +240,6 @@ def _check_formulas(shocked_tariffs: Iterable[Tariff]) -> None:
             _ = tariff.uses  # parses the formulas
     except FormulaError as error:
         raise refuse("", f"With this sensitivity's factor in it, a formula cannot be used. {error}") from None
-
-
-def request_hash(data: Any, source: Source) -> str:
-    """A hash of the request's JSON without its `name`, and with the digest of each file's content for its name."""
-    data.pop("name", None)
-    for _, reference in file_references(data):
-        reference["file"] = source.digests.get(reference["file"])
-    return hashlib.sha256(json.dumps(data, sort_keys=True, separators=(",", ":")).encode()).hexdigest()
 
 
 @contextmanager

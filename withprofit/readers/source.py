@@ -1,7 +1,8 @@
 """Where the files that a request names come from."""
 
 import hashlib
-from collections.abc import Callable
+import json
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -54,6 +55,14 @@ def file_references(data: Any) -> list[tuple[str, dict[str, Any]]]:
     return [(pointer(*path), at(*path)) for path in paths if isinstance(at(*path, "file"), str)]
 
 
+def request_hash(data: Any, digests: Mapping[str, str | None]) -> str:
+    """A hash of a request's JSON, which it changes: without `name`, and with each file's digest for its name."""
+    data.pop("name", None)
+    for _, reference in file_references(data):
+        reference["file"] = digests.get(reference["file"])
+    return hashlib.sha256(json.dumps(data, sort_keys=True, separators=(",", ":")).encode()).hexdigest()
+
+
 class Source:
     """Reads a request's files, and remembers the SHA-256 of each."""
 
@@ -75,7 +84,10 @@ class Source:
     @property
     def files_read(self) -> list[FileRead]:
         """What the readers have taken."""
-        return [findings.summary for findings in self._findings]
+        return [
+            findings.summary.model_copy(update={"sha256": self.digests.get(findings.file)})
+            for findings in self._findings
+        ]
 
     def read(self, name: str, where: str) -> bytes:
         """The file named at a pointer."""

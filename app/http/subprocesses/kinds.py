@@ -103,3 +103,15 @@ WRITE_WORKBOOK = WorkKind(
     function="app.http.subprocesses.reports:write_workbook_file",
     refusals=_report_refusals("workbook"),
 )
+COMPARE_JOBS = WorkKind(
+    noun="comparison",
+    plural="comparisons",
+    function="app.http.subprocesses.comparisons:comparison_json",
+    refusals=_report_refusals("comparison"),
+)
+WRITE_COMPARISON = WorkKind(
+    noun="comparison",
+    plural="pages of comparisons",
+    function="app.http.subprocesses.comparisons:comparison_page",
+    refusals=_report_refusals("comparison"),
+)

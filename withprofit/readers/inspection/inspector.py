@@ -1,5 +1,6 @@
 """Inspects a file: outlines it, weighs the clues, tries the likeliest readers, and describes the best reading."""
 
+import hashlib
 from dataclasses import dataclass
 from typing import Any
 
@@ -54,6 +55,7 @@ def inspect_file(data: bytes, name: str, options: InspectionOptions) -> Inspecti
             break
     best = min(outcomes, key=_rank)
     if best.attempt.reading or best.candidate.evidence.weight or options.holds or outline.is_xtbml:
+        best.attempt.findings.took(sha256=hashlib.sha256(data).hexdigest())
         return _described(name, outline, best, _reason(best, outcomes, outline, options))
     reason = "No reader accepts it. Say what it `holds`, to see what that reader lacks."
     return _unknown(name, outline, reason, best.attempt.problems if outline.format == "xml" else [])

@@ -27,6 +27,8 @@ class FileRead(Output):
     """Where the request names the file."""
     file: str
     """The file, as the request names it."""
+    sha256: str | None = None
+    """The SHA-256 of its content. Null in older results."""
     holds: Literal["policies", "table", "improvement", "curve", "scenarios"] | None = None
     """What it was read as."""
     layout: str | None = None

@@ -1,0 +1,1 @@
+"""Compares two valuations: their requests, and each value against its noise (docs/comparing.md)."""

@@ -1,0 +1,1 @@
+"""Two valuations side by side, as sections that the page and the terminal both show."""

@@ -58,7 +58,8 @@ function sizeOf(checked) {
 
 /** What was taken from a file, in a line. */
 function takenFrom(read) {
-  return [read.holds, read.sheet && `sheet ${read.sheet}`, read.kind, read.unit, read.range].filter(Boolean).join(" · ");
+  const facts = [read.holds, read.sheet && `sheet ${read.sheet}`, read.kind, read.unit, read.range];
+  return facts.filter(Boolean).join(" · ");
 }
 
 /** A reconciliation's counts, in a sentence. */

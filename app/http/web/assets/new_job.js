@@ -279,7 +279,7 @@ function drawFiles() {
     const reads = state.checked?.files_read.filter((read) => pointers.includes(read.pointer)) ?? [];
     const use = reads.length ? `read as ${reads.map(takenFrom).join("; ")}` : `for ${pointers.join(", ")}`;
     const notes = [baseName(file.name) !== baseName(path) && `From ${file.name}`, fileSize(file.size), use];
-    const hasFault = state.findings.some(({ kind, file, isMissing }) => kind === "fault" && file === path && !isMissing);
+    const hasFault = state.findings.some((found) => found.file === path && !found.isMissing);
     const [badge, mood] = hasFault ? ["To mend", "bad"] : reads.length ? ["Read", "good"] : ["Chosen", ""];
     return row(path, badge, mood, notes, "Replace", () => chooseFor(path));
   });

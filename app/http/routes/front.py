@@ -14,7 +14,7 @@ from app.http.web.pages import PageAssets, page_response
 from withprofit.readers.source import FILE_PLACES
 from withprofit.schema.limits import NAME_CHARACTERS
 
-_FRONT_ASSETS = PageAssets.of("service.css", "front.css", "service.js", "front.js")
+_FRONT_ASSETS = PageAssets.of("service.css", "front.css", "elements.js", "service.js", "front.js")
 _NEW_JOB_ASSETS = PageAssets.of(
     *("service.css", "new_job.css"),
     *("elements.js", "json_text.js", "service.js", "chosen_files.js", "editor.js", "findings.js", "new_job.js"),

@@ -100,19 +100,24 @@ def _known_run(source: str, request: Path | None) -> KnownRun:
     try:
         run = KnownRun.of(source, read_result(_read(Path(source))))
     except InvalidRequest as error:
-        raise _Unusable(f"{source} is not a valuation's result. {error.problems[0]}") from None
+        raise _Unusable(f"{source} is not a valuation's result. {_first_fault(error)}") from None
     if request is None:
         return run
     try:
         run = run.with_request(_read(request), files_beside(request.parent))
     except InvalidRequest as error:
-        raise _Unusable(f"{request} is not a valuation's request. {error.problems[0]}") from None
+        raise _Unusable(f"{request} is not a valuation's request. {_first_fault(error)}") from None
     if run.is_its_request is False:
         raise _Unusable(
             f"{request} is not the request of {source}: its hash is another. Give the requests in the order of the "
             "results, and as they were when they were valued."
         )
     return run
+
+
+def _first_fault(error: InvalidRequest) -> str:
+    first = error.problems[0]
+    return str(first) if first.pointer else first.message
 
 
 def _read(path: Path) -> bytes:

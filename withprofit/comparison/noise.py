@@ -22,10 +22,6 @@ from withprofit.schema.result.comparison import ChangeVerdict, FigureChange, Ran
 STANDARD_ERRORS = 3
 """The noise is so many standard errors, where the scenarios are many."""
 
-PRODUCT_SPREAD = 1.5
-"""The root of how many times its mean the fund's bonus may be, in the pairs of scenarios that matter to a product.
-It is an assumption, which a result cannot check. benchmarks/comparison.py measures how it holds."""
-
 _ROUNDING = 1e-11
 """A change of under this share of the figure is no change: sums in another order differ by that."""
 
@@ -67,9 +63,12 @@ def product_bonus_error(result: Result, product: str) -> float | None:
         its estimate = s·(the fund's estimate) + the mean of Z·(w − s)
 
     The second term has no variance reduction, and can be many times the fund's error. As w is between 0 and 1, the
-    Bhatia-Davis inequality gives E[Z·(w − s)²] ≤ E[Z]·s·(1 − s). With P pairs, and Z ≤ `PRODUCT_SPREAD`²·E[Z],
+    Bhatia-Davis inequality gives E[Z·(w − s)²] ≤ E[Z]·s·(1 − s). With P pairs and the fund's standard error e, take
 
-        standard error ≤ s·(the fund's) + `PRODUCT_SPREAD`·√(x·y / P)
+        standard error ≤ s·e + √(s·(1 − s))·(e + (x + y) / √P)
+
+    That assumes Z ≤ (1 + e·√P / E[Z])²·E[Z] in the pairs that matter, which a result cannot check: the rarer the
+    bonus, the larger it may be. benchmarks/comparison.py measures how it holds.
     """
     own = abs(result.products[product].bonus)
     others = sum(abs(share.bonus) for name, share in result.products.items() if name != product)
@@ -78,7 +77,9 @@ def product_bonus_error(result: Result, product: str) -> float | None:
         return 0.0
     if total_error is None or (others and result.values.sampling_error):  # a fitted share has no stated error
         return None
-    return own / (own + others) * total_error + PRODUCT_SPREAD * math.sqrt(own * others / _pairs(result))
+    share = own / (own + others)
+    spread = total_error + (own + others) / math.sqrt(_pairs(result))
+    return share * total_error + math.sqrt(share * (1 - share)) * spread
 
 
 def _pairs(result: Result) -> int:

@@ -16,13 +16,12 @@ from withprofit.pipeline.explanation import kept_blobs
 from withprofit.planning.checks.rules import dividend_uses
 from withprofit.planning.chunks import Chunk
 from withprofit.planning.duration_cost import check_solver_memory, pieces_per_cell, spell_solve_seconds
-from withprofit.planning.planner import request_hash
 from withprofit.planning.portfolio import read_portfolio
 from withprofit.planning.slips.review import reserve_slips
 from withprofit.portfolio.cohort import Cohort
 from withprofit.portfolio.product import Tariff
 from withprofit.readers.resolve import resolve_files
-from withprofit.readers.source import Files, Source
+from withprofit.readers.source import Files, Source, request_hash
 from withprofit.schema import formula, limits
 from withprofit.schema.parse import load_json, refuse, validate
 from withprofit.schema.reconcile import Reconcile
@@ -80,7 +79,7 @@ class ReservesPlanner:
             name=self._request.name,
             policies=portfolio.size,
             estimated_seconds=round(seconds + (_PLAN_PER_POLICY + _SUMMARY_PER_POLICY) * portfolio.size, 2),
-            request_hash=request_hash(data, source),
+            request_hash=request_hash(data, source.digests),
             files=list(source.digests),
             files_read=source.files_read,
             warnings=[*source.notices, *portfolio.notices, *reserve_slips(portfolio.cohorts)],

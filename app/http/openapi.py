@@ -71,8 +71,9 @@ def _describe_bodies(paths: dict[str, Any]) -> None:
     valuation = paths.pop("/valuation")["post"]["requestBody"]
     reserves = paths.pop("/reserves")["post"]["requestBody"]
 
+    of_either_kind = [body["content"]["application/json"]["schema"] for body in (valuation, reserves)]
     paths[f"{VALUATIONS}/{{id}}/request"]["get"]["responses"]["200"]["content"] = {
-        "application/json": dict(valuation["content"]["application/json"])
+        "application/json": {"schema": {"anyOf": of_either_kind}}
     }
     valuation["content"]["application/json"]["example"] = example
     reserves["content"]["application/json"]["example"] = _technical_part(example)

@@ -35,7 +35,7 @@ async def get_result(jobs: CallersJobs, id: JobId) -> StreamingResponse:
 
 @router.get("/request", summary="The request", responses=documented(404, 503))
 async def get_request(jobs: CallersJobs, id: JobId) -> StreamingResponse:
-    """The request as it was valued, byte for byte."""
+    """The request as it was valued, byte for byte. Only that of a job for reserves may lack the market parts."""
     return await stream_json(jobs, await jobs.get(id), "request")
 
 

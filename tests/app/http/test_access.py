@@ -61,7 +61,7 @@ def anns(guarded: Guarded) -> dict[str, str]:
 
 
 def filled(route: str, ids: dict[str, str]) -> str:
-    route = route.replace("{id}/reserves", f"{ids['reserves']}/reserves")
+    route = route.replace("{id}/reserves", f"{ids.get('reserves')}/reserves")
     path = re.sub(r"(\w+)/\{id\}", lambda found: f"{found[1]}/{ids[found[1]]}", route).replace("{name}", "none")
     assert "{" not in path, "say what this route's parameter is"
     return f"{path}?policy={small_request()['policies'][0]['id']}" if "/explanation" in route else path

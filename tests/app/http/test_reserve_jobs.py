@@ -100,7 +100,8 @@ def test_another_callers_key_finds_nothing(guarded: Guarded) -> None:
     job = ann.post(JOBS, json=request, params={"wait": 120}).json()
     assert job["status"] == "succeeded"
     for name, path in [*job["links"].items(), ("of a valuation", job["links"]["self"] + "/result")]:
-        assert bob.request("POST" if name == "cancel" else "GET", path).status_code == 404, name
+        query = {"policy": "7"} if name.startswith("explanation") else {}
+        assert bob.request("POST" if name == "cancel" else "GET", path, params=query).status_code == 404, name
     assert job["id"] not in bob.get("/v1/valuations").text
     ann.delete(job["links"]["self"])
     ann.delete(f"/v1/files/{file}")

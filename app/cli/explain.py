@@ -17,10 +17,12 @@ from app.cli.exits import (
     print_unreadable,
     print_unwritable,
 )
-from app.cli.terminal import printable, report_table
+from app.cli.outputs import why_unwritable
+from app.cli.terminal import report_table
 from app.errors import ServerError
 from withprofit.errors import InvalidRequest, UnknownPolicy, ValuationError
 from withprofit.report.explanation import policy_sections, policy_summary, reserves_in_brief
+from withprofit.report.formats import one_line
 from withprofit.report.html.page import render_policy_page
 from withprofit.schema.result.explanation import Explanation
 
@@ -36,8 +38,8 @@ def explain_and_print(source: str, policy: str, server: str | None, as_json: boo
         return print_error(EXIT_INVALID, "With --server, give a job's id. Leave --server out to open a request file.")
     if job and not server and not Path(source).exists():
         return print_error(EXIT_INVALID, f"There is no file {source}. If that is a job, add --server URL.")
-    if page and page.resolve() == Path(source).resolve():
-        return print_error(EXIT_FAILED, f"Cannot write {page}: the command names that file twice.")
+    if reason := why_unwritable(Path(source), page):
+        return print_error(EXIT_FAILED, reason)
     try:
         if server and job:
             explanation = Explanation.model_validate(client.explanation_on_server(server, job[1], policy))
@@ -70,7 +72,7 @@ def explain_and_print(source: str, policy: str, server: str | None, as_json: boo
 def _show(policy: Explanation) -> None:
     """The values, and the reserves at a few times."""
     console = Console(markup=False, highlight=False, emoji=False)
-    console.print(printable(f"Policy {policy.id}: {policy_summary(policy)}"), style="bold")
+    console.print(one_line(f"Policy {policy.id}: {policy_summary(policy)}"), style="bold")
     values = policy_sections(policy)[0]
     for figure in values.figures:
         console.print(f"{figure.name}: {figure.amount:z,.2f}")

@@ -108,8 +108,8 @@ def _show_breakdowns(console: Console, breakdowns: dict[str, Any]) -> None:
         console.print(_payments(breakdowns["payments"]))
     for breakdown in breakdowns["columns"]:
         groups = breakdown["groups"]
-        rows = ((printable(group_title(group["labels"])), group) for group in groups[:_MAX_GROUP_ROWS])
-        console.print(_breakdown(printable(group_title(breakdown["columns"])), rows))
+        rows = ((one_line(group_title(group["labels"])), group) for group in groups[:_MAX_GROUP_ROWS])
+        console.print(_breakdown(one_line(group_title(breakdown["columns"])), rows))
         if len(groups) > _MAX_GROUP_ROWS:
             console.print(f"The first {_MAX_GROUP_ROWS} of {len(groups):,} groups. --json and --xlsx have them all.")
 
@@ -119,26 +119,21 @@ def _payments(payments: list[dict[str, Any]]) -> Table:
     rows = [row for row in payments if is_named(row["type"]) or row["total"]]
     table = _table("Payment", ["Market value"])
     for title, row in zip(payment_titles([(row["name"], row["type"]) for row in rows]), rows, strict=True):
-        table.add_row(printable(title), _amount(row["total"]))
+        table.add_row(one_line(title), _amount(row["total"]))
     table.add_row("Total", _amount(sum(row["total"] for row in rows)), style="bold")
     return table
 
 
 def report_table(content: ReportTable) -> Table:
     """One of a page's tables."""
-    first, *others = (printable(column.title) for column in content.columns)
+    first, *others = (one_line(column.title) for column in content.columns)
     table = _table(first, others)
-    table.title, table.title_justify = printable(content.title), "left"
+    table.title, table.title_justify = one_line(content.title), "left"
     places = formats.table_decimals(content)
     for index, row in enumerate(content.rows):
         cells = (formats.text(cell, column.style, places) for cell, column in zip(row, content.columns, strict=True))
-        table.add_row(*map(printable, cells), style="bold" if index in content.strong else None)
+        table.add_row(*map(one_line, cells), style="bold" if index in content.strong else None)
     return table
-
-
-def printable(text: str) -> str:
-    """A user's text, without characters that would steer the terminal."""
-    return "".join(character if character.isprintable() else " " for character in text)
 
 
 def _show_sensitivities(console: Console, rows: list[dict[str, Any]]) -> None:

@@ -157,6 +157,8 @@ class Planner:
             return run.cost.project + run.cost.precompute + profile
 
         seconds = base.cost.seconds + self._select_seconds + sum(extra_seconds(run) for run in sensitivities)
+        if self.request.breakdowns and base.cost.detail != "sums":  # else they need no pass of their own
+            seconds += base.cost.precompute
         seconds += self._capital_work.seconds if self._capital_work else 0.0
         if seconds > limits.WORK_SECONDS:
             field, advice = "sensitivities", "Split the job."

@@ -120,7 +120,7 @@ def test_a_browser_signs_in_with_the_key_as_its_password(guarded: Guarded, anns:
 
 @pytest.mark.parametrize(("method", "route"), [pair for pair in ROUTES if pair[0] not in ("GET", "HEAD")])
 def test_another_sites_page_changes_nothing(guarded: Guarded, service: Service, method: str, route: str) -> None:
-    path = filled(route, {"valuations": "none", "files": "none"})
+    path = filled(route, dict.fromkeys(("valuations", "reserves", "files"), "none"))
     for target in (guarded.service, service):
 
         def call(target: Service = target, **headers: str) -> httpx.Response:

@@ -3,13 +3,18 @@
 import json
 import subprocess
 from pathlib import Path
+from unittest.mock import Mock
 
 import polars as pl
 import pytest
 
+from app.http.subprocesses.explanations import ExplanationOrder, explain_policy_of_job
+from app.http.subprocesses.protocol import WorkContext
 from tests.app.http.test_problems import problem
 from tests.report.reading import Page
 from tests.service.harness import COMMAND, Service, small_request
+from worker.store.blobs import MissingBlob
+from worker.store.files import UnknownFile
 
 IDS = ["a/b/../c", "=1+1", "<script>x</script>", "50% & more?#", "æ ø+å", ".."]
 
@@ -79,6 +84,18 @@ def test_a_reconciliation_links_to_the_policy_that_differs(service: Service) -> 
     policy = service.client.get(job["links"]["explanation"], params={"policy": IDS[0]}).json()
     assert (policy["market"], policy["valuation"]) == (None, None)
     assert policy["technical_reserve"] == pytest.approx(job["reserves"]["total"]["technical_reserve"], rel=1e-9)
+
+
+def test_an_older_job_whose_file_is_gone_says_so() -> None:
+    def read(job: str, name: str) -> bytes:
+        if name != "request":
+            raise MissingBlob(name)
+        return json.dumps(small_request() | {"policies": {"file": "gone"}}).encode()
+
+    store = Mock(read=read, files=Mock(read=Mock(side_effect=UnknownFile)))
+    order = ExplanationOrder(job="old", policy="a", as_page=False).model_dump_json().encode()
+    reply = json.loads(explain_policy_of_job(order, WorkContext("ann", store, root_path="")))
+    assert reply["outcome"] == "inputs_not_kept" and "'gone' has been deleted" in reply["content"]
 
 
 def explain(*arguments: object) -> subprocess.CompletedProcess[str]:

@@ -1,4 +1,4 @@
-"""One policy, opened (docs/breakdowns.md). It is solved anew, by the valuation's own solver and on its timeline.
+"""One policy, opened (docs/explanation.md). It is solved anew, by the valuation's own solver and on its timeline.
 
 `inputs` finds the policy in a request or in what a job has kept, `solve` solves it, and `rates` reads its rates.
 """

@@ -1,7 +1,9 @@
 """`withprofit explain`: one policy of a request file, or of a job on a server."""
 
 import re
+from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
 from rich.console import Console
 
@@ -9,26 +11,29 @@ import withprofit
 from app.cli import client
 from app.cli.exits import (
     EXIT_FAILED,
-    EXIT_INTERRUPTED,
     EXIT_INVALID,
-    EXIT_NO_SERVER,
     print_error,
-    print_invalid,
     print_unreadable,
     print_unwritable,
 )
-from app.cli.outputs import why_unwritable
+from app.cli.outputs import exit_code_of, why_unwritable
 from app.cli.terminal import report_table
-from app.errors import ServerError
-from withprofit.errors import InvalidRequest, UnknownPolicy, ValuationError
+from withprofit.errors import UnknownPolicy
+from withprofit.readers.source import file_references
 from withprofit.report.explanation import policy_sections, policy_summary, reserves_in_brief
 from withprofit.report.formats import one_line
 from withprofit.report.html.page import render_policy_page
+from withprofit.schema.parse import load_json
 from withprofit.schema.result.explanation import Explanation
 
 _JOB_ID = re.compile("(?:.*/)?([0-9a-f]{32})(?:/.*)?")
 """An id, or any of the job's addresses."""
 _MOST_TIMES = 12
+
+
+class _ServersJob(NamedTuple):
+    server: str
+    id: str
 
 
 def explain_and_print(source: str, policy: str, server: str | None, as_json: bool, page: Path | None) -> int:
@@ -38,25 +43,23 @@ def explain_and_print(source: str, policy: str, server: str | None, as_json: boo
         return print_error(EXIT_INVALID, "With --server, give a job's id. Leave --server out to open a request file.")
     if job and not server and not Path(source).exists():
         return print_error(EXIT_INVALID, f"There is no file {source}. If that is a job, add --server URL.")
-    if reason := why_unwritable(Path(source), page):
-        return print_error(EXIT_FAILED, reason)
+    of_job = _ServersJob(server, job[1]) if server and job else None
+    return exit_code_of(partial(_open, Path(source), of_job, policy, as_json, page), Path(source), "Solving the policy")
+
+
+def _open(request: Path, job: _ServersJob | None, policy: str, as_json: bool, page: Path | None) -> int:
     try:
-        if server and job:
-            explanation = Explanation.model_validate(client.explanation_on_server(server, job[1], policy))
+        inputs = _files_named(request) if page and page.exists() and not job else []
+        if reason := why_unwritable(request, page, inputs=inputs):
+            return print_error(EXIT_FAILED, reason)
+        if job:
+            explanation = Explanation.model_validate(client.explanation_on_server(job.server, job.id, policy))
         else:
-            explanation = withprofit.explain(Path(source), policy)
+            explanation = withprofit.explain(request, policy)
     except OSError as error:
-        return print_unreadable(Path(source), error)
+        return print_unreadable(request, error)
     except UnknownPolicy as error:
         return print_error(EXIT_INVALID, str(error))
-    except InvalidRequest as error:
-        return print_invalid(Path(source), error)
-    except ValuationError as error:
-        return print_error(EXIT_FAILED, f"The policy cannot be valued: {error}")
-    except ServerError as error:
-        return print_error(EXIT_NO_SERVER, str(error))
-    except KeyboardInterrupt:
-        return print_error(EXIT_INTERRUPTED, "Interrupted.")
     if as_json:
         print(explanation.model_dump_json())
     else:
@@ -67,6 +70,11 @@ def explain_and_print(source: str, policy: str, server: str | None, as_json: boo
         except OSError as error:
             return print_unwritable(page, error)
     return 0
+
+
+def _files_named(request: Path) -> list[Path]:
+    names = (reference["file"] for _, reference in file_references(load_json(request.read_bytes())))
+    return [request.parent / name for name in names if "\0" not in name]
 
 
 def _show(policy: Explanation) -> None:

@@ -2,13 +2,14 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from tempfile import TemporaryDirectory
 from typing import IO, Any
 
 from xlsxwriter import Workbook
 from xlsxwriter.exceptions import FileCreateError
 
-from withprofit.report.content import TableColumn
+from withprofit.report.content import Section, TableColumn
 from withprofit.report.sections import sections
 from withprofit.report.sections.breakdowns import breakdown_cash_flows
 from withprofit.report.sections.capital_templates import template_section
@@ -35,9 +36,20 @@ def write_workbook(valuation: ReportInput, out: IO[bytes]) -> None:
         charts = write_section(book, first, " · ".join(filter(None, [valuation.name, valuation.summary])))
         chart_sheet = SheetWriter(book, "Charts")
         for section in (*others, *breakdown_cash_flows(valuation), *template_section(valuation)):
-            charts += write_section(book, section)
+            for part in _sheets_of(section):
+                charts += write_section(book, part)
         place_charts(chart_sheet, charts)
         write_policies(book, "Policies", valuation.policies, _POLICY_COLUMNS)
+
+
+def _sheets_of(section: Section) -> list[Section]:
+    """Tables and the numbers of charts get a sheet each. Only the first table keeps its bars, which would overlap."""
+    if not (section.tables and section.charts):
+        return [section]
+    first, *others = section.tables
+    tables = [first, *(replace(table, bars=None) for table in others)]
+    charted = Section(f"{section.title}, as charted", "The numbers behind the charts.", charts=section.charts)
+    return [replace(section, tables=tables, charts=()), charted]
 
 
 @contextmanager

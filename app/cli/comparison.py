@@ -12,7 +12,6 @@ from rich.table import Table
 from app.cli import client
 from app.cli.exits import EXIT_FAILED, EXIT_INTERRUPTED, EXIT_INVALID, EXIT_NO_SERVER, print_error, print_unwritable
 from app.cli.outputs import why_unwritable
-from app.cli.terminal import printable
 from app.errors import ServerError
 from withprofit.comparison.compare import compare_runs
 from withprofit.comparison.result_files import read_result
@@ -22,6 +21,7 @@ from withprofit.readers.source import files_beside
 from withprofit.report import formats
 from withprofit.report.comparison.page import comparison_sections, render_comparison, run_title
 from withprofit.report.content import ReportTable
+from withprofit.report.formats import one_line
 from withprofit.schema.result import Notice
 from withprofit.schema.result.comparison import ResultComparison
 
@@ -42,12 +42,12 @@ def compare_and_print(
     try:
         runs = [] if server else [_known_run(*pair) for pair in zip((a, b), requests or (None, None), strict=True)]
         if reason := _why_unwritable(report, runs, requests):
-            return print_error(EXIT_FAILED, printable(reason))
+            return print_error(EXIT_FAILED, one_line(reason))
         comparison = _on_server(a, b, requests, server) if server else _of_files(*runs)
     except _Unusable as error:
-        return print_error(EXIT_INVALID, printable(str(error)))
+        return print_error(EXIT_INVALID, one_line(str(error)))
     except ServerError as error:
-        return print_error(EXIT_NO_SERVER, printable(str(error)))
+        return print_error(EXIT_NO_SERVER, one_line(str(error)))
     except KeyboardInterrupt:
         return print_error(EXIT_INTERRUPTED, "Interrupted.")
     if as_json:
@@ -131,7 +131,7 @@ def _show(comparison: ResultComparison) -> None:
     """The page's sections, without the tables that it folds."""
     console = Console(markup=False, highlight=False, emoji=False)
     for letter, run in (("A", comparison.a), ("B", comparison.b)):
-        console.print(f"{letter}: {printable(run_title(run))}", style="bold")
+        console.print(f"{letter}: {one_line(run_title(run))}", style="bold")
     for section in comparison_sections(comparison):
         console.print(f"\n{section.title}", style="bold")
         console.print(section.lead)
@@ -143,7 +143,7 @@ def _show(comparison: ResultComparison) -> None:
             if len(table.rows) > _MOST_ROWS and not table.folded:
                 console.print(f"Those are the first {_MOST_ROWS} of {len(table.rows):,}. --report has more.")
     for note in comparison.notes:
-        console.print(f"Note: {printable(note.message)}", style="yellow")
+        console.print(f"Note: {one_line(note.message)}", style="yellow")
     console.print("A change is B less A. --report and --json also have each product's parts.", style="dim")
 
 
@@ -151,7 +151,7 @@ def _places(table: ReportTable) -> Iterator[str]:
     """Two lines for each row, in place of columns that would break its pointer."""
     yield ""
     for row in table.rows[:_MOST_ROWS]:
-        place, a, b, remark = (printable(str(cell)) for cell in row)
+        place, a, b, remark = (one_line(str(cell)) for cell in row)
         yield f" {place}  [{remark}]" if remark else f" {place}"
         yield f"     {a}  →  {b}"
 
@@ -164,5 +164,5 @@ def _table(table: ReportTable) -> Table:
     places = formats.table_decimals(table)
     for number, row in enumerate(table.rows[:_MOST_ROWS]):
         cells = (formats.text(cell, column.style, places) for cell, column in zip(row, table.columns, strict=True))
-        shown.add_row(*map(printable, cells), style="bold" if number in table.strong else None)
+        shown.add_row(*map(one_line, cells), style="bold" if number in table.strong else None)
     return shown

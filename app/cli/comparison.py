@@ -50,15 +50,15 @@ def compare_and_print(
         return print_error(EXIT_NO_SERVER, one_line(str(error)))
     except KeyboardInterrupt:
         return print_error(EXIT_INTERRUPTED, "Interrupted.")
-    if as_json:
-        print(json.dumps(comparison.model_dump(mode="json")))  # in ASCII, which steers no terminal
-    else:
-        _show(comparison)
-    if report:
+    if report:  # first, since a pipe that is closed early ends the command
         try:
             report.write_text(render_comparison(comparison), encoding="utf-8")
         except OSError as error:
             return print_unwritable(report, error)
+    if as_json:
+        print(json.dumps(comparison.model_dump(mode="json")))  # in ASCII, which steers no terminal
+    else:
+        _show(comparison)
     return 0
 
 
@@ -135,12 +135,13 @@ def _show(comparison: ResultComparison) -> None:
     for section in comparison_sections(comparison):
         console.print(f"\n{section.title}", style="bold")
         console.print(section.lead)
-        for table in section.tables:
+        for table in (table for table in section.tables if not table.folded):
+            console.print(f"\n {table.title}", style="italic")
             if table.columns[0].title == "Place":
                 console.print("\n".join(_places(table)), soft_wrap=True)
-            elif not table.folded:
+            else:
                 console.print(_table(table))
-            if len(table.rows) > _MOST_ROWS and not table.folded:
+            if len(table.rows) > _MOST_ROWS:
                 console.print(f"Those are the first {_MOST_ROWS} of {len(table.rows):,}. --report has more.")
     for note in comparison.notes:
         console.print(f"Note: {one_line(note.message)}", style="yellow")
@@ -149,7 +150,6 @@ def _show(comparison: ResultComparison) -> None:
 
 def _places(table: ReportTable) -> Iterator[str]:
     """Two lines for each row, in place of columns that would break its pointer."""
-    yield ""
     for row in table.rows[:_MOST_ROWS]:
         place, a, b, remark = (one_line(str(cell)) for cell in row)
         yield f" {place}  [{remark}]" if remark else f" {place}"
@@ -157,7 +157,7 @@ def _places(table: ReportTable) -> Iterator[str]:
 
 
 def _table(table: ReportTable) -> Table:
-    shown = Table(box=box.SIMPLE_HEAD, collapse_padding=True, pad_edge=False)
+    shown = Table(box=box.SIMPLE_HEAD, collapse_padding=True, show_edge=False)
     for column in table.columns:
         is_text = column.style in _TEXT_STYLES
         shown.add_column(column.title, justify="left" if is_text else "right", no_wrap=not is_text, overflow="fold")

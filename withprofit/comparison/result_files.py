@@ -23,8 +23,8 @@ def read_result(document: bytes) -> Result:
         raise refuse("", f"{fault} {_REMEDY}") from None
     if isinstance(data, dict) and isinstance(data.get("result"), dict):
         data = data["result"]
-    if fault := _what_else(data):
-        raise refuse("", fault)
+    if other := _what_else(data):
+        raise refuse("", other)
     try:
         return Result.model_validate(data)
     except ValidationError as error:

@@ -6,6 +6,8 @@ row, and take at most half its time. They are reconciled with a column that has 
 
 import argparse
 import json
+from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 import polars as pl
@@ -17,7 +19,11 @@ from examples import portfolio
 from tests.service.harness import Service
 
 VALUATIONS, RESERVE_JOBS = "/v1/valuations", "/v1/reserves/jobs"
-VARIANTS = {"continuous": dict, "instalments": with_instalments, "duration": with_duration}
+VARIANTS: dict[str, Callable[[Json], Json]] = {
+    "continuous": dict,
+    "instalments": with_instalments,
+    "duration": with_duration,
+}
 MOST_TIME = 0.5
 ROUNDING = 1e-9
 """As a share of a policy's reserve, or of the mean one if that is larger: a reserve is a difference, and may be 0."""
@@ -52,7 +58,8 @@ def compare(service: Service, request: Json) -> float:
     assert error.max() < ROUNDING
     assert {row["id"] for row in job["reserves"]["reconciliation"]["worst"]} == set(rows["id"].gather(planted))
     for name, link in (("page", "report"), ("workbook", "result_xlsx")):
-        response, its_seconds = timed(lambda link=link: service.client.get(job["links"][link]).raise_for_status())
+        response, its_seconds = timed(partial(service.client.get, job["links"][link]))
+        response.raise_for_status()
         print(f"  the {name}: {its_seconds:.1f} s, {len(response.content) / 1e6:.2f} MB", flush=True)
     return ratio
 

@@ -134,7 +134,14 @@ def _by_age(table: pl.DataFrame) -> ReportTable:
     for (band,), policies in sorted(given.partition_by("band", as_dict=True).items(), key=lambda item: item[0]):
         within, difference = int(policies["within_tolerance"].sum()), policies["difference"].to_numpy()
         amounts = [difference.sum(), abs(difference).sum(), policies["system_reserve"].to_numpy().sum()]
-        rows.append([f"{band} to {band + _AGE_BAND - 1}", within, policies.height - within, *map(float, amounts)])
+        rows.append(
+            [
+                f"{band}\N{NO-BREAK SPACE}to\N{NO-BREAK SPACE}{band + _AGE_BAND - 1}",
+                within,
+                policies.height - within,
+                *map(float, amounts),
+            ]
+        )
     return ReportTable("Agreement by age", _columns(["Age"], ["Within", "Outside"], _DIFFERENCES, ["System"]), rows)
 
 

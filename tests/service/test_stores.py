@@ -120,6 +120,23 @@ def test_its_jobs_compare_with_each_other_and_with_a_new_one(opened: Opened) -> 
         assert (refused.status_code, refused.json()["code"]) == (409, f"job_{status}")
 
 
+def test_a_store_with_a_job_for_reserves_answers_as_it_did(tmp_path: Path) -> None:
+    kept = json.loads((STORES / "format-2.json").read_bytes())
+    with tarfile.open(STORES / "format-2.tar.gz") as archive:
+        archive.extractall(tmp_path, filter="data")
+    with (
+        harness.store(tmp_path / "store") as store,
+        harness.api(redis_url=store.url, api_keys=kept["key"], retention_days=0) as api,
+    ):
+        api.client.headers["Authorization"] = f"Bearer {kept['key']}"
+        for path, then in kept["replies"].items():
+            assert within(api.client.get(path).raise_for_status().json(), then) == then, path
+        [(path, rows)] = kept["texts"].items()
+        assert api.client.get(path).text == rows
+        [job] = api.client.get("/v1/valuations?name=kept").json()["valuations"]
+        assert job["kind"] == "reserves"
+
+
 def test_the_documented_backup_of_a_busy_store_holds_every_job_accepted_before_it(tmp_path: Path) -> None:
     (script,) = re.findall(r"### Backup.*?```sh\n(.*?)```", (ROOT / "docs" / "operations.md").read_text(), re.DOTALL)
     (live := tmp_path / "data" / "store").mkdir(parents=True)

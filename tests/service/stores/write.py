@@ -34,13 +34,18 @@ def fill(api: Service, url: str) -> Json:
         jobs |= {"succeeded": reply.headers["Location"], "failed": api.submit(failing)}
         for path in jobs.values():
             api.job(path, wait=600)
+        policies = [policy | {"system": 1.0} for policy in request["policies"]]
+        reconciled = request | {"name": "Kept", "policies": policies, "reconcile": {"column": "system"}}
+        reserves = api.client.post("/v1/reserves/jobs?wait=300", json=reconciled).raise_for_status().json()["links"]
     jobs["queued"] = api.submit(from_file)
     assert all(api.job(path)["status"] == status for status, path in jobs.items())
 
     paths = [file, *(f"{path}/request" for path in jobs.values()), *(jobs[end] for end in jobs if end != "queued")]
     paths += [f"{jobs['succeeded']}/{tail}" for tail in ("result", "policies")]
+    paths += [reserves[link] for link in ("self", "request", "result", "policies")]
     replies = {path: api.client.get(path).raise_for_status().json() for path in paths}
-    return {"key": KEY, "idempotency_key": "kept", "jobs": jobs, "file": file, "replies": replies}
+    rows = {reserves["policies_csv"]: api.client.get(reserves["policies_csv"]).raise_for_status().text}
+    return {"key": KEY, "idempotency_key": "kept", "jobs": jobs, "file": file, "replies": replies, "texts": rows}
 
 
 def compact(url: str) -> None:

@@ -1,6 +1,8 @@
 """Compares two succeeded jobs of the caller's. The payload is a `JobPair`, and the output JSON or a page."""
 
 import io
+from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 
 import polars as pl
@@ -13,6 +15,7 @@ from withprofit.comparison.runs import KnownRun
 from withprofit.report.comparison.page import render_comparison
 from withprofit.schema.result import Result
 from withprofit.schema.result.comparison import ResultComparison
+from worker.store.blobs import MissingBlob
 
 COMPARISON = "/v1/comparison"
 
@@ -41,7 +44,16 @@ def comparison_page(payload: bytes, context: WorkContext) -> bytes:
 
 
 def _compare(pair: JobPair, context: WorkContext) -> ResultComparison:
-    return compare_runs(_known_run(pair.a, context), _known_run(pair.b, context))
+    """Where a policy file is gone, both jobs' policies are taken as they were valued, if both have kept them."""
+    from withprofit.pipeline.explanation.inputs import kept_columns  # the API imports this module
+
+    runs = [_known_run(job, context) for job in (pair.a, pair.b)]
+    if not all(run.stated_policies for run in runs):
+        with suppress(MissingBlob):
+            runs = [
+                replace(run, stated_policies=kept_columns(partial(context.job_store.read, run.source))) for run in runs
+            ]
+    return compare_runs(*runs)
 
 
 def _known_run(job: str, context: WorkContext) -> KnownRun:

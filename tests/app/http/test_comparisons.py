@@ -54,21 +54,26 @@ def test_the_changes_are_those_of_the_two_results(service: Service, pair: dict[s
 
 
 def test_files_are_told_by_content_even_when_deleted(service: Service) -> None:
-    contents = (POLICIES, POLICIES, POLICIES.replace(b",40,", b",41,"))
+    contents = (POLICIES, POLICIES, POLICIES.replace(b",40,male,65,", b",41,female,67,"))
     files = [service.client.post("/v1/files", content=content).json()["id"] for content in contents]
     first, again, older = (job_id(service, small_request() | {"policies": {"file": file}}) for file in files)
 
     def compared(b: str) -> Json:
         return service.client.get(ROUTES[0], params={"a": first, "b": b}).raise_for_status().json()
 
-    assert compared(older)["policies"]["fields"][0]["examples"] == [{"id": "a", "a": 40, "b": 41}]
+    from_files = compared(older)["policies"]
+    assert {row["field"]: list(row["examples"][0].values()) for row in from_files["fields"]} == {
+        "age": ["a", 40, 41],
+        "retirement_age": ["a", 65, 67],
+        "sex": ["a", "male", "female"],
+    }
     for file in files:
         service.client.delete(f"/v1/files/{file}")
     same, changed = compared(again), compared(older)
     assert (same["request"], same["files"][0]["same_content"], same["notes"]) == ([], True, [])
     assert changed["files"][0]["b"]["sha256"] == hashlib.sha256(contents[2]).hexdigest()
     assert changed["files"][0]["same_content"] is False
-    assert [note["code"] for note in changed["notes"]] == ["policy_fields_unknown"]
+    assert changed["policies"] == from_files
 
 
 @pytest.mark.parametrize("route", ROUTES)

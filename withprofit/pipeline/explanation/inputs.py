@@ -20,7 +20,7 @@ from withprofit.planning.chunks import Chunk
 from withprofit.planning.planner import Planner
 from withprofit.planning.portfolio import Portfolio, read_portfolio
 from withprofit.portfolio.cohort import Cohort
-from withprofit.portfolio.policies import Policies
+from withprofit.portfolio.policies import NOT_GIVEN, SEXES, Columns, Policies
 from withprofit.portfolio.product import Tariff
 from withprofit.readers.resolve import resolve_files
 from withprofit.readers.source import Files, Source
@@ -129,6 +129,19 @@ def from_kept_blobs(read: Callable[[str], bytes], policy: str) -> PolicyInputs:
     tariff = Tariff.of(business, list(business.products)[row["product"]], technical_only=discount is None)
     tariff = tariff.with_tables(business, set(business.tables))
     return PolicyInputs(Cohort(tariff, _policies(row)), bases.step, bases.steps_per_period, discount)
+
+
+def kept_columns(read: Callable[[str], bytes]) -> Columns:
+    """Every policy's fields as they were valued, with names in place of indices. A birth date has become an age."""
+    products = _Bases.model_validate(load_json(read("bases"))).business.products
+    names, states = list(products), [product.states for product in products.values()]
+    table = pl.read_parquet(io.BytesIO(read("fields"))).fill_nan(None)
+    columns = {column.name.removeprefix(_NUMBER): column.to_list() for column in table}
+    return columns | {
+        "product": [names[product] for product in columns["product"]],
+        "state": [states[product][state] for product, state in zip(columns["product"], columns["state"], strict=True)],
+        "sex": [None if sex == NOT_GIVEN else SEXES[sex] for sex in columns["sex"]],
+    }
 
 
 def _policies(row: Mapping[str, Any]) -> Policies:

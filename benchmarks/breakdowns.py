@@ -3,12 +3,10 @@
 Each job runs through the real service, as in `benchmarks.portfolio`, and is compared with the plain one of this run.
 """
 
-import argparse
-
 import numpy as np
 
 from benchmarks.machine import hardware
-from benchmarks.portfolio import WORKERS, Json, fresh_service, run
+from benchmarks.portfolio import WORKERS, Json, fresh_service, run, size_options
 from examples import portfolio
 
 REGIONS, BROKERS = 12, 500
@@ -27,10 +25,7 @@ def with_breakdowns(request: Json) -> Json:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--policies", type=int, default=100_000)
-    parser.add_argument("--scenarios", type=int, default=10_000)
-    arguments = parser.parse_args()
+    arguments = size_options(__doc__).parse_args()
     print(f"{arguments.policies:,} policies, {arguments.scenarios:,} scenarios\n{hardware()}\n")
     request = portfolio.request(arguments.policies, scenarios=arguments.scenarios)
     runs = []

@@ -3,10 +3,8 @@
 Both jobs run through the real service, as in `benchmarks.portfolio`. The fund holds equity, so that it has every run.
 """
 
-import argparse
-
 from benchmarks.machine import hardware
-from benchmarks.portfolio import WORKERS, Json, fresh_service, run
+from benchmarks.portfolio import WORKERS, Json, fresh_service, run, size_options
 from examples import portfolio
 
 CAPITAL = {
@@ -24,10 +22,7 @@ def with_equity(request: Json) -> Json:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--policies", type=int, default=100_000)
-    parser.add_argument("--scenarios", type=int, default=10_000)
-    arguments = parser.parse_args()
+    arguments = size_options(__doc__).parse_args()
     print(f"{arguments.policies:,} policies, {arguments.scenarios:,} scenarios\n{hardware()}\n")
     base = with_equity(portfolio.request(arguments.policies, scenarios=arguments.scenarios))
     seconds, estimates = [], []

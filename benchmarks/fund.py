@@ -4,14 +4,13 @@ Each job runs through the real service, as in `benchmarks.portfolio`, and is com
 It fails if a job is past its limit on time or on memory.
 """
 
-import argparse
 import copy
 import sys
 from collections.abc import Callable
 from typing import NamedTuple
 
 from benchmarks.machine import hardware
-from benchmarks.portfolio import WORKERS, Json, fresh_service, run
+from benchmarks.portfolio import WORKERS, Json, fresh_service, run, size_options
 from examples import portfolio
 
 MOST_MEGABYTES = 2_000
@@ -66,10 +65,7 @@ VARIANTS = (
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--policies", type=int, default=100_000)
-    parser.add_argument("--scenarios", type=int, default=10_000)
-    arguments = parser.parse_args()
+    arguments = size_options(__doc__).parse_args()
     print(f"{arguments.policies:,} policies, {arguments.scenarios:,} scenarios\n{hardware()}\n")
     seconds, past_a_limit = {}, []
     for variant in VARIANTS:

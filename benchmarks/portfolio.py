@@ -46,6 +46,14 @@ class Run:
     result: Json
 
 
+def size_options(description: str | None) -> argparse.ArgumentParser:
+    """The command line of a benchmark on this portfolio."""
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("--policies", type=int, default=100_000)
+    parser.add_argument("--scenarios", type=int, default=10_000)
+    return parser
+
+
 @contextmanager
 def fresh_service(workers: int) -> Iterator[Service]:
     with tempfile.TemporaryDirectory() as folder, serve(Path(folder), workers, log_level="warning") as service:
@@ -94,9 +102,7 @@ def statewise_seconds(request: Json, scenarios: int) -> float:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--policies", type=int, default=100_000)
-    parser.add_argument("--scenarios", type=int, default=10_000)
+    parser = size_options(__doc__)
     parser.add_argument("--once", action="store_true", help="one run, with no comparisons")
     arguments = parser.parse_args()
     size, scenarios = arguments.policies, arguments.scenarios

@@ -4,7 +4,6 @@ Both jobs run through the real service, as in `benchmarks.portfolio`. The reserv
 row, and take at most half its time. They are reconciled with a column that has ten planted differences.
 """
 
-import argparse
 import json
 from collections.abc import Callable
 from functools import partial
@@ -14,7 +13,7 @@ import polars as pl
 
 from benchmarks.contracts import with_duration, with_instalments
 from benchmarks.machine import hardware, timed
-from benchmarks.portfolio import WORKERS, Json, fresh_service
+from benchmarks.portfolio import WORKERS, Json, fresh_service, size_options
 from examples import portfolio
 from tests.service.harness import Service
 
@@ -65,9 +64,7 @@ def compare(service: Service, request: Json) -> float:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--policies", type=int, default=100_000)
-    parser.add_argument("--scenarios", type=int, default=10_000)
+    parser = size_options(__doc__)
     parser.add_argument("--contracts", choices=VARIANTS, default="continuous", help="as in benchmarks.contracts")
     arguments = parser.parse_args()
     variant = VARIANTS[arguments.contracts]

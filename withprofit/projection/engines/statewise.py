@@ -17,11 +17,12 @@ import numpy as np
 
 from withprofit.arrays import Floats, Ints, Mask
 from withprofit.economy.base import Market
-from withprofit.jit import compiled, compiled_sums
+from withprofit.jit import compiled_sums
 from withprofit.liabilities.solve import Grids
-from withprofit.liabilities.solver.cash_flows import EARLY, LATE, WITH_FINAL_BONUS
+from withprofit.liabilities.solver.cash_flows import LATE, WITH_FINAL_BONUS
 from withprofit.liabilities.spells.transition import fold
 from withprofit.projection.engines.base import RateEngine
+from withprofit.projection.engines.run_off import add_run_off
 from withprofit.projection.engines.spell_units import SpellBonus
 from withprofit.projection.engines.unit_readings import split_readings
 from withprofit.projection.readings import DUE, PAID, READINGS, TECHNICAL, WORTH
@@ -378,25 +379,3 @@ def _credit_units(
         for i in range(len(fraction)):
             total += deflator[i] * fraction[i] * full_purchase_worth[p, i]
         bonus_weights[p] += total
-
-
-@compiled
-def add_run_off(cash_flow: Floats, units: Floats, transition: Floats, unit_payments: Floats, node: int) -> None:
-    """Add what `units` (policy, state), held at a node, pay in each later step k if no more are bought.
-
-        cash_flow[k] += Σ_policy Σ_ji units[j] · p_ji(node, k) · (a unit's payments in step k from state i)
-
-    This is equation (2.15), weighted by the units. `transition` has axes step, from state, to state, policy, and
-    `unit_payments` step, end, state, policy.
-    """
-    policies, states = units.shape
-    for p in range(policies):
-        opening = units[p].copy()
-        closing = np.empty(states)
-        for k in range(node, len(transition)):
-            for i in range(states):
-                cash_flow[k] += opening[i] * (unit_payments[k, EARLY, i, p] + unit_payments[k, LATE, i, p])
-                closing[i] = 0.0
-                for j in range(states):
-                    closing[i] += opening[j] * transition[k, j, i, p]
-            opening, closing = closing, opening

@@ -13,7 +13,7 @@ from withprofit.liabilities.in_force import PARTS, by_in_force_state, static_in_
 from withprofit.liabilities.solve import StateValues
 from withprofit.liabilities.solver.cash_flows import LATE
 from withprofit.liabilities.solver.states import COPIES
-from withprofit.projection.engines.statewise import add_run_off
+from withprofit.projection.engines.run_off import add_run_off
 from withprofit.projection.unpooled.batches import DynamicBatch, UnpooledBatch
 from withprofit.projection.unpooled.tables import closing_table, multiply_in_place, priced, read
 

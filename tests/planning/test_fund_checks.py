@@ -65,7 +65,7 @@ REFUSED = {
         ({"/policies/0/moved": -0.1}, "/policies/0/moved", "from 0 to 1"),
         (
             {f"{PRODUCT}/consolidation/share": "0.6 * moved / moved"},
-            "/policies/0/age",
+            "/policies/0/moved",
             f"{PRODUCT}/consolidation/share",
         ),
         (shock(consolidation_share=60), f"{SHOCK}/consolidation_share", "write 0.6."),

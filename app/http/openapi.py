@@ -8,7 +8,7 @@ from fastapi import APIRouter, FastAPI
 from fastapi.openapi.utils import get_openapi
 
 from app.http.auth import is_public
-from app.http.problems import PROBLEM_MEDIA_TYPE, documented
+from app.http.problems import OR_AS_PAGE, PROBLEM_MEDIA_TYPE, documented
 from app.http.schemas import FILES, RESERVE_JOBS, VALUATIONS
 from withprofit.schema.request import Request, ReservesRequest
 
@@ -110,5 +110,7 @@ def _describe_errors(responses: dict[str, Any]) -> None:
             del responses[status]
         else:
             responses[status]["content"] = {PROBLEM_MEDIA_TYPE: content}
+            if responses[status].pop(OR_AS_PAGE, False):
+                responses[status]["content"]["text/html"] = {"schema": {"type": "string"}}
             if status in ("429", "503"):
                 responses[status]["headers"] = _RETRY

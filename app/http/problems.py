@@ -18,6 +18,8 @@ from worker.store.blobs import MissingBlob
 from worker.store.records import OverQuota, UnknownFormat
 from worker.store.room import REMEDY, StoreFull
 
+OR_AS_PAGE = "x-or-as-page"
+"""Marks a documented error until `openapi` has given it its media types."""
 PROBLEM_MEDIA_TYPE = "application/problem+json"
 
 _MEANINGS = {
@@ -78,9 +80,10 @@ class Refusal(Exception):
         return Response(content, self.document.status, self._headers, PROBLEM_MEDIA_TYPE)
 
 
-def documented(*statuses: int) -> dict[int | str, dict[str, Any]]:
-    """A route's errors, for its `responses`."""
-    return {status: {"model": ProblemDocument, "description": _MEANINGS[status]} for status in statuses}
+def documented(*statuses: int, or_as_page: bool = False) -> dict[int | str, dict[str, Any]]:
+    """A route's errors, for its `responses`. With `or_as_page`, it may answer them with a page instead."""
+    mark = {OR_AS_PAGE: True} if or_as_page else {}
+    return {status: {"model": ProblemDocument, "description": _MEANINGS[status], **mark} for status in statuses}
 
 
 def install_error_handlers(app: FastAPI) -> None:

@@ -61,30 +61,30 @@ SECOND_CAUSE = {
 }
 
 
-@pytest.mark.parametrize(
-    ("changes", "code", "words"),
-    [
-        ({"/capital/recoveries": REMOVE}, "transition_not_listed", "from 'disabled' to 'active'"),
-        ({"/capital/deaths/0/from": ["active", "alive"]}, "transition_not_listed", "from 'disabled' to 'dead'"),
-        ({"/capital/deaths": [], "/capital/disablements/1": {"to": "dead"}}, "transition_in_wrong_list", "a death"),
-        ({"/capital/disablements": [], "/capital/deaths/1": {"to": "disabled"}}, "transition_in_wrong_list", "return"),
-        (
-            {"/capital/disablements": [{"to": "active"}], "/capital/recoveries": [{"to": "disabled"}]},
-            "transition_in_wrong_list",
-            "leaves the first state",
-        ),
-        (SECOND_CAUSE, "catastrophe_repeated", "2 deaths from 'alive'"),
-        ({VOLATILITY: 0.04}, "shift_implausible", "write 0.0004."),
-        ({"/capital/mass_lapse": 0.04}, "mass_lapse_unusual", "has 0.4"),
-        ({f"{LOSSES}/property": 0.25}, "loss_implausible", "not a share"),
-        ({"/capital/default": 6e8}, "loss_implausible", "more than the assets"),
-        ({LOSSES: {"interest_up": 5e6, "interest_down": 5e6}}, "shock_sign", "interest_down is 5"),
-        ({LOSSES: {"interest_up": -5e6, "interest_down": -5e6}}, "shock_sign", "interest_up is -5"),
-        ({f"{LOSSES}/interest_up": 5e6}, "interest_loss_alone", "`interest_down`"),
-        ({"/capital/regime": 2016, "/valuation_date": "2027-12-31"}, "regime_outdated", "2027"),
-        ({"/economy/equity": REMOVE, "/management/investment/equity": 0}, "shock_without_effect", "no equity"),
-    ],
-)
+SLIPS = [
+    ({"/capital/recoveries": REMOVE}, "transition_not_listed", "from 'disabled' to 'active'"),
+    ({"/capital/deaths/0/from": ["active", "alive"]}, "transition_not_listed", "from 'disabled' to 'dead'"),
+    ({"/capital/deaths": [], "/capital/disablements/1": {"to": "dead"}}, "transition_in_wrong_list", "a death"),
+    ({"/capital/disablements": [], "/capital/deaths/1": {"to": "disabled"}}, "transition_in_wrong_list", "return"),
+    (
+        {"/capital/disablements": [{"to": "active"}], "/capital/recoveries": [{"to": "disabled"}]},
+        "transition_in_wrong_list",
+        "leaves the first state",
+    ),
+    (SECOND_CAUSE, "catastrophe_repeated", "2 deaths from 'alive'"),
+    ({VOLATILITY: 0.04}, "shift_implausible", "write 0.0004."),
+    ({"/capital/mass_lapse": 0.04}, "mass_lapse_unusual", "has 0.4"),
+    ({f"{LOSSES}/property": 0.25}, "loss_implausible", "not a share"),
+    ({"/capital/default": 6e8}, "loss_implausible", "more than the assets"),
+    ({LOSSES: {"interest_up": 5e6, "interest_down": 5e6}}, "shock_sign", "interest_down is 5"),
+    ({LOSSES: {"interest_up": -5e6, "interest_down": -5e6}}, "shock_sign", "interest_up is -5"),
+    ({f"{LOSSES}/interest_up": 5e6}, "interest_loss_alone", "`interest_down`"),
+    ({"/capital/regime": 2016, "/valuation_date": "2027-12-31"}, "regime_outdated", "2027"),
+    ({"/economy/equity": REMOVE, "/management/investment/equity": 0}, "shock_without_effect", "no equity"),
+]
+
+
+@pytest.mark.parametrize(("changes", "code", "words"), SLIPS)
 def test_what_is_probably_a_slip_is_warned_of(changes, code, words):
     assert any(notice.code == code and words in notice.message for notice in notices(changes))
 

@@ -5,6 +5,7 @@ import re
 import pytest
 
 from tests.edits import REMOVE, example
+from tests.planning.test_capital_checks import SLIPS as CAPITAL_SLIPS
 from tests.planning.test_fund_slips import CASES as FUND_SLIPS
 from tests.planning.test_slips import DIES, found, textbook
 from tests.planning.test_slips import SLIPS as OTHER_SLIPS
@@ -131,5 +132,10 @@ def test_a_sound_request_has_no_warning(name):
 
 def test_the_docs_list_just_the_codes_that_are_tested():
     rows = re.findall(r"^\| `(\w+)` \|", (ROOT / "docs" / "slips.md").read_text(encoding="utf-8"), re.MULTILINE)
-    fund_codes = {code for _, _, code, *_ in FUND_SLIPS} - {"shock_without_effect"}  # which docs/result.md has
+    fund_codes = {code for _, _, code, *_ in FUND_SLIPS} | {code for _, code, _ in CAPITAL_SLIPS}
+    fund_codes -= {"shock_without_effect"}  # which docs/result.md has
+    fund_codes |= {
+        "earned_premiums_implausible",
+        "earned_premiums_missing",
+    }  # which need a run, in tests/validation/capital
     assert set(rows) - {"code"} == {code for code, *_ in [*SLIPS, *OTHER_SLIPS]} | fund_codes

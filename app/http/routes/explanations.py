@@ -31,7 +31,12 @@ async def get_explanation(jobs: CallersJobs, owner: Owner, id: JobId, policy: Po
     return Response(reply.content, media_type="application/json")
 
 
-@router.get("/explanation.html", summary="One policy, as a page", response_class=HTMLResponse, responses=_RESPONSES)
+@router.get(
+    "/explanation.html",
+    summary="One policy, as a page",
+    response_class=HTMLResponse,
+    responses=_RESPONSES | documented(404, 409, or_as_page=True),
+)
 async def get_explanation_page(
     jobs: CallersJobs, owner: Owner, root_path: RootPath, id: JobId, policy: PolicyId
 ) -> Response:

@@ -92,10 +92,11 @@ def write_all(redis: Redis, contents: Mapping[str, bytes]) -> dict[str, Blob]:
 def room_for(size: int) -> int:
     """The free bytes that it takes to write so many.
 
-    The store's allocator rounds a piece up by at most a quarter. It also holds the piece that is arriving, and the
-    buffers of its connections.
+    The store's allocator rounds a piece up by at most a quarter. It also holds the piece that is arriving, which is
+    rounded likewise, and the buffers of its connections.
     """
-    return size + size // 4 + min(size, PIECE_BYTES) + 2**18
+    held = size + min(size, PIECE_BYTES)
+    return held + held // 4 + 2**18
 
 
 def pieces(redis: Redis, blob: Blob) -> Iterator[bytes]:

@@ -9,6 +9,8 @@ _SERVICE_PATHS = (
     "/v1/valuations",
     "/v1/reserves",
     "/v1/files",
+    "/v1/comparison",
+    "/new",
     "/examples",
     "/healthz",
     "/readyz",

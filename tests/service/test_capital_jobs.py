@@ -11,7 +11,7 @@ def capital_request(**run: object) -> Json:
 
 def in_shocked_runs(service: Service, path: str) -> float:
     """The job's progress, once its shocked runs have begun."""
-    job = eventually(lambda: job if (job := service.job(path))["progress"]["stage"].startswith("shocks") else None)
+    job = eventually(lambda: job if str((job := service.job(path))["progress"]["stage"]).startswith("shocks") else None)
     return float(job["progress"]["fraction"])
 
 

@@ -57,7 +57,7 @@ def test_additions_pass() -> None:
     additions = {
         "/paths/new": {"get": {}},
         f"{LIST}/responses/410": {},
-        f"{LIST}/parameters/2": PARAMETER,
+        f"{LIST}/parameters/{len(kept()['paths']['list']['get']['parameters'])}": PARAMETER,
         f"{MODELS}/Run/properties/new": {"type": "array"},
         f"{MODELS}/Run/properties/engine/enum": [*models["Run"]["properties"]["engine"]["enum"], "new"],
         f"{MODELS}/Values/properties/new": {"type": "number"},

@@ -92,6 +92,13 @@ def first_refused(make: Callable[[int], Json], most: int) -> Json:
 
 
 CASES = [
+    Case("BREAKDOWNS", lambda n: {"/breakdowns": {"columns": list(named(n, 0))}}),
+    Case("BREAKDOWN_COLUMNS", lambda n: {"/breakdowns": {"columns": [list(named(n, 0))]}}),
+    Case("GROUPS", lambda n: {"/policies": policies(n), "/breakdowns": {"columns": ["id"]}}),
+    Case(
+        "BREAKDOWN_NUMBERS",
+        lambda n: {"/policies": policies(500), "/breakdowns": {"columns": ["id"]}, "/run/report_step": 1 / 12},
+    ),
     Case("JSON_DEPTH", lambda n: {"/run": json.loads("[" * (n - 1) + "]" * (n - 1))}),
     Case("FORMULA_CHARACTERS", lambda n: {RATE: "1".ljust(n)}),
     Case("FORMULA_CHARACTERS", lambda _: {RATE: "(" * 10_000 + "1" + ")" * 10_000}),
@@ -179,8 +186,9 @@ def test_just_past_a_limit_the_error_names_it(guarded: Guarded, case: Case) -> N
 
 
 def test_every_limit_has_a_case() -> None:
-    """The two left out refuse nothing: they shorten a reply."""
-    assert {case.limit for case in CASES} == set(filter(str.isupper, vars(limits))) - {"INLINE_POLICIES", "PROBLEMS"}
+    """The three left out refuse nothing: they shorten a reply."""
+    shortening = {"INLINE_POLICIES", "PROBLEMS", "WORST_DIFFERENCES"}
+    assert {case.limit for case in CASES} == set(filter(str.isupper, vars(limits))) - shortening
 
 
 def test_the_list_of_faults_has_an_end(guarded: Guarded) -> None:

@@ -5,7 +5,7 @@ PIP_INSTALL := $(BIN)/python -m pip install --quiet --quiet --disable-pip-versio
 # With this set, each of the tests' many processes would compile from source whatever it imports that is not yet cached.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: install demo serve test suite test-versions test-versions-short short-lowest short-newest lint kernels chaos image bench bench-risk-margin bench-sampling bench-comparison lock
+.PHONY: install demo serve test suite test-long test-versions test-versions-short short-lowest short-newest lint kernels chaos image bench bench-risk-margin bench-sampling bench-comparison lock
 
 install: .venv/.installed
 
@@ -40,7 +40,10 @@ test: install
 # Three processes keep two cores busy, since the service's tests wait for a third of their time.
 # tests/conftest.py orders the files.
 suite: install
-	$(BIN)/pytest --numprocesses 3 --dist loadfile --no-loadscope-reorder --durations 15
+	$(BIN)/pytest --numprocesses 3 --dist loadfile --no-loadscope-reorder --durations 15 -m "not long"
+
+test-long: install
+	$(BIN)/pytest --numprocesses 2 --dist loadfile -m long
 
 test-versions: install
 	.ci/versions lowest

@@ -49,6 +49,7 @@ def test_a_yearly_file_gives_the_built_in_bonus(yearly, mix):
     assert "too low if it follows `asset_return`" in stated_bias(result)
 
 
+@pytest.mark.long
 def test_a_yearly_file_with_crashes_gives_the_bonus_of_its_monthly_rows(tmp_path):
     """Merton's jumps. A Brownian bridge would put this bonus a tenth too high."""
     request, months, random = paying_out(MIXES["equity"]), 12 * YEARS, np.random.default_rng(1)

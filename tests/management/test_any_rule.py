@@ -66,6 +66,7 @@ def economies(tmp_path_factory):
     return [VASICEK, HULL_WHITE, certain, *({"model": "file", "file": path} for path in files)]
 
 
+@pytest.mark.long
 @settings(max_examples=120, derandomize=True, deadline=None, database=None)
 @given(
     dividends=DIVIDENDS,

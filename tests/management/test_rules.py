@@ -159,6 +159,7 @@ def long_run():
     return five_years(scenarios=400_000, seed=1_000).bonus
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("scenarios", [200, 2_400], ids=["few controls", "all controls"])
 def test_the_95_percent_interval_covers_the_long_run_value(scenarios, long_run):
     runs = [five_years(scenarios=scenarios, seed=seed) for seed in range(200)]

@@ -231,6 +231,7 @@ def test_a_workbook_is_stopped_at_its_time_and_metrics_outlive_the_store(tmp_pat
         assert "\nwithprofit_store_up 0.0" in api.client.get("/metrics").text
 
 
+@pytest.mark.long
 def test_a_workbook_whose_process_dies_is_a_503_and_leaves_no_file(
     tmp_path: Path, monkeypatch: pytest.MonkeyPatch
 ) -> None:

@@ -43,6 +43,7 @@ def kept(tmp_path_factory: pytest.TempPathFactory) -> Path:
     return folder / "appendonlydir"
 
 
+@pytest.mark.long
 @compose.needs_parser
 @compose.needs_redis
 def test_an_upgraded_volumes_backup_runs_on_the_embedded_store(tmp_path: Path, service: Service) -> None:

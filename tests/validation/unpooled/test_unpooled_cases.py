@@ -117,6 +117,7 @@ def test_the_balance_closes_with_every_feature_on(sigma, scenarios):
         )
 
 
+@pytest.mark.long
 def test_the_errors_of_the_sums_are_their_spread_over_seeds():
     request = edited(with_every_feature(0.01, 200), {"/run/step": 1, "/run/quantiles": []})
     runs = [withprofit.value(edited(request, {"/run/seed": seed})).values for seed in range(30)]

@@ -239,5 +239,6 @@ def test_no_client_trusts_an_unknown_or_misnamed_store(
     assert "CERTIFICATE_VERIFY_FAILED" in caplog.text
 
 
+@pytest.mark.long
 def test_a_url_with_tls_runs_a_job(tls: TlsStore, tmp_path: Path) -> None:
     assert_runs_a_job(tls.url("ssl_ca_certs={0}/cert.pem"), tmp_path / "log")
